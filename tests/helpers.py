@@ -1,13 +1,19 @@
 """Independent oracles and small builders that several test files use."""
 
+import io
 import re
+import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
+import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
 import bayesqlp as bq
+from bayesqlp.study import cli
 
 QUICK = {"draws": 200, "chains": 2, "tune": 200, "thin": 3, "check": False, "seed": 1}
 BOUNDS = ["estimate", "lower", "upper"]
@@ -16,6 +22,19 @@ ROOT = Path(__file__).parent.parent
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+def run_command(*arguments):
+    """The exit status of the ``bayesqlp`` command, and all that it printed."""
+    printed = io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["bayesqlp", *map(str, arguments)]),
+        redirect_stdout(printed),
+        redirect_stderr(printed),
+        pytest.raises(SystemExit) as stopped,
+    ):
+        cli.main()
+    return stopped.value.code, printed.getvalue()
 
 
 def qlp(data, **options):

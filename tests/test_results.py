@@ -1,7 +1,5 @@
 """Bands, questions, comparisons, figures and files."""
 
-from pathlib import Path
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -208,18 +206,3 @@ def test_a_failed_save_keeps_the_earlier_file(results, tmp_path, monkeypatch):
         results["posterior"].save(tmp_path / "result.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["result.nc"]
     assert isinstance(bq.load(tmp_path / "result.nc"), bq.Estimate)
-
-
-@pytest.mark.filterwarnings("ignore::bayesqlp.CoverageWarning")
-@pytest.mark.parametrize("path", sorted(Path(__file__).parent.glob("files/*/*.nc")), ids=lambda path: path.stem)
-def test_files_of_every_format_version_still_open(path):
-    """They hold simulated data, and expected.csv what the release that wrote them reported."""
-    result, expected = bq.load(path), pd.read_csv(path.with_name("expected.csv"), index_col="kind").loc[path.stem]
-    frame = next(getattr(result, name) for name in ("irf", "coefficients", "table") if hasattr(result, name))()
-    np.testing.assert_allclose(frame.iloc[:, -3:] if "lower" not in frame else frame[BOUNDS], expected, atol=1e-9)
-    assert (
-        len(result.data) == 120
-        and result.specification["quantiles"] == [0.25, 0.75]
-        and str(result.data.index[0]) == "1990Q1"
-    )
-    assert result.plot().axes and result._record.estimator in result.summary()

@@ -1,0 +1,37 @@
+"""Programs written against the release, and the files that it saved, still give its answers."""
+
+import pytest
+from release import answers, programs
+
+from bayesqlp.inference import density
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesqlp.BayesQLPWarning")
+
+
+def departures(name):
+    return list(answers.departures(answers.read(name), answers.plain(programs.PROGRAMS[name]())))
+
+
+@pytest.mark.parametrize("name", programs.PROGRAMS)
+def test_the_released_answers_still_hold(name):
+    assert departures(name) == []
+
+
+def test_no_recorded_program_or_saved_file_was_dropped():
+    recorded = {path.stem for path in answers.RECORDED.glob("*.json") if not path.stem.startswith("interface-")}
+    assert recorded == set(programs.PROGRAMS)
+
+
+@pytest.mark.parametrize("name", ["fit-qlp", "sample-qlp", "fit-svar", "fit-ivxqr"])
+def test_the_guard_notices_a_bandwidth_that_is_one_percent_off(name, monkeypatch):
+    released = density.hall_sheather
+    monkeypatch.setattr(density, "hall_sheather", lambda taus, rows: 0.99 * released(taus, rows))
+    assert any("/coefficients/columns/lower was" in complaint for complaint in departures(name))
+
+
+def test_the_guard_notices_a_saved_file_that_opens_only_in_part(monkeypatch):
+    import xarray as xr
+
+    whole = xr.Dataset.load
+    monkeypatch.setattr(xr.Dataset, "load", lambda group: whole(group).drop_vars("irf_raw", errors="ignore"))
+    assert "/dimensions/irf_raw is gone" in departures("file-v1-qlp_posterior")
