@@ -9,6 +9,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayesqlp._version import __version__ as __version__
 from bayesqlp.errors import (
     BayesQLPError,
     BayesQLPWarning,
@@ -39,8 +40,6 @@ if TYPE_CHECKING:
     from bayesqlp.results.exporting import export
     from bayesqlp.results.loading import load
     from bayesqlp.results.posterior import Posterior
-
-__version__ = "0.1.0"
 
 __all__ = [
     "GQLP",

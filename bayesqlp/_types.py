@@ -1,8 +1,15 @@
-"""Array aliases for annotations."""
+"""Names for annotations."""
 
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias, Union
 
-from numpy.typing import NDArray
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Shapes and dtypes are stated in docstrings; NumPy's own scalar types make annotations noisy and prove little.
-Array = NDArray[Any]
+Array: TypeAlias = np.ndarray
+Json: TypeAlias = Union[str, int, float, bool, Sequence["Json"], Mapping[str, "Json"], None]  # noqa: UP007
+# What ``ax=`` takes: one axes for everything, or one for each panel.
+Panels: TypeAlias = Union["Axes", Iterable["Axes"], Iterable[Iterable["Axes"]], None]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from bayesqlp.plots import style
-from bayesqlp.plots.responses import Wording
+from bayesqlp.plots.wording import Wording
 
 
 def plot_fan(

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from scipy.stats import kstwo
 
 from bayesqlp.plots import style
-from bayesqlp.plots.responses import Series, draw_band
+from bayesqlp.plots.responses import draw_band
+from bayesqlp.plots.wording import Series
 
 FAN = (0.05, 0.15, 0.25, 0.5, 0.75, 0.85, 0.95)
 _SHADES = ("#D1E5F0", "#92C5DE", "#4393C3")

@@ -1,7 +1,6 @@
 """Impulse responses with their bands, by horizon or by quantile."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,25 +11,9 @@ from matplotlib.figure import Figure
 from bayesqlp import _options
 from bayesqlp.errors import SpecificationError
 from bayesqlp.plots import style
+from bayesqlp.plots.wording import Series, Wording
 
 _MOST_BANDS = 3  # with more results, only the first one's band is drawn
-
-
-@dataclass(frozen=True)
-class Series:
-    """One result's ``irf`` frame, with the legend's words for its line and its band."""
-
-    frame: pd.DataFrame
-    line: str
-    band: str
-
-
-@dataclass(frozen=True)
-class Wording:
-    title: str
-    responses: Mapping[str, str]  # the vertical axis of each response's row
-    period: str
-    horizons: Sequence[int]  # those that stand for all, when each needs a panel
 
 
 def chosen(name: str, wanted: object, present: Sequence[Any]) -> list[Any]:

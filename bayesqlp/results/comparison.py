@@ -131,7 +131,7 @@ class SlopeComparison(Comparison):
 
     def plot(self, *, ax: Any = None) -> "Figure":  # type: ignore[override]
         """All intervals across quantiles, with a panel per predictor."""
-        from bayesqlp.plots.predictive import plot_slopes
+        from bayesqlp.plots.slopes import plot_slopes
 
         record = next(iter(self._results.values()))._record
         return plot_slopes(self._series(), record.labels, record.units, ax)
@@ -151,7 +151,7 @@ class FunctionComparison(SlopeComparison):
         self, *, responses: Sequence[str] | None = None, terms: Sequence[str] | None = None, ax: Any = None
     ) -> "Figure":
         """All bands on the same axes; the options are those of a single result's ``plot``."""
-        from bayesqlp.plots.system import plot_functions
+        from bayesqlp.plots.quantile_var import plot_functions
 
         results = self._results.values()
         frames = [result._curves(responses, terms, self._level, self._band) for result in results]

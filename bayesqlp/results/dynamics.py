@@ -250,8 +250,8 @@ class Dynamics(Result, ABC):
         return pd.concat([each, total], ignore_index=True)
 
     def _plot_paths(self, frame: pd.DataFrame, line: str, title: str, options: dict[str, Any], ax: Any) -> "Figure":
+        from bayesqlp.plots.quantile_var import plot_paths
         from bayesqlp.plots.responses import Series
-        from bayesqlp.plots.system import plot_paths
 
         series = Series(frame, line, self._legend(options.get("level", 0.9), options.get("band", "pointwise")))
         units = {self._record.units.get(name, "") for name in self._labels("response")}
@@ -279,7 +279,7 @@ class Dynamics(Result, ABC):
 
     def plot_connectedness(self, horizon: int = 10, *, ax: Any = None) -> "Figure":
         """Draw `variance_decomposition` as a table of shares."""
-        from bayesqlp.plots.system import plot_shares
+        from bayesqlp.plots.quantile_var import plot_shares
 
         names = [self._record.label(name) for name in self._labels("response")]
         table = pd.DataFrame(self._shares(horizon, 400, 0).mean(axis=0), names, names)

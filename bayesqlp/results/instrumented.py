@@ -79,11 +79,11 @@ class Inverted(FirstStage):
     @_options.spell_checked
     def plot_wald(self, *, level: float = 0.9, quantiles: Sequence[float] | None = None, ax: Any = None) -> "Figure":
         """Draw the Wald statistic over horizons and trial responses, with the confidence set and the estimate."""
-        from bayesqlp.plots.surface import plot_surface
+        from bayesqlp.plots.wald import plot_wald
 
         estimate = tidy(self._axes("tau", "horizon"), estimate=self._arrays["irf"].to_numpy())
         critical = self._critical(_options.probability("level", level))
-        return plot_surface(self.wald, estimate, critical, level, self._line(), self._wording(), quantiles, ax)
+        return plot_wald(self.wald, estimate, critical, level, self._line(), self._wording(), quantiles, ax)
 
 
 class InstrumentedPosterior(Inverted, Posterior):

@@ -170,8 +170,8 @@ class Predictive(Result, ABC):
     @_options.spell_checked
     def plot(self, *, level: float = 0.9, ordinary: bool = False, ax: Any = None) -> "Figure":
         """The slopes across quantiles, with a panel per predictor; ``ordinary`` adds plain quantile regression."""
-        from bayesqlp.plots.predictive import plot_slopes
         from bayesqlp.plots.responses import Series
+        from bayesqlp.plots.slopes import plot_slopes
 
         series = [Series(self.coefficients(level), self._line(), self._legend(level))]
         if ordinary:
@@ -183,7 +183,7 @@ class Predictive(Result, ABC):
     @_options.spell_checked
     def plot_p_values(self, *, kind: str | None = None, correction: str | None = None, ax: Any = None) -> "Figure":
         """`p_values` as a heat map."""
-        from bayesqlp.plots.predictive import plot_p_values
+        from bayesqlp.plots.slopes import plot_p_values
 
         title = f"p-values (%) of the {kind or self._default_kind(False, 1)} test" + (
             f", {correction.capitalize().replace('Fdr', 'FDR')} correction" if correction else ""

@@ -40,7 +40,7 @@ class Structural(FirstStage):
     @_options.spell_checked
     def plot_quantile_function(self, horizon: int = 1, *, level: float = 0.9, ax: Any = None) -> "Figure":
         """Draw `quantile_function` at one horizon."""
-        from bayesqlp.plots.structural import plot_quantile_function
+        from bayesqlp.plots.quantile_function import plot_quantile_function
 
         position("horizon", horizon, self._labels("horizon"))
         table, shock = self.quantile_function(level=level), self._record.specification["shock"]

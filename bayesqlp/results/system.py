@@ -142,8 +142,8 @@ class SystemResult(Dynamics):
         ax: Any = None,
     ) -> "Figure":
         """Draw coefficient functions: by default the first lags, of up to six series."""
+        from bayesqlp.plots.quantile_var import plot_functions
         from bayesqlp.plots.responses import Series
-        from bayesqlp.plots.system import plot_functions
 
         series = Series(self._curves(responses, terms, level, band), self._line(), self._legend(level, band))
         return plot_functions([series], self._record.labels, ax)

@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayesqlp.plots import style
-from bayesqlp.plots.responses import Series, draw_band
+from bayesqlp.plots.responses import draw_band
+from bayesqlp.plots.wording import Series
 
 
 def plot_functions(series: Sequence[Series], labels: Mapping[str, str], ax: Any) -> Figure:

@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from bayesqlp.plots import style
-from bayesqlp.plots.responses import Wording, chosen
+from bayesqlp.plots.responses import chosen
+from bayesqlp.plots.wording import Wording
 
 _SHADES = ("#6BAED6", "#BDD7E7", "#E6E6E6", "#FFFFFF")
 _MULTIPLES = (0.25, 1, 3)  # of the critical value, at which the shade changes
 
 
-def plot_surface(
+def plot_wald(
     wald: pd.DataFrame,
     estimate: pd.DataFrame,
     critical: float,

@@ -6,7 +6,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayesqlp.plots import style
-from bayesqlp.plots.responses import Wording, draw_band
+from bayesqlp.plots.responses import draw_band
+from bayesqlp.plots.wording import Wording
 
 
 def plot_quantile_function(table: pd.DataFrame, wording: Wording, across: str, band: str, ax: Any) -> Figure:

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from bayesqlp.plots import style
-from bayesqlp.plots.responses import Series, draw_band
+from bayesqlp.plots.responses import draw_band
+from bayesqlp.plots.wording import Series
 
 _LEVELS, _SHADES = (0.01, 0.05, 0.1), ("#08519C", "#6BAED6", "#DEEBF7", "#FFFFFF")
 

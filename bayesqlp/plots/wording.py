@@ -1,0 +1,25 @@
+"""The words that figures take. Results build them without importing Matplotlib."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Series:
+    """One result's ``irf`` frame, with the legend's words for its line and its band."""
+
+    frame: pd.DataFrame
+    line: str
+    band: str
+
+
+@dataclass(frozen=True)
+class Wording:
+    """The title and axes of a figure of responses."""
+
+    title: str
+    responses: Mapping[str, str]  # the vertical axis of each response's row
+    period: str
+    horizons: Sequence[int]  # those that stand for all, when each needs a panel
