@@ -11,64 +11,27 @@ from bayesqlp._jit import kernel
 from bayesqlp._types import Array
 from bayesqlp.solvers.simplex import dense, jittered
 
+# A line's side of the one that is the quantile.
+_BELOW = -1.0
+_ON = 0.0
+_ABOVE = 1.0
 
-@kernel
-def _walk(y: Array, d: Array, weights: Array, terms: Array, tau: float, low: float, high: float) -> tuple[Array, Array]:
-    n, count = terms.shape
-    y = jittered(y, weights)[0]  # no three lines meet in one point
-    needed, below_weight, total = tau * weights.sum() * (1 - 1e-12), 0.0, np.zeros(count)
-    sides, crossings = np.ones(n), np.empty(n)  # -1 below the quantile's line, 0 that line, 1 above
-    current = 0
-    for current in np.argsort(y - low * d):
-        for k in range(count):
-            total[k] += terms[current, k]
-        if below_weight + weights[current] >= needed:
-            break
-        below_weight, sides[current] = below_weight + weights[current], -1.0
-    sides[current] = 0.0
-    edges, sums, steps = np.empty(4 * n), np.empty((4 * n, count)), 0
-    edges[0] = low
-    while True:
-        level, slope = y[current], d[current]
-        for i in range(n):
-            closing = d[i] - slope
-            crossings[i] = (y[i] - level) / closing if closing * sides[i] > 0 else np.inf
-        other, at = 0, np.inf
-        for i in range(n):
-            if crossings[i] < at:
-                other, at = i, crossings[i]
-        if at > edges[steps]:
-            if steps + 2 >= edges.size:
-                edges, sums = np.concatenate((edges, edges)), np.concatenate((sums, sums))
-            same = steps > 0
-            for k in range(count):
-                same = same and sums[steps - 1, k] == total[k]
-                sums[steps, k] = total[k]
-            steps += not same
-            edges[steps] = min(at, high)
-        if at >= high:
-            return edges[: steps + 1], sums[:steps]
-        enters, leaves = -1, -1
-        if sides[other] < 0:
-            below_weight -= weights[other]
-            if below_weight + weights[current] >= needed:
-                sides[other], leaves = 1.0, other
-            else:
-                below_weight, sides[current], current = below_weight + weights[current], -1.0, other
-        elif below_weight + weights[other] < needed:
-            below_weight, sides[other], enters = below_weight + weights[other], -1.0, other
-        else:
-            sides[current], enters, leaves, current = 1.0, other, current, other
-        sides[current] = 0.0
-        for k in range(count):
-            total[k] += (terms[enters, k] if enters >= 0 else 0.0) - (terms[leaves, k] if leaves >= 0 else 0.0)
+_NONE = -1  # in place of a line's index
+_ALMOST = 1 - 1e-12  # a weight that reaches the share tau but for rounding counts as reaching it
 
 
 def moment_steps(y: Array, d: Array, weights: Array, terms: Array, tau: float, reach: float) -> tuple[Array, Array]:
-    """The steps' edges for slopes within ``reach`` of zero, and on each the weighted sum of ``terms`` (row, moment)."""
+    """The steps' edges for slopes within ``reach`` of zero, and on each the weighted sum of ``terms`` (row, moment).
+
+    The edges are (step + 1,) and the sums (step, moment).
+    """
     keep = weights > 1e-5  # rows that a bootstrap left out would only add crossings
-    weighted = weights[keep, None] * terms[keep]
-    return _walk(dense(y[keep]), dense(d[keep]), dense(weights[keep]), dense(weighted), float(tau), -reach, reach)
+    weights = dense(weights[keep])
+    weighted_terms = dense(weights[:, None] * terms.compress(keep, axis=0))
+    d = dense(d[keep])
+    y, _ = jittered(dense(y[keep]), weights)  # no three lines meet in one point
+    order = (y + reach * d).argsort()
+    return _walk(y, d, weights, weighted_terms, order, float(tau), -reach, reach)
 
 
 def lowest_step(edges: Array, moments: Array, count: int = 1) -> tuple[Array, float, bool]:
@@ -76,15 +39,135 @@ def lowest_step(edges: Array, moments: Array, count: int = 1) -> tuple[Array, fl
 
     A point is its step's middle, or just inside the inner edge of an outermost step. Ties go to the nearest to zero.
     """
-    values, points = np.round(np.sum(moments**2, axis=1), 10), (edges[1:] + edges[:-1]) / 2
+    squared_lengths = np.round(np.sum(moments**2, axis=1), 10)
+    points = (edges[1:] + edges[:-1]) / 2
     if len(points) > 1:
-        points[[0, -1]] = edges[[1, -2]] + 1e-6 * edges[[0, -1]]
-    order = np.lexsort((np.abs(points), values))[:count]
-    return points[order], float(values[order[0]]), 0 < order[0] < len(points) - 1
+        points[0] = edges[1] + 1e-6 * edges[0]
+        points[-1] = edges[-2] + 1e-6 * edges[-1]
+    order = np.lexsort((np.abs(points), squared_lengths))[:count]
+    lowest = order[0]
+    is_interior = 0 < lowest < len(points) - 1
+    return points[order], float(squared_lengths[lowest]), is_interior
 
 
 def lower_quantile(values: Array, weights: Array, tau: float) -> float:
     """The smallest value at or below which the share ``tau`` of the weight lies."""
     order = np.argsort(values)
-    totals = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(totals, tau * totals[-1] * (1 - 1e-12))]])
+    cumulative = np.cumsum(weights[order])
+    position = np.searchsorted(cumulative, tau * cumulative[-1] * _ALMOST)
+    return float(values[order[position]])
+
+
+@kernel
+def _walk(
+    y: Array, d: Array, weights: Array, terms: Array, order: Array, tau: float, low: float, high: float
+) -> tuple[Array, Array]:
+    """`moment_steps` for slopes from ``low``, where the lines lie in this ``order``, to ``high``.
+
+    The quantile is the ``current`` line: the lowest that, with those below it, has the ``needed`` weight.
+    """
+    n, moments = terms.shape
+    needed = tau * weights.sum() * _ALMOST
+    sides = np.empty(n)
+    crossings = np.empty(n)
+    total = np.zeros(moments)  # of the terms of the lines at or below the quantile
+    current, weight_below = _first_quantile(weights, terms, order, needed, sides, total)
+    edges = np.empty(4 * n)
+    sums = np.empty((4 * n, moments))
+    edges[0] = low
+    steps = 0
+    while True:
+        other, crossing = _next_crossing(y, d, sides, current, crossings)
+        if crossing > edges[steps]:
+            if steps + 2 >= edges.size:  # double the room
+                edges = np.concatenate((edges, edges))
+                sums = np.concatenate((sums, sums))
+            if steps == 0 or _differs(total, sums, steps - 1):  # otherwise the last step only grows longer
+                for k in range(moments):
+                    sums[steps, k] = total[k]
+                steps += 1
+            edges[steps] = min(crossing, high)
+        if crossing >= high:
+            return edges[: steps + 1], sums[:steps]
+        current, weight_below, enters, leaves = _cross(weights, needed, sides, current, other, weight_below)
+        for k in range(moments):
+            gained = terms[enters, k] if enters != _NONE else 0.0
+            lost = terms[leaves, k] if leaves != _NONE else 0.0
+            total[k] += gained - lost
+
+
+@kernel
+def _first_quantile(
+    weights: Array, terms: Array, order: Array, needed: float, sides: Array, total: Array
+) -> tuple[int, float]:
+    """Fill ``sides`` and ``total`` for lines in this ``order``; return the quantile's line and the weight below it."""
+    sides[:] = _ABOVE
+    weight_below = 0.0
+    line = 0
+    for line in order:
+        for k in range(total.size):
+            total[k] += terms[line, k]
+        if weight_below + weights[line] >= needed:
+            break
+        weight_below += weights[line]
+        sides[line] = _BELOW
+    sides[line] = _ON
+    return line, weight_below
+
+
+@kernel
+def _next_crossing(y: Array, d: Array, sides: Array, current: int, crossings: Array) -> tuple[int, float]:
+    """The line that crosses the ``current`` one next, and the slope at which it does; infinite if none will."""
+    level = y[current]
+    descent = d[current]
+    for i in range(y.size):  # apart from the search, so that it vectorises
+        closing = d[i] - descent
+        crossings[i] = (y[i] - level) / closing if closing * sides[i] > 0 else np.inf
+    other = 0
+    first = np.inf
+    for i in range(y.size):
+        if crossings[i] < first:
+            other = i
+            first = crossings[i]
+    return other, first
+
+
+@kernel
+def _differs(total: Array, sums: Array, step: int) -> bool:
+    """Whether ``total`` differs from ``sums[step]``."""
+    differences = 0
+    for k in range(total.size):
+        differences += total[k] != sums[step, k]
+    return differences > 0
+
+
+@kernel
+def _cross(
+    weights: Array, needed: float, sides: Array, current: int, other: int, weight_below: float
+) -> tuple[int, float, int, int]:
+    """Update ``sides`` for ``other`` crossing the ``current`` line.
+
+    Returns the quantile's line, the weight below it, and the lines that enter and leave the set at or below it.
+    """
+    enters = _NONE
+    leaves = _NONE
+    if sides[other] == _BELOW:
+        weight_below -= weights[other]
+        if weight_below + weights[current] >= needed:  # it rises past the quantile
+            sides[other] = _ABOVE
+            leaves = other
+        else:  # it rises and becomes the quantile
+            weight_below += weights[current]
+            sides[current] = _BELOW
+            current = other
+    elif weight_below + weights[other] < needed:  # it falls past the quantile
+        weight_below += weights[other]
+        sides[other] = _BELOW
+        enters = other
+    else:  # it falls and becomes the quantile
+        sides[current] = _ABOVE
+        enters = other
+        leaves = current
+        current = other
+    sides[current] = _ON
+    return current, weight_below, enters, leaves

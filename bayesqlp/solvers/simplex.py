@@ -4,20 +4,51 @@ The kernel minimises ``sum(above * max(r, 0) + below * max(-r, 0))`` over ``r = 
 quantiles, bootstrap weights, absent rows (both zero) and absolute-value penalties alike.
 
 A vertex interpolates one row per coefficient: the *basis*. Each pivot frees one of those rows and follows that edge
-to its lowest point, past any number of other rows. Entry -1 of a basis pins a coefficient at its starting value
-until a row takes its place, so the search can start from a basis, from coefficients, or from nothing.
+to its lowest point, past any number of other rows. An entry `PINNED` in a basis holds a coefficient at its starting
+value until a row takes its place, so the search can start from a basis, from coefficients, or from nothing.
+
+The kernels share these arrays, for n rows and p coefficients:
+
+=============  ======  ==========================================================================================
+``xt``         (p, n)  The transposed design, with columns of similar size
+``above``      (n,)    The cost of a positive residual
+``below``      (n,)    The cost of a negative residual
+``cost``       (n,)    Their sum: by how much the slope of a row's loss changes at zero
+``basis``      (p,)    The interpolated rows
+``edges``      (p, p)  ``edges[j]`` is the direction that raises basic row j's fit by one and keeps the others'
+``sides``      (n,)    1 for a row above the fit, -1 for one below, 0 for a basic or an absent one
+``dual``       (n,)    Each row's subgradient
+``pull``       (p,)    ``xt @ dual``: minus the gradient of the loss of the rows outside the basis
+=============  ======  ==========================================================================================
+
+Loops stand where slices would do, because Numba compiles an assignment of one array to another slowly.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesqlp._jit import kernel, vector_kernel
 from bayesqlp._types import Array
 from bayesqlp.errors import SolverError
 
-SOLVED, SINGULAR, STALLED = 0, 1, 2
+# What a kernel returns in place of raising.
+SOLVED = 0
+SINGULAR = 1
+STALLED = 2
+
+PINNED = -1  # in a basis, a place that no row has taken yet
+_NONE = -1  # the index of what a search did not find
+
 _REFRESH = 64  # pivots between recomputations, which stop rounding errors from piling up
 _JITTER = 1e-9  # breaks ties in y while pivoting, so that no pivot is degenerate and none can cycle
 _TILT = 1e-9  # lowers tau a little, so that of several minimisers the same one is found from any start
+_FIRST = 1e30  # a merit that puts pinned coefficients ahead of every other edge
+
+# The linear congruential generator behind the jitter.
+_SEED = np.uint64(88172645463325252)
+_MULTIPLIER = np.uint64(6364136223846793005)
+_INCREMENT = np.uint64(1442695040888963407)
+_SPARE_BITS = np.uint64(64 - 53)  # of its state, beyond the precision of a float
 
 
 def check_loss(residuals: Array, tau: float | Array) -> Array:
@@ -32,76 +63,212 @@ def raise_unless_solved(status: int) -> None:
         raise SolverError("The quantile regression did not reach a certified minimum; check for extreme values.")
 
 
-@vector_kernel
-def dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return total
+def dense(array: ArrayLike) -> Array:
+    """The one array type that the kernels are compiled for."""
+    return np.require(array, np.float64, ["C", "W"])
 
 
-@vector_kernel
-def add_scaled(target: Array, factor: float, source: Array) -> None:
-    for i in range(target.size):
-        target[i] += factor * source[i]
+def whitener(x: Array) -> Array:
+    """The upper triangular ``T`` that makes the columns of ``x @ T`` orthogonal with unit mean square.
+
+    Being triangular, it residualises the last column on the others, whose coefficient it therefore only rescales.
+    """
+    n, p = x.shape
+    root = np.linalg.qr(x, mode="r") / np.sqrt(n)
+    diagonal = np.diag(root)
+    column_sizes = np.linalg.norm(root, axis=0)
+    if n < p or np.any(np.abs(diagonal) <= 1e-11 * column_sizes):
+        raise_unless_solved(SINGULAR)
+    return np.triu(np.linalg.inv(root * np.sign(diagonal)[:, None]))
+
+
+def quantile_regressions(
+    x: Array, y: Array, taus: Array, weights: Array | None = None, *, chained: bool = False
+) -> Array:
+    """Coefficients (tau, outcome, regressor) of ``y`` (outcome, row) on ``x`` (row, regressor).
+
+    Each quantile starts from the last one's solution or, if outcomes are ``chained`` by being alike, each outcome does.
+    """
+    if weights is None:
+        weights = np.ones(y.shape)
+    transform = whitener(x)
+    xt = dense((x @ transform).T)
+    coefficients = np.empty((len(taus), len(y), x.shape[1]))
+    status = _regress_all(xt, dense(y), dense(weights), dense(taus), chained, coefficients)
+    raise_unless_solved(status)
+    return coefficients @ transform.T
+
+
+@kernel
+def _regress_all(xt: Array, y: Array, weights: Array, taus: Array, chained: bool, coefficients: Array) -> int:
+    """Fill ``coefficients`` (tau, outcome, p), in chains of regressions that each start from the one before."""
+    p, n = xt.shape
+    outcomes = y.shape[0]
+    chains = taus.size if chained else outcomes
+    links = outcomes if chained else taus.size
+    basis = np.empty(p, np.int64)
+    current = np.empty(p)
+    residuals = np.empty(n)
+    dual = np.empty(n)
+    above = np.empty(n)
+    below = np.empty(n)
+    weighted = np.empty(n)
+    for chain in range(chains):
+        first = 0 if chained else chain
+        for i in range(n):
+            weighted[i] = weights[first, i] * y[first, i]
+        for k in range(p):
+            basis[k] = PINNED
+            current[k] = dot(xt[k], weighted) / dot(xt[k], xt[k])  # least squares, as the columns are about orthogonal
+        for link in range(links):
+            quantile = chain if chained else link
+            outcome = link if chained else chain
+            fill_row_costs(weights[outcome], taus[quantile], above, below)
+            status = minimise(xt, y[outcome], above, below, basis, current, residuals, dual)
+            if status != SOLVED:
+                return status
+            for k in range(p):
+                coefficients[quantile, outcome, k] = current[k]
+    return SOLVED
+
+
+@kernel
+def fill_row_costs(weights: Array, tau: float, above: Array, below: Array) -> None:
+    """Fill ``above`` and ``below`` with the costs of the weighted check loss."""
+    tilted = tau - _TILT * min(1.0, 10 * tau)
+    for i in range(weights.size):
+        above[i] = tilted * weights[i]
+        below[i] = (1 - tilted) * weights[i]
+
+
+@kernel
+def minimise(
+    xt: Array, y: Array, above: Array, below: Array, basis: Array, coefficients: Array, residuals: Array, dual: Array
+) -> int:
+    """Minimise from ``basis`` and ``coefficients``, which are updated in place, and return a status.
+
+    ``residuals`` and ``dual`` are outputs, with ``xt @ dual == 0``.
+    """
+    p, n = xt.shape
+    target, size = jittered(y, above)
+    cost = above + below
+    edges = np.empty((p, p))
+    pull = np.empty(p)
+    sides = np.zeros(n)
+    change = np.empty(n)  # of the fit, for a step of unit length along the edge
+    rows = np.empty(n + 1, np.int64)  # those that the edge meets, and room for the one that leaves the basis
+    steps = np.empty(n)  # at which it meets them
+    pivots = 0
+    age = _REFRESH  # pivots since the last recomputation
+    while pivots < 1000 + 20 * n + 200 * p:
+        if age >= _REFRESH:
+            if not _compute_edges(xt, basis, edges):
+                return SINGULAR
+            _move_to_vertex(xt, target, basis, edges, coefficients, residuals)
+            _assign_sides(residuals, cost, basis, size, sides)
+            noise = _compute_pull(xt, above, below, sides, dual, pull)
+            age = 0
+
+        edge, sign, slope = _steepest_edge(edges, pull, noise, basis, above, below)
+        if edge == _NONE and age > 0:  # certify on freshly computed numbers
+            age = _REFRESH
+            continue
+        if edge == _NONE:
+            _complete_dual(basis, edges, pull, dual)
+            _move_to_vertex(xt, y, basis, edges, coefficients, residuals)
+            return SOLVED
+
+        length = np.sqrt(dot(edges[edge], edges[edge]))
+        met = _rows_ahead(xt, edges, edge, sign, length, sides, change, rows)
+        if met == 0 and basis[edge] == PINNED:  # on a flat stretch, it may find its row in either direction
+            sign = -sign
+            met = _rows_ahead(xt, edges, edge, sign, length, sides, change, rows)
+        if met == 0:
+            return SINGULAR
+        stop = _lowest_point(residuals, change, cost, slope / length, met, rows, steps)
+
+        _update_sides(xt, above, below, rows, stop, basis[edge], sign, sides, dual, pull)
+        add_scaled(coefficients, sign * steps[stop] / length, edges[edge])
+        add_scaled(residuals, -steps[stop], change)
+        _exchange(xt, basis, edges, edge, rows[stop])
+        pivots += 1
+        age += 1
+    return STALLED
 
 
 @kernel
 def jittered(y: Array, above: Array) -> tuple[Array, float]:
     """``y`` plus a fixed pseudo-random pattern, and the size that the pattern is relative to."""
-    size, used = 0.0, 0
+    total = 0.0
+    used = 0
     for i in range(y.size):
         if above[i] > 0:
-            size += abs(y[i])
+            total += abs(y[i])
             used += 1
-    size = size / used if size > 0 else 1.0
+    size = total / used if total > 0 else 1.0
     out = np.empty(y.size)
-    state = np.uint64(88172645463325252)
+    state = _SEED
     for i in range(y.size):
-        state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-        out[i] = y[i] + _JITTER * size * (float(state >> np.uint64(11)) / 2.0**53 - 0.5)
+        state = state * _MULTIPLIER + _INCREMENT
+        uniform = float(state >> _SPARE_BITS) / 2.0**53
+        out[i] = y[i] + _JITTER * size * (uniform - 0.5)
     return out, size
 
 
+# Computing a vertex afresh
+
+
 @kernel
-def _invert(xt: Array, basis: Array, edges: Array) -> bool:
-    """Fill ``edges[j]`` with the direction that raises basic row j's fit by one and keeps the others'."""
+def _compute_edges(xt: Array, basis: Array, edges: Array) -> bool:
+    """Fill ``edges`` with the inverse of the basic rows, or return False if they are singular."""
     p = basis.size
-    work = np.zeros((p, 2 * p))
+    augmented = np.zeros((p, 2 * p))
     for j in range(p):
-        work[j, p + j] = 1.0
-        for k in range(p):
-            work[k, j] = xt[k, basis[j]] if basis[j] >= 0 else 1.0 * (k == j)
-    for j in range(p):
-        best = j
-        for k in range(j + 1, p):
-            if abs(work[k, j]) > abs(work[best, j]):
-                best = k
-        pivot = work[best, j]
-        if abs(pivot) < 1e-13:
-            return False
-        for c in range(j, 2 * p):
-            value = work[best, c]
-            work[best, c] = work[j, c]
-            work[j, c] = value / pivot
-        for k in range(p):
-            factor = work[k, j]
-            if k != j and factor != 0.0:
-                for c in range(j, 2 * p):
-                    work[k, c] -= factor * work[j, c]
+        augmented[j, p + j] = 1.0
+        if basis[j] == PINNED:
+            augmented[j, j] = 1.0
+        else:
+            for k in range(p):
+                augmented[k, j] = xt[k, basis[j]]
+    if not _gauss_jordan(augmented):
+        return False
     for j in range(p):
         for k in range(p):
-            edges[j, k] = work[j, p + k]
+            edges[j, k] = augmented[j, p + k]
     return True
 
 
 @kernel
-def _vertex(xt: Array, y: Array, basis: Array, edges: Array, coefficients: Array, residuals: Array) -> None:
+def _gauss_jordan(augmented: Array) -> bool:
+    """Turn ``[A, I]`` into ``[I, inverse(A)]`` with partial pivoting, or return False if ``A`` is singular."""
+    p, width = augmented.shape
+    for j in range(p):
+        largest = j
+        for k in range(j + 1, p):
+            if abs(augmented[k, j]) > abs(augmented[largest, j]):
+                largest = k
+        pivot = augmented[largest, j]
+        if abs(pivot) < 1e-13:
+            return False
+        for column in range(j, width):
+            value = augmented[largest, column]
+            augmented[largest, column] = augmented[j, column]
+            augmented[j, column] = value / pivot
+        for k in range(p):
+            factor = augmented[k, j]
+            if k != j and factor != 0.0:
+                for column in range(j, width):
+                    augmented[k, column] -= factor * augmented[j, column]
+    return True
+
+
+@kernel
+def _move_to_vertex(xt: Array, y: Array, basis: Array, edges: Array, coefficients: Array, residuals: Array) -> None:
     """Move the coefficients so that the basic rows are interpolated, and compute the residuals."""
     p = basis.size
     for _ in range(2):  # the second pass removes the first one's rounding error
         for j in range(p):
-            if basis[j] >= 0:
+            if basis[j] != PINNED:
                 gap = y[basis[j]]
                 for k in range(p):
                     gap -= xt[k, basis[j]] * coefficients[k]
@@ -112,148 +279,183 @@ def _vertex(xt: Array, y: Array, basis: Array, edges: Array, coefficients: Array
     for k in range(p):
         add_scaled(residuals, -coefficients[k], xt[k])
     for j in range(p):
-        if basis[j] >= 0:
+        if basis[j] != PINNED:
             residuals[basis[j]] = 0.0
 
 
 @kernel
-def _steepest(
-    edges: Array, gradient: Array, noise: float, basis: Array, above: Array, below: Array
-) -> tuple[int, float, float]:
-    """The edge to follow, its direction and the loss's slope along it; edge -1 at a minimum."""
-    best, edge, sign, slope = 0.0, -1, 1.0, 0.0
+def _assign_sides(residuals: Array, cost: Array, basis: Array, size: float, sides: Array) -> None:
+    """Read ``sides`` off the residuals. One that is lost in rounding keeps the side that pivoting gave it."""
+    rounding = 1e-3 * _JITTER * size
+    for i in range(residuals.size):
+        if cost[i] > 0 and (sides[i] == 0 or abs(residuals[i]) > rounding):
+            sides[i] = 1.0 if residuals[i] >= 0 else -1.0
     for j in range(basis.size):
-        pull, length = 0.0, 0.0
+        if basis[j] != PINNED:
+            sides[basis[j]] = 0.0
+
+
+@kernel
+def _compute_pull(xt: Array, above: Array, below: Array, sides: Array, dual: Array, pull: Array) -> float:
+    """Fill ``dual`` and ``pull`` from the rows' sides, and return the size of the pull's rounding error."""
+    p, n = xt.shape
+    for i in range(n):
+        dual[i] = above[i] * (sides[i] > 0) - below[i] * (sides[i] < 0)
+    for k in range(p):
+        pull[k] = dot(xt[k], dual)
+    return 1e-13 * np.sqrt(n * dot(dual, dual))
+
+
+@kernel
+def _complete_dual(basis: Array, edges: Array, pull: Array, dual: Array) -> None:
+    """Give the basic rows the subgradients that balance the pull of the others."""
+    for j in range(basis.size):
+        dual[basis[j]] = -dot(edges[j], pull)
+
+
+# One pivot
+
+
+@kernel
+def _steepest_edge(
+    edges: Array, pull: Array, noise: float, basis: Array, above: Array, below: Array
+) -> tuple[int, float, float]:
+    """The edge to follow, the sign of its direction and the loss's slope along it; no edge at a minimum."""
+    best_merit = 0.0
+    edge = _NONE
+    sign = 1.0
+    slope = 0.0
+    for j in range(basis.size):
+        along = 0.0
+        squares = 0.0
         for k in range(basis.size):
-            pull += edges[j, k] * gradient[k]
-            length += edges[j, k] ** 2
-        length = np.sqrt(length)
-        direction = 1.0 if pull >= 0 else -1.0
-        if basis[j] < 0:
-            gain, merit = abs(pull), 1e30 * (noise + abs(pull) / length) + 1e30
+            along += edges[j, k] * pull[k]
+            squares += edges[j, k] * edges[j, k]
+        length = np.sqrt(squares)
+        if basis[j] == PINNED:
+            gain = abs(along)
+            merit = _FIRST * (noise + gain / length) + _FIRST
         else:
-            gain = abs(pull) - (below[basis[j]] if pull >= 0 else above[basis[j]])
+            freeing_cost = below[basis[j]] if along >= 0 else above[basis[j]]
+            gain = abs(along) - freeing_cost
             merit = gain / length - noise
-        if merit > best:
-            best, edge, sign, slope = merit, j, direction, -gain
+        if merit > best_merit:
+            best_merit = merit
+            edge = j
+            sign = 1.0 if along >= 0 else -1.0
+            slope = -gain
     return edge, sign, slope
 
 
 @kernel
-def _lowest_point(
-    residuals: Array, change: Array, signs: Array, cost: Array, slope: float, rows: Array, steps: Array
+def _rows_ahead(
+    xt: Array, edges: Array, edge: int, sign: float, length: float, sides: Array, change: Array, rows: Array
 ) -> int:
-    """Order ``rows`` so that those the edge passes come first; return the position of the row where it stops."""
+    """Fill ``change`` for this edge, list in ``rows`` those that the fit moves towards, and return their number."""
+    p, n = xt.shape
+    for i in range(n):
+        change[i] = 0.0
+    for k in range(p):
+        add_scaled(change, sign * edges[edge, k] / length, xt[k])
     count = 0
-    for i in range(residuals.size):
-        rows[count] = i
-        count += signs[i] * change[i] > 1e-11
+    for i in range(n):
+        rows[count] = i  # kept only if counted, which spares a branch
+        count += sides[i] * change[i] > 1e-11
+    return count
+
+
+@kernel
+def _lowest_point(
+    residuals: Array, change: Array, cost: Array, slope: float, count: int, rows: Array, steps: Array
+) -> int:
+    """Put first, of the ``count`` ``rows`` ahead, those that the edge passes; return the position where it stops.
+
+    A weighted quickselect: the slope turns positive at the row we want, and the order of the rest is irrelevant.
+    """
     for c in range(count):
         steps[c] = residuals[rows[c]] / change[rows[c]]
-    # A weighted quickselect: the slope turns positive at the row we want, and the order of the rest is irrelevant.
-    low, high, needed = 0, count, -slope
+    low = 0
+    high = count
+    needed = -slope  # the rise in slope that ends the descent
     while high - low > 1:
-        middle = (low + high) // 2
-        for c in (low, high - 1):  # the least of three, because most edges end early
-            if steps[c] < steps[middle]:
-                middle = c
-        pivot, pivot_row = steps[middle], rows[middle]
-        steps[middle], rows[middle] = steps[high - 1], rows[high - 1]
-        split = low
-        for c in range(low, high - 1):
-            step, row = steps[c], rows[c]
-            steps[c], rows[c] = steps[split], rows[split]
-            steps[split], rows[split] = step, row
-            split += step < pivot or (step == pivot and row < pivot_row)
-        steps[high - 1], rows[high - 1] = steps[split], rows[split]
-        steps[split], rows[split] = pivot, pivot_row
+        split = low + _partition(steps[low:high], rows[low:high])
         passed = 0.0
         for c in range(low, split):
             passed += abs(change[rows[c]]) * cost[rows[c]]
         if passed >= needed and split > low:
             high = split
             continue
-        needed -= passed + abs(change[pivot_row]) * cost[pivot_row]
+        needed -= passed + abs(change[rows[split]]) * cost[rows[split]]
         if needed <= 0 or split == high - 1:
             return split
         low = split + 1
-    return low if count else -1
+    return low
 
 
 @kernel
-def minimise(
-    xt: Array, y: Array, above: Array, below: Array, basis: Array, coefficients: Array, residuals: Array, dual: Array
-) -> int:
-    """Minimise from ``basis`` and ``coefficients``, which are updated in place, and return a status.
-
-    ``xt`` is the transposed design, with columns of similar size. ``residuals`` and ``dual`` are outputs: the dual
-    is each row's subgradient, with ``xt @ dual == 0``.
-    """
-    p, n = xt.shape
-    target, size = jittered(y, above)
-    cost = above + below
-    edges, gradient = np.empty((p, p)), np.empty(p)
-    signs, change, steps, rows = np.zeros(n), np.empty(n), np.empty(n + 1), np.empty(n + 1, np.int64)
-    pivots, age, noise = 0, _REFRESH, 0.0
-    while pivots < 1000 + 20 * n + 200 * p:
-        if age >= _REFRESH:
-            if not _invert(xt, basis, edges):
-                return SINGULAR
-            _vertex(xt, target, basis, edges, coefficients, residuals)
-            for i in range(n):
-                # A residual lost in rounding keeps the side that pivoting gave it.
-                if cost[i] > 0 and (signs[i] == 0 or abs(residuals[i]) > 1e-3 * _JITTER * size):
-                    signs[i] = 1.0 if residuals[i] >= 0 else -1.0
-            for j in range(p):
-                if basis[j] >= 0:
-                    signs[basis[j]] = 0.0
-            for i in range(n):
-                dual[i] = above[i] * (signs[i] > 0) - below[i] * (signs[i] < 0)
-            for k in range(p):
-                gradient[k] = dot(xt[k], dual)
-            noise, age = 1e-13 * np.sqrt(n * dot(dual, dual)), 0
-        edge, sign, slope = _steepest(edges, gradient, noise, basis, above, below)
-        if edge < 0:
-            if age > 0:  # certify on freshly computed numbers
-                age = _REFRESH
-                continue
-            for j in range(p):
-                dual[basis[j]] = -dot(edges[j], gradient)
-            _vertex(xt, y, basis, edges, coefficients, residuals)
-            return SOLVED
-        length = np.sqrt(dot(edges[edge], edges[edge]))
-        stop = -1
-        for _ in range(2):  # a pinned coefficient on a flat stretch may find its row in either direction
-            change[:] = 0.0
-            for k in range(p):
-                add_scaled(change, sign * edges[edge, k] / length, xt[k])
-            stop = _lowest_point(residuals, change, signs, cost, slope / length, rows, steps)
-            if stop >= 0 or basis[edge] >= 0:
-                break
-            sign = -sign
-        if stop < 0:
-            return SINGULAR
-        entering, leaving = rows[stop], basis[edge]
-        rows[stop + 1] = leaving
-        for c in range(stop + 1 + (leaving >= 0)):
-            i = rows[c]
-            signs[i] = -signs[i] if c < stop else (0.0 if c == stop or cost[i] == 0 else -sign)
-            updated = above[i] * (signs[i] > 0) - below[i] * (signs[i] < 0)
-            for k in range(p):
-                gradient[k] += (updated - dual[i]) * xt[k, i]
-            dual[i] = updated
-        add_scaled(coefficients, sign * steps[stop] / length, edges[edge])
-        add_scaled(residuals, -steps[stop], change)
-        _exchange(xt, edges, edge, entering)
-        basis[edge] = entering
-        pivots, age = pivots + 1, age + 1
-    return STALLED
+def _partition(steps: Array, rows: Array) -> int:
+    """Order ``steps`` and their ``rows`` around one of them, and return its position. Ties go by row."""
+    last = steps.size - 1
+    chosen = steps.size // 2
+    for c in (0, last):  # the least of three, because most edges end early
+        if steps[c] < steps[chosen]:
+            chosen = c
+    pivot_step = steps[chosen]
+    pivot_row = rows[chosen]
+    steps[chosen] = steps[last]
+    rows[chosen] = rows[last]
+    split = 0
+    for c in range(last):
+        step = steps[c]
+        row = rows[c]
+        # Swapping every entry, and counting only the smaller ones, spares a branch.
+        steps[c] = steps[split]
+        rows[c] = rows[split]
+        steps[split] = step
+        rows[split] = row
+        split += step < pivot_step or (step == pivot_step and row < pivot_row)
+    steps[last] = steps[split]
+    rows[last] = rows[split]
+    steps[split] = pivot_step
+    rows[split] = pivot_row
+    return split
 
 
 @kernel
-def _exchange(xt: Array, edges: Array, edge: int, row: int) -> None:
-    """Update the edges for ``row`` taking the place ``edge`` in the basis."""
-    p = edges.shape[0]
+def _update_sides(
+    xt: Array,
+    above: Array,
+    below: Array,
+    rows: Array,
+    stop: int,
+    leaving: int,
+    sign: float,
+    sides: Array,
+    dual: Array,
+    pull: Array,
+) -> None:
+    """Follow a step past ``rows[:stop]``, in which ``rows[stop]`` enters the basis and row ``leaving`` leaves it."""
+    for c in range(stop):
+        sides[rows[c]] = -sides[rows[c]]
+    sides[rows[stop]] = 0.0
+    changed = stop + 1
+    if leaving != PINNED:
+        sides[leaving] = -sign if above[leaving] + below[leaving] != 0 else 0.0
+        rows[changed] = leaving
+        changed += 1
+    for c in range(changed):
+        i = rows[c]
+        updated = above[i] * (sides[i] > 0) - below[i] * (sides[i] < 0)
+        for k in range(pull.size):
+            pull[k] += (updated - dual[i]) * xt[k, i]
+        dual[i] = updated
+
+
+@kernel
+def _exchange(xt: Array, basis: Array, edges: Array, edge: int, row: int) -> None:
+    """Let ``row`` take the place ``edge`` in the basis, and update the edges."""
+    p = basis.size
+    basis[edge] = row
     pivot = 0.0
     for k in range(p):
         pivot += edges[edge, k] * xt[k, row]
@@ -268,58 +470,18 @@ def _exchange(xt: Array, edges: Array, edge: int, row: int) -> None:
                 edges[j, k] -= factor * edges[edge, k]
 
 
-@kernel
-def row_costs(weights: Array, tau: float) -> tuple[Array, Array]:
-    tilted = tau - _TILT * min(1.0, 10 * tau)
-    return tilted * weights, (1 - tilted) * weights
+# Vector operations
 
 
-@kernel
-def _regress_all(xt: Array, y: Array, weights: Array, taus: Array, chained: bool, coefficients: Array) -> int:
-    p, n = xt.shape
-    residuals, dual = np.empty(n), np.empty(n)
-    outer, inner = (taus.size, y.shape[0]) if chained else (y.shape[0], taus.size)
-    for a in range(outer):
-        basis, current, first = np.full(p, -1), np.zeros(p), 0 if chained else a
-        for k in range(p):  # least squares, as the columns are about orthogonal
-            current[k] = dot(xt[k] * weights[first], y[first]) / dot(xt[k], xt[k])
-        for b in range(inner):
-            q, h = (a, b) if chained else (b, a)
-            above, below = row_costs(weights[h], taus[q])
-            status = minimise(xt, y[h], above, below, basis, current, residuals, dual)
-            if status != SOLVED:
-                return status
-            for k in range(p):
-                coefficients[q, h, k] = current[k]
-    return SOLVED
+@vector_kernel
+def dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
 
 
-def whitener(x: Array) -> Array:
-    """The upper triangular ``T`` that makes the columns of ``x @ T`` orthogonal with unit mean square.
-
-    Being triangular, it residualises the last column on the others, whose coefficient it therefore only rescales.
-    """
-    root = np.linalg.qr(x, mode="r") / np.sqrt(len(x))
-    sizes = np.linalg.norm(root, axis=0)
-    if len(root) < x.shape[1] or np.any(np.abs(np.diag(root)) <= 1e-11 * sizes):
-        raise_unless_solved(SINGULAR)
-    return np.triu(np.linalg.inv(root * np.sign(np.diag(root))[:, None]))
-
-
-def dense(array: object) -> Array:
-    """The one array type that the kernels are compiled for."""
-    return np.require(array, np.float64, ["C", "W"])
-
-
-def quantile_regressions(
-    x: Array, y: Array, taus: Array, weights: Array | None = None, *, chained: bool = False
-) -> Array:
-    """Coefficients (tau, outcome, regressor) of each row of ``y`` on ``x``.
-
-    Each quantile starts from the last one's solution or, if outcomes are ``chained`` by being alike, each outcome does.
-    """
-    transform = whitener(x)
-    coefficients = np.empty((len(taus), len(y), x.shape[1]))
-    problem = dense((x @ transform).T), dense(y), dense(np.ones(y.shape) if weights is None else weights)
-    raise_unless_solved(_regress_all(*problem, dense(taus), chained, coefficients))
-    return coefficients @ transform.T
+@vector_kernel
+def add_scaled(target: Array, factor: float, source: Array) -> None:
+    for i in range(target.size):
+        target[i] += factor * source[i]

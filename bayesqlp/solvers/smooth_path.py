@@ -7,144 +7,254 @@ its solution. That ends after finitely many steps at an exact minimiser. Tangent
 whole grid of penalties shares them.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bayesqlp._jit import kernel
 from bayesqlp._types import Array
 from bayesqlp.solvers.roughness import Roughness
 from bayesqlp.solvers.simplex import (
+    PINNED,
     SINGULAR,
     SOLVED,
     STALLED,
     dense,
     dot,
+    fill_row_costs,
     minimise,
     raise_unless_solved,
-    row_costs,
     whitener,
 )
 
 _CAPACITY = 512  # tangents per horizon; a grid of 16 penalties needs a few dozen
+_DOUBLINGS = 64  # of the search for a point on either side of a horizon's minimum
 
 
-@kernel
-def _tangent(
-    xt: Array, y: Array, above: Array, below: Array, value: float, basis: Array, controls: Array
-) -> tuple[int, float, float]:
-    """Status, level at zero and slope of the profiled loss's tangent at ``value``."""
-    last = xt.shape[0] - 1
-    residuals, dual = np.empty(y.size), np.empty(y.size)
-    status = minimise(xt[:last], y - value * xt[last], above, below, basis, controls, residuals, dual)
-    return status, dot(dual, y), -dot(dual, xt[last])
+class _Profiles(NamedTuple):
+    """Each horizon's regression on the controls, at a given value of the penalised coefficient."""
+
+    xt: Array  # (regressor, row), the penalised regressor last
+    y: Array  # (horizon, row)
+    weights: Array  # (horizon, row)
+    bases: Array  # (horizon, control), of the latest regression, from which the next one starts
+    controls: Array  # (horizon, control), its coefficients
 
 
-@kernel
-def _insert(tangents: Array, count: int, level: float, slope: float, tolerance: float) -> int:
-    """Add a tangent, keeping them sorted by slope, unless it is there already; return the new count."""
-    place = 0
-    while place < count and tangents[place, 1] < slope - tolerance:
-        place += 1
-    if place < count and tangents[place, 1] <= slope + tolerance:
-        return count
-    for c in range(count, place, -1):
-        tangents[c, 0], tangents[c, 1] = tangents[c - 1, 0], tangents[c - 1, 1]
-    tangents[place, 0], tangents[place, 1] = level, slope
-    return count + 1
+class _Envelopes(NamedTuple):
+    """The tangents found so far to each horizon's profiled loss, sorted by slope."""
 
-
-@kernel
-def _master(tangents: Array, counts: Array, rows: Array, targets: Array, weights: Array, path: Array) -> int:
-    """Minimise envelopes plus penalty: each corner of an envelope is one row of a small quantile regression."""
-    horizons, penalties = path.size, targets.size
-    n = penalties + counts.sum() - horizons
-    xt, y, above, below = np.zeros((horizons, n)), np.empty(n), np.empty(n), np.empty(n)
-    for i in range(penalties):
-        y[i], above[i], below[i] = targets[i], weights[i], weights[i]
-        for h in range(horizons):
-            xt[h, i] = rows[i, h]
-    i = penalties
-    for h in range(horizons):
-        lines = tangents[h]
-        falling = -lines[0, 1] / (lines[counts[h] - 1, 1] - lines[0, 1])
-        for c in range(counts[h] - 1):
-            bend = lines[c + 1, 1] - lines[c, 1]
-            xt[h, i], y[i] = 1.0, (lines[c, 0] - lines[c + 1, 0]) / bend
-            above[i], below[i] = falling * bend, (1 - falling) * bend
-            i += 1
-    return minimise(xt, y, above, below, np.full(horizons, -1), path, np.empty(n), np.empty(n))
-
-
-@kernel
-def _solve(
-    xt: Array, y: Array, weights: Array, tau: float, rows: Array, targets: Array, costs: Array, out: Array
-) -> int:
-    horizons, last = y.shape[0], xt.shape[0] - 1
-    tangents, counts = np.empty((horizons, _CAPACITY, 2)), np.zeros(horizons, np.int64)
-    bases, controls = np.full((horizons, last), -1), np.zeros((horizons, last))
-    above, below = np.empty(y.shape), np.empty(y.shape)
-    path, visited, tolerance = np.zeros(horizons), np.full(horizons, np.inf), np.empty(horizons)
-    for h in range(horizons):
-        up, down = row_costs(weights[h], tau)
-        for i in range(y.shape[1]):
-            above[h, i], below[h, i] = up[i], down[i]
-        weighted = weights[h] * xt[last]
-        spread = dot(weighted, xt[last])
-        tolerance[h] = 1e-11 * np.sqrt(spread * y.shape[1])
-        path[h] = dot(weighted, y[h]) / spread
-        # The envelope must fall on the left and rise on the right, or the master problem is unbounded.
-        for side in (-1.0, 1.0):
-            reach = np.sqrt(dot(weights[h] * y[h], y[h]) / y.shape[1] / spread) + 1e-8
-            for attempt in range(65):
-                value = path[h] + side * reach * 2.0**attempt
-                status, level, slope = _tangent(xt, y[h], above[h], below[h], value, bases[h], controls[h])
-                if status != SOLVED or attempt == 64:
-                    return max(status, SINGULAR)
-                counts[h] = _insert(tangents[h], counts[h], level, slope, tolerance[h])
-                if side * slope > 100 * tolerance[h]:
-                    break
-    for g in range(costs.shape[0]):
-        tight = False
-        while not tight:
-            status = _master(tangents, counts, rows, targets, costs[g], path)
-            if status != SOLVED or counts.max() >= _CAPACITY:
-                return STALLED
-            tight = True
-            for h in range(horizons):
-                if abs(path[h] - visited[h]) > 1e-13:
-                    status, level, slope = _tangent(xt, y[h], above[h], below[h], path[h], bases[h], controls[h])
-                    if status != SOLVED:
-                        return status
-                    before, visited[h] = counts[h], path[h]
-                    counts[h] = _insert(tangents[h], before, level, slope, tolerance[h])
-                    tight = tight and counts[h] == before
-        for h in range(horizons):
-            out[g, h, last] = path[h]
-            for k in range(last):
-                out[g, h, k] = controls[h, k]
-    return SOLVED
-
-
-@kernel
-def _solve_all(
-    xt: Array, y: Array, weights: Array, taus: Array, rows: Array, targets: Array, costs: Array, out: Array
-) -> int:
-    """All quantiles in one call, so that a bootstrap's threads seldom wait for the interpreter."""
-    for q in range(taus.size):
-        status = _solve(xt, y, weights, taus[q], rows, targets, costs, out[q])
-        if status != SOLVED:
-            return status
-    return SOLVED
+    levels: Array  # (horizon, tangent), at zero
+    slopes: Array  # (horizon, tangent)
+    counts: Array  # (horizon,)
+    tolerances: Array  # (horizon,), within which two slopes are the same
 
 
 def smooth_path(x: Array, y: Array, weights: Array, taus: Array, penalty: Roughness, multipliers: Array) -> Array:
     """Coefficients (multiplier, tau, horizon, regressor), with the last regressor's path penalised.
 
-    ``y`` and ``weights`` have one row per horizon. Each of the positive ``multipliers`` scales the penalty.
+    ``y`` and ``weights`` are (horizon, row). Each of the positive ``multipliers`` scales the penalty.
     """
+    horizons, n = y.shape
+    p = x.shape[1]
     transform = whitener(x)
-    unit = transform[-1, -1]
-    out = np.empty((len(taus), len(multipliers), len(y), x.shape[1]))
-    costs = np.outer(multipliers, penalty.weights * unit)
-    problem = dense((x @ transform).T), dense(y), dense(weights), dense(taus)
-    raise_unless_solved(_solve_all(*problem, dense(penalty.rows), dense(penalty.targets / unit), dense(costs), out))
+    unit = transform[-1, -1]  # of the whitened path
+    profiles = _Profiles(
+        xt=dense((x @ transform).T),
+        y=dense(y),
+        weights=dense(weights),
+        bases=np.empty((horizons, p - 1), np.int64),
+        controls=np.empty((horizons, p - 1)),
+    )
+
+    # Least squares of each horizon on the penalised regressor alone, which is about orthogonal to the controls.
+    shock = profiles.xt[-1]
+    weighted_y = profiles.weights * profiles.y
+    squares = profiles.weights @ shock**2
+    with np.errstate(all="ignore"):  # a horizon without information is reported as singular
+        start = weighted_y @ shock / squares
+        reach = np.sqrt(np.einsum("hi,hi->h", weighted_y, profiles.y) / n / squares) + 1e-8
+
+    envelopes = _Envelopes(
+        levels=np.empty((horizons, _CAPACITY)),
+        slopes=np.empty((horizons, _CAPACITY)),
+        counts=np.empty(horizons, np.int64),
+        tolerances=1e-11 * np.sqrt(squares * n),
+    )
+    rows = dense(penalty.rows)
+    targets = dense(penalty.targets / unit)
+    costs = dense(np.outer(multipliers, penalty.weights * unit))
+    out = np.empty((len(taus), len(multipliers), horizons, p))
+    status = _solve_all(profiles, envelopes, dense(taus), start, reach, rows, targets, costs, out)
+    raise_unless_solved(status)
     return (out @ transform.T).swapaxes(0, 1)
+
+
+@kernel
+def _solve_all(
+    profiles: _Profiles,
+    envelopes: _Envelopes,
+    taus: Array,
+    start: Array,
+    reach: Array,
+    rows: Array,
+    targets: Array,
+    costs: Array,
+    out: Array,
+) -> int:
+    """Fill ``out`` (tau, multiplier, horizon, regressor), for the penalty rows' ``costs`` (multiplier, row).
+
+    All quantiles are solved in one call, so that a bootstrap's threads seldom wait for the interpreter.
+    """
+    horizons, last = profiles.controls.shape
+    path = np.empty(horizons)
+    visited = np.empty(horizons)  # where each horizon's latest tangent touches
+    for q in range(taus.size):
+        for h in range(horizons):
+            path[h] = start[h]
+            visited[h] = np.inf
+            status = _bracket(profiles, envelopes, taus[q], h, start[h], reach[h])
+            if status != SOLVED:
+                return status
+        for m in range(costs.shape[0]):
+            status = _cutting_planes(profiles, envelopes, taus[q], rows, targets, costs[m], path, visited)
+            if status != SOLVED:
+                return status
+            for h in range(horizons):
+                out[q, m, h, last] = path[h]
+                for k in range(last):
+                    out[q, m, h, k] = profiles.controls[h, k]
+    return SOLVED
+
+
+@kernel
+def _bracket(profiles: _Profiles, envelopes: _Envelopes, tau: float, h: int, start: float, reach: float) -> int:
+    """Begin horizon ``h`` afresh, with tangents at doubling distances on either side of ``start``.
+
+    The envelope must fall on the left and rise on the right, or the master problem is unbounded.
+    """
+    envelopes.counts[h] = 0
+    for k in range(profiles.controls.shape[1]):
+        profiles.bases[h, k] = PINNED
+        profiles.controls[h, k] = 0.0
+    for side in (-1.0, 1.0):
+        distance = reach
+        for doublings in range(_DOUBLINGS + 1):
+            status, level, slope = _tangent(profiles, tau, h, start + side * distance)
+            if status != SOLVED:
+                return status
+            if doublings == _DOUBLINGS:
+                return SINGULAR
+            _insert(envelopes, h, level, slope)
+            if side * slope > 100 * envelopes.tolerances[h]:
+                break
+            distance *= 2
+    return SOLVED
+
+
+@kernel
+def _cutting_planes(
+    profiles: _Profiles,
+    envelopes: _Envelopes,
+    tau: float,
+    rows: Array,
+    targets: Array,
+    costs: Array,
+    path: Array,
+    visited: Array,
+) -> int:
+    """Move ``path`` to the master problem's solution and add the tangents there, until none of them is new."""
+    tight = False
+    while not tight:
+        xt, y, above, below = _master_problem(envelopes, rows, targets, costs)
+        basis = np.full(path.size, PINNED)
+        status = minimise(xt, y, above, below, basis, path, np.empty(y.size), np.empty(y.size))
+        if status != SOLVED:
+            return STALLED
+        tight = True
+        for h in range(path.size):
+            if envelopes.counts[h] >= _CAPACITY:
+                return STALLED
+            if abs(path[h] - visited[h]) > 1e-13:
+                status, level, slope = _tangent(profiles, tau, h, path[h])
+                if status != SOLVED:
+                    return status
+                visited[h] = path[h]
+                if _insert(envelopes, h, level, slope):
+                    tight = False
+    return SOLVED
+
+
+@kernel
+def _tangent(profiles: _Profiles, tau: float, h: int, value: float) -> tuple[int, float, float]:
+    """Status, level at zero and slope of the tangent at ``value`` to horizon ``h``'s profiled loss."""
+    xt = profiles.xt
+    y = profiles.y[h]
+    last = xt.shape[0] - 1
+    above = np.empty(y.size)
+    below = np.empty(y.size)
+    fill_row_costs(profiles.weights[h], tau, above, below)
+    remainder = y - value * xt[last]
+    residuals = np.empty(y.size)
+    dual = np.empty(y.size)
+    status = minimise(xt[:last], remainder, above, below, profiles.bases[h], profiles.controls[h], residuals, dual)
+    return status, dot(dual, y), -dot(dual, xt[last])
+
+
+@kernel
+def _insert(envelopes: _Envelopes, h: int, level: float, slope: float) -> bool:
+    """Add a tangent to horizon ``h``'s envelope, unless it is there already; return whether it was new."""
+    levels = envelopes.levels[h]
+    slopes = envelopes.slopes[h]
+    count = envelopes.counts[h]
+    tolerance = envelopes.tolerances[h]
+    place = 0
+    while place < count and slopes[place] < slope - tolerance:
+        place += 1
+    if place < count and slopes[place] <= slope + tolerance:
+        return False
+    for c in range(count, place, -1):
+        levels[c] = levels[c - 1]
+        slopes[c] = slopes[c - 1]
+    levels[place] = level
+    slopes[place] = slope
+    envelopes.counts[h] += 1
+    return True
+
+
+@kernel
+def _master_problem(
+    envelopes: _Envelopes, rows: Array, targets: Array, costs: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The penalty plus the envelopes as a small quantile regression: ``xt``, ``y``, ``above`` and ``below``.
+
+    The penalty's ``rows`` (row, horizon) come first, and then one row for each corner of an envelope.
+    """
+    penalties, horizons = rows.shape
+    n = penalties
+    for h in range(horizons):
+        n += envelopes.counts[h] - 1
+    xt = np.zeros((horizons, n))
+    y = np.empty(n)
+    above = np.empty(n)
+    below = np.empty(n)
+    for i in range(penalties):
+        y[i] = targets[i]
+        above[i] = costs[i]
+        below[i] = costs[i]
+        for h in range(horizons):
+            xt[h, i] = rows[i, h]
+    i = penalties
+    for h in range(horizons):
+        levels = envelopes.levels[h]
+        slopes = envelopes.slopes[h]
+        corners = envelopes.counts[h] - 1
+        falling_share = -slopes[0] / (slopes[corners] - slopes[0])  # of the envelope's whole change in slope
+        for c in range(corners):
+            bend = slopes[c + 1] - slopes[c]
+            xt[h, i] = 1.0
+            y[i] = (levels[c] - levels[c + 1]) / bend
+            above[i] = falling_share * bend
+            below[i] = (1 - falling_share) * bend
+            i += 1
+    return xt, y, above, below
