@@ -4,10 +4,21 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
+from scipy import linalg
 
 from bayesqlp._types import Array
 from bayesqlp.errors import SolverError
 from bayesqlp.solvers.costs import Cost
+
+Solver = Callable[[Array], Array]  # from a right-hand side to the solution
+
+_MOST_ITERATIONS = 300
+_TO_BOUNDARY = 0.995  # the share of the way to the boundary that a step may go
+
+# Duality gaps, relative to the loss.
+_CONVERGED = 1e-10
+_NEAR = 1e-7  # below it, iterations that bring no gain are put down to rounding
+_ACCEPTABLE = 1e-6
 
 
 class Operator(Protocol):
@@ -19,12 +30,18 @@ class Operator(Protocol):
     def transposed(self, rows: Sequence[Array]) -> Array:
         """The sum of ``A.T @ rows``."""
 
-    def factor(self, weights: Sequence[Array]) -> Callable[[Array], Array]:
+    def factor(self, weights: Sequence[Array]) -> Solver:
         """A solver of the normal equations, whose matrix is the sum of ``A.T @ diag(weights) @ A``."""
 
 
-def _length(inverses: Sequence[float]) -> float:
-    return 0.995 / max(*inverses, 0.995)
+def banded_solver(band: Array, ridge: float) -> Solver:
+    """A Cholesky solver for the matrix whose lower ``band`` (offset, column) is given, and is overwritten.
+
+    The diagonal is raised by the share ``ridge``, as weights span many orders of magnitude near the solution.
+    """
+    band[0] *= 1 + ridge
+    root = linalg.cholesky_banded(band, lower=True, check_finite=False)
+    return lambda right: linalg.cho_solve_banded((root, True), right, check_finite=False)
 
 
 def interior_point(design: Operator, targets: Sequence[Array], costs: Sequence[Cost], start: Array) -> Array:
@@ -33,36 +50,79 @@ def interior_point(design: Operator, targets: Sequence[Array], costs: Sequence[C
     Mehrotra's predictor-corrector steps run until the duality gap is below 1e-10 of the loss, or 1e-6 where rounding
     stops them sooner.
     """
-    coefficients, best, best_gap, stalled = start, start, np.inf, 0
-    for iteration in range(300):
-        residuals = [y - fitted for y, fitted in zip(targets, design.apply(coefficients), strict=True)]
-        terms = list(zip(costs, residuals, strict=True))
-        for cost, rows in terms if iteration == 0 else ():
-            cost.start(rows)
-        gap, loss = sum(cost.gap() for cost in costs), sum(cost.value(rows) for cost, rows in terms)
+    coefficients = start
+    residuals = _residuals(design, targets, coefficients)
+    for cost, rows in zip(costs, residuals, strict=True):
+        cost.start(rows)
+
+    best = start
+    best_gap = np.inf
+    stalled = 0
+    for _ in range(_MOST_ITERATIONS):
+        loss = sum(cost.value(rows) for cost, rows in zip(costs, residuals, strict=True))
+        complementarity = sum(cost.gap() for cost in costs)
         imbalance = design.transposed([cost.dual for cost in costs])
-        # The loss less the dual's bound on it, allowing for the dual's own infeasibility.
-        bound = sum(np.vdot(cost.dual, rows) for cost, rows in terms) - np.abs(imbalance) @ (1 + np.abs(coefficients))
-        relative_gap, stalled = (loss - bound) / (1 + loss), stalled + (best_gap < 1e-7)
-        if relative_gap < best_gap:
-            best, best_gap, stalled = coefficients, relative_gap, 0
-        if relative_gap < 1e-10 or gap < 1e-14 * (1 + loss) or stalled > 2:
+        gap = (loss - _dual_bound(costs, residuals, imbalance, coefficients)) / (1 + loss)
+        if gap < best_gap:
+            best = coefficients
+            best_gap = gap
+            stalled = 0
+        elif best_gap < _NEAR:
+            stalled += 1
+        if gap < _CONVERGED or complementarity < 1e-14 * (1 + loss) or stalled > 2:
             break
+
         try:
-            solve = design.factor([cost.weights(rows) for cost, rows in terms])
+            solve = design.factor([cost.weights(rows) for cost, rows in zip(costs, residuals, strict=True)])
         except np.linalg.LinAlgError:
             break
-        for corrected in (False, True):
-            step = solve(design.transposed([cost.pull() for cost in costs]) + imbalance)
-            limits = [cost.direction(moved) for cost, moved in zip(costs, design.apply(step), strict=True)]
-            primal, ascent = map(_length, zip(*limits, strict=True))
-            if not corrected:
-                reached = max(sum(cost.gap(primal, ascent) for cost in costs), 0.0)
-                for cost in costs:
-                    cost.correct((reached / gap) ** 3 * gap / sum(each.pairs for each in costs))
-        coefficients = coefficients + primal * step
-        for cost in costs:
-            cost.advance(primal, ascent)
-    if not best_gap < 1e-6:
+        coefficients = coefficients + _predictor_corrector(design, costs, solve, imbalance, complementarity)
+        residuals = _residuals(design, targets, coefficients)
+
+    if not best_gap < _ACCEPTABLE:
         raise SolverError(f"The interior-point method stopped at a relative duality gap of {best_gap:.1e}.")
     return best
+
+
+def _residuals(design: Operator, targets: Sequence[Array], coefficients: Array) -> list[Array]:
+    return [y - fitted for y, fitted in zip(targets, design.apply(coefficients), strict=True)]
+
+
+def _dual_bound(costs: Sequence[Cost], residuals: Sequence[Array], imbalance: Array, coefficients: Array) -> float:
+    """The dual's lower bound on the loss, allowing for the dual's own infeasibility, the ``imbalance``."""
+    bound = sum(np.vdot(cost.dual, rows) for cost, rows in zip(costs, residuals, strict=True))
+    return bound - np.abs(imbalance) @ (1 + np.abs(coefficients))
+
+
+def _predictor_corrector(
+    design: Operator, costs: Sequence[Cost], solve: Solver, imbalance: Array, complementarity: float
+) -> Array:
+    """Advance the costs' variables by one of Mehrotra's steps, and return the change in the coefficients."""
+    _, primal_length, dual_length = _newton_step(design, costs, solve, imbalance)
+    predicted = max(sum(cost.gap(primal_length, dual_length) for cost in costs), 0.0)
+
+    # The further the predictor got, the less the corrector needs to centre.
+    centring = (predicted / complementarity) ** 3
+    centre = centring * complementarity / sum(cost.pairs for cost in costs)
+    for cost in costs:
+        cost.correct(centre)
+
+    step, primal_length, dual_length = _newton_step(design, costs, solve, imbalance)
+    for cost in costs:
+        cost.advance(primal_length, dual_length)
+    return primal_length * step
+
+
+def _newton_step(
+    design: Operator, costs: Sequence[Cost], solve: Solver, imbalance: Array
+) -> tuple[Array, float, float]:
+    """The coefficients' step towards the costs' present aims, and the primal and dual lengths that stay inside."""
+    step = solve(design.transposed([cost.pull() for cost in costs]) + imbalance)
+    limits = [cost.direction(moved) for cost, moved in zip(costs, design.apply(step), strict=True)]
+    primal_limits, dual_limits = zip(*limits, strict=True)
+    return step, _step_length(primal_limits), _step_length(dual_limits)
+
+
+def _step_length(inverse_limits: Sequence[float]) -> float:
+    """A full step, or one that stops short of the nearest boundary."""
+    return _TO_BOUNDARY / max(*inverse_limits, _TO_BOUNDARY)

@@ -11,12 +11,13 @@ from bayesqlp._types import Array
 class Roughness:
     """The penalty ``sum(weights * abs(rows @ path - targets))`` on the estimated horizons of one coefficient."""
 
-    rows: Array
-    targets: Array
-    weights: Array
+    rows: Array  # (row, horizon)
+    targets: Array  # (row,)
+    weights: Array  # (row,)
     differences: int  # how many leading rows are D-th differences; a further one is the long-run penalty
 
     def gaps(self, path: Array) -> Array:
+        """From paths (..., horizon) to what the penalty would close (..., row)."""
         return path @ self.rows.T - self.targets
 
     def value(self, path: Array) -> Array:
@@ -25,7 +26,8 @@ class Roughness:
     def kinks(self, path: Array) -> int:
         """The D-th differences that are not zero, for a path in standardised units."""
         tolerance = 1e-7 * max(1.0, float(np.abs(path).max()))
-        return int(np.sum(np.abs(self.gaps(path)[: self.differences]) > tolerance))
+        differences = self.gaps(path)[: self.differences]
+        return int(np.sum(np.abs(differences) > tolerance))
 
 
 def roughness(horizon: int, difference: int, long_run: float, impact: float | None, *, final: int = 1) -> Roughness:
@@ -40,11 +42,13 @@ def roughness(horizon: int, difference: int, long_run: float, impact: float | No
     if final == difference:
         weights[-1] += long_run
     elif long_run > 0:
-        rows = np.vstack([rows, np.diff(identity, final, axis=0)[-1]])
+        last_difference = np.diff(identity, final, axis=0)[-1]
+        rows = np.vstack([rows, last_difference])
         weights = np.append(weights, long_run)
     if impact is None:
         return Roughness(rows, np.zeros(len(rows)), weights, count)
-    return Roughness(np.ascontiguousarray(rows[:, 1:]), -impact * rows[:, 0], weights, count)
+    targets = -impact * rows[:, 0]
+    return Roughness(np.ascontiguousarray(rows[:, 1:]), targets, weights, count)
 
 
 def band_roughness(horizon: int, difference: int, impact: float | None) -> Roughness:
@@ -53,5 +57,5 @@ def band_roughness(horizon: int, difference: int, impact: float | None) -> Rough
     The terms left out are those whose bias no band can absorb: responses jump on impact, and need not have settled
     by the last horizon.
     """
-    full = roughness(horizon, difference, 0.0, impact)
+    full = roughness(horizon, difference, long_run=0.0, impact=impact)
     return Roughness(full.rows[2:], full.targets[2:], full.weights[2:], max(full.differences - 2, 0))
