@@ -69,14 +69,31 @@ def test_penalised_solvers_reach_the_minimum(seed, kind, tau, difference, impact
     x, y, weights = problem(seed, kind, 40, p, horizons)
     path = roughness(horizons - (impact is None), difference, long_run, impact)
     if every:
-        found = smooth_all(x, y, weights, tau, [path] * p, sizes)
+        found = smooth_all(x, y, weights, tau, dict.fromkeys(range(p), path), sizes)
     else:
         found = smooth_path(x, y, weights, np.array([0.7, tau]), path, sizes)[:, 1]
-    penalised = np.eye(p) if every else np.eye(p)[-1:]
-    design = np.vstack([linalg.block_diag(*[x] * horizons), *(np.kron(path.rows, row) for row in penalised)])
-    target = np.concatenate([y.ravel(), np.tile(path.targets, len(penalised))])
+    penalised = range(p) if every else [p - 1]
+    assert_minimal(found, x, y, weights, tau, dict.fromkeys(penalised, path), sizes)
+
+
+@given(seeds, kinds, taus, st.sampled_from([(2, 3), (0,), (3, 1), (0, 1, 3)]))
+def test_any_subset_of_the_regressors_can_be_penalised(seed, kind, tau, penalised):
+    horizons, sizes = 6, np.array([0.03, 1.0, 30.0, 1000.0])
+    x, y, weights = problem(seed, kind, 40, 4, horizons)
+    # The penalties differ, so that one on the wrong regressor would show.
+    penalties = {k: roughness(horizons, difference=1 + k % 3, long_run=k, impact=k / 2) for k in penalised}
+    found = smooth_all(x, y, weights, tau, penalties, sizes)
+    assert_minimal(found, x, y, weights, tau, penalties, sizes)
+
+
+def assert_minimal(found, x, y, weights, tau, penalties, sizes):
+    """The coefficients (size, horizon, regressor) reach the penalised loss that HiGHS does."""
+    selectors = np.eye(x.shape[1])
+    penalty_rows = [np.kron(path.rows, selectors[k]) for k, path in penalties.items()]
+    design = np.vstack([linalg.block_diag(*[x] * len(y)), *penalty_rows])
+    target = np.concatenate([y.ravel(), *(path.targets for path in penalties.values())])
     for size, coefficients in zip(sizes, found, strict=True):
-        costs = np.tile(size * path.weights, len(penalised))
+        costs = size * np.concatenate([path.weights for path in penalties.values()])
         above, below = (np.concatenate([side * weights.ravel(), costs]) for side in (tau, 1 - tau))
         residuals = target - design @ coefficients.ravel()
         reached = above @ np.maximum(residuals, 0) + below @ np.maximum(-residuals, 0)

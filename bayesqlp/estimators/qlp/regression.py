@@ -58,12 +58,12 @@ class Regression:
         if not positive.all():
             out[~positive] = quantile_regressions(x, y, self.taus, weights)
         if self.penalty is not None and positive.any():
-            paths = list(self.penalty.paths(self.projection).values())
+            paths = self.penalty.paths(self.projection)
             if self.penalty.scheme == "all":
                 for q, tau in enumerate(self.taus):
                     out[positive, q] = smooth_all(x, y, weights, tau, paths, sizes[positive])
             else:
-                out[positive] = smooth_path(x, y, weights, self.taus, paths[0], sizes[positive])
+                out[positive] = smooth_path(x, y, weights, self.taus, paths[x.shape[1] - 1], sizes[positive])
         return out
 
     def parameters(self, coefficients: Array) -> int:
