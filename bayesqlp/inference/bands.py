@@ -33,7 +33,8 @@ class Uncertainty:
     def deviation(self) -> Array:
         if self.normal:
             return np.sqrt(np.sum(self.spread**2, axis=0))
-        return np.where(np.ptp(self.spread, axis=0) > 0, self.spread.std(axis=0, ddof=1), 0.0)
+        varies = np.ptp(self.spread, axis=0) > 0  # the deviation of equal draws would be rounding error, not zero
+        return np.where(varies, self.spread.std(axis=0, ddof=1), 0.0)
 
     def linear(self, function: Callable[[Array], Array]) -> "Uncertainty":
         """The distribution of a linear ``function`` that works on trailing axes."""
@@ -54,25 +55,33 @@ class Uncertainty:
     def simultaneous(self, level: float) -> tuple[Array, Array]:
         """The sup-t band, which holds whole paths over the horizons with probability ``level``."""
         if self.center.ndim > 1:
-            parts = [self.part(i).simultaneous(level) for i in range(len(self.center))]
-            return np.array([part[0] for part in parts]), np.array([part[1] for part in parts])
+            bands = [self.part(i).simultaneous(level) for i in range(len(self.center))]
+            return np.array([lower for lower, _ in bands]), np.array([upper for _, upper in bands])
         deviation = self.deviation
         middle = self.center if self.normal else self.spread.mean(axis=0)
-        ratios = (self.spread - (0 if self.normal else middle)).T / np.where(deviation > 0, deviation, np.inf)[:, None]
-        if self.normal:
-            root = np.asarray(np.linalg.qr(ratios.T, "r"))
-            ratios = root.T @ _noise(len(root)).T
-        largest = np.abs(ratios, out=ratios).max(axis=0)
-        reach = np.quantile(largest, level) * deviation
+        reach = self._sup_t(level, middle, deviation) * deviation
+
+        # It is never narrower than the pointwise band, and equals that where the path is known.
         lower, upper = self.pointwise(level)
-        fixed = deviation == 0
-        return (
-            np.where(fixed, lower, np.minimum(lower, middle - reach)),
-            np.where(fixed, upper, np.maximum(upper, middle + reach)),
-        )
+        known = deviation == 0
+        lower = np.where(known, lower, np.minimum(lower, middle - reach))
+        upper = np.where(known, upper, np.maximum(upper, middle + reach))
+        return lower, upper
+
+    def _sup_t(self, level: float, middle: Array, deviation: Array) -> float:
+        """The ``level`` quantile of a single path's largest absolute t ratio."""
+        scale = np.where(deviation > 0, deviation, np.inf)
+        if self.normal:
+            root = np.asarray(np.linalg.qr(self.spread / scale, "r"))  # has no more components than horizons
+            ratios = root.T @ _noise(len(root)).T  # (horizon, draw)
+        else:
+            ratios = ((self.spread - middle) / scale).T
+        largest = np.abs(ratios, out=ratios).max(axis=0)
+        return float(np.quantile(largest, level))
 
     def band(self, level: float, kind: str) -> tuple[Array, Array]:
         return self.pointwise(level) if kind == "pointwise" else self.simultaneous(level)
 
     def part(self, index: int) -> "Uncertainty":
+        """The distribution of one entry along the first axis."""
         return Uncertainty(self.center[index], self.spread[:, index], self.normal)

@@ -9,16 +9,26 @@ from bayesqlp.inference.longrun import bartlett_root, factored_long_run
 
 def row_densities(residuals: Array, taus: Array, regressors: int) -> Array:
     """(row, tau), like ``residuals``; shrunk hard, since noise in the Hessian would pass for information."""
-    return factored.densities(factored.recentred(residuals.T, taus), taus, 3 * regressors).T
+    centred = factored.recentred(residuals.T, taus)
+    return factored.densities(centred, taus, 3 * regressors).T
 
 
-def _bridge(taus: Array, basis: Array) -> Array:
-    return basis.T @ (np.minimum.outer(taus, taus) - np.outer(taus, taus)) @ basis
+def _bridge_covariance(taus: Array, basis: Array) -> Array:
+    """The covariance (spline, spline) of one row's ``psi @ basis``; over tau, psi has that of a Brownian bridge."""
+    bridge = np.minimum.outer(taus, taus) - np.outer(taus, taus)
+    return basis.T @ bridge @ basis
+
+
+def _on_calendar(values: Array, times: Array) -> Array:
+    """``values`` (row, column) at their ``times`` (period, column), with zeros in the gaps."""
+    spaced = np.zeros((times[-1] - times[0] + 1, values.shape[1]))
+    spaced[times - times[0]] = values
+    return spaced
 
 
 def score_covariance(x: Array, taus: Array, basis: Array) -> Array:
     """The paper's V, which holds if every conditional quantile is specified correctly."""
-    return np.kron(x.T @ x, _bridge(taus, basis))
+    return np.kron(x.T @ x, _bridge_covariance(taus, basis))
 
 
 def robust_score_covariance(x: Array, residuals: Array, taus: Array, basis: Array, times: Array, horizon: int) -> Array:
@@ -27,10 +37,16 @@ def robust_score_covariance(x: Array, residuals: Array, taus: Array, basis: Arra
     While there are few rows for each parameter it is shrunk towards a factored one, which without overlap is the
     paper's, and raised for the fit's optimism.
     """
-    rows, signs = np.zeros((times[-1] - times[0] + 1, x.shape[1])), np.zeros((times[-1] - times[0] + 1, basis.shape[1]))
-    rows[times - times[0]], signs[times - times[0]] = x, (taus - (residuals < 0)) @ basis
-    lags = max(horizon, int(len(x) ** (1 / 3) / 2))
-    root = bartlett_root((rows[:, :, None] * signs[:, None, :]).reshape(len(rows), -1), lags)
-    steady = np.kron(factored_long_run(rows, signs[:, 0], 2 * horizon), _bridge(taus, basis))
-    trust = len(x) / (len(x) + 4 * root.shape[1] * (lags + 1))
-    return (trust * root.T @ root + (1 - trust) * steady) * (1 + root.shape[1] / len(x))
+    n = len(x)
+    parameters = x.shape[1] * basis.shape[1]
+    psi = taus - (residuals < 0)  # (row, tau)
+    rows = _on_calendar(x, times)  # (period, regressor)
+    signs = _on_calendar(psi @ basis, times)  # (period, spline)
+    scores = (rows[:, :, None] * signs[:, None, :]).reshape(len(rows), parameters)
+
+    lags = max(horizon, int(n ** (1 / 3) / 2))
+    newey_west_root = bartlett_root(scores, lags)
+    steady = np.kron(factored_long_run(rows, signs[:, 0], 2 * horizon), _bridge_covariance(taus, basis))
+    trust = n / (n + 4 * parameters * (lags + 1))
+    optimism = 1 + parameters / n
+    return (trust * newey_west_root.T @ newey_west_root + (1 - trust) * steady) * optimism

@@ -17,27 +17,43 @@ def _correlation(scatter: Array) -> Array:
     return scatter / np.outer(deviations, deviations)
 
 
-def _common(value: float, size: int) -> Array:
-    return value + (1 - value) * np.eye(size)
+def _equicorrelation(correlation: Array) -> Array:
+    """The matrix with one common correlation, whose likelihood is highest at the mean of the sample's."""
+    size = len(correlation)
+    common = (correlation.sum() - size) / (size * (size - 1))
+    return common + (1 - common) * np.eye(size)
 
 
 def _student_profile(uniform: Array, degrees: float) -> tuple[float, Array]:
     """Minus the log likelihood at the correlation that solves the Student scatter's equations, and that correlation."""
-    scores, size = special.stdtrit(degrees, uniform), uniform.shape[1]
+    scores = special.stdtrit(degrees, uniform)  # (row, series)
     correlation = _correlation(scores.T @ scores)
     for _ in range(30):
         distances = np.sum(scores @ np.linalg.inv(correlation) * scores, axis=1)
         correlation = _correlation((scores.T / (degrees + distances)) @ scores)
-    joint = stats.multivariate_t(np.zeros(size), correlation, degrees).logpdf(scores)
-    return float(stats.t.logpdf(scores, degrees).sum() - joint.sum()), correlation
+    joint = stats.multivariate_t(np.zeros(len(correlation)), correlation, degrees).logpdf(scores)
+    margins = stats.t.logpdf(scores, degrees)
+    return float(margins.sum() - joint.sum()), correlation
+
+
+def _fit_student(uniform: Array) -> tuple[Array, float]:
+    """The correlation and the degrees of freedom, between 2 and 200, that maximise the profile likelihood."""
+
+    def loss(log_degrees: float) -> float:
+        return _student_profile(uniform, np.exp(log_degrees))[0]
+
+    best = optimize.minimize_scalar(loss, bounds=np.log([2, 200]), options={"xatol": 1e-3})
+    degrees = float(np.exp(best.x))
+    _, correlation = _student_profile(uniform, degrees)
+    return correlation, degrees
 
 
 @dataclass(frozen=True)
 class Copula:
     family: str
-    correlation: Array
+    correlation: Array  # (series, series)
     degrees: float  # infinite for the Gaussian families
-    rows: int
+    rows: int  # to which it was fitted
 
     @classmethod
     def fit(cls, family: str, ranks: Array) -> "Copula":
@@ -45,40 +61,48 @@ class Copula:
         rows, size = ranks.shape
         if size == 1:
             return cls(family, np.eye(1), np.inf, rows)
-        if rows < (2 * size if family != "equicorrelated" else 10):
+        fewest_rows = 10 if family == "equicorrelated" else 2 * size
+        if rows < fewest_rows:
             raise DataError(f"{rows} complete rows are too few for the copula of {size} series. Try 'equicorrelated'.")
         uniform = stats.rankdata(ranks, axis=0) / (rows + 1)
-        scatter = _correlation(special.ndtri(uniform).T @ special.ndtri(uniform))
-        if family == "gaussian":
-            return cls(family, scatter, np.inf, rows)
         if family == "student":
-            best = optimize.minimize_scalar(
-                lambda log: _student_profile(uniform, np.exp(log))[0], bounds=np.log([2, 200]), options={"xatol": 1e-3}
-            )
-            return cls(family, _student_profile(uniform, np.exp(best.x))[1], float(np.exp(best.x)), rows)
-        # The likelihood of a common correlation is highest at the mean of the sample's.
-        return cls(family, _common((scatter.sum() - size) / (size * (size - 1)), size), np.inf, rows)
+            correlation, degrees = _fit_student(uniform)
+            return cls(family, correlation, degrees, rows)
+        scores = special.ndtri(uniform)
+        correlation = _correlation(scores.T @ scores)
+        if family != "gaussian":
+            correlation = _equicorrelation(correlation)
+        return cls(family, correlation, np.inf, rows)
 
     def perturbed(self, rng: np.random.Generator) -> "Copula":
         """With a correlation from its estimate's sampling distribution; the degrees of freedom stay."""
         size = len(self.correlation)
         if size == 1:
             return self
-        rows = max(self.rows * (1 - 2 / (self.degrees + size + 2)), size)
-        drawn = _correlation(stats.wishart.rvs(rows, self.correlation, random_state=rng))
+        efficiency = 1 - 2 / (self.degrees + size + 2)  # of a Student sample, against a Gaussian one
+        effective_rows = max(self.rows * efficiency, size)
+        drawn = _correlation(stats.wishart.rvs(effective_rows, self.correlation, random_state=rng))
         if self.family == "equicorrelated":
-            drawn = _common((drawn.sum() - size) / (size * (size - 1)), size)
+            drawn = _equicorrelation(drawn)
         return replace(self, correlation=drawn)
 
     def ranks(self, uniform: Array, given: tuple[int, float] | None = None) -> Array:
         """Ranks (..., series) from independent ``uniform`` numbers (..., series + 1), or ``given`` (series, rank)."""
         normal = special.ndtri(uniform[..., :-1]) @ symmetric_root(self.correlation)
-        gaussian, fixed, shift = np.isinf(self.degrees), 0.0, 0.0
+        gaussian = np.isinf(self.degrees)
+        mean = 0.0
+        # A Student vector is a normal one times the root of ``mixing_scale`` over a chi-squared variable.
+        mixing_scale = self.degrees
+        mixing_degrees = self.degrees
         if given is not None:
-            fixed = special.ndtri(given[1]) if gaussian else special.stdtrit(self.degrees, given[1])
-            normal = normal - normal[..., given[0], None] * self.correlation[given[0]]
-            shift = fixed * self.correlation[given[0]]
+            series, rank = given
+            score = special.ndtri(rank) if gaussian else special.stdtrit(self.degrees, rank)
+            slopes = self.correlation[series]
+            normal = normal - normal[..., series, None] * slopes
+            mean = score * slopes
+            mixing_scale = self.degrees + score**2
+            mixing_degrees = self.degrees + 1
         if gaussian:
-            return special.ndtr(shift + normal)
-        mixing = (self.degrees + fixed**2) / special.chdtri(self.degrees + (given is not None), uniform[..., -1:])
-        return special.stdtr(self.degrees, shift + normal * np.sqrt(mixing))
+            return special.ndtr(mean + normal)
+        mixing = mixing_scale / special.chdtri(mixing_degrees, uniform[..., -1:])
+        return special.stdtr(self.degrees, mean + normal * np.sqrt(mixing))

@@ -9,11 +9,14 @@ from bayesqlp._types import Array
 
 def first_minimum(values: Array) -> tuple[int, ...]:
     """The index of the first value that is minimal but for rounding, so that ties fall the same way in any units."""
-    first = np.argmax(values.ravel() <= values.min() + 1e-8)
+    minimal = values <= values.min() + 1e-8
+    first = np.argmax(minimal)
     return tuple(int(i) for i in np.unravel_index(first, values.shape))
 
 
 def blocked_folds(times: Array, folds: int, gap: int) -> Iterator[tuple[Array, Array]]:
     """Masks of contiguous test blocks, and of the rows more than ``gap`` periods from each (Racine 1997)."""
     for block in np.array_split(times, min(folds, len(times))):
-        yield (times >= block[0]) & (times <= block[-1]), (times < block[0] - gap) | (times > block[-1] + gap)
+        test = (times >= block[0]) & (times <= block[-1])
+        training = (times < block[0] - gap) | (times > block[-1] + gap)
+        yield test, training

@@ -16,16 +16,24 @@ def hall_sheather(taus: Array, n: int) -> Array:
     z = ndtri(taus)
     width = (ndtri(0.975) ** 2 * 1.5 * normal_density(z) ** 2 / (2 * z**2 + 1) / n) ** (1 / 3)
     room = np.minimum(taus, 1 - taus)
-    return width / 2 ** np.maximum(np.floor(np.log2(width / room)) + 1, 0)
+    halvings = np.maximum(np.floor(np.log2(width / room)) + 1, 0)
+    return width / 2**halvings
+
+
+def _interquartile_range(ordered: Array) -> Array:
+    """Along the last axis, which is sorted, with linear interpolation."""
+    positions = np.array([0.25, 0.75]) * (ordered.shape[-1] - 1)
+    below = positions.astype(int)
+    share = positions % 1
+    quartiles = ordered[..., below] * (1 - share) + ordered[..., below + 1] * share
+    return quartiles[..., 1] - quartiles[..., 0]
 
 
 def spread(residuals: Array) -> Array:
     """The smaller of the standard deviation and IQR / 1.34 along the last axis; the former if ties close the IQR."""
     ordered = np.sort(residuals, axis=-1)
-    positions = np.array([0.25, 0.75]) * (ordered.shape[-1] - 1)
-    below, share = positions.astype(int), positions % 1
-    quartiles = ordered[..., below] * (1 - share) + ordered[..., below + 1] * share
-    deviation, robust = ordered.std(axis=-1, ddof=1), (quartiles[..., 1] - quartiles[..., 0]) / 1.34
+    deviation = ordered.std(axis=-1, ddof=1)
+    robust = _interquartile_range(ordered) / 1.34
     if not np.all(deviation > 0):
         raise DataError("The regressors fit the response exactly, so its density cannot be estimated.")
     return np.where(robust > 1e-6 * deviation, np.minimum(deviation, robust), deviation)

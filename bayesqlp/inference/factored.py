@@ -17,9 +17,13 @@ _MOST_ABSORBED = 0.5  # the estimate is noisy, and its correction must stay fini
 
 def recentred(residuals: Array, taus: Array) -> Array:
     """Residuals (tau, row) whose tau-quantile is zero; in the tails a posterior mean lies further out than that."""
-    ordered, positions = np.sort(residuals, axis=-1), taus * (residuals.shape[-1] - 1)
-    below, each = positions.astype(int), np.arange(len(taus))
-    quantiles = ordered[each, below] + positions % 1 * (ordered[each, below + 1] - ordered[each, below])
+    ordered = np.sort(residuals, axis=-1)
+    positions = taus * (residuals.shape[-1] - 1)
+    below = positions.astype(int)
+    each_tau = np.arange(len(taus))
+    lower = ordered[each_tau, below]
+    upper = ordered[each_tau, below + 1]
+    quantiles = lower + (positions % 1) * (upper - lower)
     return residuals - quantiles[:, None]
 
 
@@ -29,12 +33,23 @@ def densities(residuals: Array, taus: Array, regressors: int) -> Array:
     Powell's kernel weights are corrected by the bias that they would have for normal errors, and shrunk towards their
     mean while the kernel holds few rows for each regressor. Both corrections vanish in large samples.
     """
-    bandwidth, z = powell_bandwidth(residuals, taus), ndtri(taus)
-    widening = np.hypot(1, bandwidth / spread(residuals))
-    correction = normal_density(z) * widening / normal_density(z / widening)
+    bandwidth = powell_bandwidth(residuals, taus)
+    correction = _kernel_bias_correction(taus, bandwidth / spread(residuals))
     weights = normal_density(residuals / bandwidth[:, None]) * (correction / bandwidth)[:, None]
-    effective = weights.sum(axis=1) ** 2 / np.sum(weights**2, axis=1)
-    shrinkage = (regressors / (regressors + effective))[:, None]
+    return _shrunk_to_mean(weights, regressors)
+
+
+def _kernel_bias_correction(taus: Array, bandwidth: Array) -> Array:
+    """The standard normal density at each quantile, over what a Gaussian kernel of this ``bandwidth`` makes of it."""
+    z = ndtri(taus)
+    widening = np.hypot(1, bandwidth)
+    return normal_density(z) * widening / normal_density(z / widening)
+
+
+def _shrunk_to_mean(weights: Array, regressors: int) -> Array:
+    """``weights`` (tau, row), moved towards their mean by ``regressors / (regressors + effective rows)``."""
+    effective_rows = weights.sum(axis=1) ** 2 / np.sum(weights**2, axis=1)
+    shrinkage = (regressors / (regressors + effective_rows))[:, None]
     return (1 - shrinkage) * weights + shrinkage * weights.mean(axis=1, keepdims=True)
 
 
@@ -44,7 +59,8 @@ def densities_at_fit(residuals: Array, taus: Array, regressors: int) -> Array:
     They are shrunk three times as hard, since noise here makes a Wald statistic ragged across trial values.
     """
     nearest = np.argpartition(np.abs(residuals), regressors - 1, axis=1)
-    interpolated, rest = nearest[:, :regressors], nearest[:, regressors:]
+    interpolated = nearest[:, :regressors]
+    rest = nearest[:, regressors:]
     found = densities(np.take_along_axis(residuals, rest, axis=1), taus, 3 * regressors)
     weights = np.empty(residuals.shape)
     np.put_along_axis(weights, rest, found, axis=1)
@@ -56,7 +72,8 @@ def autocovariances(series: Array, lags: int) -> Array:
     """Sums of lagged products (lag 0..lags, ...) of ``series`` (time, ...)."""
     size = fft.next_fast_len(len(series) + lags + 1, real=True)
     spectrum = fft.rfft(series, size, axis=0)
-    return fft.irfft(spectrum.real**2 + spectrum.imag**2, size, axis=0)[: lags + 1]
+    power = spectrum.real**2 + spectrum.imag**2
+    return fft.irfft(power, size, axis=0)[: lags + 1]
 
 
 def absorbed_share(leverage: Array, residuals: Array, lags: int) -> Array:
@@ -65,7 +82,8 @@ def absorbed_share(leverage: Array, residuals: Array, lags: int) -> Array:
     ``leverage`` is the lagged-product sum of the orthonormal regressors, and ``residuals`` is (time, tau).
     """
     products = autocovariances(residuals, lags)
-    share = 2 * leverage[1 : lags + 1] @ (products[1:] / products[0])
+    autocorrelations = products[1:] / products[0]
+    share = 2 * leverage[1 : lags + 1] @ autocorrelations
     return np.clip(share, 0, _MOST_ABSORBED)
 
 
@@ -76,15 +94,33 @@ def persistence(innovation: Array, horizon: int) -> Array:
     """
     n = len(innovation)
     bandwidth = min(2 * horizon + int(np.sqrt(n)), n // 2)
-    most = min(bandwidth, int(n ** (1 / 3)))
-    products = autocovariances(innovation, most)
-    fits = [np.zeros(0)] + [linalg.solve_toeplitz(products[:k], products[1 : k + 1]) for k in range(1, most + 1)]
-    best = min(fits, key=lambda fit: n * np.log(products[0] - fit @ products[1 : len(fit) + 1]) + len(fit) * np.log(n))
-    order = len(best)
+    highest_order = min(bandwidth, int(n ** (1 / 3)))
+    products = autocovariances(innovation, highest_order)
+    coefficients = _autoregression_by_bic(products, n)
+    order = len(coefficients)
+
+    # The autoregression matches the sample's correlations up to its order, and implies the later ones.
     correlations = list(products[: order + 1] / products[0])
-    while order and len(correlations) <= bandwidth:
-        correlations.append(best @ correlations[: -order - 1 : -1])
-    return np.array(correlations) * (1 - np.arange(len(correlations)) / (bandwidth + 1))
+    if order > 0:
+        while len(correlations) <= bandwidth:
+            latest_first = correlations[-order:][::-1]
+            correlations.append(coefficients @ latest_first)
+    taper = 1 - np.arange(len(correlations)) / (bandwidth + 1)
+    return np.array(correlations) * taper
+
+
+def _autoregression_by_bic(products: Array, n: int) -> Array:
+    """The Yule-Walker coefficients of the order that BIC selects, from the `autocovariances` of ``n`` periods."""
+
+    def bic(coefficients: Array) -> float:
+        order = len(coefficients)
+        squared_errors = products[0] - coefficients @ products[1 : order + 1]
+        return n * np.log(squared_errors) + order * np.log(n)
+
+    fits = [np.zeros(0)]
+    for order in range(1, len(products)):
+        fits.append(linalg.solve_toeplitz(products[:order], products[1 : order + 1]))
+    return min(fits, key=bic)
 
 
 def factored_covariance(rows: Array, signs: Array, correlations: Array) -> Array:
@@ -113,7 +149,9 @@ def unit_signs(residuals: Array, taus: Array, blur: Array) -> Array:
     """
     above = ndtr(residuals / blur[:, None])
     above -= above.mean(axis=1, keepdims=True)
-    return above * np.sqrt((taus * (1 - taus))[:, None] / np.sum(above**2, axis=1, keepdims=True))
+    variances = taus * (1 - taus)
+    squares = np.sum(above**2, axis=1)
+    return above * np.sqrt(variances / squares)[:, None]
 
 
 def attenuation(leverage: Array, paths: Array) -> Array:
@@ -123,4 +161,6 @@ def attenuation(leverage: Array, paths: Array) -> Array:
     first-order term (Herbst and Johannsen 2024) is evaluated at estimates that are themselves pulled, and makes up
     about a third of the simulated bias where that matters; hence the factor three.
     """
-    return -3 * paths @ np.triu(linalg.toeplitz(leverage[: paths.shape[1]]), 1)
+    horizons = paths.shape[1]
+    lagged_leverage = np.triu(linalg.toeplitz(leverage[:horizons]), 1)  # (earlier horizon, later horizon)
+    return -3 * paths @ lagged_leverage

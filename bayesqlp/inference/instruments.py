@@ -10,14 +10,22 @@ WEAK = 10.0  # Staiger and Stock's (1997) rule of thumb for the first-stage F st
 
 def first_stage(controls: Array, instruments: Array, shock: Array) -> tuple[float, float]:
     """The instruments' heteroskedasticity-robust F statistic, and their partial R-squared."""
-    x, count = np.hstack([controls, instruments]), instruments.shape[1]
+    x = np.hstack([controls, instruments])
+    n, p = x.shape
     coefficients, influence = least_squares(x, shock)
-    restricted = shock - controls @ least_squares(controls, shock)[0]
-    share = 1 - np.sum((shock - x @ coefficients) ** 2) / np.sum(restricted**2)
-    if share > 1 - 1e-12:
+    restricted, _ = least_squares(controls, shock)
+    unexplained = np.sum((shock - x @ coefficients) ** 2)
+    unexplained_by_controls = np.sum((shock - controls @ restricted) ** 2)
+    partial_r_squared = 1 - unexplained / unexplained_by_controls
+    if partial_r_squared > 1 - 1e-12:
         return np.inf, 1.0
-    covariance = influence[:, -count:].T @ influence[:, -count:] * len(x) / (len(x) - x.shape[1])
-    return float(coefficients[-count:] @ np.linalg.solve(covariance, coefficients[-count:]) / count), float(share)
+
+    count = instruments.shape[1]
+    slopes = coefficients[-count:]
+    slope_influence = influence[:, -count:]
+    covariance = slope_influence.T @ slope_influence * n / (n - p)
+    wald = slopes @ np.linalg.solve(covariance, slopes)
+    return float(wald / count), float(partial_r_squared)
 
 
 def instrumented_rows(x: Array, instrument: Array, densities: Array) -> Array:
@@ -25,5 +33,6 @@ def instrumented_rows(x: Array, instrument: Array, densities: Array) -> Array:
 
     ``instrument`` stands in for the last regressor, and ``densities`` (tau, row) are ones for the mean.
     """
-    w = np.column_stack([x[:, :-1], instrument])
-    return w @ np.linalg.pinv((x.T * densities[:, None, :]) @ w, rcond=1e-15)
+    instruments = np.column_stack([x[:, :-1], instrument])
+    jacobians = (x.T * densities[:, None, :]) @ instruments  # (tau, regressor, instrument)
+    return instruments @ np.linalg.pinv(jacobians, rcond=1e-15)

@@ -14,7 +14,9 @@ def bartlett_root(series: Array, bandwidth: int) -> Array:
     """
     if bandwidth == 0:
         return series
-    window, n = bandwidth + 1, len(series)
+    n = len(series)
+    window = bandwidth + 1
+    # Differences of running totals give the moving sums, including those that overhang either end.
     totals = np.empty((n + bandwidth, *series.shape[1:]))
     np.cumsum(series, axis=0, out=totals[:n])
     totals[n:] = totals[n - 1]
@@ -23,7 +25,12 @@ def bartlett_root(series: Array, bandwidth: int) -> Array:
 
 
 def long_run_variance(series: Array, bandwidth: int) -> Array:
-    root = bartlett_root(series, bandwidth)
+    """The Newey-West variance of the sum over time of each entry of ``series`` (time, ...)."""
+    return _variances(bartlett_root(series, bandwidth))
+
+
+def _variances(root: Array) -> Array:
+    """The diagonal of the covariance that has this ``root`` (component, ...)."""
     return np.einsum("t...,t...->...", root, root)
 
 
@@ -34,20 +41,24 @@ def factored_long_run(rows: Array, signs: Array, bandwidth: int) -> Array:
     """
     if bandwidth == 0:
         return rows.T @ rows
-    lags = np.arange(min(bandwidth, len(signs) - 1) + 1)
-    half = (
-        np.array([signs[lag:] @ signs[: len(signs) - lag] for lag in lags]) / (signs @ signs) * (1 - lags / len(lags))
-    )
-    return rows.T @ ndimage.convolve1d(rows, np.append(half[:0:-1], half), axis=0, mode="constant")
+    n = len(signs)
+    lags = np.arange(min(bandwidth, n - 1) + 1)
+    autocorrelations = np.array([signs[lag:] @ signs[: n - lag] for lag in lags]) / (signs @ signs)
+    bartlett_weights = 1 - lags / len(lags)
+    one_sided = autocorrelations * bartlett_weights
+    two_sided = np.append(one_sided[:0:-1], one_sided)
+    return rows.T @ ndimage.convolve1d(rows, two_sided, axis=0, mode="constant")
 
 
 def with_deviations(root: Array, deviations: Array) -> Array:
     """The root (component, ...) of a covariance with the correlations of ``root`` and these standard deviations."""
-    sizes = np.sqrt(np.einsum("t...,t...->...", root, root))
+    sizes = np.sqrt(_variances(root))
     scaled = root * np.divide(deviations, sizes, out=np.zeros_like(sizes), where=sizes > 0)
     flat = scaled.reshape(len(root), -1)
-    if len(flat) <= 2 * flat.shape[1]:
+    components, entries = flat.shape
+    if components <= 2 * entries:
         return scaled
+    # One component for each entry holds the same covariance in far less room.
     return symmetric_root(flat.T @ flat).reshape(-1, *root.shape[1:])
 
 
@@ -58,7 +69,9 @@ def symmetric_root(covariance: Array, power: float = 0.5) -> Array:
     """
     deviations = np.sqrt(np.diag(covariance))
     safe = np.where(deviations > 0, deviations, 1.0)
-    values, vectors = np.linalg.eigh(covariance / np.outer(safe, safe))
+    correlation = covariance / np.outer(safe, safe)
+    values, vectors = np.linalg.eigh(correlation)
     keep = values > 1e-12 * max(values[-1], 0)
     root = (vectors[:, keep] * values[keep] ** power) @ vectors[:, keep].T
-    return root * (deviations if power > 0 else 1 / safe)
+    units = deviations if power > 0 else 1 / safe
+    return root * units

@@ -9,14 +9,18 @@ from bayesqlp.inference.density import powell_weights
 
 def scores(residuals: Array, taus: Array) -> Array:
     """psi = tau - 1{residual < 0} for residuals (tau, ...)."""
-    return taus.reshape(-1, *[1] * (residuals.ndim - 1)) - (residuals < 0)
+    other_axes = (1,) * (residuals.ndim - 1)
+    return taus.reshape(-1, *other_axes) - (residuals < 0)
 
 
 def weighted_rows(x: Array, densities: Array, last: int | None = None) -> Array:
     """``x @ inverse(Hessian)`` (tau, row, regressor): times psi, rows' influence on the (``last``) coefficients."""
-    hessians = (x.T * densities[:, None, :]) @ x
+    hessians = (x.T * densities[:, None, :]) @ x  # (tau, regressor, regressor)
+    wanted = np.eye(x.shape[1])
+    if last:
+        wanted = wanted[:, -last:]
     try:
-        return x @ np.linalg.solve(hessians, np.eye(x.shape[1])[None, :, -(last or x.shape[1]) :])
+        return x @ np.linalg.solve(hessians, wanted[None])
     except np.linalg.LinAlgError as error:
         raise DataError("Too few residuals lie near the quantile to estimate its density.") from error
 
@@ -27,7 +31,8 @@ def powell_rows(x: Array, residuals: Array, taus: Array) -> Array:
 
 
 def least_squares(x: Array, y: Array) -> tuple[Array, Array]:
-    """Coefficients of the mean regression, and each row's influence on them."""
+    """Coefficients of the mean regression, and each row's influence on them (row, regressor)."""
     inverse = np.linalg.pinv(x)
     coefficients = inverse @ y
-    return coefficients, inverse.T * (y - x @ coefficients)[:, None]
+    residuals = y - x @ coefficients
+    return coefficients, inverse.T * residuals[:, None]

@@ -17,38 +17,60 @@ _LOGITS = np.linspace(-9, 9, 361)
 
 @cache
 def _table() -> Array:
-    """Standard quantiles (degrees, slant, logit of tau). The density is 2 t(x) T(...), summed over t's ranks."""
+    """Standard quantiles (degrees, slant, logit of tau)."""
+    return np.array([_standard_quantiles(degrees) for degrees in _DEGREES])
+
+
+def _standard_quantiles(degrees: float) -> Array:
+    """(slant, logit of tau). The density is 2 t(x) T(...), summed over cells of t's ranks."""
     edges = special.expit(np.linspace(-14, 14, 1401))
-    table = np.empty((len(_DEGREES), len(_SLANTS), len(_LOGITS)))
-    for rows, degrees in zip(table, _DEGREES, strict=True):
-        x, ends = special.stdtrit(degrees, (edges[1:] + edges[:-1]) / 2), special.stdtrit(degrees, edges[1:])
-        masses = special.stdtr(degrees + 1, np.outer(_SLANTS, x * np.sqrt((degrees + 1) / (degrees + x**2)))) * np.diff(
-            edges
-        )
-        for row, cumulative in zip(rows, masses.cumsum(axis=1), strict=True):
-            row[:] = np.interp(_LOGITS, special.logit(cumulative / (cumulative[-1] + 1e-12)), ends)
-    return table
+    middles = special.stdtrit(degrees, (edges[1:] + edges[:-1]) / 2)
+    ends = special.stdtrit(degrees, edges[1:])
+    argument = middles * np.sqrt((degrees + 1) / (degrees + middles**2))
+    skewing = special.stdtr(degrees + 1, np.outer(_SLANTS, argument))  # (slant, cell)
+    cumulative = np.cumsum(skewing * np.diff(edges), axis=1)
+    logits = special.logit(cumulative / (cumulative[:, -1:] + 1e-12))
+    return np.array([np.interp(_LOGITS, row, ends) for row in logits])
 
 
 def tabulated(grid: Array, values: Array, at: Array) -> Array:
     """Functions (..., grid) at other points, by linear interpolation."""
     places = np.interp(at, grid, np.arange(len(grid)))
     below = np.minimum(places.astype(int), len(grid) - 2)
-    return values[..., below] + (places - below) * (values[..., below + 1] - values[..., below])
+    lower = values[..., below]
+    return lower + (places - below) * (values[..., below + 1] - lower)
 
 
-def _through(knots: Array, values: Array, scale: Array, at: Array, interval: Array) -> Array:
-    """The monotone cubic (Fritsch and Butland 1984) through ``values``, and beyond them lines of slope ``scale``."""
+def _knot_slopes(secants: Array, scale: Array) -> Array:
+    """Slopes (..., knot) that keep a cubic monotone: harmonic means of the ``secants``, and ``scale`` at the ends."""
+    left = secants[..., :-1]
+    right = secants[..., 1:]
+    inner = 2 * left * right / np.maximum(left + right, 1e-300)
+    first = np.minimum(scale, 3 * secants[..., :1])
+    last = np.minimum(scale, 3 * secants[..., -1:])
+    return np.concatenate([first, inner, last], axis=-1)
+
+
+def _monotone_cubic(knots: Array, values: Array, scale: Array, at: Array, interval: Array) -> Array:
+    """The monotone cubic (Fritsch and Butland 1984) through ``values``, and beyond them lines of slope ``scale``.
+
+    ``knots`` and ``values`` are (..., knot), and ``interval`` (point,) says where each of ``at`` (..., point) lies.
+    """
     widths = np.diff(knots)
     secants = np.diff(values) / widths
-    left, right = secants[..., :-1], secants[..., 1:]
-    ends = np.minimum(scale, 3 * secants[..., [0, -1]])
-    slopes = np.concatenate([ends[..., :1], 2 * left * right / np.maximum(left + right, 1e-300), ends[..., 1:]], -1)
+    slopes = _knot_slopes(secants, scale)
+
+    width = widths[..., interval]
+    secant = secants[..., interval]
+    left_slope = slopes[..., interval]
+    right_slope = slopes[..., interval + 1]
+    quadratic = 3 * secant - 2 * left_slope - right_slope
+    cubic = left_slope + right_slope - 2 * secant
+
     inside = np.clip(at, knots[..., :1], knots[..., -1:])
-    width, secant, first, second = (each[..., interval] for each in (widths, secants, slopes, slopes[..., 1:]))
     t = (inside - knots[..., interval]) / width
-    rise = first + t * (3 * secant - 2 * first - second + t * (first + second - 2 * secant))
-    return values[..., interval] + width * t * rise + scale * (at - inside)
+    rise = width * t * (left_slope + t * (quadratic + t * cubic))
+    return values[..., interval] + rise + scale * (at - inside)
 
 
 def skewed_t_quantiles(taus: Array, values: Array, wanted: Array) -> Array:
@@ -56,13 +78,19 @@ def skewed_t_quantiles(taus: Array, values: Array, wanted: Array) -> Array:
 
     Three quantiles leave the tails open: they get 30 degrees of freedom.
     """
-    shapes = _table()[-1 if len(taus) < 4 else 0 :].reshape(-1, len(_LOGITS))
-    known = tabulated(_LOGITS, shapes, special.logit(taus))
-    middle = known.mean(axis=1)
-    length = np.linalg.norm(known - middle[:, None], axis=1)
-    known = (known - middle[:, None]) / length[:, None]
-    fits = values @ known.T
-    best, scale = fits.argmax(axis=-1), np.maximum(fits.max(axis=-1, keepdims=True), 0)
-    standard = (tabulated(_LOGITS, shapes, special.logit(wanted)) - middle[:, None]) / length[:, None]
+    table = _table() if len(taus) >= 4 else _table()[-1:]
+    shapes = table.reshape(-1, len(_LOGITS))
+    at_taus = tabulated(_LOGITS, shapes, special.logit(taus))  # (shape, tau)
+    at_wanted = tabulated(_LOGITS, shapes, special.logit(wanted))  # (shape, wanted)
+
+    # Once each shape is centred and of unit length, least squares favours the one with the largest slope.
+    middle = at_taus.mean(axis=1, keepdims=True)
+    length = np.linalg.norm(at_taus - middle, axis=1, keepdims=True)
+    at_taus = (at_taus - middle) / length
+    at_wanted = (at_wanted - middle) / length
+    slopes = values @ at_taus.T  # (..., shape)
+    best = slopes.argmax(axis=-1)
+    scale = np.maximum(slopes.max(axis=-1, keepdims=True), 0)
+
     interval = np.clip(np.searchsorted(taus, wanted) - 1, 0, len(taus) - 2)
-    return _through(known[best], values, scale, standard[best], interval)
+    return _monotone_cubic(at_taus[best], values, scale, at_wanted[best], interval)

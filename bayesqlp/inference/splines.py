@@ -9,6 +9,8 @@ from scipy.interpolate import BSpline
 from bayesqlp import _options
 from bayesqlp._types import Array
 
+_BISECTIONS = 40
+
 
 def midpoints(count: int) -> Array:
     """A grid of quantiles on which a mean is the midpoint rule for an integral over tau."""
@@ -27,9 +29,9 @@ class ISplines:
 
     def checked_grid(self, grid: object) -> int:
         """The outermost splines need quantiles of their own."""
-        return _options.integer(
-            f"With {self.knots} knots, quantile_grid", grid, max(self.size + 1, int(1 / self._breaks[1]) + 1)
-        )
+        first_knot = self._breaks[1]
+        fewest = max(self.size + 1, int(1 / first_knot) + 1)
+        return _options.integer(f"With {self.knots} knots, quantile_grid", grid, fewest)
 
     @property
     def _breaks(self) -> Array:
@@ -38,7 +40,9 @@ class ISplines:
 
     @cached_property
     def _spline(self) -> BSpline:
-        return BSpline(np.pad(self._breaks, 3, "edge"), np.tri(self.size), 3)
+        clamped_knots = np.pad(self._breaks, 3, "edge")
+        sums_of_last = np.tri(self.size)  # (B-spline, I-spline)
+        return BSpline(clamped_knots, sums_of_last, k=3)
 
     def __call__(self, taus: Array) -> Array:
         """(..., spline)."""
@@ -46,20 +50,25 @@ class ISplines:
 
     @cached_property
     def means(self) -> Array:
+        """Each function's mean over tau."""
         return self._spline.integrate(0, 1)
 
     @cached_property
     def root(self) -> Array:
         """``norm(root @ weights)`` is the function's L2 norm; four Gauss points a piece are exact."""
         points, masses = np.polynomial.legendre.leggauss(4)
-        halves = np.diff(self._breaks)[:, None] / 2
-        values = self(self._breaks[:-1, None] + halves * (points + 1)) * np.sqrt(halves * masses)[..., None]
+        half_widths = np.diff(self._breaks)[:, None] / 2
+        taus = self._breaks[:-1, None] + half_widths * (points + 1)  # (piece, point)
+        values = self(taus) * np.sqrt(half_widths * masses)[..., None]
         return np.asarray(np.linalg.qr(values.reshape(-1, self.size), "r"))
 
     def ranks(self, weights: Array, values: Array) -> Array:
         """Where rising curves (row, spline) reach ``values``. Beyond the ends, ranks run on below 0 and above 1."""
-        low = np.zeros(len(values))
-        for step in 0.5 ** np.arange(1, 41):
-            low += step * (np.sum(self(low + step) * weights, axis=1) <= values)
-        first, last = weights[:, 0], weights.sum(axis=1)
-        return low + (values - np.clip(values, first, last)) / np.maximum(last - first, 1e-12 * np.ptp(values))
+        ranks = np.zeros(len(values))
+        for step in 0.5 ** np.arange(1, _BISECTIONS + 1):
+            quantiles = np.sum(self(ranks + step) * weights, axis=1)
+            ranks += step * (quantiles <= values)
+        lowest = weights[:, 0]
+        highest = weights.sum(axis=1)
+        excess = values - np.clip(values, lowest, highest)
+        return ranks + excess / np.maximum(highest - lowest, 1e-12 * np.ptp(values))
