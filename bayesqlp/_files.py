@@ -15,11 +15,14 @@ PathLike = str | os.PathLike[str]
 def shipped(folder: str) -> Path:
     """``models`` or ``data``: beside the package in a checkout, inside it in a wheel."""
     package = Path(__file__).parent
-    checkout = package.parent / folder
-    return checkout if not (package / "_shipped").is_dir() else package / "_shipped" / folder
+    in_wheel = package / "_shipped"
+    if in_wheel.is_dir():
+        return in_wheel / folder
+    return package.parent / folder
 
 
 def reason(error: OSError) -> str:
+    """The system's words for the error, without its number and the path."""
     return os.strerror(error.errno) if error.errno else str(error)
 
 
@@ -46,7 +49,8 @@ def write_whole(files: Mapping[Path, bytes]) -> None:
     """Put all files on the disk beside their places first, so that a failure leaves the earlier ones together."""
     with ExitStack() as stack:
         for path, content in files.items():
-            with stack.enter_context(atomic(path)).open("wb") as stream:
+            scratch = stack.enter_context(atomic(path))
+            with scratch.open("wb") as stream:
                 stream.write(content)
                 stream.flush()
                 os.fsync(stream.fileno())

@@ -1,8 +1,7 @@
 """The errors and warnings that bayesqlp raises."""
 
-import sys
+import inspect
 import warnings
-from types import FrameType
 
 
 class BayesQLPError(Exception):
@@ -39,8 +38,9 @@ class CoverageWarning(BayesQLPWarning):
 
 def warn(message: str, category: type[BayesQLPWarning] = BayesQLPWarning) -> None:
     """Warn at the user's line, however deep inside the package the cause was found."""
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     depth = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("bayesqlp."):
-        frame, depth = frame.f_back, depth + 1
+        frame = frame.f_back
+        depth += 1
     warnings.warn(message, category, stacklevel=depth)
