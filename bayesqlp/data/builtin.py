@@ -7,6 +7,7 @@ import pandas as pd
 
 
 def _credit_spread() -> pd.Series:
+    """Moody's Baa less Aaa yield, monthly."""
     from arch.data import default
 
     yields = default.load()
@@ -20,13 +21,15 @@ def us_macro() -> pd.DataFrame:
     source.index = pd.period_range("1959Q1", periods=len(source), freq="Q", name="date")
     growth = 400 * np.log(source[["realgdp", "realcons", "realinv", "cpi"]]).diff()
     growth.columns = ["gdp_growth", "consumption_growth", "investment_growth", "inflation"]
-    spread = _credit_spread()
-    return growth.assign(
+    monthly_spread = _credit_spread()
+    quarters = monthly_spread.index.to_period("Q")
+    frame = growth.assign(
         unemployment=source["unemp"],
         bill_rate=source["tbilrate"],
-        credit_spread=spread.groupby(spread.index.to_period("Q")).mean(),
+        credit_spread=monthly_spread.groupby(quarters).mean(),
         log_gdp=100 * np.log(source["realgdp"]),
-    ).iloc[1:]
+    )
+    return frame.iloc[1:]  # the first quarter has no growth
 
 
 def us_returns() -> pd.DataFrame:
@@ -34,14 +37,25 @@ def us_returns() -> pd.DataFrame:
 
     factors = frenchdata.load()
     frame = pd.DataFrame({"excess_return": factors["Mkt-RF"], "bill_rate": 12 * factors["RF"]})
-    return frame.assign(default_spread=_credit_spread()).to_period("M").rename_axis("date")
+    frame = frame.assign(default_spread=_credit_spread())
+    return frame.to_period("M").rename_axis("date")
 
 
 def us_daily() -> pd.DataFrame:
     from arch.data import nasdaq, sp500, wti
 
-    prices = {"sp500": sp500.load()["Adj Close"], "nasdaq": nasdaq.load()["Adj Close"], "oil": wti.load()["DCOILWTICO"]}
-    return (100 * np.log(pd.DataFrame(prices).dropna())).diff().iloc[1:].rename_axis("date")
+    prices = {
+        "sp500": sp500.load()["Adj Close"],
+        "nasdaq": nasdaq.load()["Adj Close"],
+        "oil": wti.load()["DCOILWTICO"],
+    }
+    log_prices = 100 * np.log(pd.DataFrame(prices).dropna())
+    returns = log_prices.diff().iloc[1:]
+    return returns.rename_axis("date")
 
 
-BUILDERS: dict[str, Callable[[], pd.DataFrame]] = {"us_macro": us_macro, "us_returns": us_returns, "us_daily": us_daily}
+BUILDERS: dict[str, Callable[[], pd.DataFrame]] = {
+    "us_macro": us_macro,
+    "us_returns": us_returns,
+    "us_daily": us_daily,
+}

@@ -4,7 +4,7 @@ import os
 import tomllib
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import pandas as pd
 
@@ -13,25 +13,60 @@ from bayesqlp._files import shipped
 from bayesqlp.data import download
 from bayesqlp.data.builtin import BUILDERS
 from bayesqlp.data.ranges import between
-from bayesqlp.data.reading import read
+from bayesqlp.data.reading import read, read_with
 from bayesqlp.errors import FileError, SpecificationError
 
 
+class _Column(TypedDict):
+    label: str
+    unit: str
+    definition: str
+
+
+class _Entry(TypedDict):
+    """A data set's table in ``catalogue.toml``."""
+
+    title: str
+    source: str
+    terms: str
+    columns: dict[str, _Column]
+
+
 @cache
-def entries() -> dict[str, dict[str, Any]]:
-    return tomllib.loads((shipped("data") / "catalogue.toml").read_text(encoding="utf-8"))
+def entries() -> dict[str, _Entry]:
+    path = shipped("data") / "catalogue.toml"
+    return tomllib.loads(path.read_text(encoding="utf-8"))
 
 
-def _entry(name: str) -> dict[str, Any]:
+def _entry(name: str) -> _Entry:
     if str(name).lower().endswith(".csv"):
         raise SpecificationError(f"{name!r} is a file, not a data set. Use bq.read, or file = ... in a study.")
-    return entries()[_options.choice("data set", name, entries())]
+    _options.choice("data set", name, entries())
+    return entries()[name]
 
 
-def _file(name: str) -> Path | None:
+def _is_download(name: str) -> bool:
+    """Whether the name has the form ``publisher:series``."""
+    return ":" in str(name)
+
+
+def _local_file(name: str) -> Path | None:
+    """The data set's file in the folder that ``BAYESQLP_DATA`` names, if it is there."""
     folder = os.environ.get("BAYESQLP_DATA")
-    path = Path(folder or "") / f"{name}.csv"
-    return path if folder and path.is_file() else None
+    if not folder:
+        return None
+    path = Path(folder) / f"{name}.csv"
+    return path if path.is_file() else None
+
+
+def _missing_file_error(name: str, entry: _Entry) -> FileError:
+    folder = os.environ.get("BAYESQLP_DATA")
+    cause = f"it is not in {folder}" if folder else "BAYESQLP_DATA is not set"
+    return FileError(
+        f"The data set {name!r} may not be redistributed, and {cause}. Get it from: {entry['source']} Save it as "
+        f"{name}.csv with the columns date, {', '.join(entry['columns'])}, in the folder that the environment "
+        "variable BAYESQLP_DATA names."
+    )
 
 
 def available(name: str) -> bool:
@@ -41,10 +76,10 @@ def available(name: str) -> bool:
     >>> bq.datasets.available("us_macro")
     True
     """
-    if ":" in str(name):
+    if _is_download(name):
         return download.cached(name).is_file()
-    _entry(name)
-    return name in BUILDERS or _file(name) is not None
+    _entry(name)  # an unknown name is an error, not merely unavailable
+    return name in BUILDERS or _local_file(name) is not None
 
 
 def catalogue() -> pd.DataFrame:
@@ -55,14 +90,19 @@ def catalogue() -> pd.DataFrame:
     ['title', 'source', 'terms', 'available']
     """
     table = pd.DataFrame.from_dict(entries(), orient="index")[["title", "source", "terms"]]
-    return table.assign(available=[available(name) for name in table.index]).rename_axis("name")
+    at_hand = [available(name) for name in table.index]
+    return table.assign(available=at_hand).rename_axis("name")
 
 
 def source(name: str) -> str:
-    return download.source(name) if ":" in name else f"{_entry(name)['title']}. Source: {_entry(name)['source']}"
+    """What the data set is and where it comes from, in words."""
+    if _is_download(name):
+        return download.source(name)
+    entry = _entry(name)
+    return f"{entry['title']}. Source: {entry['source']}"
 
 
-def load(name: str, *, start: str | None = None, end: str | None = None, **options: Any) -> pd.DataFrame:
+def load(name: str, *, start: object = None, end: object = None, **options: object) -> pd.DataFrame:
     """A data set from the catalogue or a cached `download`, indexed by date, optionally from ``start`` to ``end``.
 
     A download takes the ``options`` of `bayesqlp.read`, such as ``table``.
@@ -73,24 +113,20 @@ def load(name: str, *, start: str | None = None, end: str | None = None, **optio
     >>> len(bq.datasets.load("us_macro", start="1970Q1", end="1979Q4"))
     40
     """
-    if ":" in str(name):
+    if _is_download(name):
         if not available(name):
             raise FileError(f"{name} has not been downloaded. Run: bayesqlp data {name}")
-        return between(read(download.cached(name), **options), start, end)
+        frame = read_with(download.cached(name), options)
+        return between(frame, start, end)
     _options.known_keys("option", options, ["start", "end"])
     entry = _entry(name)
     if name in BUILDERS:
         frame = BUILDERS[name]()
-    elif (path := _file(name)) is not None:
-        frame = read(path)
     else:
-        folder = os.environ.get("BAYESQLP_DATA")
-        state = f"it is not in {folder}" if folder else "BAYESQLP_DATA is not set"
-        raise FileError(
-            f"The data set {name!r} may not be redistributed, and {state}. Get it from: {entry['source']} Save it as "
-            f"{name}.csv with the columns date, {', '.join(entry['columns'])}, in the folder that the environment "
-            "variable BAYESQLP_DATA names."
-        )
+        path = _local_file(name)
+        if path is None:
+            raise _missing_file_error(name, entry)
+        frame = read(path)
     frame = between(frame, start, end)
     frame.attrs["labels"] = {column: about["label"] for column, about in entry["columns"].items()}
     frame.attrs["units"] = {column: about["unit"] for column, about in entry["columns"].items()}

@@ -7,6 +7,7 @@ import tomllib
 import urllib.request
 from functools import cache
 from pathlib import Path
+from typing import TypedDict
 
 from bayesqlp import _options
 from bayesqlp._files import atomic, shipped, writable_folder
@@ -14,32 +15,61 @@ from bayesqlp.data.formats import MOST_BYTES
 from bayesqlp.data.reading import read
 from bayesqlp.errors import BayesQLPError, FileError, SpecificationError
 
-_SECONDS = 60
+_TIMEOUT_SECONDS = 60
+
+
+class Publisher(TypedDict):
+    """A publisher's table in ``publishers.toml``."""
+
+    title: str
+    address: str  # with {} for the series
+    example: str
 
 
 @cache
-def publishers() -> dict[str, dict[str, str]]:
-    return tomllib.loads((shipped("data") / "publishers.toml").read_text(encoding="utf-8"))
+def publishers() -> dict[str, Publisher]:
+    path = shipped("data") / "publishers.toml"
+    return tomllib.loads(path.read_text(encoding="utf-8"))
 
 
-def _parts(name: str) -> tuple[dict[str, str], str]:
-    publisher, _, series = str(name).partition(":")
-    about = publishers()[_options.choice("publisher", publisher, publishers())]
+def _publisher_and_series(name: str) -> tuple[Publisher, str]:
+    prefix, _, series = str(name).partition(":")
+    _options.choice("publisher", prefix, publishers())
+    publisher = publishers()[prefix]
     if not re.fullmatch(r"\w[\w-]*", series, re.ASCII):
-        raise SpecificationError(f"{name!r} must look like {about['example']!r}.")
-    return about, series
+        raise SpecificationError(f"{name!r} must look like {publisher['example']!r}.")
+    return publisher, series
+
+
+def _cache_folder() -> Path:
+    caches = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+    default = Path(caches) / "bayesqlp"
+    return Path(os.environ.get("BAYESQLP_CACHE") or default)
 
 
 def cached(name: str) -> Path:
     """Where the download of ``publisher:series`` is kept."""
-    _parts(name)
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
-    return Path(os.environ.get("BAYESQLP_CACHE") or Path(home) / "bayesqlp") / name.replace(":", "-")
+    _publisher_and_series(name)  # only a valid name may become a path
+    return _cache_folder() / name.replace(":", "-")
 
 
 def source(name: str) -> str:
-    about, series = _parts(name)
-    return f"{series}. Source: {about['title']}."
+    publisher, series = _publisher_and_series(name)
+    return f"{series}. Source: {publisher['title']}."
+
+
+def _fetch(address: str) -> bytes:
+    request = urllib.request.Request(address, headers={"User-Agent": "bayesqlp"})
+    try:
+        with urllib.request.urlopen(request, timeout=_TIMEOUT_SECONDS) as reply:
+            content = reply.read(MOST_BYTES + 1)
+            unread_bytes = reply.length
+    except (OSError, http.client.HTTPException) as error:
+        cause = getattr(error, "reason", error)
+        raise FileError(f"Cannot download {address}: {cause}.") from error
+    if unread_bytes:
+        raise FileError(f"The download of {address} broke off, or is above the limit of {MOST_BYTES:,} bytes.")
+    return content
 
 
 def download(name: str, *, refresh: bool = False) -> Path:
@@ -47,20 +77,13 @@ def download(name: str, *, refresh: bool = False) -> Path:
 
     A file that is already there is kept unless ``refresh`` is true, and is replaced only by one that can be read.
     """
-    (about, series), path = _parts(name), cached(name)
+    publisher, series = _publisher_and_series(name)
+    path = cached(name)
     if path.is_file() and not refresh:
         return path
-    address = about["address"].format(series)
+    address = publisher["address"].format(series)
     writable_folder(path.parent)
-    try:
-        with urllib.request.urlopen(
-            urllib.request.Request(address, headers={"User-Agent": "bayesqlp"}), timeout=_SECONDS
-        ) as reply:
-            content, lacking = reply.read(MOST_BYTES + 1), reply.length
-    except (OSError, http.client.HTTPException) as error:
-        raise FileError(f"Cannot download {address}: {getattr(error, 'reason', error)}.") from error
-    if lacking:
-        raise FileError(f"The download of {address} broke off, or is above the limit of {MOST_BYTES:,} bytes.")
+    content = _fetch(address)
     with atomic(path) as scratch:
         scratch.write_bytes(content)
         try:

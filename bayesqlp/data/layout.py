@@ -1,7 +1,12 @@
-"""Finding the tables in a grid of cells, among titles, metadata, blank rows and footers."""
+"""Finding the tables in a grid of cells, among titles, metadata, blank rows and footers.
+
+A line is a row's position in the grid, from 0. ``date_column`` is the position of the column of dates, or None if no
+column stands out as that.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import groupby
 
 from bayesqlp.data.dates import DATE_NAMES, looks_like_date
 from bayesqlp.data.numerals import MISSING, is_number
@@ -9,135 +14,290 @@ from bayesqlp.errors import FileError
 
 Row = list[str]
 
+_SAMPLED_ROWS = 300
+_DATE_NAMES_BUT_YEAR = set(DATE_NAMES) - {"year"}
+
 
 @dataclass
 class Block:
+    """One table in a grid."""
+
     title: str
     header: Row
     metadata: list[Row]  # the rows between the header and the data
-    key: int | None  # the column of dates, if one stands out
-    lines: list[int] = field(default_factory=list)  # of the data, from 0
+    date_column: int | None
+    lines: list[int] = field(default_factory=list)  # of the data
 
 
-def _at(row: Row, column: int) -> str:
+def find_tables(rows: list[Row]) -> list[Block]:
+    """The tables that hold numbers. Each run of data rows either starts a table or continues the one before."""
+    date_column = _find_date_column(rows)
+    blocks: list[Block] = []
+    end = 0  # the line after the last run that belongs to a table
+    for run in _data_runs(rows, date_column):
+        gap = range(end, run.start)
+        if blocks:
+            _continue_or_start_table(blocks, rows, gap, run, date_column)
+        elif _is_date_in_title(rows, run, date_column):
+            continue
+        else:
+            blocks.append(_first_table(rows, run, date_column))
+        blocks[-1].lines += run
+        end = run.stop
+    _refuse_mistyped_dates(rows, range(end, len(rows)), date_column)
+    return [block for block in blocks if any(_has_numbers(rows[line], date_column) for line in block.lines)]
+
+
+def cell_at(row: Row, column: int) -> str:
+    """The cell, which is empty if the row ends before it."""
     return row[column] if column < len(row) else ""
 
 
-def _has_numbers(row: Row, key: int | None = None) -> bool:
-    return not _at(row, 0).startswith("#") and any(is_number(cell) for i, cell in enumerate(row) if i != key)
+def _is_comment(row: Row) -> bool:
+    return cell_at(row, 0).startswith("#")
 
 
 def _is_text(cell: str) -> bool:
     return cell.casefold() not in MISSING and not is_number(cell)
 
 
-def _date_column(rows: list[Row]) -> int | None:
+def _has_text(row: Row) -> bool:
+    return any(map(_is_text, row))
+
+
+def _has_numbers(row: Row, date_column: int | None = None) -> bool:
+    """Whether the row holds a number besides its date."""
+    if _is_comment(row):
+        return False
+    return any(is_number(cell) for column, cell in enumerate(row) if column != date_column)
+
+
+def _find_date_column(rows: list[Row]) -> int | None:
     """The first column that mostly holds dates. Whole numbers count only under a date's name, or under none."""
-    sample = [row for row in rows[:: max(1, len(rows) // 300)] if _has_numbers(row)]
-    for column in range(max(map(len, sample), default=0)):
-        cells = [cell for row in sample if looks_like_date(cell := _at(row, column))]
-        if len(cells) < 0.5 * len(sample):
+    stride = max(1, len(rows) // _SAMPLED_ROWS)
+    sample = [row for row in rows[::stride] if _has_numbers(row)]
+    width = max(map(len, sample), default=0)
+    for column in range(width):
+        cells = [cell_at(row, column) for row in sample]
+        dates = [cell for cell in cells if looks_like_date(cell)]
+        if len(dates) < 0.5 * len(sample):
             continue
-        if not all(map(is_number, cells)):
+        if not all(map(is_number, dates)):
             return column
-        first = next(i for i, row in enumerate(rows) if looks_like_date(_at(row, column)) and _has_numbers(row, column))
-        names = [_at(row, column).casefold() for row in rows[:first] if any(row[column + 1 :])]
-        whole = all(cell.isdigit() for cell in cells) and len(cells) > 0.9 * len(sample)
-        if whole and (set(names) & set(DATE_NAMES) - {"year"} or (column == 0 and names[-1:] == [""])):
+        headed_like_dates = _is_headed_like_dates(rows, column)
+        whole_numbers = all(cell.isdigit() for cell in dates) and len(dates) > 0.9 * len(sample)
+        if headed_like_dates and whole_numbers:
             return column
     return None
 
 
-def _is_data(row: Row, key: int | None) -> bool:
-    if key is not None:
-        return looks_like_date(_at(row, key))
-    return _has_numbers(row) and (is_number(_at(row, 0)) or len([cell for cell in row if cell]) > 1)
+def _is_headed_like_dates(rows: list[Row], column: int) -> bool:
+    """Whether the column has a date's name, or comes first and has no name."""
+    first_data_line = next(
+        line for line, row in enumerate(rows) if looks_like_date(cell_at(row, column)) and _has_numbers(row, column)
+    )
+    headings = [row for row in rows[:first_data_line] if any(row[column + 1 :])]
+    names = [cell_at(row, column).casefold() for row in headings]
+    if not names:
+        return False
+    has_date_name = any(name in _DATE_NAMES_BUT_YEAR for name in names)
+    return has_date_name or (column == 0 and names[-1] == "")
 
 
-def _header(above: list[Row], data: list[Row], key: int | None) -> int | None:
-    """Which of the rows ``above`` names every column that has numbers; a leading column of row labels needs no name."""
-    filled = Counter(i for row in data for i, cell in enumerate(row) if i != key and is_number(cell))
-    needed = [i for i, count in filled.items() if count > len(data) / 3 and (i or len(filled) == 1)]
-    rows = [i for i, row in enumerate(above) if any(row) and all(_at(row, column) for column in needed)]
-    rows = [i for i in rows if any(_is_text(cell) for cell in above[i]) or not above[i][0]]
-    rows = [i for i in rows if not above[i][0].startswith("#")] or rows[-1:]
-    dated = [i for i in rows if any(cell.casefold() in DATE_NAMES for cell in above[i][: (key or 0) + 3])]
-    if dated or not rows:
-        return dated[-1] if dated else None
-    unnamed = [i for i in rows if key is not None and not _at(above[i], key)]
-    return unnamed[0] if unnamed else rows[-1]
+def _data_runs(rows: list[Row], date_column: int | None) -> list[range]:
+    """The lines of each unbroken stretch of data rows."""
+    if date_column is None:
+        is_data = _undated_data_flags(rows)
+    else:
+        is_data = [looks_like_date(cell_at(row, date_column)) for row in rows]
+    runs = []
+    start = 0
+    for holds_data, stretch in groupby(is_data):
+        stop = start + len(list(stretch))
+        if holds_data:
+            runs.append(range(start, stop))
+        start = stop
+    return runs
 
 
-def _distinct(header: Row, groups: Row, key: int | None) -> Row:
+def _undated_data_flags(rows: list[Row]) -> list[bool]:
+    """Whether each row holds data, in a grid without a column of dates."""
+    is_data = [_is_undated_data(row) for row in rows]
+    widths = Counter(len(row) for row, holds_data in zip(rows, is_data, strict=True) if holds_data)
+    if not widths:
+        return is_data
+    usual_width, _ = widths.most_common(1)[0]
+    header_line = next((line for line, row in enumerate(rows) if _is_full_header(row, usual_width)), None)
+    if header_line is None or header_line > len(rows) / 2:
+        return is_data
+    # "Decimals,4" and the like come before the header.
+    return [holds_data and line > header_line for line, holds_data in enumerate(is_data)]
+
+
+def _is_undated_data(row: Row) -> bool:
+    if not _has_numbers(row):
+        return False
+    filled_cells = [cell for cell in row if cell]
+    return len(filled_cells) > 1 or is_number(row[0])
+
+
+def _is_full_header(row: Row, width: int) -> bool:
+    """Whether the row holds no number, and names all of ``width`` columns but perhaps the first."""
+    return len(row) >= width and any(row) and all(row[1:width]) and not _has_numbers(row)
+
+
+def _first_rows(rows: list[Row], run: range) -> list[Row]:
+    return [rows[line] for line in run[:_SAMPLED_ROWS]]
+
+
+def _is_date_in_title(rows: list[Row], run: range, date_column: int | None) -> bool:
+    """Whether the run is a lone date, without numbers beside it or a header above it."""
+    if len(run) > 1 or _has_numbers(rows[run.start], date_column):
+        return False
+    following = rows[run.stop : run.stop + 50]
+    return _find_header(rows, range(run.start), following, date_column) is None
+
+
+def _first_table(rows: list[Row], run: range, date_column: int | None) -> Block:
+    above = range(run.start)
+    header_line = _find_header(rows, above, _first_rows(rows, run), date_column)
+    if header_line is None:
+        raise FileError(
+            f"no header names all the columns of line {run.start + 1}. If commas are decimal marks, quote "
+            "them or save with semicolons."
+        )
+    return _new_table(rows, above, header_line, date_column)
+
+
+def _continue_or_start_table(
+    blocks: list[Block], rows: list[Row], gap: range, run: range, date_column: int | None
+) -> None:
+    """Start a table if the ``gap`` before the run holds a new header. Otherwise the gap lies inside the last table."""
+    table = blocks[-1]
+    data = _first_rows(rows, run)
+    header_line = None
+    if any(_has_numbers(row, date_column) for row in data):
+        header_line = _find_header(rows, gap, data, date_column)
+
+    repeats_header = False
+    if header_line is not None:
+        header = rows[header_line]
+        repeats_header = header == table.header
+        has_title = bool(_title(rows[gap.start : header_line]))
+        is_new = has_title or not repeats_header
+        if is_new and not _has_numbers(header, date_column):
+            blocks.append(_new_table(rows, gap, header_line, date_column))
+            return
+
+    if not repeats_header:
+        _refuse_stray_rows(rows, gap, date_column)
+    if date_column is None:
+        # Without dates, a row of empty cells is the only sign of a missing period.
+        table.lines += [line for line in gap if rows[line] and not _has_text(rows[line])]
+
+
+def _new_table(rows: list[Row], above: range, header_line: int, date_column: int | None) -> Block:
+    """A table without its data so far, from the lines ``above`` that data."""
+    _refuse_mistyped_dates(rows, range(header_line + 1, above.stop), date_column)
+    before_header = rows[above.start : header_line]
+    first_name, *other_names = rows[header_line]
+    header = [first_name.lstrip("# "), *other_names]
+    groups = before_header[-1] if before_header else []
+    return Block(
+        title=_title(before_header),
+        header=_with_group_names(header, groups, date_column),
+        metadata=rows[header_line + 1 : above.stop],
+        date_column=date_column,
+    )
+
+
+def _title(before_header: list[Row]) -> str:
+    """The words of the last row that has any."""
+    for row in reversed(before_header):
+        if any(row):
+            return " ".join(cell for cell in row if cell)
+    return ""
+
+
+def _find_header(rows: list[Row], above: range, data: list[Row], date_column: int | None) -> int | None:
+    """Which of the lines ``above`` the data names every column that has numbers."""
+    needed = _columns_needing_names(data, date_column)
+    candidates = [line for line in above if _names_columns(rows[line], needed)]
+    if not candidates:
+        return None
+    uncommented = [line for line in candidates if not _is_comment(rows[line])]
+    candidates = uncommented or [candidates[-1]]
+
+    naming_dates = [line for line in candidates if _names_dates(rows[line], date_column)]
+    if naming_dates:
+        return naming_dates[-1]
+    if date_column is not None:
+        blank_above_dates = [line for line in candidates if not cell_at(rows[line], date_column)]
+        if blank_above_dates:
+            return blank_above_dates[0]
+    return candidates[-1]
+
+
+def _columns_needing_names(data: list[Row], date_column: int | None) -> list[int]:
+    """The columns that often hold numbers; a leading column of row labels needs no name."""
+    numbers_in_column = Counter(
+        column for row in data for column, cell in enumerate(row) if column != date_column and is_number(cell)
+    )
+    numeric = [column for column, count in numbers_in_column.items() if count > len(data) / 3]
+    if len(numbers_in_column) == 1:
+        return numeric
+    return [column for column in numeric if column != 0]
+
+
+def _names_columns(row: Row, columns: list[int]) -> bool:
+    """Whether the row fills the ``columns``. Numbers alone are names only after an empty first cell."""
+    if not any(row) or not all(cell_at(row, column) for column in columns):
+        return False
+    return _has_text(row) or not row[0]
+
+
+def _names_dates(row: Row, date_column: int | None) -> bool:
+    leading_cells = row[: (date_column or 0) + 3]
+    return any(cell.casefold() in DATE_NAMES for cell in leading_cells)
+
+
+def _with_group_names(header: Row, groups: Row, date_column: int | None) -> Row:
     """A header that repeats its names takes those of the row above too, each of which runs on to the right."""
     names = [name for name in header if name]
     if len(set(names)) == len(names) or not any(groups[1:]):
         return header
-    filled = [next(filter(None, groups[: i + 1][::-1]), "") for i in range(len(header))]
-    return [
-        name if i == key or not name else f"{group} {name}".strip()
-        for i, (group, name) in enumerate(zip(filled, header, strict=True))
-    ]
+    combined = []
+    group = ""
+    for column, name in enumerate(header):
+        group = cell_at(groups, column) or group
+        if name and column != date_column:
+            combined.append(f"{group} {name}".strip())
+        else:
+            combined.append(name)
+    return combined
 
 
-def _refuse_undated(rows: list[Row], lines: range, key: int | None, *, inside: bool) -> None:
+def _refuse_mistyped_dates(rows: list[Row], lines: range, date_column: int | None) -> None:
     """Around a table, a row of numbers is metadata or a total, unless it starts like a mistyped date."""
+    if date_column is None:
+        return
+    for line in lines:
+        date = cell_at(rows[line], date_column)
+        if date[:1].isdigit() and _has_numbers(rows[line], date_column):
+            raise _invalid_date(line, date)
+
+
+def _refuse_stray_rows(rows: list[Row], lines: range, date_column: int | None) -> None:
+    """Inside a table, numbers need a date. Where there are no dates, several cells of text are no data."""
     for line in lines:
         row = rows[line]
-        if key is not None and _has_numbers(row, key) and (inside or _at(row, key)[:1].isdigit()):
-            raise FileError(f"line {line + 1} has no valid date: {_at(row, key)!r}.")
-        if inside and key is None and sum(map(_is_text, row)) > 1 and not row[0].startswith("#"):
-            raise FileError(f"line {line + 1} has text where numbers belong: {row[0]!r}.")
+        if date_column is None:
+            text_cells = [cell for cell in row if _is_text(cell)]
+            if len(text_cells) > 1 and not _is_comment(row):
+                raise FileError(f"line {line + 1} has text where numbers belong: {row[0]!r}.")
+        elif _has_numbers(row, date_column):
+            raise _invalid_date(line, cell_at(row, date_column))
 
 
-def _runs(flags: list[bool]) -> list[range]:
-    edges = [i for i, (before, now) in enumerate(zip([False, *flags], [*flags, False], strict=True)) if before != now]
-    return [range(*pair) for pair in zip(edges[::2], edges[1::2], strict=True)]
-
-
-def find_tables(rows: list[Row]) -> list[Block]:
-    key, blocks, end = _date_column(rows), list[Block](), 0
-    flags = [_is_data(row, key) for row in rows]
-    if key is None and True in flags:  # "Decimals,4" and the like come before the header
-        width = Counter(len(row) for row, flag in zip(rows, flags, strict=True) if flag).most_common(1)[0][0]
-        named = next(
-            (
-                i
-                for i, row in enumerate(rows)
-                if len(row) >= width and not _has_numbers(row) and all(row[1:width]) and any(row)
-            ),
-            -1,
-        )
-        flags = [flag and (i > named or named > len(rows) / 2) for i, flag in enumerate(flags)]
-    for run in _runs(flags):
-        above, data = rows[end : run.start], rows[run.start : min(run.stop, run.start + 300)]
-        if (
-            len(run) == 1
-            and not blocks
-            and not _has_numbers(data[0], key)
-            and _header(above, rows[run.stop :][:50], key) is None
-        ):
-            continue  # a date that is a title
-        at = _header(above, data, key) if any(_has_numbers(row, key) for row in data) or not blocks else None
-        titles = [" ".join(filter(None, row)) for row in above[:at] if any(row)]
-        if blocks and (at is None or _has_numbers(above[at], key) or (above[at] == blocks[-1].header and not titles)):
-            _refuse_undated(
-                rows, range(end, run.start if at is None or above[at] != blocks[-1].header else end), key, inside=True
-            )
-            # Without dates, a row of empty cells is the only sign of a missing period.
-            blocks[-1].lines += [
-                i for i in range(end, run.start) if key is None and rows[i] and not any(map(_is_text, rows[i]))
-            ]
-        elif at is None:
-            raise FileError(
-                f"no header names all the columns of line {run.start + 1}. If commas are decimal marks, quote "
-                "them or save with semicolons."
-            )
-        else:
-            _refuse_undated(rows, range(end + at + 1, run.start), key, inside=False)
-            header = _distinct([above[at][0].lstrip("# "), *above[at][1:]], above[at - 1] if at else [], key)
-            blocks.append(Block(titles[-1] if titles else "", header, above[at + 1 :], key))
-        blocks[-1].lines += run
-        end = run.stop
-    _refuse_undated(rows, range(end, len(rows)), key, inside=False)
-    return [block for block in blocks if any(_has_numbers(rows[line], key) for line in block.lines)]
+def _invalid_date(line: int, cell: str) -> FileError:
+    return FileError(f"line {line + 1} has no valid date: {cell!r}.")

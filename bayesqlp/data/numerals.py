@@ -1,8 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,48 +12,36 @@ MISSING = {
     "", ".", "..", "...", "…", "-", "--", "\u2013", "\u2014", ":", "na", "n/a", "n.a.", "n.a", "nan", "nd", "null",
     "none", "missing", "#n/a", "#n/a n/a", "#na", "#nv", "<na>", "nat", "#value!", "#div/0!", "#ref!", "#num!",
 }  # fmt: skip
-_DECORATION = re.compile(r"^[$€£¥]\s*|(?<=^[-+(])[$€£¥]|\s*[%$€£¥](?=\)?$)|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))|^'")
+_DECORATION = re.compile(
+    r"^[$€£¥]\s*"  # a currency in front
+    r"|(?<=^[-+(])[$€£¥]"  # or after the sign
+    r"|\s*[%$€£¥](?=\)?$)"  # a unit behind
+    r"|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))"  # a space or an apostrophe between thousands
+    r"|^'"  # a spreadsheet's mark for text
+)
+# A number under each decimal mark; the other mark may group its digits.
 _FORMS = {
     ".": re.compile(r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"),
     ",": re.compile(r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:[eE][-+]?\d+)?"),
 }
+_EITHER_MARK = ".,"
 _EXACT = re.compile(r"-?\d+\.\d+e[-+]?\d+")  # as numbers come from a workbook
 
 
 def _bare(cell: str) -> str:
-    text = _DECORATION.sub("", cell.replace("\u2212", "-").replace("\u2013", "-"))
-    return f"-{text[1:-1]}" if text[:1] == "(" and text[-1:] == ")" else f"-{text[:-1]}" if text[-1:] == "-" else text
+    """The cell without its decoration, and with a plain minus in front if it is negative."""
+    text = cell.replace("\u2212", "-").replace("\u2013", "-")
+    text = _DECORATION.sub("", text)
+    if text.startswith("(") and text.endswith(")"):
+        return f"-{text[1:-1]}"
+    if text.endswith("-"):
+        return f"-{text[:-1]}"
+    return text
 
 
 def is_number(cell: str) -> bool:
-    return any(form.fullmatch(_bare(cell)) for form in _FORMS.values())
-
-
-def _readings(cells: Sequence[str]) -> dict[str, str]:
-    """Examples of cells that only a decimal point explains, only a comma, or both."""
-    found: dict[str, str] = {}
-    for cell in cells:
-        if ("." in cell or "," in cell) and not _EXACT.fullmatch(cell):
-            found.setdefault("".join(mark for mark, form in _FORMS.items() if form.fullmatch(cell)), cell)
-    return found
-
-
-def _value(cell: str, bare: str, mark: str) -> Any:
-    if _EXACT.fullmatch(bare):
-        return float(bare)
-    if _FORMS[mark].fullmatch(bare):
-        return float(bare.replace(",", "") if mark == "." else bare.replace(".", "").replace(",", "."))
-    return np.nan if cell.casefold() in MISSING else float(cell) if cell.lstrip("+-").casefold() == "inf" else cell
-
-
-def _refuse_stray_mark(name: str, cells: Mapping[str, str], values: Mapping[str, Any], mark: str) -> None:
-    """1.375 among values such as 1,25 is more likely a slip than a thousand times larger."""
-    other = "," if mark == "." else "."
-    sizes = {cell: abs(value) for cell, value in values.items() if isinstance(value, float) and np.isfinite(value)}
-    usual = max((size for cell, size in sizes.items() if mark in cells[cell]), default=np.inf)
-    for cell, size in sizes.items():
-        if _FORMS[other].fullmatch(cells[cell]) and other in cells[cell] and mark not in cell and size > 50 * usual:
-            raise FileError(f"{cell!r} in column {name!r} may have the wrong decimal mark; correct it or set decimal.")
+    bare = _bare(cell)
+    return any(form.fullmatch(bare) for form in _FORMS.values())
 
 
 def parse_columns(columns: Mapping[str, Sequence[str]], decimal: str | None, separator: str) -> dict[str, pd.Series]:
@@ -62,21 +49,85 @@ def parse_columns(columns: Mapping[str, Sequence[str]], decimal: str | None, sep
 
     A column that does not show its decimal mark takes that of the others.
     """
-    distinct = {name: {cell: _bare(cell) for cell in dict.fromkeys(cells)} for name, cells in columns.items()}
-    readings = {name: _readings(list(cells.values())) for name, cells in distinct.items()}
-    shown, parsed = {mark for found in readings.values() for mark in ".," if mark in found}, {}
+    bare_cells = {name: _bare_forms(cells) for name, cells in columns.items()}
+    examples = {name: _examples_by_mark(bare.values()) for name, bare in bare_cells.items()}
+    marks_in_table: set[str] = set()
+    for column_examples in examples.values():
+        marks_in_table |= _marks_shown(column_examples)
+
+    parsed = {}
     for name, cells in columns.items():
-        found = readings[name]
-        marks = {decimal} if decimal else {mark for mark in ".," if mark in found} or shown
-        if not marks and separator != ";" and "," not in found.get(".,", ""):
-            marks = {"."}  # 1.234 is a decimal wherever nothing hints at another habit
-        if len(marks) != 1 and (".," in found or {".", ","} <= set(found)):
-            example = " and ".join(repr(found[key]) for key in ([".", ","] if {".", ","} <= set(found) else [".,"]))
-            raise FileError(f"the decimal mark of {example} in column {name!r} is unclear; set decimal to '.' or ','.")
-        mark = max(marks, default=".")
-        values = {cell: _value(cell, bare, mark) for cell, bare in distinct[name].items()}
-        if not decimal and ".," in found and mark in found:
-            _refuse_stray_mark(name, distinct[name], values, mark)
-        numeric = not any(isinstance(value, str) for value in values.values())
-        parsed[name] = pd.Series([values[cell] for cell in cells], dtype=float if numeric else object)
+        mark = decimal or _decimal_mark(name, examples[name], marks_in_table, separator)
+        values = {cell: _value(cell, bare, mark) for cell, bare in bare_cells[name].items()}
+        if not decimal and _EITHER_MARK in examples[name] and mark in examples[name]:
+            _refuse_stray_mark(name, bare_cells[name], values, mark)
+        has_text = any(isinstance(value, str) for value in values.values())
+        parsed[name] = pd.Series([values[cell] for cell in cells], dtype=object if has_text else float)
     return parsed
+
+
+def _bare_forms(cells: Sequence[str]) -> dict[str, str]:
+    """Each distinct cell with its `_bare` form."""
+    return {cell: _bare(cell) for cell in dict.fromkeys(cells)}
+
+
+def _examples_by_mark(bare_cells: Iterable[str]) -> dict[str, str]:
+    """The first cell that only a decimal point explains (under "."), only a comma (","), or `_EITHER_MARK`."""
+    examples: dict[str, str] = {}
+    for cell in bare_cells:
+        has_mark = "." in cell or "," in cell
+        if has_mark and not _EXACT.fullmatch(cell):
+            fitting_marks = "".join(mark for mark, form in _FORMS.items() if form.fullmatch(cell))
+            examples.setdefault(fitting_marks, cell)
+    return examples
+
+
+def _marks_shown(examples: Mapping[str, str]) -> set[str]:
+    """The decimal marks that some cell leaves no doubt about."""
+    return {mark for mark in _FORMS if mark in examples}
+
+
+def _decimal_mark(name: str, examples: Mapping[str, str], marks_in_table: set[str], separator: str) -> str:
+    """The mark that the column shows, or else the one that the rest of the table shows."""
+    own_marks = _marks_shown(examples)
+    if len(own_marks) > 1:
+        raise _unclear_mark(name, f"{examples['.']!r} and {examples[',']!r}")
+    marks = own_marks or marks_in_table
+    if len(marks) == 1:
+        return next(iter(marks))
+    ambiguous = examples.get(_EITHER_MARK)
+    if ambiguous is None:  # the mark makes no difference
+        return "."
+    if not marks and separator != ";" and "," not in ambiguous:
+        return "."  # 1.234 is a decimal wherever nothing hints at another habit
+    raise _unclear_mark(name, repr(ambiguous))
+
+
+def _unclear_mark(name: str, example: str) -> FileError:
+    return FileError(f"the decimal mark of {example} in column {name!r} is unclear; set decimal to '.' or ','.")
+
+
+def _value(cell: str, bare: str, mark: str) -> float | str:
+    """The cell's number, NaN if it marks a missing value, or else its text."""
+    if _EXACT.fullmatch(bare):
+        return float(bare)
+    if _FORMS[mark].fullmatch(bare):
+        if mark == ".":
+            return float(bare.replace(",", ""))
+        return float(bare.replace(".", "").replace(",", "."))
+    if cell.casefold() in MISSING:
+        return np.nan
+    if cell.lstrip("+-").casefold() == "inf":
+        return float(cell)
+    return cell
+
+
+def _refuse_stray_mark(name: str, bare: Mapping[str, str], values: Mapping[str, float | str], mark: str) -> None:
+    """1.375 among values such as 1,25 is more likely a slip than a thousand times larger."""
+    other_mark = "," if mark == "." else "."
+    sizes = {cell: abs(value) for cell, value in values.items() if isinstance(value, float) and np.isfinite(value)}
+    largest_with_mark = max((size for cell, size in sizes.items() if mark in bare[cell]), default=np.inf)
+    for cell, size in sizes.items():
+        has_only_other_mark = other_mark in bare[cell] and mark not in cell
+        if has_only_other_mark and _FORMS[other_mark].fullmatch(bare[cell]) and size > 50 * largest_with_mark:
+            raise FileError(f"{cell!r} in column {name!r} may have the wrong decimal mark; correct it or set decimal.")

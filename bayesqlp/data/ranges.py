@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,29 +15,40 @@ from bayesqlp.errors import DataError
 def between(frame: pd.DataFrame, start: object = None, end: object = None) -> pd.DataFrame:
     """The rows of a table on its calendar from ``start`` to ``end``, both included."""
     keep = np.ones(len(frame), bool)
-    for bound, is_start in ((start, True), (end, False)):
-        if bound is None:
-            continue
-        if not isinstance(frame.index, pd.PeriodIndex | pd.DatetimeIndex):
-            raise DataError("The data has no dates, so it cannot be cut to a range of dates.")
-        first, last = span(bound)
-        days = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
-        keep &= days >= first if is_start else days <= last
+    if start is not None:
+        keep &= _row_starts(frame.index) >= _period(start).start_time
+    if end is not None:
+        keep &= _row_starts(frame.index) <= _period(end).end_time
     if not keep.any():
-        covered = f"{label(frame.index[0])} to {label(frame.index[-1])}"
+        covered = _extent(frame.index)
         raise DataError(f"No rows lie between {start or 'the start'} and {end or 'the end'}; the data runs {covered}.")
     return frame[keep]
 
 
-def span(date: object) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The first and last instant of a year, quarter, month or day such as ``"2015Q4"``."""
+def _row_starts(index: pd.Index) -> pd.DatetimeIndex:
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        return index
+    raise DataError("The data has no dates, so it cannot be cut to a range of dates.")
+
+
+def _extent(index: pd.Index) -> str:
+    return f"{label(index[0])} to {label(index[-1])}"
+
+
+def _period(date: object) -> pd.Period:
+    """The year, quarter, month or day that a date such as ``"2015Q4"`` names."""
+    text = str(date)
     try:
-        if re.match(r"\s*\d\d?[./-]\d\d?[./-]", str(date)):
+        if re.match(r"\s*\d\d?[./-]\d\d?[./-]", text):
             raise ValueError("The day and the month could be either way round.")
-        period = pd.Period(str(date).strip().upper().replace("M", "-") if str(date)[:4].isdigit() else str(date))
+        starts_with_year = text[:4].isdigit()
+        if starts_with_year:
+            text = text.strip().upper().replace("M", "-")  # as in 2015M12
+        return pd.Period(text)
     except ValueError as error:
         raise DataError(f"Cannot read the date {date!r}; write it like 2015, 2015Q4, 2015-12 or 2015-12-31.") from error
-    return period.start_time, period.end_time
 
 
 def position(index: pd.Index, date: object) -> int:
@@ -49,27 +59,36 @@ def position(index: pd.Index, date: object) -> int:
     return int(rows[0])
 
 
-def periods(option: str, given: Any) -> list[str]:
+def periods(option: str, given: object) -> list[str]:
     """Dates, and ranges written as ``"2020Q1 to 2020Q4"`` or as pairs, all in the first form."""
-    ranges = [" to ".join(map(label, _options.listed(each))) for each in _options.listed(given)]
-    if any(each.count(" to ") > 1 or not each for each in ranges):
-        raise DataError(f"{option} takes dates and ranges, such as ['2008Q4', '2020Q1 to 2020Q4'], not {given!r}.")
+    ranges = []
+    for entry in _options.listed(given):
+        text = " to ".join(label(date) for date in _options.listed(entry))
+        if not text or text.count(" to ") > 1:
+            raise DataError(f"{option} takes dates and ranges, such as ['2008Q4', '2020Q1 to 2020Q4'], not {given!r}.")
+        ranges.append(text)
     return ranges
 
 
 def during(index: pd.Index, ranges: Sequence[str], *, strict: bool = True) -> Array:
-    """Which rows lie in the `periods`. If ``strict``, each of them must hold a row."""
+    """A flag for each row: whether it lies in the `periods`. If ``strict``, each of them must hold a row."""
     inside = np.zeros(len(index), bool)
-    for each in ranges:
-        first, last = each.split(" to ")[0], each.split(" to ")[-1]
-        if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
-            starts, ends = (index.start_time, index.end_time) if isinstance(index, pd.PeriodIndex) else (index, index)
-            rows = (ends >= span(first)[0]) & (starts <= span(last)[1])
-        elif first.isdigit() and last.isdigit():
-            rows = (index >= int(first)) & (index <= int(last))
-        else:
-            raise DataError(f"The data has no dates, so {each} cannot be found in it.")
-        if strict and not rows.any():
-            raise DataError(f"{each} is not in the data, which runs from {label(index[0])} to {label(index[-1])}.")
-        inside |= rows
+    for date_range in ranges:
+        overlapping = _overlapping(index, date_range)
+        if strict and not overlapping.any():
+            raise DataError(f"{date_range} is not in the data, which runs from {_extent(index)}.")
+        inside |= overlapping
     return inside
+
+
+def _overlapping(index: pd.Index, date_range: str) -> Array:
+    bounds = date_range.split(" to ")
+    first = bounds[0]
+    last = bounds[-1]
+    if isinstance(index, pd.PeriodIndex):
+        return (index.end_time >= _period(first).start_time) & (index.start_time <= _period(last).end_time)
+    if isinstance(index, pd.DatetimeIndex):
+        return (index >= _period(first).start_time) & (index <= _period(last).end_time)
+    if first.isdigit() and last.isdigit():
+        return (index >= int(first)) & (index <= int(last))
+    raise DataError(f"The data has no dates, so {date_range} cannot be found in it.")

@@ -1,7 +1,7 @@
 """New columns from old ones, as study files describe them."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ from bayesqlp.data.merging import aggregated
 from bayesqlp.data.reading import OPTIONS
 from bayesqlp.data.table import numbers, on_calendar, period_name
 from bayesqlp.errors import DataError, SpecificationError
+
+Recipe = Mapping[str, object]
 
 _KEYS = (
     "dataset",
@@ -28,55 +30,32 @@ _KEYS = (
     "lag",
 )
 _GROWTH = ("period", "annualised", "year_on_year")
-# McCracken and Ng's (2016) codes: whether to take logs, and how often to difference. 7 starts from the growth rate.
-_CODES = {1: (False, 0), 2: (False, 1), 3: (False, 2), 4: (True, 0), 5: (True, 1), 6: (True, 2), 7: (False, 1)}
+_PERIODS_PER_YEAR = {"week": 52, "month": 12, "quarter": 4, "year": 1}
 
 
-def _column(frame: pd.DataFrame, name: object) -> pd.Series:
-    if name not in list(frame.columns):
-        raise DataError(_options.unknown("column", name, frame.columns))
-    return numbers(str(name), frame[name])
+@dataclass(frozen=True)
+class _Steps:
+    """What is done to a column, in this order."""
+
+    relative_change: bool = False
+    log: bool = False
+    differences: int = 0
 
 
-def _steps(name: str, recipe: Mapping[str, Any], source: pd.DataFrame) -> tuple[bool, int, int | None]:
-    """Whether to take logs, the number of differences, and FRED-MD's code if there is one."""
-    if len({"code", "growth"} & set(recipe)) + bool({"log", "difference"} & set(recipe)) > 1:
-        raise SpecificationError(f"{name!r} takes only one of code, growth, and log with difference.")
-    if "code" not in recipe:
-        log = _options.flag("log", recipe.get("log", "growth" in recipe))
-        return log, min(_options.integer("difference", recipe.get("difference", 0)), len(source)), None
-    code = source.attrs.get("codes", {}).get(recipe["column"]) if recipe["code"] == "file" else recipe["code"]
-    if code not in list(_CODES):
-        raise SpecificationError(f'The code of {name!r} must be 1 to 7, or "file" if the file has a Transform row.')
-    return *_CODES[code], code
-
-
-def _values(name: str, recipe: Mapping[str, Any], source: pd.DataFrame) -> pd.Series:
-    values, (log, differences, code) = _column(source, recipe["column"]), _steps(name, recipe, source)
-    if "minus" in recipe:
-        values = values - _column(source, recipe["minus"])
-    if code == 7:
-        values = values / values.shift() - 1
-    if log:
-        if (values <= 0).any():
-            row = (values <= 0).idxmax()
-            raise DataError(f"{name!r} takes the log of {values[row]:g}, in row {label(row)}.")
-        values = np.log(values)
-    if "growth" in recipe:
-        kind = _options.choice("growth", recipe["growth"], _GROWTH)
-        per_year = {"week": 52, "month": 12, "quarter": 4, "year": 1}.get(period_name(source.index), 0)
-        if not per_year and kind != "period":
-            raise DataError(f"{kind} growth needs weekly, monthly, quarterly or annual dates.")
-        values = (
-            100 * (per_year if kind == "annualised" else 1) * values.diff(per_year if kind == "year_on_year" else 1)
-        )
-    for _ in range(differences):
-        values = values.diff()
-    return values
+# McCracken and Ng's (2016) codes, as in FRED-MD.
+_CODES: Mapping[object, _Steps] = {
+    1: _Steps(),
+    2: _Steps(differences=1),
+    3: _Steps(differences=2),
+    4: _Steps(log=True),
+    5: _Steps(log=True, differences=1),
+    6: _Steps(log=True, differences=2),
+    7: _Steps(relative_change=True, differences=1),
+}
 
 
 def transformed(
-    frame: pd.DataFrame, recipes: Mapping[str, Any], other: Callable[[Mapping[str, Any]], pd.DataFrame]
+    frame: pd.DataFrame, recipes: Mapping[str, object], other: Callable[[Recipe], pd.DataFrame]
 ) -> pd.DataFrame:
     """Apply each recipe's steps in the order of ``_KEYS``. ``other`` opens the table that a recipe names."""
     frame = on_calendar(frame).copy()  # a difference must not span a skipped period
@@ -84,20 +63,89 @@ def transformed(
         if not isinstance(recipe, Mapping) or "column" not in recipe:
             raise SpecificationError(f'The transformation {name!r} must look like {{ column = "gdp", log = true }}.')
         _options.known_keys(f"entry in the transformation {name!r}", recipe, _KEYS)
-        source = on_calendar(other(recipe)) if {"dataset", "file"} & set(recipe) else frame
-        values = _values(name, recipe, source)
+        from_other_table = "dataset" in recipe or "file" in recipe
+        source = on_calendar(other(recipe)) if from_other_table else frame
+        values = _source_values(name, recipe, source)
         if "aggregate" in recipe:
             if not isinstance(frame.index, pd.PeriodIndex):
                 raise DataError("aggregate needs monthly, quarterly or annual dates in the study's data.")
             values = aggregated(values, recipe["aggregate"], frame.index.freqstr)
-        elif source is not frame and (
-            frame.index.name != "date"
-            or period_name(source.index) != period_name(frame.index)
-            or source.index.name != "date"
-        ):
+        elif from_other_table and not _same_frequency(source.index, frame.index):
             raise DataError(
                 f"{name!r} comes from a table without dates, or at another frequency, which needs aggregate."
             )
-        values = values.reindex(frame.index).shift(_options.integer(f"The lag of {name!r}", recipe.get("lag", 0)))
-        frame[name] = values * _options.number("scale", recipe.get("scale", 1))
+        lag = _options.integer(f"The lag of {name!r}", recipe.get("lag", 0))
+        scale = _options.number("scale", recipe.get("scale", 1))
+        frame[name] = values.reindex(frame.index).shift(lag) * scale
     return frame
+
+
+def _same_frequency(first: pd.Index, second: pd.Index) -> bool:
+    both_dated = first.name == "date" and second.name == "date"
+    return both_dated and period_name(first) == period_name(second)
+
+
+def _source_values(name: str, recipe: Recipe, source: pd.DataFrame) -> pd.Series:
+    """The new column at its source's frequency, before it is aggregated, scaled and lagged."""
+    values = _column(source, recipe["column"])
+    steps = _steps(name, recipe, source)
+    if "minus" in recipe:
+        values = values - _column(source, recipe["minus"])
+    if steps.relative_change:
+        values = values / values.shift() - 1
+    if steps.log:
+        values = _log(name, values)
+    if "growth" in recipe:
+        values = _growth(values, recipe["growth"], period_name(source.index))
+    for _ in range(steps.differences):
+        values = values.diff()
+    return values
+
+
+def _column(frame: pd.DataFrame, name: object) -> pd.Series:
+    if name not in list(frame.columns):  # a list, since what a user wrote may be unhashable
+        raise DataError(_options.unknown("column", name, frame.columns))
+    return numbers(str(name), frame[name])
+
+
+def _steps(name: str, recipe: Recipe, source: pd.DataFrame) -> _Steps:
+    ways_given = ["code" in recipe, "growth" in recipe, "log" in recipe or "difference" in recipe]
+    if ways_given.count(True) > 1:
+        raise SpecificationError(f"{name!r} takes only one of code, growth, and log with difference.")
+    if "code" in recipe:
+        return _coded_steps(name, recipe, source)
+    if "growth" in recipe:
+        return _Steps(log=True)
+    log = _options.flag("log", recipe.get("log", False))
+    differences = _options.integer("difference", recipe.get("difference", 0))
+    return _Steps(log=log, differences=min(differences, len(source)))
+
+
+def _coded_steps(name: str, recipe: Recipe, source: pd.DataFrame) -> _Steps:
+    code = recipe["code"]
+    if code == "file":
+        code = source.attrs.get("codes", {}).get(recipe["column"])
+    if code not in list(_CODES):
+        raise SpecificationError(f'The code of {name!r} must be 1 to 7, or "file" if the file has a Transform row.')
+    return _CODES[code]
+
+
+def _log(name: str, values: pd.Series) -> pd.Series:
+    not_positive = values <= 0
+    if not_positive.any():
+        row = not_positive.idxmax()
+        raise DataError(f"{name!r} takes the log of {values[row]:g}, in row {label(row)}.")
+    return np.log(values)
+
+
+def _growth(logs: pd.Series, kind: object, period: str) -> pd.Series:
+    """Growth in percent, from the logs of a series with a value each ``period``."""
+    kind = _options.choice("growth", kind, _GROWTH)
+    if kind == "period":
+        return 100 * logs.diff()
+    if period not in _PERIODS_PER_YEAR:
+        raise DataError(f"{kind} growth needs weekly, monthly, quarterly or annual dates.")
+    per_year = _PERIODS_PER_YEAR[period]
+    if kind == "annualised":
+        return 100 * per_year * logs.diff()
+    return 100 * logs.diff(per_year)

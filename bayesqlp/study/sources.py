@@ -1,14 +1,14 @@
 """A study's data: its files and data sets, merged, transformed and cut to the sample."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp.data import catalogue, reading
-from bayesqlp.data.merging import merged
+from bayesqlp.data.merging import Table, merged
 from bayesqlp.data.ranges import between
 from bayesqlp.data.transform import transformed
 from bayesqlp.errors import SpecificationError
@@ -17,55 +17,101 @@ SOURCE_KEYS = ("dataset", "file", "aggregate", "prefix", *reading.OPTIONS)
 DATA_KEYS = (*SOURCE_KEYS, "merge", "frequency", "start", "end")
 
 
-def _open(options: Mapping[str, Any], folder: Path) -> tuple[str, pd.DataFrame, str]:
-    """A table's name, the table, and where it came from."""
-    if ("dataset" in options) == ("file" in options):
-        raise SpecificationError("[data] needs one of dataset and file, not both, unless --data gives the file.")
-    given = {key: options[key] for key in reading.OPTIONS if key in options}
-    if "file" in options:
-        path = folder / Path(str(options["file"])).expanduser()
-        name, frame, source = path.name, reading.read(path, **given), f"the file {path.name}."
-    else:
-        name = str(options["dataset"])
-        frame, source = catalogue.load(name, **given), catalogue.source(name)
-    if prefix := str(options.get("prefix", "")):
-        attrs = {
-            kind: {prefix + column: value for column, value in values.items()} for kind, values in frame.attrs.items()
-        }
-        frame = frame.add_prefix(prefix)
-        frame.attrs = attrs
-    return name, frame, source
+class _Source(NamedTuple):
+    """An opened file or data set."""
+
+    name: str
+    table: Table
+    origin: str  # where it came from, in words
 
 
-def assemble(content: Mapping[str, Any], folder: Path, override: Mapping[str, Any]) -> tuple[pd.DataFrame, str]:
+def assemble(
+    content: Mapping[str, Mapping[str, object]], folder: Path, override: Mapping[str, object]
+) -> tuple[pd.DataFrame, str]:
     """The data and its sources in words. ``override`` holds the command's options, which replace the first table's."""
-    options, others = dict(content["data"]), _options.listed(content["data"].get("merge", []))
-    if "file" in override:
-        options.pop("dataset", None)
-    if isinstance(options.get("merge"), Mapping):
-        others = [options["merge"]]
-    parts = [options | dict(override), *({"file": each} if isinstance(each, str) else each for each in others)]
-    for part in parts[1:]:
-        if not isinstance(part, Mapping):
-            raise SpecificationError('merge must list files, or tables such as { file = "b.csv", aggregate = "mean" }.')
-        _options.known_keys("entry in merge", part, SOURCE_KEYS)
-    tables, sources, attrs = {}, [], dict[str, dict[str, Any]](labels={}, units={}, codes={})
-    for part in parts:
-        name, frame, source = _open(part, folder)
-        while name in tables:
-            name += " again"
-        tables[name] = frame, part.get("aggregate")
-        sources.append(source)
-        attrs = {kind: values | frame.attrs.get(kind, {}) for kind, values in attrs.items()}
-    frame = merged(tables, options.get("frequency"))
+    data = content["data"]
+    recipes = content["transform"]
+    entries = [_overridden(data, override), *_merge_entries(data.get("merge", []))]
+    sources = [_open(entry, folder) for entry in entries]
+    attrs = {kind: _collected_attrs(sources, kind) for kind in ("labels", "units", "codes")}
+
+    frame = merged(_by_distinct_name(sources), data.get("frequency"))
     frame.attrs = attrs
-    frame = transformed(frame, content["transform"], lambda recipe: _open(recipe, folder)[1])
+    frame = transformed(frame, recipes, lambda recipe: _open(recipe, folder).table.frame)
     for kind in ("labels", "units"):
         _options.known_keys(f"column in [{kind}]", content[kind], frame.columns)
-    frame = between(frame, options.get("start"), options.get("end"))
-    # A column that a transformation replaced is no longer what its label says.
-    frame.attrs = {
-        kind: {name: text for name, text in attrs[kind].items() if name not in content["transform"]} | content[kind]
-        for kind in ("labels", "units")
-    }
-    return frame, " Merged with ".join(dict.fromkeys(sources))
+    frame = between(frame, data.get("start"), data.get("end"))
+
+    frame.attrs = {}
+    for kind in ("labels", "units"):
+        # A column that a transformation replaced is no longer what its label says.
+        inherited = {column: text for column, text in attrs[kind].items() if column not in recipes}
+        frame.attrs[kind] = {**inherited, **content[kind]}
+    origins = dict.fromkeys(source.origin for source in sources)
+    return frame, " Merged with ".join(origins)
+
+
+def _overridden(data: Mapping[str, object], override: Mapping[str, object]) -> dict[str, object]:
+    entry = dict(data)
+    if "file" in override:
+        entry.pop("dataset", None)
+    entry.update(override)
+    return entry
+
+
+def _merge_entries(merge: object) -> list[Mapping[str, object]]:
+    """The options of each table to merge. ``merge`` holds one or several, each a file's name or a table of options."""
+    given = [merge] if isinstance(merge, Mapping) else _options.listed(merge)
+    entries: list[Mapping[str, object]] = []
+    for written in given:
+        entry = {"file": written} if isinstance(written, str) else written
+        if not isinstance(entry, Mapping):
+            raise SpecificationError('merge must list files, or tables such as { file = "b.csv", aggregate = "mean" }.')
+        _options.known_keys("entry in merge", entry, SOURCE_KEYS)
+        entries.append(entry)
+    return entries
+
+
+def _open(entry: Mapping[str, object], folder: Path) -> _Source:
+    if ("dataset" in entry) == ("file" in entry):
+        raise SpecificationError("[data] needs one of dataset and file, not both, unless --data gives the file.")
+    read_options = {key: entry[key] for key in reading.OPTIONS if key in entry}
+    if "file" in entry:
+        path = folder / Path(str(entry["file"])).expanduser()
+        name = path.name
+        frame = reading.read_with(path, read_options)
+        origin = f"the file {name}."
+    else:
+        name = str(entry["dataset"])
+        frame = catalogue.load(name, **read_options)
+        origin = catalogue.source(name)
+    prefix = str(entry.get("prefix", ""))
+    if prefix:
+        frame = _prefixed(frame, prefix)
+    return _Source(name, Table(frame, entry.get("aggregate")), origin)
+
+
+def _prefixed(frame: pd.DataFrame, prefix: str) -> pd.DataFrame:
+    """The table with its columns renamed, also in its labels, units and codes."""
+    renamed = frame.add_prefix(prefix)
+    for kind, by_column in frame.attrs.items():
+        renamed.attrs[kind] = {prefix + column: value for column, value in by_column.items()}
+    return renamed
+
+
+def _collected_attrs(sources: Iterable[_Source], kind: str) -> dict[str, object]:
+    """The labels, units or codes of all the sources' columns."""
+    by_column: dict[str, object] = {}
+    for source in sources:
+        by_column |= source.table.frame.attrs.get(kind, {})
+    return by_column
+
+
+def _by_distinct_name(sources: Iterable[_Source]) -> dict[str, Table]:
+    tables: dict[str, Table] = {}
+    for source in sources:
+        name = source.name
+        while name in tables:
+            name += " again"
+        tables[name] = source.table
+    return tables
