@@ -1,19 +1,23 @@
-"""Forecasts: fan charts, densities, histories and backtests."""
+"""Forecasts: fan charts, densities, histories and backtests.
+
+Each figure has a panel for each response in ``labels``, which holds the words for its axis.
+"""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import kstwo
 
+from bayesqlp._types import Array, Panels
 from bayesqlp.plots import style
-from bayesqlp.plots.responses import draw_band
+from bayesqlp.plots.bands import draw_band
 from bayesqlp.plots.wording import Series
 
 FAN = (0.05, 0.15, 0.25, 0.5, 0.75, 0.85, 0.95)
-_SHADES = ("#D1E5F0", "#92C5DE", "#4393C3")
+_SHADES = ("#D1E5F0", "#92C5DE", "#4393C3")  # from the widest interval inwards
 
 
 def plot_fan_chart(
@@ -23,93 +27,155 @@ def plot_fan_chart(
     title: str,
     labels: Mapping[str, str],
     period: str,
-    ax: Any,
+    ax: Panels,
 ) -> Figure:
-    figure, axes, cells = style.wrapped(list(labels), ax)
-    for name, axis in cells:
-        fan = table[table["response"] == name].pivot(index="horizon", columns="tau", values="estimate")
-        if name in past:
-            axis.plot(np.arange(1 - len(past), 1), past[name].to_numpy(), color="black", linewidth=1.2, label="Data")
-            if fan.index[0] == 1:
-                fan = pd.concat([pd.DataFrame(past[name].iloc[-1], [0], fan.columns), fan])
-        for low, shade in zip(FAN, _SHADES, strict=False):
-            text = f"Central {100 - 200 * low:.0f}%"
-            axis.fill_between(fan.index, fan[low], fan[round(1 - low, 2)], color=shade, linewidth=0, label=text)
-        axis.plot(fan[0.5], color="#053061", linewidth=1.5, linestyle=style.DASHES[1], label="Median")
-        if len(seen := outcomes[outcomes["response"] == name]):
-            axis.plot(seen["horizon"], seen["outcome"], "o", color="black", markersize=3, label="Outcome")
-        axis.set_ylabel(style.plain(labels[name]), fontsize=9.5)
+    """One origin's forecast, after the data that led up to it.
+
+    ``table`` has ``response``, ``horizon``, ``tau`` and ``estimate`` for the quantiles in `FAN`. ``past`` ends at the
+    origin, and has a column for each response whose data is shown. ``outcomes`` has ``response``, ``horizon`` and
+    ``outcome``.
+    """
+    figure, axes = style.wrapped(len(labels), ax)
+    for response, axis in zip(labels, axes.flat, strict=False):
+        fan = table[table["response"] == response].pivot(index="horizon", columns="tau", values="estimate")
+        if response in past:
+            horizons = np.arange(1 - len(past), 1)
+            axis.plot(horizons, past[response].to_numpy(), color="black", linewidth=1.2, label="Data")
+            if fan.index[0] == 1:  # the fan then opens from the last observation
+                last_observation = pd.DataFrame(past[response].iloc[-1], index=[0], columns=fan.columns)
+                fan = pd.concat([last_observation, fan])
+        _draw_fan(axis, fan)
+        observed = outcomes[outcomes["response"] == response]
+        if len(observed):
+            axis.plot(observed["horizon"], observed["outcome"], "o", color="black", markersize=3, label="Outcome")
+        axis.set_ylabel(style.plain(labels[response]), fontsize=style.LABEL_SIZE)
         style.whole_ticks(axis)
-    return style.finish(figure, axes, f"Horizon ({period}s)", title, ax)
+    style.label_bottom(axes, f"Horizon ({period}s)")
+    style.figure_title(figure, title, own=ax is None)
+    style.legend(figure, axes, own=ax is None)
+    return figure
 
 
-def plot_densities(table: pd.DataFrame, title: str, labels: Mapping[str, str], period: str, ax: Any) -> Figure:
-    figure, axes, cells = style.wrapped(list(labels), ax)
-    for name, axis in cells:
-        for index, (horizon, rows) in enumerate(table[table["response"] == name].groupby("horizon")):
-            text = f"{horizon} {period}{'s' * (horizon != 1)} ahead"
-            axis.plot(rows["value"], rows["density"], linewidth=1.6, label=text, **style.pen(index))
-        axis.set_xlabel(style.plain(labels[name].replace("\n", " ")), fontsize=9.5)
-        axis.set_ylabel("Density", fontsize=9.5)
+def _draw_fan(axis: Axes, fan: pd.DataFrame) -> None:
+    """The central intervals and the median of the quantiles in ``fan`` (horizon, tau)."""
+    for lower_tau, upper_tau, shade in zip(FAN, reversed(FAN), _SHADES, strict=False):
+        label = f"Central {100 * (upper_tau - lower_tau):.0f}%"
+        axis.fill_between(fan.index, fan[lower_tau], fan[upper_tau], color=shade, linewidth=0, label=label)
+    axis.plot(fan[0.5], color="#053061", linewidth=1.5, linestyle=style.DASHES[1], label="Median")
+
+
+def plot_densities(table: pd.DataFrame, title: str, labels: Mapping[str, str], period: str, ax: Panels) -> Figure:
+    """A line per horizon. ``table`` has ``response``, ``horizon``, ``value`` and ``density``."""
+    figure, axes = style.wrapped(len(labels), ax)
+    for response, axis in zip(labels, axes.flat, strict=False):
+        densities = table[table["response"] == response]
+        for index, (horizon, rows) in enumerate(densities.groupby("horizon")):
+            unit = period if horizon == 1 else f"{period}s"
+            label = f"{horizon} {unit} ahead"
+            axis.plot(rows["value"], rows["density"], linewidth=1.6, label=label, **style.pen(index))
+        axis.set_xlabel(style.plain(labels[response].replace("\n", " ")), fontsize=style.LABEL_SIZE)
+        axis.set_ylabel("Density", fontsize=style.LABEL_SIZE)
         axis.set_ylim(bottom=0)
-    return style.finish(figure, axes, None, title, ax)
+    style.figure_title(figure, title, own=ax is None)
+    style.legend(figure, axes, own=ax is None)
+    return figure
 
 
-def _timeline(names: list[str], ax: Any) -> tuple[Figure, Any]:
-    figure, axes = style.panels(len(names), 1, ax)
+def plot_history(series: Series, outcomes: pd.DataFrame, title: str, labels: Mapping[str, str], ax: Panels) -> Figure:
+    """One measure of risk, from origin to origin.
+
+    The frame of the ``series`` has ``response``, ``origin``, ``estimate`` and perhaps ``lower`` and ``upper``.
+    ``outcomes`` has ``response``, ``origin`` and ``outcome``.
+    """
+    figure, axes = _timelines(len(labels), ax)
+    for response, axis in zip(labels, axes.flat, strict=True):
+        rows = _with_gaps(series.frame[series.frame["response"] == response])
+        draw_band(axis, _origin_times(rows), rows, 0, series.line, series.band, filled=True)
+        observed = outcomes[outcomes["response"] == response]
+        if len(observed):
+            axis.plot(_origin_times(observed), observed["outcome"], ".", color="black", markersize=3, label="Outcome")
+        axis.set_ylabel(style.plain(labels[response]), fontsize=style.LABEL_SIZE)
+    style.label_bottom(axes, "Origin of the forecast")
+    style.figure_title(figure, title, own=ax is None)
+    style.legend(figure, axes, own=ax is None)
+    return figure
+
+
+def plot_backtest(table: pd.DataFrame, labels: Mapping[str, str], title: str, ax: Panels) -> Figure:
+    """Up to three quantiles. ``table`` has ``response``, ``origin``, ``tau``, ``forecast`` and ``outcome``."""
+    figure, axes = _timelines(len(labels), ax)
+    for response, axis in zip(labels, axes.flat, strict=True):
+        forecasts = table[table["response"] == response]
+        shown_taus = style.few(sorted(set(forecasts["tau"])), 3)
+        for index, tau in enumerate(shown_taus):
+            rows = _with_gaps(forecasts[forecasts["tau"] == tau])
+            axis.plot(_origin_times(rows), rows["forecast"], linewidth=1.3, label=f"τ = {tau:g}", **style.pen(index))
+        # Every quantile's rows hold the outcomes, so those of the last one serve.
+        axis.plot(_origin_times(rows), rows["outcome"], ".", color="black", markersize=4, label="Outcome")
+        axis.set_ylabel(style.plain(labels[response]), fontsize=style.LABEL_SIZE)
+    style.label_bottom(axes, "Origin of the forecast")
+    style.figure_title(figure, title, own=ax is None)
+    style.legend(figure, axes, own=ax is None)
+    return figure
+
+
+def _timelines(count: int, ax: Panels) -> tuple[Figure, Array]:
+    """Wide panels, one below the other."""
+    figure, axes = style.panels(count, 1, ax)
     if ax is None:
-        figure.set_size_inches(8, 1.4 + 2.6 * len(names))
+        figure.set_size_inches(8, 1.4 + 2.6 * count)
     return figure, axes
 
 
-def _times(origins: pd.Series) -> Any:
-    return origins.dt.to_timestamp() if isinstance(origins.dtype, pd.PeriodDtype) else origins
-
-
-def plot_history(series: Series, outcomes: pd.DataFrame, title: str, labels: Mapping[str, str], ax: Any) -> Figure:
-    figure, axes = _timeline(list(labels), ax)
-    for name, axis in zip(labels, axes.flat, strict=True):
-        rows, seen = (frame[frame["response"] == name] for frame in (series.frame, outcomes))
-        rows = _with_gaps(rows)
-        draw_band(axis, _times(rows["origin"]), rows, 0, series.line, series.band, filled=True)
-        if len(seen):
-            axis.plot(_times(seen["origin"]), seen["outcome"], ".", color="black", markersize=3, label="Outcome")
-        axis.set_ylabel(style.plain(labels[name]), fontsize=9.5)
-    return style.finish(figure, axes, "Origin of the forecast", title, ax)
+def _origin_times(rows: pd.DataFrame) -> pd.Series:
+    """The origins in a form that Matplotlib can place."""
+    origins = rows["origin"]
+    if isinstance(origins.dtype, pd.PeriodDtype):
+        return origins.dt.to_timestamp()
+    return origins
 
 
 def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
     """An empty row after each skipped stretch of periods, so that no line is drawn across it."""
     if not isinstance(rows["origin"].dtype, pd.PeriodDtype) or len(rows) < 3:
         return rows
-    steps = np.diff(rows["origin"].array.asi8)
-    holes = rows[["origin"]].iloc[:-1][steps > np.median(steps)] + 1
-    return pd.concat([rows, holes]).sort_values("origin") if len(holes) else rows
+    periods_to_next = np.diff(rows["origin"].array.asi8)
+    before_gaps = np.flatnonzero(periods_to_next > np.median(periods_to_next))
+    if not len(before_gaps):
+        return rows
+    empty_rows = rows[["origin"]].iloc[before_gaps] + 1
+    return pd.concat([rows, empty_rows]).sort_values("origin")
 
 
-def plot_backtest(table: pd.DataFrame, labels: Mapping[str, str], title: str, ax: Any) -> Figure:
-    figure, axes = _timeline(list(labels), ax)
-    for name, axis in zip(labels, axes.flat, strict=True):
-        rows = table[table["response"] == name]
-        for index, tau in enumerate(style.few(sorted(set(rows["tau"])), 3)):
-            own = _with_gaps(rows[rows["tau"] == tau])
-            axis.plot(_times(own["origin"]), own["forecast"], linewidth=1.3, label=f"τ = {tau:g}", **style.pen(index))
-        axis.plot(_times(own["origin"]), own["outcome"], ".", color="black", markersize=4, label="Outcome")
-        axis.set_ylabel(style.plain(labels[name]), fontsize=9.5)
-    return style.finish(figure, axes, "Origin of the forecast", title, ax)
+def plot_pit(
+    table: pd.DataFrame, labels: Mapping[str, str], title: str, overlap: int, level: float, ax: Panels
+) -> Figure:
+    """The distribution of the probability integral transforms. ``table`` has ``response`` and ``pit``.
+
+    ``overlap`` consecutive forecasts count as one independent observation.
+    """
+    figure, axes = style.wrapped(len(labels), ax)
+    for response, axis in zip(labels, axes.flat, strict=False):
+        transforms = np.sort(table.loc[table["response"] == response, "pit"])
+        _draw_uniform_band(axis, level, observations=max(len(transforms) // overlap, 1))
+        shares = np.arange(len(transforms) + 1) / len(transforms)
+        axis.step([0, *transforms, 1], [*shares, 1], where="post", linewidth=1.6, label="Forecasts", **style.pen(0))
+        axis.set(xlim=(0.0, 1.0), ylim=(0.0, 1.0))
+        first_line, _, _ = labels[response].partition("\n")
+        axis.set_title(style.plain(first_line), fontsize=style.TITLE_SIZE)
+        axis.set_ylabel("Share of outcomes below", fontsize=style.LABEL_SIZE)
+    style.label_bottom(axes, "Forecast quantile τ")
+    style.figure_title(figure, title, own=ax is None)
+    style.legend(figure, axes, own=ax is None)
+    return figure
 
 
-def plot_pit(table: pd.DataFrame, labels: Mapping[str, str], title: str, overlap: int, level: float, ax: Any) -> Figure:
-    figure, axes, cells = style.wrapped(list(labels), ax)
-    for name, axis in cells:
-        values, ends = np.sort(table.loc[table["response"] == name, "pit"]), np.array([0.0, 1.0])
-        reach = kstwo.ppf(level, max(len(values) // overlap, 1))
-        band = f"{100 * level:g}% band of a correct model"
-        axis.fill_between(ends, ends - reach, ends + reach, color="black", alpha=0.08, linewidth=0, label=band)
-        axis.plot(ends, ends, color=style.GREY, linewidth=0.8, linestyle=":")
-        shares = np.arange(len(values) + 1) / len(values)
-        axis.step([0, *values, 1], [*shares, 1], where="post", linewidth=1.6, label="Forecasts", **style.pen(0))
-        axis.set(xlim=ends, ylim=ends)
-        axis.set_title(style.plain(labels[name].partition("\n")[0]), fontsize=10)
-        axis.set_ylabel("Share of outcomes below", fontsize=9.5)
-    return style.finish(figure, axes, "Forecast quantile τ", title, ax)
+def _draw_uniform_band(axis: Axes, level: float, observations: int) -> None:
+    """The diagonal that a correct model follows, with its Kolmogorov-Smirnov band."""
+    diagonal = np.array([0.0, 1.0])
+    critical = kstwo.ppf(level, observations)
+    lower = diagonal - critical
+    upper = diagonal + critical
+    label = f"{100 * level:g}% band of a correct model"
+    axis.fill_between(diagonal, lower, upper, color="black", alpha=0.08, linewidth=0, label=label)
+    axis.plot(diagonal, diagonal, color=style.GREY, linewidth=0.8, linestyle=":")

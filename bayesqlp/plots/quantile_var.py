@@ -1,62 +1,100 @@
 """Figures of a quantile VAR: coefficient functions, simulated responses and connectedness."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayesqlp._types import Array, Panels
 from bayesqlp.plots import style
-from bayesqlp.plots.responses import draw_band
+from bayesqlp.plots.bands import draw_band
 from bayesqlp.plots.wording import Series
 
+_MOST_NUMBERED_VARIABLES = 16  # with more, the cells have no room for their numbers
 
-def plot_functions(series: Sequence[Series], labels: Mapping[str, str], ax: Any) -> Figure:
-    """A row for each equation and a column for each regressor."""
-    responses, terms = (list(series[0].frame[name].unique()) for name in ("response", "term"))
+
+def plot_functions(series: Sequence[Series], labels: Mapping[str, str], ax: Panels) -> Figure:
+    """A row for each equation and a column for each regressor.
+
+    The frames of the ``series`` have ``response``, ``term``, ``tau``, ``estimate`` and perhaps ``lower`` and ``upper``.
+    """
+    responses = list(series[0].frame["response"].unique())
+    terms = list(series[0].frame["term"].unique())
     figure, axes = style.panels(len(responses), len(terms), ax, share=False)
     for (row, column), axis in np.ndenumerate(axes):
-        for index, one in enumerate(series):
-            own = one.frame[(one.frame["response"] == responses[row]) & (one.frame["term"] == terms[column])]
-            draw_band(axis, own["tau"], own, index, style.plain(one.line), style.plain(one.band), filled=index == 0)
+        for index, result in enumerate(series):
+            frame = result.frame
+            rows = frame[(frame["response"] == responses[row]) & (frame["term"] == terms[column])]
+            line = style.plain(result.line)
+            band = style.plain(result.band)
+            draw_band(axis, rows["tau"], rows, index, line, band, filled=index == 0)
         style.zero_line(axis)
-        axis.set_title(style.plain(terms[column]) if row == 0 else "", fontsize=10)
-    style.label_grid(axes, "Quantile τ", [f"Coefficient in\n{labels.get(name, name)}" for name in responses])
+        axis.set_title(style.plain(terms[column]) if row == 0 else "", fontsize=style.TITLE_SIZE)
+    row_labels = [f"Coefficient in\n{labels.get(response, response)}" for response in responses]
+    style.label_grid(axes, "Quantile τ", row_labels)
     style.legend(figure, axes, own=ax is None)
     return figure
 
 
-def plot_paths(series: Series, labels: Mapping[str, str], title: str, period: str, ax: Any) -> Figure:
-    """A panel for each response, with a line for each quantile if there are any."""
-    figure, axes, cells = style.wrapped(list(labels), ax)
-    for name, axis in cells:
-        rows = series.frame[series.frame["response"] == name]
-        groups = [(f"τ = {tau:g}", own) for tau, own in rows.groupby("tau")] if "tau" in rows else [(series.line, rows)]
-        for index, (line, own) in enumerate(groups):
-            band = f"{line}: {series.band}" if len(groups) > 1 else series.band
-            draw_band(axis, own["horizon"], own, index, line, band, filled=True)
+def plot_paths(series: Series, labels: Mapping[str, str], title: str, period: str, ax: Panels) -> Figure:
+    """A panel for each response, with a line for each quantile if there are any.
+
+    The frame of the ``series`` has ``response``, ``horizon``, ``estimate`` and perhaps ``tau``, ``lower`` and
+    ``upper``.
+    """
+    figure, axes = style.wrapped(len(labels), ax)
+    for response, axis in zip(labels, axes.flat, strict=False):
+        rows = series.frame[series.frame["response"] == response]
+        if "tau" in rows:
+            _draw_quantile_paths(axis, rows, series.band)
+        else:
+            draw_band(axis, rows["horizon"], rows, 0, series.line, series.band, filled=True)
         style.zero_line(axis)
         style.whole_ticks(axis)
-        axis.set_ylabel(style.plain(labels[name]), fontsize=9.5)
-    return style.finish(figure, axes, f"Horizon ({period}s)", title, ax)
+        axis.set_ylabel(style.plain(labels[response]), fontsize=style.LABEL_SIZE)
+    style.label_bottom(axes, f"Horizon ({period}s)")
+    style.figure_title(figure, title, own=ax is None)
+    style.legend(figure, axes, own=ax is None)
+    return figure
 
 
-def plot_shares(table: pd.DataFrame, title: str, ax: Any) -> Figure:
+def _draw_quantile_paths(axis: Axes, rows: pd.DataFrame, band: str) -> None:
+    several_quantiles = rows["tau"].nunique() > 1
+    for index, (tau, path) in enumerate(rows.groupby("tau")):
+        line_label = f"τ = {tau:g}"
+        band_label = f"{line_label}: {band}" if several_quantiles else band
+        draw_band(axis, path["horizon"], path, index, line_label, band_label, filled=True)
+
+
+def plot_shares(table: pd.DataFrame, title: str, ax: Panels) -> Figure:
+    """A variance decomposition in percent. ``table`` is square: a row for each variable, a column for each shock."""
     figure, axes = style.panels(1, 1, ax)
-    axis, size = axes[0, 0], len(table)
+    axis = axes[0, 0]
+    size = len(table)
     if ax is None:
-        figure.set_size_inches(min(3.6 + 0.6 * size, 14), min(2.4 + 0.45 * size, 12))
-    mesh = axis.pcolormesh(table.to_numpy(), cmap="Blues", vmin=0, vmax=100)
-    for (row, column), value in np.ndenumerate(table.to_numpy() if size <= 16 else []):  # type: ignore[misc]
-        colour = "white" if value > 55 else "black"
-        axis.text(column + 0.5, row + 0.5, f"{value:.0f}", ha="center", va="center", fontsize=9, color=colour)
+        width = min(3.6 + 0.6 * size, 14)
+        height = min(2.4 + 0.45 * size, 12)
+        figure.set_size_inches(width, height)
+    shares = table.to_numpy()
+    mesh = axis.pcolormesh(shares, cmap="Blues", vmin=0, vmax=100)
+    if size <= _MOST_NUMBERED_VARIABLES:
+        _write_shares(axis, shares)
+    centres = np.arange(size) + 0.5
     names = [style.plain(name) for name in table.index]
-    axis.set_xticks(np.arange(size) + 0.5, names, rotation=30, ha="right")
-    axis.set_yticks(np.arange(size) + 0.5, names)
+    axis.set_xticks(centres, names, rotation=30, ha="right")
+    axis.set_yticks(centres, names)
     axis.set(ylim=(size, 0))
-    axis.set_title(title, fontsize=10)
+    axis.set_title(title, fontsize=style.TITLE_SIZE)
     axis.grid(False)
     figure.colorbar(mesh, ax=axis, label="Share (%)")
     style.label_grid(axes, "Shock to", ["Variance of"])
     return figure
+
+
+def _write_shares(axis: Axes, shares: Array) -> None:
+    for (row, column), share in np.ndenumerate(shares):
+        colour = "white" if share > 55 else "black"
+        text = f"{share:.0f}"
+        axis.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=style.SMALL_SIZE, color=colour)

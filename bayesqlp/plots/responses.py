@@ -1,7 +1,8 @@
 """Impulse responses with their bands, by horizon or by quantile."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -9,47 +10,47 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesqlp import _options
+from bayesqlp._types import Panels
 from bayesqlp.errors import SpecificationError
 from bayesqlp.plots import style
+from bayesqlp.plots.bands import draw_band
 from bayesqlp.plots.wording import Series, Wording
 
 _MOST_BANDS = 3  # with more results, only the first one's band is drawn
 
 
-def chosen(name: str, wanted: object, present: Sequence[Any]) -> list[Any]:
+@dataclass(frozen=True)
+class _View:
+    """How horizons and quantiles are laid out: one runs across each panel, and the other from panel to panel."""
+
+    across: str  # "horizon" or "tau"
+    across_values: Sequence[float] | None  # None for all that each result has
+    across_label: str
+    panel: str  # the other of the two
+    panel_values: Sequence[float | str]  # a contrast has its name in the place of a quantile
+
+    def title(self, value: float | str) -> str:
+        if self.panel == "horizon":
+            return f"Horizon {value}"
+        return value if isinstance(value, str) else f"τ = {value:g}"
+
+    def rows(self, frame: pd.DataFrame, response: str, value: float | str) -> pd.DataFrame:
+        """The part of an ``irf`` frame that belongs in one panel."""
+        rows = frame[(frame["response"] == response) & (frame[self.panel] == value)]
+        if self.across_values is None:
+            return rows
+        return rows[rows[self.across].isin(self.across_values)]
+
+
+def chosen(name: str, wanted: object, present: Sequence[float]) -> list[float]:
+    """Those of the ``present`` numbers that are ``wanted``, up to rounding; all of them if that is None."""
     if wanted is None:
         return list(present)
-    values = sorted(set(_options.listed(wanted)))
-    for value in values:
-        if not np.isclose(value, present).any():
-            raise SpecificationError(_options.unknown(name, value, present))
-    return [value for value in present if np.isclose(value, values).any()]
-
-
-def draw_band(axis: Axes, x: Any, rows: pd.DataFrame, index: int, line: str, band: str, *, filled: bool) -> None:
-    """An estimate with a shaded or outlined band. Unbounded ends run off the axes."""
-    pen, x = style.pen(index), np.asarray(x)
-    axis.plot(x, rows["estimate"], linewidth=1.7, marker="o" if len(x) < 8 else "", markersize=3.5, label=line, **pen)
-    if "lower" not in rows:
-        return
-    bounds = rows[["lower", "upper"]].to_numpy(float).T
-    if len(x) == 1:
-        axis.vlines(x, *bounds, linewidth=6 if filled else 1, alpha=0.3 if filled else 1, label=band, **pen)
-        return
-    unbounded = np.isinf(bounds)
-    if unbounded.any():
-        finite = np.append(bounds[np.isfinite(bounds)], rows["estimate"])
-        axis.update_datalim([(x[0], finite.min()), (x[0], finite.max())])
-        bounds = np.where(unbounded, np.sign(bounds) * 1e3 * (np.abs(finite).max() + 1e-300), bounds)
-    limits = axis.dataLim.frozen()
-    if filled:
-        axis.fill_between(x, *bounds, color=pen["color"], alpha=0.2, linewidth=0, label=band)
-    else:
-        axis.plot(x, bounds[0], linewidth=0.8, label=band, **pen)
-        axis.plot(x, bounds[1], linewidth=0.8, **pen)
-    if unbounded.any():
-        axis.dataLim.set(limits)
-        axis.autoscale_view()
+    numbers = sorted(set(cast(list[float], _options.listed(wanted))))
+    for number in numbers:
+        if not np.isclose(number, present).any():
+            raise SpecificationError(_options.unknown(name, number, present))
+    return [value for value in present if np.isclose(value, numbers).any()]
 
 
 def plot_responses(
@@ -59,63 +60,107 @@ def plot_responses(
     mean: pd.DataFrame | None,
     quantiles: object,
     horizons: object,
-    ax: Any,
+    ax: Panels,
 ) -> Figure:
-    """A row of panels for each response; on a single axes, the panels are overlaid."""
-    across = "horizon" if _options.choice("by", by, ("horizon", "quantile")) == "horizon" else "tau"
-    panel = "tau" if across == "horizon" else "horizon"
-    first = series[0].frame
-    shown = {
-        "tau": chosen("quantile", quantiles, sorted(set(first["tau"]))),
-        "horizon": chosen("horizon", horizons, sorted(set(first["horizon"]))),
-    }
-    if panel == "tau" and quantiles is None:
-        shown["tau"] = style.few(shown["tau"], 5)
-    elif panel == "horizon" and horizons is None:
-        shown["horizon"] = list(wording.horizons)
-    responses = list(dict.fromkeys(first["response"]))
-    figure, axes = style.panels(len(responses), len(shown[panel]), ax)
+    """A row of panels for each response; on a single axes, the panels are overlaid.
+
+    The frames of the ``series`` have ``response``, ``tau``, ``horizon``, ``estimate``, ``lower`` and ``upper``.
+    ``mean`` has ``response``, ``horizon`` and ``estimate``.
+    """
+    view = _view(series[0].frame, wording, by, quantiles, horizons)
+    responses = list(dict.fromkeys(series[0].frame["response"]))
+    figure, axes = style.panels(len(responses), len(view.panel_values), ax)
     overlaid = axes.size > 1 and axes.flat[0] is axes.flat[-1]
-    for (row, column), axis in np.ndenumerate(axes):
-        response, value = responses[row], shown[panel][column]
-        title = f"Horizon {value}" if panel == "horizon" else value if isinstance(value, str) else f"τ = {value:g}"
-        prefix = f"{response}, {title}" if len(responses) > 1 else title
-        for index, one in enumerate(series):
-            frame = one.frame[(one.frame["response"] == response) & (one.frame[panel] == value)]
-            if across == "horizon" or quantiles is not None:
-                frame = frame[frame[across].isin(shown[across])]
-            line = f"{prefix}: {one.line}" if overlaid else one.line
-            colour = (row * axes.shape[1] + column) * len(series) + index if overlaid else index
-            # A band's label carries its line's name where two bands would otherwise read the same.
-            band = one.band if [s.band for s in series].count(one.band) == 1 else f"{_short(one, series)}: {one.band}"
-            if index and len(series) > _MOST_BANDS:
-                axis.plot(frame[across], frame["estimate"], linewidth=1.3, label=style.plain(line), **style.pen(colour))
-            else:
-                draw_band(axis, frame[across], frame, colour, style.plain(line), style.plain(band), filled=index == 0)
+    series = _with_distinct_bands(series)
+    for number, ((row, column), axis) in enumerate(np.ndenumerate(axes)):
+        response = responses[row]
+        value = view.panel_values[column]
+        title = view.title(value)
+        results = [replace(result, frame=view.rows(result.frame, response, value)) for result in series]
+        first_pen = 0
+        if overlaid:  # only the pens and the legend tell the panels apart
+            panel_name = f"{response}, {title}" if len(responses) > 1 else title
+            results = [replace(result, line=f"{panel_name}: {result.line}") for result in results]
+            first_pen = number * len(results)
+        _draw_results(axis, results, view.across, first_pen)
         if mean is not None:
-            _draw_mean(axis, mean[mean["response"] == response], shown["horizon"] if panel == "tau" else [value], by)
+            _draw_mean(axis, mean[mean["response"] == response], view, value)
         style.zero_line(axis)
-        if across == "horizon":
+        if view.across == "horizon":
             style.whole_ticks(axis)
-        if not overlaid and row == 0:
-            axis.set_title(title, fontsize=10)
-    left = ["Response" if overlaid and len(responses) > 1 else wording.responses[name] for name in responses]
-    style.label_grid(axes, f"Horizon ({wording.period}s)" if across == "horizon" else "Quantile τ", left)
-    if ax is None:
-        figure.suptitle(style.plain(wording.title), fontsize=11)
+        if row == 0 and not overlaid:
+            axis.set_title(title, fontsize=style.TITLE_SIZE)
+
+    if overlaid and len(responses) > 1:
+        row_labels = ["Response"] * len(responses)
+    else:
+        row_labels = [wording.responses[response] for response in responses]
+    style.label_grid(axes, view.across_label, row_labels)
+    style.figure_title(figure, wording.title, own=ax is None)
     style.legend(figure, axes, own=ax is None)
     return figure
 
 
-def _short(one: Series, series: Sequence[Series]) -> str:
-    first = [each.line.split()[0].rstrip(",") for each in series]
-    return first[[each.line for each in series].index(one.line)] if len(set(first)) == len(first) else one.line
-
-
-def _draw_mean(axis: Axes, mean: pd.DataFrame, horizons: Sequence[int], by: str) -> None:
-    rows = mean[mean["horizon"].isin(horizons)]
-    pen: dict[str, Any] = {"color": style.GREY, "linestyle": (0, (1, 1.5)), "linewidth": 1.4, "label": "Mean response"}
+def _view(frame: pd.DataFrame, wording: Wording, by: str, quantiles: object, horizons: object) -> _View:
+    _options.choice("by", by, ("horizon", "quantile"))
+    chosen_taus = chosen("quantile", quantiles, sorted(set(frame["tau"])))
+    chosen_horizons = chosen("horizon", horizons, sorted(set(frame["horizon"])))
     if by == "horizon":
-        axis.plot(rows["horizon"], rows["estimate"], **pen)
+        return _View(
+            across="horizon",
+            across_values=chosen_horizons,
+            across_label=f"Horizon ({wording.period}s)",
+            panel="tau",
+            panel_values=style.few(chosen_taus, style.MOST_QUANTILES) if quantiles is None else chosen_taus,
+        )
+    return _View(
+        across="tau",
+        across_values=None if quantiles is None else chosen_taus,
+        across_label="Quantile τ",
+        panel="horizon",
+        panel_values=wording.horizons if horizons is None else chosen_horizons,
+    )
+
+
+def _with_distinct_bands(series: Sequence[Series]) -> list[Series]:
+    """A band's label carries its line's name where two bands would otherwise read the same."""
+    bands = [result.band for result in series]
+    if len(set(bands)) == len(bands):
+        return list(series)
+    distinct = []
+    for result, name in zip(series, _short_names(series), strict=True):
+        if bands.count(result.band) > 1:
+            distinct.append(replace(result, band=f"{name}: {result.band}"))
+        else:
+            distinct.append(result)
+    return distinct
+
+
+def _short_names(series: Sequence[Series]) -> list[str]:
+    """The first word of each line's label if that tells them apart, and otherwise the whole labels."""
+    first_words = [result.line.split()[0].rstrip(",") for result in series]
+    if len(set(first_words)) == len(first_words):
+        return first_words
+    return [result.line for result in series]
+
+
+def _draw_results(axis: Axes, results: Sequence[Series], across: str, first_pen: int) -> None:
+    for index, result in enumerate(results):
+        rows = result.frame
+        line = style.plain(result.line)
+        pen_index = first_pen + index
+        if index == 0 or len(results) <= _MOST_BANDS:
+            draw_band(axis, rows[across], rows, pen_index, line, style.plain(result.band), filled=index == 0)
+        else:
+            axis.plot(rows[across], rows["estimate"], linewidth=1.3, label=line, **style.pen(pen_index))
+
+
+def _draw_mean(axis: Axes, mean: pd.DataFrame, view: _View, panel_value: float | str) -> None:
+    """One response's mean: a path over the horizons, or a level across the quantiles of one horizon."""
+    pen = style.Pen(color=style.GREY, linestyle=(0, (1, 1.5)))
+    if view.across == "horizon":
+        path = mean[mean["horizon"].isin(view.across_values)]
+        axis.plot(path["horizon"], path["estimate"], linewidth=1.4, label="Mean response", **pen)
     else:
-        axis.axhline(rows["estimate"].iloc[0], **pen)
+        level = mean.loc[mean["horizon"] == panel_value, "estimate"].iloc[0]
+        axis.axhline(level, linewidth=1.4, label="Mean response", **pen)

@@ -1,7 +1,6 @@
 """Predictive slopes across quantiles, and their p-values."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,48 +8,69 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from bayesqlp._types import Panels
 from bayesqlp.plots import style
-from bayesqlp.plots.responses import draw_band
+from bayesqlp.plots.bands import draw_band
 from bayesqlp.plots.wording import Series
 
-_LEVELS, _SHADES = (0.01, 0.05, 0.1), ("#08519C", "#6BAED6", "#DEEBF7", "#FFFFFF")
+_SIGNIFICANCE_LEVELS = (0.01, 0.05, 0.1)
+_SHADES = ("#08519C", "#6BAED6", "#DEEBF7", "#FFFFFF")  # below each level, and above them all
 
 
-def plot_slopes(series: Sequence[Series], labels: Mapping[str, str], units: Mapping[str, str], ax: Any) -> Figure:
-    names, response = list(series[0].frame["term"].unique()), series[0].frame["response"].iloc[0]
-    rows = 1 if ax is not None else -(-len(names) // 4)
-    figure, axes = style.panels(rows, -(-len(names) // rows), ax, share=False)
-    for name, axis in zip(names, axes.flat, strict=False):
-        for index, one in enumerate(series):
-            own = one.frame[one.frame["term"] == name]
-            draw_band(axis, own["tau"], own, index, style.plain(one.line), style.plain(one.band), filled=index == 0)
+def plot_slopes(series: Sequence[Series], labels: Mapping[str, str], units: Mapping[str, str], ax: Panels) -> Figure:
+    """A panel for each predictor.
+
+    The frames of the ``series`` have one ``response``, and ``term``, ``tau``, ``estimate``, ``lower`` and ``upper``.
+    """
+    predictors = list(series[0].frame["term"].unique())
+    response = series[0].frame["response"].iloc[0]
+    figure, axes = style.in_rows(len(predictors), most_per_row=4, ax=ax)
+    for predictor, axis in zip(predictors, axes.flat, strict=False):
+        for index, result in enumerate(series):
+            rows = result.frame[result.frame["term"] == predictor]
+            line = style.plain(result.line)
+            band = style.plain(result.band)
+            draw_band(axis, rows["tau"], rows, index, line, band, filled=index == 0)
         style.zero_line(axis)
-        axis.set_title(
-            style.plain(labels.get(name, name) + (f"\n({units[name]})" if name in units else "")), fontsize=10
-        )
-    for axis in axes.flat[len(names) :]:
-        axis.set_visible(False)
-    unit = f"\n({units[response]}, per unit)" if response in units else ""
-    style.label_grid(axes, "Quantile τ", [f"Slope: {labels.get(response, response)}{unit}"] * len(axes))
+        title = labels.get(predictor, predictor)
+        if predictor in units:
+            title += f"\n({units[predictor]})"
+        axis.set_title(style.plain(title), fontsize=style.TITLE_SIZE)
+    row_label = f"Slope: {labels.get(response, response)}"
+    if response in units:
+        row_label += f"\n({units[response]}, per unit)"
+    style.label_grid(axes, "Quantile τ", [row_label] * len(axes))
     style.legend(figure, axes, own=ax is None)
     return figure
 
 
-def plot_p_values(table: pd.DataFrame, title: str, ax: Any) -> Figure:
+def plot_p_values(table: pd.DataFrame, title: str, ax: Panels) -> Figure:
+    """P-values in percent, shaded by significance. ``table`` has a row per predictor and a column per quantile."""
     figure, axes = style.panels(1, 1, ax)
-    axis, shades = axes[0, 0], np.searchsorted(_LEVELS, table.to_numpy())
+    axis = axes[0, 0]
+    rows, columns = table.shape
     if ax is None:
-        figure.set_size_inches(max(6.0, 2.4 + 0.52 * table.shape[1]), 1.6 + 0.35 * len(table))
+        width = max(6.0, 2.4 + 0.52 * columns)
+        height = 1.6 + 0.35 * rows
+        figure.set_size_inches(width, height)
+
+    p_values = table.to_numpy()
+    shades = np.searchsorted(_SIGNIFICANCE_LEVELS, p_values)
     axis.pcolormesh(shades, cmap=ListedColormap(_SHADES), norm=Normalize(0, 3), edgecolors="#CCCCCC", linewidth=0.5)
-    for (row, column), value in np.ndenumerate(table.to_numpy()):
+    for (row, column), p_value in np.ndenumerate(p_values):
         colour = "white" if shades[row, column] == 0 else "black"
-        axis.text(column + 0.5, row + 0.5, f"{100 * value:.1f}", ha="center", va="center", fontsize=8.5, color=colour)
-    axis.set_xticks(np.arange(table.shape[1]) + 0.5, [f"{tau:g}" for tau in table])
-    axis.set_yticks(np.arange(len(table)) + 0.5, [style.plain(name) for name in table.index])
-    axis.set(ylim=(len(table), 0))
-    axis.set_title(title, fontsize=10)
+        text = f"{100 * p_value:.1f}"
+        axis.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=8.5, color=colour)
+
+    axis.set_xticks(np.arange(columns) + 0.5, [f"{tau:g}" for tau in table.columns])
+    axis.set_yticks(np.arange(rows) + 0.5, [style.plain(name) for name in table.index])
+    axis.set(ylim=(rows, 0))
+    axis.set_title(title, fontsize=style.TITLE_SIZE)
     axis.grid(False)
     style.label_grid(axes, "Quantile τ", [""])
-    entries = [(Patch(color=shade), f"Below {100 * level:g}%") for shade, level in zip(_SHADES, _LEVELS, strict=False)]
-    style.legend(figure, axes, own=ax is None, extra=entries)
+    swatches = [
+        (Patch(color=shade), f"Below {100 * level:g}%")
+        for shade, level in zip(_SHADES, _SIGNIFICANCE_LEVELS, strict=False)
+    ]
+    style.legend(figure, axes, own=ax is None, extra=swatches)
     return figure

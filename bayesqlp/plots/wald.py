@@ -1,13 +1,13 @@
 """The Wald statistic over horizons and trial responses."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from bayesqlp._types import Array, Panels
 from bayesqlp.plots import style
 from bayesqlp.plots.responses import chosen
 from bayesqlp.plots.wording import Wording
@@ -24,31 +24,40 @@ def plot_wald(
     line: str,
     wording: Wording,
     quantiles: object,
-    ax: Any,
+    ax: Panels,
 ) -> Figure:
-    """A panel per response and quantile; the two blue shades are the confidence set."""
-    wald = wald[wald["tau"].isin(chosen("quantile", quantiles, list(wald["tau"].unique())))]
-    figure, axes, cells = style.by_response_and_quantile(wald, ax)
-    limits = critical * np.array(_MULTIPLES)
-    for axis, _, rows in cells:
-        surface = rows.pivot(index="value", columns="horizon", values="statistic")
-        shades = np.searchsorted(limits, surface.to_numpy())
-        axis.pcolormesh(
-            surface.columns, surface.index, shades, cmap=ListedColormap(_SHADES), norm=Normalize(0, 3), rasterized=True
-        )
-        path = estimate[(estimate["response"] == rows["response"].iloc[0]) & (estimate["tau"] == rows["tau"].iloc[0])]
-        axis.plot(path["horizon"], path["estimate"], color="black", linewidth=1.5, label=line)
-        axis.axhline(0, color=style.GREY, linewidth=0.6)
+    """A panel per response and quantile; the two blue shades are the confidence set.
+
+    ``wald`` has ``response``, ``tau``, ``horizon``, the trial ``value`` and its ``statistic``. ``estimate`` has
+    ``response``, ``tau``, ``horizon`` and ``estimate``.
+    """
+    taus = chosen("quantile", quantiles, list(wald["tau"].unique()))
+    figure, axes, panels = style.by_response_and_quantile(wald[wald["tau"].isin(taus)], ax)
+    thresholds = critical * np.array(_MULTIPLES)
+    for panel in panels:
+        _draw_statistic(panel.axis, panel.rows, thresholds)
+        response = panel.rows["response"].iloc[0]
+        tau = panel.rows["tau"].iloc[0]
+        path = estimate[(estimate["response"] == response) & (estimate["tau"] == tau)]
+        panel.axis.plot(path["horizon"], path["estimate"], color="black", linewidth=1.5, label=line)
+        panel.axis.axhline(0, color=style.GREY, linewidth=0.6)
     style.label_grid(axes, f"Horizon ({wording.period}s)", list(wording.responses.values()))
-    if ax is None:
-        figure.suptitle(style.plain(wording.title), fontsize=11)
-    inside = f"in the {100 * level:g}% set"
-    names = [
-        f"Wald < {limits[0]:.1f}, {inside}",
-        f"Wald < {limits[1]:.1f}, {inside}",
-        f"Wald < {limits[2]:.1f}, rejected",
-    ]
-    style.legend(
-        figure, axes, own=ax is None, extra=[(Patch(color=c), name) for c, name in zip(_SHADES, names, strict=False)]
-    )
+    style.figure_title(figure, wording.title, own=ax is None)
+    style.legend(figure, axes, own=ax is None, extra=_swatches(thresholds, level))
     return figure
+
+
+def _draw_statistic(axis: Axes, rows: pd.DataFrame, thresholds: Array) -> None:
+    surface = rows.pivot(index="value", columns="horizon", values="statistic")
+    shades = np.searchsorted(thresholds, surface.to_numpy())
+    colours = ListedColormap(_SHADES)
+    axis.pcolormesh(surface.columns, surface.index, shades, cmap=colours, norm=Normalize(0, 3), rasterized=True)
+
+
+def _swatches(thresholds: Array, level: float) -> list[tuple[Patch, str]]:
+    """The legend's entry for the shade below each threshold."""
+    swatches = []
+    for shade, multiple, threshold in zip(_SHADES, _MULTIPLES, thresholds, strict=False):
+        verdict = f"in the {100 * level:g}% set" if multiple <= 1 else "rejected"
+        swatches.append((Patch(color=shade), f"Wald < {threshold:.1f}, {verdict}"))
+    return swatches
