@@ -19,22 +19,37 @@ def _structural(
     variables: Sequence[str],
     volatility: Callable[[Array], Array] | None = None,
 ) -> Process:
-    """``A0 y(t) = A1 y(t-1) + ... + volatility(y(t-1)) * errors``."""
+    """``A0 y(t) = A1 y(t-1) + ... + volatility(y(t-1)) * errors``.
+
+    ``contemporaneous`` is A0 and ``lagged`` is A1, or several lags as (lag, equation, variable). ``volatility`` takes
+    and returns (path, variable).
+    """
     size = len(variables)
-    a0, slopes = np.asarray(contemporaneous, float), np.asarray(lagged, float)
+    a0 = np.asarray(contemporaneous, float)
+    slopes = np.asarray(lagged, float)
     if a0.shape != (size, size) or slopes.shape[-2:] != (size, size):
         raise SpecificationError(f"With {size} variables, contemporaneous and lagged must be {size} by {size}.")
-    inverse, slopes = np.linalg.inv(a0), slopes.reshape(-1, size, size)
-    reduced = np.hstack(list(inverse @ slopes))
-    companion = np.vstack([reduced, np.eye(reduced.shape[1])[:-size]])
-    if (radius := np.abs(np.linalg.eigvals(companion)).max()) >= 1:
-        raise SpecificationError(f"The VAR is not stationary: its largest root is {radius:.3f}.")
+    impact = np.linalg.inv(a0)
+    slopes = slopes.reshape(-1, size, size)
+    reduced_form = np.hstack(list(impact @ slopes))
+    largest_root = _largest_root(reduced_form)
+    if largest_root >= 1:
+        raise SpecificationError(f"The VAR is not stationary: its largest root is {largest_root:.3f}.")
 
     def step(past: Array, errors: Array) -> Array:
         shocks = errors if volatility is None else errors * volatility(past[:, 0])
-        return past.reshape(len(past), -1) @ reduced.T + shocks @ inverse.T
+        stacked_lags = past.reshape(len(past), -1)
+        return stacked_lags @ reduced_form.T + shocks @ impact.T
 
     return Process(step, variables, lags=len(slopes))
+
+
+def _largest_root(reduced_form: Array) -> float:
+    """The spectral radius of a VAR's companion matrix, from its slopes (equation, lags * variables)."""
+    size, stacked_size = reduced_form.shape
+    shift = np.eye(stacked_size)[:-size]
+    companion = np.vstack([reduced_form, shift])
+    return np.abs(np.linalg.eigvals(companion)).max()
 
 
 def gaussian_var(
@@ -58,12 +73,18 @@ def gaussian_var(
 
 def persistent_var() -> Process:
     """A Gaussian VAR whose shock variable has a root of 0.97."""
-    return gaussian_var(((1.0, 0.0), (0.2, 1.0)), ((0.3, -0.2), (0.06, 0.93)))
+    return gaussian_var(contemporaneous=((1.0, 0.0), (0.2, 1.0)), lagged=((0.3, -0.2), (0.06, 0.93)))
 
 
 def quantile_autoregression() -> Process:
     """``y(t) = 1.5 u y(t-1) - log(1 - u)`` with uniform ``u`` (Ruzicka 2024, Example 2): the slope is 1.5 tau."""
-    return Process(lambda past, errors: 1.5 * ndtr(errors) * past[:, 0] - log_ndtr(-errors), ("y",))
+
+    def step(past: Array, errors: Array) -> Array:
+        rank = ndtr(errors)
+        log_survival = log_ndtr(-errors)  # log(1 - rank), which stays finite where the rank rounds to 1
+        return 1.5 * rank * past[:, 0] - log_survival
+
+    return Process(step, ("y",))
 
 
 def endogenous_volatility_svar(phi: float = 1.0) -> Process:
@@ -71,36 +92,59 @@ def endogenous_volatility_svar(phi: float = 1.0) -> Process:
     phi = _options.number("phi", phi, 0)
 
     def volatility(last: Array) -> Array:
-        return np.column_stack([(1 + phi * np.exp(last[:, 1] / 2)) / (1 + phi), np.ones(len(last))])
+        conditions = last[:, 1]
+        growth_volatility = (1 + phi * np.exp(conditions / 2)) / (1 + phi)
+        return np.column_stack([growth_volatility, np.ones(len(last))])
 
-    return _structural(((1.0, 0.0), (-0.2, 1.0)), ((0.5, -0.25), (-0.1, -0.1)), ("y", "x"), volatility)
+    return _structural(
+        contemporaneous=((1.0, 0.0), (-0.2, 1.0)),
+        lagged=((0.5, -0.25), (-0.1, -0.1)),
+        variables=("y", "x"),
+        volatility=volatility,
+    )
 
 
 def heteroskedastic_svar() -> Process:
     """Lee, Kim and Mizen's (2021) SVAR, whose errors have standard deviations linear in the last observation."""
     slopes = np.array([[0.3, -0.2], [0.2, 0.3]])
-    return _structural(((1, 0), (-0.5, 1)), ((0.4, 0.2), (0.2, 0.3)), ("y", "x"), lambda last: 1 + last @ slopes.T)
+
+    def volatility(last: Array) -> Array:
+        return 1 + last @ slopes.T
+
+    return _structural(
+        contemporaneous=((1, 0), (-0.5, 1)),
+        lagged=((0.4, 0.2), (0.2, 0.3)),
+        variables=("y", "x"),
+        volatility=volatility,
+    )
 
 
 def heavy_tailed(process: Process | None = None, degrees: float = 3.0) -> Process:
     """``process`` (by default `gaussian_var`) with Student errors of unit variance."""
     degrees = _options.number("degrees", degrees, 2, strict=True)
     scale = np.sqrt(1 - 2 / degrees)
-    return replace(process or gaussian_var(), errors=lambda rng, shape: scale * rng.standard_t(degrees, shape))
+
+    def student_errors(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return scale * rng.standard_t(degrees, shape)
+
+    return replace(process or gaussian_var(), errors=student_errors)
 
 
 def garch(process: Process | None = None, alpha: float = 0.15, beta: float = 0.8) -> Process:
     """``process`` (by default `gaussian_var`) with each error following a GARCH(1, 1) of unit variance."""
     inner = process or gaussian_var()
-    if _options.number("alpha", alpha, 0) + _options.number("beta", beta, 0) >= 1:
+    persistence = _options.number("alpha", alpha, 0) + _options.number("beta", beta, 0)
+    if persistence >= 1:
         raise SpecificationError("alpha + beta must be below 1 for the variance to be finite.")
     size = len(inner.variables)
 
     def step(past: Array, errors: Array) -> Array:
-        variance = 1 + past[:, 0, -size:]  # stored less one, since states start at zero
+        # The last states are the variances, stored less one, since states start at zero.
+        variance = 1 + past[:, 0, -size:]
         shocks = np.sqrt(variance) * errors
-        following = alpha * (shocks**2 - 1) + beta * (variance - 1)
-        return np.hstack([inner.step(past[:, :, :-size], shocks), following])
+        next_variance_less_one = alpha * (shocks**2 - 1) + beta * (variance - 1)
+        inner_states = inner.step(past[:, :, :-size], shocks)
+        return np.hstack([inner_states, next_variance_less_one])
 
     return replace(inner, step=step, hidden=inner.hidden + size)
 
@@ -113,20 +157,28 @@ def simultaneous_svar(strength: float = 0.7) -> Process:
     """
     if not -1 <= _options.number("strength", strength) <= 1:
         raise SpecificationError(f"strength is a correlation, between -1 and 1, not {strength}.")
-    system = _structural(((1.0, -0.8), (0.5, 1.0)), ((0.6, 0.0), (-0.2, 0.5)), ("x", "y"))
+    system = _structural(
+        contemporaneous=((1.0, -0.8), (0.5, 1.0)),
+        lagged=((0.6, 0.0), (-0.2, 0.5)),
+        variables=("x", "y"),
+    )
 
     def step(past: Array, errors: Array) -> Array:
+        x_and_y = system.step(past[:, :, :2], errors[:, :2])
         instrument = strength * errors[:, 0] + np.sqrt(1 - strength**2) * errors[:, 2]
-        return np.column_stack([system.step(past[:, :, :2], errors[:, :2]), instrument])
+        return np.column_stack([x_and_y, instrument])
 
     return Process(step, ("x", "y", "z"))
 
 
 def quantile_var_coefficients(taus: ArrayLike, weakness: float = 1.0) -> Array:
     """The intercept and the three first-lag slopes (..., 4) of every equation of `quantile_var`."""
-    u = np.asarray(taus, float)
-    beta = 0.5 + np.sin(np.arcsin(2 * u - 1) / 3)  # the quantile function of Beta(2, 2)
-    return np.stack([1 + beta, *((0.1 * u + 0.2 * bend) / weakness for bend in (np.sqrt(u), beta, u**2))], axis=-1)
+    ranks = np.asarray(taus, float)
+    beta_quantile = 0.5 + np.sin(np.arcsin(2 * ranks - 1) / 3)  # the quantile function of Beta(2, 2)
+    intercept = 1 + beta_quantile
+    curves = (np.sqrt(ranks), beta_quantile, ranks**2)
+    slopes = [(0.1 * ranks + 0.2 * curve) / weakness for curve in curves]
+    return np.stack([intercept, *slopes], axis=-1)
 
 
 def quantile_var(weakness: float = 1.0) -> Process:
@@ -135,10 +187,14 @@ def quantile_var(weakness: float = 1.0) -> Process:
     The ranks of ``y1``, ``y2`` and ``y3`` have a Gaussian copula with correlation 0.3.
     """
     weakness = _options.number("weakness", weakness, 1)
-    root = np.linalg.cholesky(0.3 + 0.7 * np.eye(3)).T
+    correlation = 0.3 + 0.7 * np.eye(3)
+    root = np.linalg.cholesky(correlation).T
 
     def step(past: Array, errors: Array) -> Array:
-        coefficients = quantile_var_coefficients(ndtr(errors @ root), weakness)
-        return coefficients[..., 0] + np.sum(coefficients[..., 1:] * past[:, :1], axis=2)
+        ranks = ndtr(errors @ root)
+        coefficients = quantile_var_coefficients(ranks, weakness)  # (path, equation, 4)
+        intercepts = coefficients[..., 0]
+        slopes = coefficients[..., 1:]
+        return intercepts + np.sum(slopes * past[:, :1], axis=2)
 
     return Process(step, ("y1", "y2", "y3"))

@@ -56,39 +56,59 @@ class Process:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "variables", _options.names("variables", self.variables))
-        for name, minimum in (("lags", 1), ("hidden", 0), ("burn_in", 0)):
-            _options.integer(name, getattr(self, name), minimum)
-
-    def _index(self, variable: str) -> int:
-        return self.variables.index(_options.choice("variable", variable, self.variables))
-
-    def _draw(self, rng: np.random.Generator, periods: int, paths: int) -> Array:
-        return self.errors(rng, (periods, paths, len(self.variables)))
-
-    def _advance(self, past: Array, errors: Array) -> tuple[Array, Array]:
-        """Observed values (period, path, variable) under ``errors``, and the past that they leave behind."""
-        values = np.empty(errors.shape)
-        for t, current in enumerate(errors):
-            state = np.asarray(self.step(past, current))
-            if state.shape != (past.shape[0], past.shape[2]):
-                expected = (past.shape[0], past.shape[2])
-                raise SpecificationError(f"step must return an array (path, state) = {expected}, not {state.shape}.")
-            past = state[:, None] if self.lags == 1 else np.concatenate([state[:, None], past[:, :-1]], axis=1)
-            values[t] = state[:, : len(self.variables)]
-        if not np.isfinite(values).all():
-            raise SpecificationError("The simulated process is not finite: it explodes, or step returns NaN.")
-        return values, past
-
-    def _histories(self, rng: np.random.Generator, paths: int) -> Array:
-        """Draws of the past from the stationary distribution."""
-        past = np.zeros((paths, self.lags, len(self.variables) + self.hidden))
-        for _ in range(self.burn_in):
-            past = self._advance(past, self._draw(rng, 1, paths))[1]
-        return past
+        _options.integer("lags", self.lags, 1)
+        _options.integer("hidden", self.hidden, 0)
+        _options.integer("burn_in", self.burn_in, 0)
 
     def sample(self, periods: int, *, seed: int | None = None) -> pd.DataFrame:
         """One sample path, with a column for each variable."""
         periods = _options.integer("periods", periods, 1)
-        errors = self._draw(generator(resolve_seed(seed), "sample"), self.burn_in + periods, 1)
-        values = self._advance(np.zeros((1, self.lags, len(self.variables) + self.hidden)), errors)[0]
+        rng = generator(resolve_seed(seed), "sample")
+        errors = draw_errors(self, rng, self.burn_in + periods, paths=1)
+        values, _ = advance(self, _zero_past(self, paths=1), errors)
         return pd.DataFrame(values[self.burn_in :, 0], columns=list(self.variables))
+
+
+def variable_index(process: Process, variable: str) -> int:
+    _options.choice("variable", variable, process.variables)
+    return process.variables.index(variable)
+
+
+def draw_errors(process: Process, rng: np.random.Generator, periods: int, paths: int) -> Array:
+    """Structural errors (period, path, variable)."""
+    return process.errors(rng, (periods, paths, len(process.variables)))
+
+
+def advance(process: Process, past: Array, errors: Array) -> tuple[Array, Array]:
+    """Observed values (period, path, variable) under ``errors``, and the past that they leave behind.
+
+    ``errors`` has the shape of the values. The past is (path, lag, state), the most recent lag first.
+    """
+    paths, _, states = past.shape
+    expected_shape = (paths, states)
+    observed = len(process.variables)
+    values = np.empty(errors.shape)
+    for period, current_errors in enumerate(errors):
+        state = np.asarray(process.step(past, current_errors))
+        if state.shape != expected_shape:
+            raise SpecificationError(f"step must return an array (path, state) = {expected_shape}, not {state.shape}.")
+        newest = state[:, None]
+        past = newest if process.lags == 1 else np.concatenate([newest, past[:, :-1]], axis=1)
+        values[period] = state[:, :observed]
+    if not np.isfinite(values).all():
+        raise SpecificationError("The simulated process is not finite: it explodes, or step returns NaN.")
+    return values, past
+
+
+def stationary_histories(process: Process, rng: np.random.Generator, paths: int) -> Array:
+    """Draws of the past (path, lag, state) from the stationary distribution."""
+    past = _zero_past(process, paths)
+    for _period in range(process.burn_in):
+        errors = draw_errors(process, rng, periods=1, paths=paths)
+        _, past = advance(process, past, errors)
+    return past
+
+
+def _zero_past(process: Process, paths: int) -> Array:
+    states = len(process.variables) + process.hidden
+    return np.zeros((paths, process.lags, states))
