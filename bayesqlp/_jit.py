@@ -2,13 +2,16 @@
 
 import logging
 from collections.abc import Callable
-from functools import cache
-from typing import Any, TypeVar, cast
+from functools import cache, partial
+from typing import TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., object])
+
+_REORDERED_SUMS = {"reassoc", "contract", "nsz"}  # LLVM's flags; infinities and NaN keep their meaning
 
 
 @cache
@@ -20,20 +23,20 @@ def _announce(cached: bool) -> None:
 class _Announcer(event.Listener):
     """Numba reports a compilation only when its cache had nothing to load."""
 
-    def on_start(self, happening: Any) -> None:
+    def on_start(self, happening: event.Event) -> None:
         dispatcher = happening.data["dispatcher"]
         function = getattr(dispatcher, "py_func", None)  # other libraries' events arrive here too, in any shape
         if str(getattr(function, "__module__", "")).startswith("bayesqlp."):
             _announce(dispatcher.stats.cache_path is not None)
 
-    def on_end(self, happening: Any) -> None:
+    def on_end(self, happening: event.Event) -> None:
         pass
 
 
 event.register("numba:compile", _Announcer())
 
 
-def _compiled(function: F, **options: Any) -> F:
+def _compiled(function: F, **options: object) -> F:
     options |= {"nogil": True, "error_model": "numpy"}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
@@ -48,4 +51,24 @@ def kernel(function: F) -> F:
 
 def vector_kernel(function: F) -> F:
     """Compile with sums free to be reordered, which lets loops vectorise."""
-    return _compiled(function, fastmath={"reassoc", "contract", "nsz"})
+    return _compiled(function, fastmath=_REORDERED_SUMS)
+
+
+def sampler_kernel(*, vectorised: bool) -> Callable[[F], F]:
+    """Compile a sampler's main loop, like `vector_kernel` or else like `kernel`.
+
+    Neither it nor its steps can allocate or return an array, so its caller passes in all the room that it needs. In
+    exchange Numba counts no references, which would be costly wherever a step takes a tuple of arrays.
+    """
+    fastmath = _REORDERED_SUMS if vectorised else False
+    return partial(_compiled, fastmath=fastmath, _nrt=False, no_cfunc_wrapper=True)
+
+
+def inlined(function: F) -> F:
+    """A step of a kernel, pasted into it before compilation: the kernel's options apply, and the call costs nothing."""
+    return cast(F, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def subroutine(function: F) -> F:
+    """A step that a kernel calls from several places. It has its caller's options, and compiles faster than copies."""
+    return cast(F, register_jitable(no_cfunc_wrapper=True)(function))

@@ -1,22 +1,50 @@
-"""The step-size rule that the PyMC step method and the compiled kernels share."""
+"""When and how step sizes adapt: the rules that the PyMC step method and the compiled kernels share."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesqlp._jit import kernel
+from bayesqlp._jit import inlined, kernel
 from bayesqlp._types import Array
 
 INTERVAL = 100  # sweeps between adaptations (Lee, Kim and Mizen 2021, Appendix B)
 FIRST_STEP = 2.0  # accepted half of the time by a standard normal coordinate
 
 
-@kernel
-def adapt(steps: Array, accepted: Array, sweeps: int) -> None:
-    """Move each step size towards 50% acceptance, and reset the counts.
+class Schedule(NamedTuple):
+    """A chain warms up for ``tune`` sweeps, and then keeps a draw after every ``thin`` sweeps."""
+
+    tune: int
+    thin: int
+    keep_adapting: bool  # after the warm-up too
+
+
+@inlined
+def adaptation_is_due(schedule: Schedule, sweeps_done: int) -> bool:
+    adapting = sweeps_done <= schedule.tune or schedule.keep_adapting
+    return adapting and sweeps_done % INTERVAL == 0
+
+
+@inlined
+def draw_is_due(schedule: Schedule, sweeps_done: int) -> bool:
+    since_warm_up = sweeps_done - schedule.tune
+    return since_warm_up > 0 and since_warm_up % schedule.thin == 0
+
+
+@inlined
+def adapted_step(step: float, acceptance_rate: float) -> float:
+    """A step size that is closer to 50% acceptance.
 
     A normal coordinate accepts (2 / pi) arctan(2 sd / step) of its proposals; solving that for the step gets there
     in one or two rounds.
     """
+    rate = min(max(acceptance_rate, 0.02), 0.98)
+    return step * np.tan(0.5 * np.pi * rate)
+
+
+@kernel
+def adapt(steps: Array, accepted: Array, sweeps: int) -> None:
+    """Adapt each step size to its count of ``accepted`` proposals, one a sweep, and reset the counts."""
     for j in range(steps.size):
-        rate = min(max(accepted[j] / sweeps, 0.02), 0.98)
-        steps[j] *= np.tan(0.5 * np.pi * rate)
+        steps[j] = adapted_step(steps[j], accepted[j] / sweeps)
         accepted[j] = 0.0

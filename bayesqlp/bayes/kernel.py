@@ -4,29 +4,36 @@ Every term of the log density is a function of residuals that are linear in the 
 residuals in memory, so a proposal costs one vectorised pass over the rows it moves.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesqlp._jit import vector_kernel
+from bayesqlp._jit import inlined, sampler_kernel, subroutine
 from bayesqlp._types import Array
-from bayesqlp.bayes.adaptation import FIRST_STEP, INTERVAL, adapt
+from bayesqlp.bayes.adaptation import FIRST_STEP, INTERVAL, Schedule, adapt, adaptation_is_due, draw_is_due
 
 _CACHED = 75_000  # numbers, which fit a core's own cache
-_REPEATS = 10
+_CACHE_LINE = 64  # bytes
+_REPEATS = 10  # the most sweeps of one stretch before the next
 
 
 class Target(NamedTuple):
-    """A log density in coordinates z, up to a constant. Sparse matrices are (starts, indices, values) by column."""
+    """A log density in coordinates z, up to a constant.
+
+    Sparse matrices are (starts, indices, values) with a column for each coordinate: coordinate j has the entries from
+    ``starts[j]`` up to ``starts[j + 1]``.
+    """
 
     # Check loss: -weights[b] * sum|residuals[b]|; its asymmetry is linear in z and so part of `slope`.
     residuals: Array  # (block, row), at z = 0
-    weights: Array
+    weights: Array  # (block,)
     columns: Array  # (column, row); column c belongs to block c // columns_per_block
+    # Sparse (column, coordinate): the multiple of each column that a unit of z takes off its block's residuals.
     move_starts: Array
     move_columns: Array
     move_sizes: Array
-    # Laplace rows: -sum|gaps + G z|. The first `rough_rows` are multiplied by the penalty's multiplier.
+    # Laplace rows: -sum|gaps + G z|, with G sparse. The first `rough_rows` are multiplied by the penalty's multiplier.
     gaps: Array
     gap_starts: Array
     gap_rows: Array
@@ -35,34 +42,45 @@ class Target(NamedTuple):
     # The multiplier's full conditional is Gamma(shape, rate + roughness); shape 0 fixes it at one.
     shape: float
     rate: float
-    # slope'z - z'Qz / 2
-    slope: Array
+    # slope'z - z'Qz / 2, with the precision Q sparse
+    slope: Array  # (coordinate,)
     precision_starts: Array
     precision_rows: Array
     precision_sizes: Array
 
 
+class _Layout(NamedTuple):
+    """What a chain looks up about its target."""
+
+    move_blocks: Array  # the block of each entry of the target's `move_columns`
+    curvatures: Array  # (coordinate,): the diagonal of Q
+    order: Array  # the coordinates, stretch by stretch
+    stretch_starts: Array  # (stretch + 1,): places in `order`
+
+
+class _State(NamedTuple):
+    """What a chain updates in place."""
+
+    z: Array  # (coordinate,)
+    residuals: Array  # (block, row), at z
+    losses: Array  # (block,): sum|residuals|
+    proposed_losses: Array  # for each entry of the target's `move_columns`, its block's loss after the proposal
+    gaps: Array  # the Laplace rows, at z
+    gradient: Array  # (coordinate,): slope - Q z
+    steps: Array  # (coordinate,): the proposals' standard deviations
+    accepted: Array  # (coordinate,): proposals accepted since the last adaptation
+
+
 def stretches(target: Target) -> Array:
     """Each coordinate's stretch of neighbouring blocks, which are as many as fit the cache."""
-    blocks, per_block = len(target.residuals), len(target.columns) // len(target.residuals)
-    middle = target.move_columns[(target.move_starts[:-1] + target.move_starts[1:]) // 2] // per_block
-    count = min(blocks, -(-(target.columns.size + target.residuals.size) // _CACHED))
-    return middle.astype(np.int64) * count // blocks
+    blocks = len(target.residuals)
+    numbers = target.columns.size + target.residuals.size
+    count = min(blocks, math.ceil(numbers / _CACHED))
+    middle_entries = (target.move_starts[:-1] + target.move_starts[1:]) // 2
+    middle_blocks = _move_blocks(target)[middle_entries].astype(np.int64)
+    return middle_blocks * count // blocks
 
 
-@vector_kernel
-def _schedule(stretch: Array, repeats: int) -> Array:
-    """The coordinates of ``repeats`` sweeps, with all those of one stretch before the next."""
-    order, filled = np.empty(repeats * stretch.size, np.int64), 0
-    for part in range(stretch.max() + 1):
-        for _ in range(repeats):
-            for j in range(stretch.size):
-                if stretch[j] == part:
-                    order[filled], filled = j, filled + 1
-    return order
-
-
-@vector_kernel
 def run_chain(
     target: Target,
     stretch: Array,
@@ -76,76 +94,190 @@ def run_chain(
 ) -> None:
     """Fill ``draws`` (draw, coordinate) and ``statistics`` (draw, [log density, acceptance rate, multiplier]).
 
-    With several stretches, up to ten sweeps are made of each in turn, which saves fetching it from memory each time.
+    ``stretch`` and ``start`` have a value for each coordinate. With several stretches, up to ten sweeps are made of
+    each in turn, which saves fetching it from memory each time.
     """
-    residuals, gaps, slope = target.residuals.copy(), target.gaps.copy(), target.slope.copy()
-    columns, weights, rough_rows = target.columns, target.weights, target.rough_rows
-    move_starts, move_columns, move_sizes = target.move_starts, target.move_columns, target.move_sizes
-    gap_starts, gap_rows, gap_sizes = target.gap_starts, target.gap_rows, target.gap_sizes
-    starts, rows, sizes = target.precision_starts, target.precision_rows, target.precision_sizes
-    blocks, n = residuals.shape
-    owner = move_columns // np.uint64(columns.shape[0] // blocks)
-    z, curvature = np.zeros(start.size), np.zeros(start.size)
-    steps, accepted = np.full(start.size, FIRST_STEP), np.zeros(start.size)
-    losses, proposed = np.zeros(blocks), np.zeros(move_columns.size)
-    for j in range(start.size):
-        for e in range(starts[j], starts[j + 1]):
-            curvature[j] += sizes[e] * (rows[e] == j)
-    for b in range(blocks):
-        for i in range(n):
-            losses[b] += abs(residuals[b, i])
-    multiplier, moved, done, several = 1.0, 0, -1, stretch.max() > 0
-    order = _schedule(stretch, 1)
-    while done < tune + thin * draws.shape[0]:  # sweep -1 walks from zero to the start
-        sweep, repeats = done, 1
-        if several and sweep >= 0:
-            ahead = min(tune - sweep, INTERVAL - sweep % INTERVAL) if sweep < tune else thin - (sweep - tune) % thin
-            repeats = min(_REPEATS, ahead)
-        if order.size != repeats * start.size:
-            order = _schedule(stretch, repeats)
-        for j in order:
-            delta = start[j] if sweep < 0 else steps[j] * rng.standard_normal()
-            gain = delta * (slope[j] - 0.5 * delta * curvature[j])
-            for e in range(move_starts[j], move_starts[j + 1]):
-                b, c, size, loss = owner[e], move_columns[e], delta * move_sizes[e], 0.0
-                for i in range(n):
-                    loss += abs(residuals[b, i] - size * columns[c, i])
-                proposed[e] = loss
-                gain -= weights[b] * (loss - losses[b])
-            for e in range(gap_starts[j], gap_starts[j + 1]):
-                g = gap_rows[e]
-                gain -= (multiplier if g < rough_rows else 1.0) * (abs(gaps[g] + delta * gap_sizes[e]) - abs(gaps[g]))
-            if sweep >= 0 and gain < -rng.standard_exponential():
-                continue
-            z[j] += delta
-            accepted[j] += sweep >= 0
-            moved += sweep >= tune
-            for e in range(move_starts[j], move_starts[j + 1]):
-                b, c, size = owner[e], move_columns[e], delta * move_sizes[e]
-                losses[b] = proposed[e]
-                for i in range(n):
-                    residuals[b, i] -= size * columns[c, i]
-            for e in range(gap_starts[j], gap_starts[j + 1]):
-                gaps[gap_rows[e]] += delta * gap_sizes[e]
-            for e in range(starts[j], starts[j + 1]):
-                slope[rows[e]] -= delta * sizes[e]
-        rough = 0.0
-        for g in range(rough_rows):
-            rough += abs(gaps[g])
-        if target.shape > 0:
-            multiplier = rng.standard_gamma(target.shape) / (target.rate + rough)
-        done = sweep + repeats
-        if done > 0 and done % INTERVAL == 0 and (done <= tune or keep_adapting):
-            adapt(steps, accepted, INTERVAL)
-        if done > tune and (done - tune) % thin == 0:
-            draw = (done - tune) // thin - 1
-            density = -multiplier * (rough + target.rate) + (target.shape - 1) * np.log(multiplier)
-            for g in range(rough_rows, gaps.size):
-                density -= abs(gaps[g])
-            for b in range(blocks):
-                density -= weights[b] * losses[b]
+    layout = _Layout(
+        move_blocks=_move_blocks(target),
+        curvatures=_precision_diagonal(target),
+        order=np.argsort(stretch, kind="stable"),
+        stretch_starts=np.append(0, np.bincount(stretch).cumsum()),
+    )
+    state = _State(
+        z=np.zeros(start.size),
+        residuals=_aligned_copy(target.residuals),
+        losses=np.zeros(len(target.residuals)),
+        proposed_losses=np.zeros(target.move_columns.size),
+        gaps=target.gaps.copy(),
+        gradient=target.slope.copy(),
+        steps=np.full(start.size, FIRST_STEP),
+        accepted=np.zeros(start.size),
+    )
+    _sample(target, layout, state, start, Schedule(tune, thin, keep_adapting), rng, draws, statistics)
+
+
+def _move_blocks(target: Target) -> Array:
+    columns_per_block = len(target.columns) // len(target.residuals)
+    return target.move_columns // np.uint64(columns_per_block)
+
+
+def _precision_diagonal(target: Target) -> Array:
+    size = target.slope.size
+    entry_columns = np.repeat(np.arange(size), np.diff(target.precision_starts).astype(np.int64))
+    on_diagonal = target.precision_rows == entry_columns
+    diagonal = np.zeros(size)
+    np.add.at(diagonal, entry_columns[on_diagonal], target.precision_sizes[on_diagonal])
+    return diagonal
+
+
+def _aligned_copy(array: Array) -> Array:
+    """A copy that starts on a cache line, so that no SIMD load straddles two."""
+    room = np.empty(array.size + _CACHE_LINE // array.itemsize)
+    first = (-room.ctypes.data % _CACHE_LINE) // array.itemsize
+    copy = room[first : first + array.size].reshape(array.shape)
+    copy[:] = array
+    return copy
+
+
+@sampler_kernel(vectorised=True)
+def _sample(
+    target: Target,
+    layout: _Layout,
+    state: _State,
+    start: Array,
+    schedule: Schedule,
+    rng: np.random.Generator,
+    draws: Array,
+    statistics: Array,
+) -> None:
+    """Metropolis sweeps over the coordinates, in turn with Gibbs draws of the multiplier."""
+    _walk_to_start(target, layout, state, start)
+    multiplier = _draw_multiplier(target, state, rng)
+    stretch_count = layout.stretch_starts.size - 1
+    sweeps_done = 0
+    draw = 0
+    moved = 0  # accepted proposals towards the next draw
+    while draw < len(draws):
+        repeats = _repeats(schedule, sweeps_done) if stretch_count > 1 else 1
+        accepted = _sweep(target, layout, state, multiplier, repeats, rng)
+        multiplier = _draw_multiplier(target, state, rng)
+        sweeps_done += repeats
+        if sweeps_done > schedule.tune:
+            moved += accepted
+        if adaptation_is_due(schedule, sweeps_done):
+            adapt(state.steps, state.accepted, INTERVAL)
+        if draw_is_due(schedule, sweeps_done):
             for j in range(start.size):
-                density += 0.5 * z[j] * (slope[j] + target.slope[j])
-                draws[draw, j] = z[j]
-            statistics[draw, 0], statistics[draw, 2] = density, multiplier
-            statistics[draw, 1], moved = moved / (thin * start.size), 0
+                draws[draw, j] = state.z[j]
+            statistics[draw, 0] = _log_density(target, state, multiplier)
+            statistics[draw, 1] = moved / (schedule.thin * start.size)
+            statistics[draw, 2] = multiplier
+            draw += 1
+            moved = 0
+
+
+@inlined
+def _walk_to_start(target: Target, layout: _Layout, state: _State, start: Array) -> None:
+    """Take the state from z = 0 to ``start``, and fill in its losses."""
+    for j in range(start.size):
+        _move(target, layout, state, j, start[j])
+    for block in range(len(state.losses)):
+        state.losses[block] = _absolute_sum(state.residuals[block])
+
+
+@inlined
+def _repeats(schedule: Schedule, sweeps_done: int) -> int:
+    """How many sweeps to make of each stretch: none beyond the next draw or, in the warm-up, the next adaptation."""
+    if sweeps_done < schedule.tune:
+        ahead = min(schedule.tune - sweeps_done, INTERVAL - sweeps_done % INTERVAL)
+    else:
+        ahead = schedule.thin - (sweeps_done - schedule.tune) % schedule.thin
+    return min(_REPEATS, ahead)
+
+
+@inlined
+def _sweep(
+    target: Target, layout: _Layout, state: _State, multiplier: float, repeats: int, rng: np.random.Generator
+) -> int:
+    """Sweep each stretch ``repeats`` times before the next, and return how many proposals were accepted."""
+    accepted = 0
+    for stretch in range(layout.stretch_starts.size - 1):
+        for _ in range(repeats):
+            for place in range(layout.stretch_starts[stretch], layout.stretch_starts[stretch + 1]):
+                j = layout.order[place]
+                delta = state.steps[j] * rng.standard_normal()
+                if _log_ratio(target, layout, state, multiplier, j, delta) < -rng.standard_exponential():
+                    continue
+                _move(target, layout, state, j, delta)
+                state.accepted[j] += 1
+                accepted += 1
+    return accepted
+
+
+@inlined
+def _log_ratio(target: Target, layout: _Layout, state: _State, multiplier: float, j: int, delta: float) -> float:
+    """What the log density gains if coordinate ``j`` moves by ``delta``. It fills in the proposed losses."""
+    gain = delta * (state.gradient[j] - 0.5 * delta * layout.curvatures[j])
+
+    for entry in range(target.move_starts[j], target.move_starts[j + 1]):
+        block = layout.move_blocks[entry]
+        column = target.move_columns[entry]
+        size = delta * target.move_sizes[entry]
+        loss = 0.0
+        for row in range(state.residuals.shape[1]):
+            loss += abs(state.residuals[block, row] - size * target.columns[column, row])
+        state.proposed_losses[entry] = loss
+        gain -= target.weights[block] * (loss - state.losses[block])
+
+    for entry in range(target.gap_starts[j], target.gap_starts[j + 1]):
+        gap_row = target.gap_rows[entry]
+        gap = state.gaps[gap_row]
+        rate = multiplier if gap_row < target.rough_rows else 1.0
+        gain -= rate * (abs(gap + delta * target.gap_sizes[entry]) - abs(gap))
+    return gain
+
+
+@inlined
+def _move(target: Target, layout: _Layout, state: _State, j: int, delta: float) -> None:
+    """Move coordinate ``j`` by ``delta``, taking the losses that `_log_ratio` found for that proposal."""
+    state.z[j] += delta
+    for entry in range(target.move_starts[j], target.move_starts[j + 1]):
+        block = layout.move_blocks[entry]
+        column = target.move_columns[entry]
+        size = delta * target.move_sizes[entry]
+        state.losses[block] = state.proposed_losses[entry]
+        for row in range(state.residuals.shape[1]):
+            state.residuals[block, row] -= size * target.columns[column, row]
+    for entry in range(target.gap_starts[j], target.gap_starts[j + 1]):
+        state.gaps[target.gap_rows[entry]] += delta * target.gap_sizes[entry]
+    for entry in range(target.precision_starts[j], target.precision_starts[j + 1]):
+        state.gradient[target.precision_rows[entry]] -= delta * target.precision_sizes[entry]
+
+
+@subroutine
+def _absolute_sum(values: Array) -> float:
+    total = 0.0
+    for i in range(values.size):
+        total += abs(values[i])
+    return total
+
+
+@inlined
+def _draw_multiplier(target: Target, state: _State, rng: np.random.Generator) -> float:
+    """The penalty's multiplier, from its full conditional."""
+    if target.shape == 0:
+        return 1.0
+    roughness = _absolute_sum(state.gaps[: target.rough_rows])
+    return rng.standard_gamma(target.shape) / (target.rate + roughness)
+
+
+@inlined
+def _log_density(target: Target, state: _State, multiplier: float) -> float:
+    roughness = _absolute_sum(state.gaps[: target.rough_rows])
+    density = (target.shape - 1) * np.log(multiplier) - multiplier * (roughness + target.rate)
+    density -= _absolute_sum(state.gaps[target.rough_rows :])
+    for block in range(state.losses.size):
+        density -= target.weights[block] * state.losses[block]
+    for j in range(state.z.size):
+        density += 0.5 * state.z[j] * (state.gradient[j] + target.slope[j])  # sums to slope'z - z'Qz / 2
+    return density
