@@ -92,7 +92,7 @@ def test_lte_moves_between_modes_as_exact_sampling_does(rate):
     grid, rng = np.linspace(-2, 2, 161), np.random.default_rng(1)
     moments = np.array([(9 * (grid - 1 + 0.03 * h) * (grid + 1) * (1 + 0.1 * grid)) for h in range(5)])
     smoothing = Smoothing({0: roughness(4, 2, 1.0, None)}, rate, 1.0) if rate else None
-    posterior = TabulatedPosterior(0.5, grid, moments[..., None], np.ones(5), smoothing=smoothing)
+    posterior = TabulatedPosterior.of(0.5, grid, moments[..., None], np.ones(5), smoothing=smoothing)
     draws = np.concatenate([posterior.chain(2500, 500, 400 if rate else 20, rng)[0] for _ in range(4)])
     fine = np.linspace(-1.3, 1.3, 209)
     exact = forward_backward(np.array([np.interp(fine, grid, m) ** 2 for m in moments]), fine, rate, 1.0, rng, 20_000)

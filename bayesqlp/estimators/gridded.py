@@ -15,7 +15,8 @@ from bayesqlp.bayes.check_loss import LinearPrior, Smoothing
 from bayesqlp.bayes.priors import family_location_scale
 from bayesqlp.bayes.sampling import sample_model
 from bayesqlp.bayes.settings import Settings
-from bayesqlp.bayes.tabulated import TabulatedPosterior, add_tabulated
+from bayesqlp.bayes.tabulated import TabulatedPosterior
+from bayesqlp.bayes.tabulated_graph import add_tabulated
 from bayesqlp.data.projection import Projection
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.smooth import Smooth
@@ -137,7 +138,9 @@ class Table:
             path = roughness(projection.horizon, self.difference, self.long_run, projection.known)
             smoothing = Smoothing({0: path}, self.penalty, 2.0)
         parts = zip(self.taus, self.moments, self.grid[self.solve()], strict=True)
-        return [TabulatedPosterior(float(t), self.grid, m, mode, linear, smoothing, whitened) for t, m, mode in parts]
+        return [
+            TabulatedPosterior.of(float(t), self.grid, m, mode, linear, smoothing, whitened) for t, m, mode in parts
+        ]
 
 
 def _chain(posterior: TabulatedPosterior, settings: Settings, *labels: object) -> tuple[Array, Array]:
@@ -192,5 +195,8 @@ def sample_table(table: Table, posteriors: list[TabulatedPosterior], settings: S
         return Sampled(raw, raw, statistics, posteriors)
     path = band_roughness(projection.horizon, table.difference, projection.known)
     lighter = Smoothing({0: path}, table.penalty / undersmooth, 2.0) if len(path.rows) else None
-    relaxed = [replace(posterior, smoothing=lighter) for posterior in posteriors]
+    relaxed = [
+        TabulatedPosterior.of(each.tau, each.grid, each.moments, each.mode, each.prior, lighter, each.whitened)
+        for each in posteriors
+    ]
     return Sampled(raw, _sample(relaxed, settings, f"{projection.response} (bands)")[0], statistics, relaxed)

@@ -8,7 +8,8 @@ import numpy as np
 from bayesqlp._types import Array
 from bayesqlp.bayes import compat
 from bayesqlp.bayes.settings import Settings
-from bayesqlp.bayes.tabulated import TabulatedPosterior, add_tabulated
+from bayesqlp.bayes.tabulated import TabulatedPosterior
+from bayesqlp.bayes.tabulated_graph import add_tabulated
 from bayesqlp.errors import CoverageWarning
 from bayesqlp.estimators.gridded import Sampled, Table, sample_table
 from bayesqlp.estimators.reporting import Parts, Report
