@@ -8,6 +8,7 @@ import xarray as xr
 
 
 def arviz() -> Any:
+    """The module, imported on first use."""
     with warnings.catch_warnings():
         # ArviZ 0.23 announces its successor once a day; we support both.
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
@@ -17,15 +18,19 @@ def arviz() -> Any:
 
 
 def pymc() -> Any:
-    arviz()
+    """The module, imported on first use."""
+    arviz()  # quietly, before PyMC imports it
     import pymc
 
     return pymc
 
 
 def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
+    """The groups in the container that the installed ArviZ works with."""
     az = arviz()
-    return az.InferenceData(**groups) if az.__version__.startswith("0.") else xr.DataTree.from_dict(dict(groups))
+    if az.__version__.startswith("0."):
+        return az.InferenceData(**groups)
+    return xr.DataTree.from_dict(dict(groups))
 
 
 def dataset(node: Any) -> xr.Dataset:
@@ -42,10 +47,12 @@ class ChainHooks:
         """Forget the previous chain."""
 
     def set_rng(self, rng: Any) -> None:
+        """PyMC 5's hook."""
         from pymc.util import get_random_generator
 
         self.rng = get_random_generator(rng, copy=False)
         self.begin_chain()
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        """PyMC 6's hook."""
         self.set_rng(rng)

@@ -1,7 +1,7 @@
 """Convergence checks that run after every ``sample()``."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,29 +10,106 @@ from bayesqlp._types import Array
 from bayesqlp.bayes import compat
 from bayesqlp.bayes.settings import Settings
 
-MOST_R_HAT, LEAST_ESS = 1.01, 400  # Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021)
+# Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021)
+MOST_R_HAT = 1.01
+LEAST_ESS = 400
+
+_NAMED_FAILURES = 3  # how many parameters a warning names
 
 
-def _statistics(draws: Array) -> Array:
-    """R-hat, bulk and tail ESS (3, ...) of draws (chain, draw, ...); NaN marks what is not sampled at all."""
+class _Convergence(NamedTuple):
+    """Statistics of each parameter; NaN marks one that is not sampled at all."""
+
+    r_hat: Array
+    ess_bulk: Array
+    ess_tail: Array
+
+
+def _at_least_two_chains(draws: Array) -> Array:
+    """R-hat needs two chains of ``draws`` (chain, draw, parameter); one chain's halves are the next best thing."""
+    chains, length, parameters = draws.shape
+    if chains > 1:
+        return draws
+    half = length // 2
+    return draws[:, : 2 * half].reshape(2, half, parameters)
+
+
+def _convergence(draws: Array) -> _Convergence:
+    """Of one run's draws (chain, draw, ...)."""
     az = compat.arviz()
-    flat = draws.reshape(*draws.shape[:2], -1)
-    if len(flat) == 1:  # R-hat needs two chains; one chain's halves are the next best thing
-        flat = flat[:, : flat.shape[1] // 2 * 2].reshape(2, -1, flat.shape[2])
-    moving = np.ptp(flat, axis=(0, 1)) > 0
-    data = xr.Dataset({"x": (("chain", "draw", "parameter"), flat[..., moving])})
-    result = np.full((3, flat.shape[2]), np.nan)
+    flat = _at_least_two_chains(draws.reshape(*draws.shape[:2], -1))
+    sampled = np.ptp(flat, axis=(0, 1)) > 0
+    data = xr.Dataset({"x": (("chain", "draw", "parameter"), flat[..., sampled])})
+
+    def by_parameter(statistic: xr.Dataset | xr.DataTree, if_stuck: float) -> Array:
+        """A statistic that cannot be computed means a chain that is stuck."""
+        values = np.full(sampled.size, np.nan)
+        values[sampled] = np.nan_to_num(compat.dataset(statistic)["x"].to_numpy(), nan=if_stuck, posinf=np.inf)
+        return values.reshape(draws.shape[2:])
+
     with np.errstate(divide="ignore", invalid="ignore"):
-        found = az.rhat(data), az.ess(data, method="bulk"), az.ess(data, method="tail", prob=(0.05, 0.95))
-    # A statistic that cannot be computed means a chain that is stuck.
-    for row, (values, stuck) in enumerate(zip(found, (np.inf, 0.0, 0.0), strict=True)):
-        result[row, moving] = np.nan_to_num(compat.dataset(values)["x"].to_numpy(), nan=stuck, posinf=np.inf)
-    return result.reshape(3, *draws.shape[2:])
+        return _Convergence(
+            r_hat=by_parameter(az.rhat(data), if_stuck=np.inf),
+            ess_bulk=by_parameter(az.ess(data, method="bulk"), if_stuck=0.0),
+            ess_tail=by_parameter(az.ess(data, method="tail", prob=(0.05, 0.95)), if_stuck=0.0),
+        )
+
+
+def _worst_convergence(runs: Sequence[Array]) -> _Convergence:
+    by_run = [_convergence(run) for run in runs]
+    return _Convergence(
+        r_hat=np.max([run.r_hat for run in by_run], axis=0),
+        ess_bulk=np.min([run.ess_bulk for run in by_run], axis=0),
+        ess_tail=np.min([run.ess_tail for run in by_run], axis=0),
+    )
+
+
+def _labelled(convergence: _Convergence, axes: Mapping[str, Sequence[object]]) -> xr.Dataset:
+    coordinates = {f"sampled_{axis}": list(labels) for axis, labels in axes.items()}
+    dims = list(coordinates)
+    variables = {
+        "r_hat": (dims, convergence.r_hat),
+        "ess_bulk": (dims, convergence.ess_bulk),
+        "ess_tail": (dims, convergence.ess_tail),
+    }
+    return xr.Dataset(variables, coordinates)
+
+
+def _summary(convergence: _Convergence) -> str:
+    return (
+        f"Convergence: largest R-hat {np.nanmax(convergence.r_hat):.3f}, "
+        f"smallest bulk ESS {np.nanmin(convergence.ess_bulk):.0f}, "
+        f"smallest tail ESS {np.nanmin(convergence.ess_tail):.0f}."
+    )
+
+
+def _worst_parameters(
+    convergence: _Convergence, failing: Array, axes: Mapping[str, Sequence[object]], name: str
+) -> str:
+    """The failing parameters with the largest R-hat, each as in "irf[tau=0.1, horizon=4] (R-hat 1.050, ESS 80)"."""
+    ranking = np.argsort(-convergence.r_hat[failing])
+    described = []
+    for indices in np.argwhere(failing)[ranking[:_NAMED_FAILURES]]:
+        place = ", ".join(f"{axis}={axes[axis][index]}" for axis, index in zip(axes, indices, strict=True))
+        r_hat = convergence.r_hat[tuple(indices)]
+        ess = convergence.ess_bulk[tuple(indices)]
+        described.append(f"{name}[{place}] (R-hat {r_hat:.3f}, ESS {ess:.0f})")
+    return "; ".join(described)
+
+
+def _remedy(convergence: _Convergence, settings: Settings) -> str:
+    """Advice that aims at three times the least acceptable ESS."""
+    smallest_ess = max(np.nanmin(convergence.ess_bulk), 1)
+    factor = int(np.clip(np.ceil(3 * LEAST_ESS / smallest_ess), 2, 100))
+    remedy = f"Sample again with draws={factor * settings.draws} and tune={max(2 * settings.tune, 1000)}"
+    if settings.sampler == "lte-literal":
+        return f"{remedy}, or use the default sampler='lte'."
+    return f"{remedy}."
 
 
 def diagnose(
     runs: Sequence[Array],
-    axes: Mapping[str, Sequence[Any]],
+    axes: Mapping[str, Sequence[object]],
     name: str,
     statistics: Mapping[str, Array],
     settings: Settings,
@@ -40,33 +117,17 @@ def diagnose(
     """Each parameter's worst statistics over ``runs`` (chain, draw, *axes), a sentence on them, and any warnings."""
     if not settings.check:
         return xr.Dataset(), "Convergence was not checked.", []
-    found = np.array([_statistics(run) for run in runs])
-    r_hat, bulk, tail = found[:, 0].max(axis=0), found[:, 1].min(axis=0), found[:, 2].min(axis=0)
-    dims = [f"sampled_{axis}" for axis in axes]
-    arrays = xr.Dataset(
-        {"r_hat": (dims, r_hat), "ess_bulk": (dims, bulk), "ess_tail": (dims, tail)},
-        dict(zip(dims, map(list, axes.values()), strict=True)),
-    )
-    sentence = (
-        f"Convergence: largest R-hat {np.nanmax(r_hat):.3f}, smallest bulk ESS {np.nanmin(bulk):.0f}, "
-        f"smallest tail ESS {np.nanmin(tail):.0f}."
-    )
+    convergence = _worst_convergence(runs)
     warnings = []
-    failing = (r_hat > MOST_R_HAT) | (bulk < LEAST_ESS)
+    failing = (convergence.r_hat > MOST_R_HAT) | (convergence.ess_bulk < LEAST_ESS)
     if failing.any():
-        worst = np.argwhere(failing)[np.argsort(-r_hat[failing])[:3]]
-        named = "; ".join(
-            f"{name}[{', '.join(f'{axis}={labels[i]}' for (axis, labels), i in zip(axes.items(), at, strict=True))}] "
-            f"(R-hat {r_hat[tuple(at)]:.3f}, ESS {bulk[tuple(at)]:.0f})"
-            for at in worst
-        )
-        factor = int(np.clip(np.ceil(3 * LEAST_ESS / max(np.nanmin(bulk), 1)), 2, 100))
-        default = ", or use the default sampler='lte'" if settings.sampler == "lte-literal" else ""
+        sampled = np.isfinite(convergence.ess_bulk)
+        worst = _worst_parameters(convergence, failing, axes, name)
         warnings.append(
-            f"The chains have not converged: {failing.sum()} of {np.isfinite(bulk).sum()} parameters have an R-hat "
-            f"above {MOST_R_HAT} or a bulk ESS below {LEAST_ESS}, worst {named}. Sample again with "
-            f"draws={factor * settings.draws} and tune={max(2 * settings.tune, 1000)}{default}."
+            f"The chains have not converged: {failing.sum()} of {sampled.sum()} parameters have an R-hat above "
+            f"{MOST_R_HAT} or a bulk ESS below {LEAST_ESS}, worst {worst}. {_remedy(convergence, settings)}"
         )
-    if divergences := int(np.sum(statistics.get("diverging", 0))):
+    divergences = int(np.sum(statistics.get("diverging", 0)))
+    if divergences:
         warnings.append(f"NUTS had {divergences} divergent transitions, which bias the draws. Use sampler='lte'.")
-    return arrays, sentence, warnings
+    return _labelled(convergence, axes), _summary(convergence), warnings

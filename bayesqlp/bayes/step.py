@@ -23,10 +23,22 @@ from bayesqlp.errors import SpecificationError  # noqa: E402
 
 @dataclass_state
 class _State(StepMethodState):
+    """The attributes that PyMC saves and restores with a chain."""
+
     tune: bool
-    steps: Array
-    accepted: Array
-    pending: int
+    steps: Array  # each coordinate's proposals' standard deviation
+    accepted: Array  # its accepted proposals since the last adaptation
+    pending: int  # sweeps since then
+
+
+def _continuous_variables(chosen: Any, model: Any) -> list[Any]:
+    """The value variables of those ``chosen``, or by default all continuous ones."""
+    variables = model.continuous_value_vars if chosen is None else get_value_vars_from_user_vars(chosen, model)
+    checked = variables or model.value_vars  # with nothing to sample, name the model's discrete variables
+    discrete = [variable.name for variable in checked if not variable.dtype.startswith("float")]
+    if discrete:
+        raise SpecificationError(f"LTE samples continuous variables only, and these are discrete: {discrete}.")
+    return variables
 
 
 class LTE(compat.ChainHooks, ArrayStepShared):
@@ -78,50 +90,63 @@ class LTE(compat.ChainHooks, ArrayStepShared):
         blocked: bool = True,
     ) -> None:
         model = pm.modelcontext(model)
-        values = model.continuous_value_vars if vars is None else get_value_vars_from_user_vars(vars, model)
-        discrete = [value.name for value in (values or model.value_vars) if not value.dtype.startswith("float")]
-        if discrete:
-            raise SpecificationError(f"LTE samples continuous variables only, and these are discrete: {discrete}.")
-        self.sweeps, self.keep_adapting = _options.integer("sweeps", sweeps, 1), keep_adapting
+        variables = _continuous_variables(vars, model)
+        self.sweeps = _options.integer("sweeps", sweeps, 1)
+        self.keep_adapting = keep_adapting
         self._jumps = jumps
         self._first_step = _options.number("step_size", step_size, 0, strict=True)
+
         point = initial_point or model.initial_point()
-        shared = make_shared_replacements(point, values, model)
-        [density], flat = join_nonshared_inputs(point, [model.logp()], values, shared)
-        self._density = compile_graph([flat], density, **(compile_kwargs or {}))
-        self._density.trust_input = True
-        self._size = sum(point[value.name].size for value in values)
+        shared = make_shared_replacements(point, variables, model)  # the variables that other step methods sample
+        [log_density], position = join_nonshared_inputs(point, [model.logp()], variables, shared)
+        self._log_density = compile_graph([position], log_density, **(compile_kwargs or {}))
+        self._log_density.trust_input = True
+        self._size = sum(point[variable.name].size for variable in variables)
+
         self.tune = True
         self.begin_chain()
-        super().__init__(values, shared, blocked=blocked, rng=rng)
+        super().__init__(variables, shared, blocked=blocked, rng=rng)
 
     def begin_chain(self) -> None:
-        self.steps, self.accepted, self.pending = np.full(self._size, self._first_step), np.zeros(self._size), 0
+        self.steps = np.full(self._size, self._first_step)
+        self.accepted = np.zeros(self._size)
+        self.pending = 0
 
-    def _sweep(self, position: Array, current: float, steps: Array) -> tuple[float, Array]:
-        """Update ``position`` in place; return its log density and which coordinates moved."""
-        proposals, moved = position + steps * self.rng.standard_normal(self._size), np.zeros(self._size)
-        for j, threshold in enumerate(self.rng.standard_exponential(self._size)):
-            kept, position[j] = position[j], proposals[j]
-            proposed = float(self._density(position))
-            if proposed - current > -threshold:  # false for NaN, which is therefore rejected
-                current, moved[j] = proposed, 1
+    def _sweep(self, position: Array, log_density: float, steps: Array) -> tuple[float, Array]:
+        """Update ``position`` in place; return its new log density and which coordinates moved."""
+        proposals = position + steps * self.rng.standard_normal(self._size)
+        thresholds = -self.rng.standard_exponential(self._size)  # the logarithms of uniforms
+        moved = np.zeros(self._size)
+        for j, threshold in enumerate(thresholds):
+            previous = position[j]
+            position[j] = proposals[j]
+            proposed_density = float(self._log_density(position))
+            if proposed_density - log_density > threshold:  # false for NaN, which is therefore rejected
+                log_density = proposed_density
+                moved[j] = 1
             else:
-                position[j] = kept
-        return current, moved
+                position[j] = previous
+        return log_density, moved
+
+    def _count_and_adapt(self, moved: Array) -> None:
+        self.accepted = self.accepted + moved
+        self.pending += 1
+        if self.pending == INTERVAL and (self.tune or self.keep_adapting):
+            adapt(self.steps, self.accepted, INTERVAL)
+            self.pending = 0
 
     def astep(self, start: Any) -> tuple[Any, list[dict[str, float]]]:
-        position, rate = start.data.copy(), 0.0
-        current = float(self._density(position))
-        for _sweep in range(self.sweeps):
-            current, moved = self._sweep(position, current, self.steps)
+        position = start.data.copy()
+        log_density = float(self._log_density(position))
+        summed_rates = 0.0
+        for _ in range(self.sweeps):
+            log_density, moved = self._sweep(position, log_density, self.steps)
             if self._jumps:
-                current, _ = self._sweep(position, current, np.full(self._size, self._first_step))
-            self.accepted, self.pending, rate = self.accepted + moved, self.pending + 1, rate + moved.mean()
-            if self.pending == INTERVAL and (self.tune or self.keep_adapting):
-                adapt(self.steps, self.accepted, INTERVAL)
-                self.pending = 0
-        return RaveledVars(position, start.point_map_info), [{"acceptance_rate": rate / self.sweeps, "lp": current}]
+                log_density, _jumped = self._sweep(position, log_density, np.full(self._size, self._first_step))
+            self._count_and_adapt(moved)
+            summed_rates += moved.mean()
+        statistics = {"acceptance_rate": summed_rates / self.sweeps, "lp": log_density}
+        return RaveledVars(position, start.point_map_info), [statistics]
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Any:
