@@ -6,6 +6,7 @@ from helpers import BOUNDS, QUICK, linear_program, qlp, rho
 from scipy import sparse, stats
 
 import bayesqlp as bq
+from bayesqlp.bayes.monotone_graph import add_monotone
 
 TAUS = np.arange(1, 100) / 100
 
@@ -107,7 +108,7 @@ def test_the_smoothed_kernels_log_density_is_pymcs(data):
     posterior = model._curves[0].posterior(True, 4.0)
     draws, statistics = posterior.chain(posterior.target(), 5, 25, 3, np.random.default_rng(0))
     with pm.Model() as graph:
-        weights = posterior.add_to_model()
+        weights = add_monotone(posterior)
     both = graph.compile_fn([graph.logp(), *graph.replace_rvs_by_values([weights])], inputs=graph.value_vars)
     base = both({"z": np.zeros(draws[0].size)})[1].ravel()
     moves = np.array([both({"z": unit})[1].ravel() - base for unit in np.eye(len(base))])

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, sparse, stats
 
 import bayesqlp as bq
+from bayesqlp.bayes.monotone_graph import add_monotone
 from bayesqlp.estimators.sqvar.equation import quasi_posterior
 from bayesqlp.inference.splines import ISplines, midpoints
 from bayesqlp.solvers.monotone import monotone_fit
@@ -170,7 +171,7 @@ def test_the_kernels_log_density_is_pymcs(region, calibrated):
     posterior = quasi_posterior(sqvar(100, region=region)._equations[0], 1.0, calibrated)
     draws, statistics = posterior.chain(posterior.target(), 6, 50, 5, np.random.default_rng(0))
     with pm.Model() as graph:
-        weights = posterior.add_to_model()
+        weights = add_monotone(posterior)
     density = graph.compile_fn(graph.logp(jacobian=False), point_fn=True)
     place = graph.compile_fn(graph.replace_rvs_by_values([weights])[0], inputs=graph.value_vars, point_fn=True)
     found = []

@@ -17,7 +17,9 @@ from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.bayes.graph import add_check_loss
 from bayesqlp.bayes.kernel import Target
 from bayesqlp.bayes.moments import MomentPosterior
+from bayesqlp.bayes.moments_graph import add_moments
 from bayesqlp.bayes.monotone import MonotonePosterior
+from bayesqlp.bayes.monotone_graph import add_monotone
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
 
@@ -172,7 +174,7 @@ def _moment_chain(posterior: MomentPosterior, table: Array, settings: Settings, 
 
 def _moments_with_pymc(posterior: MomentPosterior, settings: Settings, name: str) -> Run:
     with compat.pymc().Model() as model:
-        posterior.add_to_model()
+        add_moments(posterior)
     starts = generator(settings.seed, name, "starts").standard_normal((settings.chains, *posterior.center.shape))
     draws, statistics = sample_model(model, settings, name, [{"z": z} for z in starts])
     return posterior.center + np.einsum("eij,csej->csei", posterior.roots, draws["z"].to_numpy()), statistics
@@ -198,7 +200,7 @@ def _monotone_chain(
 def _monotone_with_pymc(posterior: MonotonePosterior, settings: Settings, name: str) -> Run:
     pm = compat.pymc()
     with pm.Model() as model:
-        pm.Deterministic("drawn", posterior.add_to_model())
+        pm.Deterministic("drawn", add_monotone(posterior))
     draws, statistics = sample_model(model, settings, name, [{}] * settings.chains, also=["drawn"])
     return draws["drawn"].to_numpy(), statistics
 

@@ -15,6 +15,7 @@ from bayesqlp.bayes.check_loss import CheckLossPosterior, LinearPrior
 from bayesqlp.bayes.diagnostics import diagnose
 from bayesqlp.bayes.graph import add_check_loss
 from bayesqlp.bayes.moments import PRIOR_WIDTH
+from bayesqlp.bayes.moments_graph import add_moments
 from bayesqlp.bayes.sampling import sample_check_loss, sample_moments
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import ConvergenceWarning, CoverageWarning, warn
@@ -176,7 +177,7 @@ def pymc_model(model: "IVXQR") -> Any:
 
     def slopes(regression: Regression, suffix: str) -> Any:
         if model.criterion == "gmm":
-            return regression.moment_posterior().add_to_model(suffix)[0, 1:]
+            return add_moments(regression.moment_posterior(), suffix)[0, 1:]
         return pm.math.dot(
             regression.to_slopes, add_check_loss([_on_instruments(regression, bool(model.priors))], suffix)[0, 0, 1:]
         )

@@ -11,6 +11,7 @@ from bayesqlp._types import Array
 from bayesqlp.bayes import compat
 from bayesqlp.bayes.calibration import calibrate
 from bayesqlp.bayes.monotone import MonotonePosterior, Shrinkage
+from bayesqlp.bayes.monotone_graph import add_monotone
 from bayesqlp.bayes.sampling import sample_monotone
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import CoverageWarning
@@ -194,7 +195,7 @@ def pymc_model(model: "QLP", report: Report) -> Any:
     with pm.Model(coords=report.axes(report.first_sampled)) as graph:
         for index, each in enumerate(model._curves):
             projection, basis = each.curves.projection, each.curves.splines(model._taus)
-            path = pm.math.dot(basis, each.posterior(True, model._undersmooth).add_to_model(f"_{index}")[:, -1].T)
+            path = pm.math.dot(basis, add_monotone(each.posterior(True, model._undersmooth), f"_{index}")[:, -1].T)
             if projection.known is not None and report.first_sampled == 0:
                 path = pm.math.concatenate([np.full((len(basis), 1), projection.known), path], axis=1)
             paths.append(path * projection.unit * model._size)

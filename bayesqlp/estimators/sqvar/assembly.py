@@ -11,6 +11,7 @@ from bayesqlp._parallel import run_tasks
 from bayesqlp._types import Array
 from bayesqlp.bayes import compat
 from bayesqlp.bayes.diagnostics import diagnose
+from bayesqlp.bayes.monotone_graph import add_monotone
 from bayesqlp.bayes.sampling import sample_monotone
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.data.projection import lagged_table
@@ -154,7 +155,7 @@ def pymc_model(model: "SQVAR") -> Any:
     pm, natural = compat.pymc(), []
     with pm.Model(coords=_axes(model)) as graph:
         for index, curves in enumerate(model._equations):
-            weights = quasi_posterior(curves, model._shrinkage, calibrated=True).add_to_model(f"_{index}")[0]
+            weights = add_monotone(quasi_posterior(curves, model._shrinkage, calibrated=True), f"_{index}")[0]
             offset = curves.natural(np.zeros(curves.problem.shape))[0]
             natural.append(pm.math.dot(curves.projection.natural_map()[0], weights) + offset)
         stacked = pm.Deterministic("spline_weights", pm.math.concatenate(natural), dims=_AS_WEIGHTS)

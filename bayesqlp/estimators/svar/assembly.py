@@ -10,6 +10,7 @@ from bayesqlp._types import Array
 from bayesqlp.bayes import compat
 from bayesqlp.bayes.graph import add_check_loss
 from bayesqlp.bayes.moments import PRIOR_WIDTH
+from bayesqlp.bayes.moments_graph import add_moments
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.estimators.reporting import BY_TERM, Report
 from bayesqlp.estimators.svar.chains import sample_laplace, sample_systems
@@ -121,7 +122,7 @@ def pymc_model(model: "QuantileSVAR") -> Any:
     mean, count = joint.mean, len(model._ordering)
     with pm.Model(coords=report.axes(report.first_sampled)) as graph:
         if model.criterion == "gmm":
-            systems = [system.posterior.add_to_model(f"_{h}") for h, system in enumerate(joint.systems, 1)]
+            systems = [add_moments(system.posterior, f"_{h}") for h, system in enumerate(joint.systems, 1)]
             coefficients = pm.math.stack(systems, axis=1).reshape((count, len(model.quantiles), model.horizon, -1))
         else:
             coefficients = pm.math.stack([add_check_loss(each, f"_{i}") for i, each in enumerate(model._posteriors())])

@@ -1,0 +1,83 @@
+"""The moves of the sampler of non-crossing curves: directions in which its posterior is about standard."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesqlp._types import Array
+from bayesqlp.inference.longrun import symmetric_root
+
+
+class Moves(NamedTuple):
+    """Move m adds ``sizes[m, e] * columns[e, column_of[m]]`` to the weights of each outcome e."""
+
+    columns: Array  # (outcome, column, weight)
+    column_of: Array  # (move,)
+    sizes: Array  # (move, outcome)
+    # The moves that one evaluation of their outcomes' losses accepts or undoes together.
+    rounds: Array  # (round, [first move, end of moves, first outcome, end of outcomes])
+
+
+def single_outcome_moves(precision: Array, frame: Array) -> Moves:
+    """Whitened directions that come as close as they can to moving one entry of ``frame @ weights`` at a time."""
+    weight_count = len(precision)
+    root = symmetric_root(frame @ np.linalg.solve(precision, frame.T))
+    columns = np.linalg.solve(frame, root.T).T
+    return Moves(
+        columns=columns[None],
+        column_of=np.arange(weight_count),
+        sizes=np.ones((weight_count, 1)),
+        rounds=np.array([[0, weight_count, 0, 1]]),
+    )
+
+
+def path_moves(precision: Array, reported: Array) -> Moves:
+    """The reported weights move along whole paths over the outcomes, and the other weights follow them.
+
+    ``reported`` (outcome, reported weight) holds their places in ``precision``; they come last in each outcome.
+    First each outcome has a round for its other weights. Then each shape, a direction among an outcome's reported
+    weights, has a round for its paths.
+    """
+    outcomes, shape_count = reported.shape
+    weight_count = len(precision) // outcomes
+    other_count = weight_count - shape_count
+
+    marginal = _marginal_precision(precision, reported.ravel()).reshape(outcomes, shape_count, outcomes, shape_count)
+    shapes = symmetric_root(np.einsum("eaeb->ab", marginal), -0.5)  # (shape, reported weight)
+    path_precisions = np.einsum("ja,eafb,jb->jef", shapes, marginal, shapes)  # (shape, outcome, outcome)
+    own_precisions = np.einsum("eaeb->eab", precision.reshape(outcomes, weight_count, outcomes, weight_count))
+
+    column_of: list[int] = []
+    sizes = []
+    rounds = []
+    for outcome, alone in enumerate(np.eye(outcomes)):
+        rounds.append([len(column_of), len(column_of) + other_count, outcome, outcome + 1])
+        column_of.extend(range(other_count))
+        sizes.append(np.tile(alone, (other_count, 1)))
+    for shape, path_precision in enumerate(path_precisions):
+        rounds.append([len(column_of), len(column_of) + outcomes, 0, outcomes])
+        column_of.extend([other_count + shape] * outcomes)
+        sizes.append(symmetric_root(np.linalg.inv(path_precision)))
+    return Moves(
+        columns=np.array([_outcome_columns(own, shapes) for own in own_precisions]),
+        column_of=np.array(column_of),
+        sizes=np.vstack(sizes),
+        rounds=np.array(rounds),
+    )
+
+
+def _marginal_precision(precision: Array, kept: Array) -> Array:
+    covariance = np.linalg.inv(precision)
+    return np.linalg.inv(covariance[np.ix_(kept, kept)])
+
+
+def _outcome_columns(precision: Array, shapes: Array) -> Array:
+    """One outcome's (column, weight): its other weights whitened, then each shape with their conditional mean."""
+    other_count = len(precision) - len(shapes)
+    others = slice(None, other_count)
+    reported = slice(other_count, None)
+    columns = np.zeros(precision.shape)
+    columns[others, others] = symmetric_root(np.linalg.inv(precision[others, others]))
+    columns[reported, others] = -np.linalg.solve(precision[others, others], precision[others, reported] @ shapes.T).T
+    columns[reported, reported] = shapes
+    return columns
