@@ -26,8 +26,11 @@ class _Announcer(event.Listener):
     def on_start(self, happening: event.Event) -> None:
         dispatcher = happening.data["dispatcher"]
         function = getattr(dispatcher, "py_func", None)  # other libraries' events arrive here too, in any shape
-        if str(getattr(function, "__module__", "")).startswith("bayesqlp."):
-            _announce(dispatcher.stats.cache_path is not None)
+        if not str(getattr(function, "__module__", "")).startswith("bayesqlp."):
+            return
+        if dispatcher.targetoptions.get("no_cpython_wrapper"):  # a `subroutine`, which its caller's cache keeps
+            return
+        _announce(dispatcher.stats.cache_path is not None)
 
     def on_end(self, happening: event.Event) -> None:
         pass
