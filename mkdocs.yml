@@ -3,6 +3,7 @@ site_description: Quantile impulse responses
 theme:
   name: readthedocs
   highlightjs: false
+exclude_docs: shared_methods.py
 validation:
   omitted_files: warn
   anchors: warn
@@ -14,7 +15,8 @@ plugins:
           options:
             docstring_style: numpy
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
-            filters: ["!^_"]
+            filters: ["!^_", "!^(captions|saved_as|stored|problem)$"]
+            extensions: [docs/shared_methods.py]
             heading_level: 3
             inherited_members: true
             show_bases: false

@@ -7,7 +7,7 @@
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bayesqlp._version import __version__ as __version__
 from bayesqlp.errors import (
@@ -26,20 +26,31 @@ if TYPE_CHECKING:
     from bayesqlp.bayes.priors import Prior
     from bayesqlp.bayes.step import LTE
     from bayesqlp.data.reading import read
+    from bayesqlp.estimators.common.smooth import Smooth
+    from bayesqlp.estimators.common.state import State
     from bayesqlp.estimators.gqlp.model import GQLP
-    from bayesqlp.estimators.ivx.model import IVXQR
+    from bayesqlp.estimators.gqlp.results import GQLPEstimate, GQLPPosterior
+    from bayesqlp.estimators.ivxqr.model import IVXQR
+    from bayesqlp.estimators.ivxqr.results import IVXQRComparison, IVXQREstimate, IVXQRPosterior
     from bayesqlp.estimators.qlp.model import QLP
+    from bayesqlp.estimators.qlp.results import QLPEstimate, QLPPosterior
     from bayesqlp.estimators.qlpi.model import QLPI
-    from bayesqlp.estimators.robustness import robustness
-    from bayesqlp.estimators.smooth import Smooth
+    from bayesqlp.estimators.qlpi.results import QLPIEstimate, QLPIPosterior
     from bayesqlp.estimators.sqvar.model import SQVAR
-    from bayesqlp.estimators.state import State
+    from bayesqlp.estimators.sqvar.results import SQVARComparison, SQVAREstimate, SQVARPosterior
     from bayesqlp.estimators.svar.model import QuantileSVAR
-    from bayesqlp.results.comparison import Comparison, compare
+    from bayesqlp.estimators.svar.results import SVAREstimate, SVARPosterior
+    from bayesqlp.results.backtest import Backtest
+    from bayesqlp.results.base import Result
+    from bayesqlp.results.comparison import Comparison
     from bayesqlp.results.estimate import Estimate
     from bayesqlp.results.exporting import export
-    from bayesqlp.results.loading import load
+    from bayesqlp.results.forecast import Forecast
     from bayesqlp.results.posterior import Posterior
+    from bayesqlp.results.summary import Summary
+    from bayesqlp.tools.comparing import compare
+    from bayesqlp.tools.loading import load
+    from bayesqlp.tools.robustness import Robustness, robustness
 
 __all__ = [
     "GQLP",
@@ -48,6 +59,7 @@ __all__ = [
     "QLP",
     "QLPI",
     "SQVAR",
+    "Backtest",
     "BayesQLPError",
     "BayesQLPWarning",
     "Comparison",
@@ -56,13 +68,31 @@ __all__ = [
     "DataError",
     "Estimate",
     "FileError",
+    "Forecast",
+    "GQLPEstimate",
+    "GQLPPosterior",
+    "IVXQRComparison",
+    "IVXQREstimate",
+    "IVXQRPosterior",
     "Posterior",
     "Prior",
+    "QLPEstimate",
+    "QLPIEstimate",
+    "QLPIPosterior",
+    "QLPPosterior",
     "QuantileSVAR",
+    "Result",
+    "Robustness",
+    "SQVARComparison",
+    "SQVAREstimate",
+    "SQVARPosterior",
+    "SVAREstimate",
+    "SVARPosterior",
     "Smooth",
     "SolverError",
     "SpecificationError",
     "State",
+    "Summary",
     "compare",
     "datasets",
     "export",
@@ -73,34 +103,46 @@ __all__ = [
 ]
 
 # Loaded on first use, so that importing the package does not import pandas, Numba or PyMC.
-_HOMES = {
-    "GQLP": "estimators.gqlp.model",
-    "IVXQR": "estimators.ivx.model",
-    "LTE": "bayes.step",
-    "QLP": "estimators.qlp.model",
-    "QLPI": "estimators.qlpi.model",
-    "SQVAR": "estimators.sqvar.model",
-    "Comparison": "results.comparison",
-    "Estimate": "results.estimate",
-    "Posterior": "results.posterior",
-    "Prior": "bayes.priors",
-    "QuantileSVAR": "estimators.svar.model",
-    "Smooth": "estimators.smooth",
-    "State": "estimators.state",
-    "compare": "results.comparison",
-    "export": "results.exporting",
-    "load": "results.loading",
-    "read": "data.reading",
-    "robustness": "estimators.robustness",
+_EXPORTS = {
+    "bayes.priors": ["Prior"],
+    "bayes.step": ["LTE"],
+    "data.reading": ["read"],
+    "estimators.common.smooth": ["Smooth"],
+    "estimators.common.state": ["State"],
+    "estimators.gqlp.model": ["GQLP"],
+    "estimators.gqlp.results": ["GQLPEstimate", "GQLPPosterior"],
+    "estimators.ivxqr.model": ["IVXQR"],
+    "estimators.ivxqr.results": ["IVXQRComparison", "IVXQREstimate", "IVXQRPosterior"],
+    "estimators.qlp.model": ["QLP"],
+    "estimators.qlp.results": ["QLPEstimate", "QLPPosterior"],
+    "estimators.qlpi.model": ["QLPI"],
+    "estimators.qlpi.results": ["QLPIEstimate", "QLPIPosterior"],
+    "estimators.sqvar.model": ["SQVAR"],
+    "estimators.sqvar.results": ["SQVARComparison", "SQVAREstimate", "SQVARPosterior"],
+    "estimators.svar.model": ["QuantileSVAR"],
+    "estimators.svar.results": ["SVAREstimate", "SVARPosterior"],
+    "results.backtest": ["Backtest"],
+    "results.base": ["Result"],
+    "results.comparison": ["Comparison"],
+    "results.estimate": ["Estimate"],
+    "results.exporting": ["export"],
+    "results.forecast": ["Forecast"],
+    "results.posterior": ["Posterior"],
+    "results.summary": ["Summary"],
+    "tools.comparing": ["compare"],
+    "tools.loading": ["load"],
+    "tools.robustness": ["Robustness", "robustness"],
 }
 
+if not TYPE_CHECKING:  # so that type checkers report a misspelt name
 
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"bayesqlp.{_HOMES[name]}"), name)
-    if name in __all__:
-        return import_module(f"bayesqlp.{name}")
-    raise AttributeError(f"module 'bayesqlp' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        for module, names in _EXPORTS.items():
+            if name in names:
+                return getattr(import_module(f"bayesqlp.{module}"), name)
+        if name in __all__:
+            return import_module(f"bayesqlp.{name}")
+        raise AttributeError(f"module 'bayesqlp' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

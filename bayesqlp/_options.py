@@ -6,13 +6,17 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from numbers import Integral, Real
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar, overload
+
+import numpy as np
 
 from bayesqlp.errors import SpecificationError
 
 P = ParamSpec("P")
 R = TypeVar("R")
+T = TypeVar("T")
 MOST_MEMORY = 16e9
+_MOST_LISTED = 40
 
 
 def unknown(kind: str, given: object, valid: Iterable[object], *, numbered: bool = False) -> str:
@@ -21,17 +25,26 @@ def unknown(kind: str, given: object, valid: Iterable[object], *, numbered: bool
     folded = {name.casefold(): name for name in spelled}
     close = difflib.get_close_matches(str(given).casefold(), folded, n=3, cutoff=0.6)
     hint = f" Did you mean {' or '.join(repr(folded[name]) for name in close)}?" if close else ""
-    spelled = [f"{number}: {name}" for number, name in enumerate(spelled, 1)] if numbered else spelled
-    listed = ", ".join(spelled[:40]) + (", ..." if len(spelled) > 40 else "")
-    return f"Unknown {kind} {given!r}.{hint} Valid: {listed}."
+    if numbered:
+        spelled = [f"{number}: {name}" for number, name in enumerate(spelled, 1)]
+    return f"Unknown {kind} {given!r}.{hint} Valid: {abridged(spelled, _MOST_LISTED)}."
+
+
+def abridged(items: list[str], most: int, separator: str = ", ") -> str:
+    """The first few items, and dots if there are more."""
+    if len(items) > most:
+        items = [*items[:most], "..."]
+    return separator.join(items)
 
 
 def choice(name: str, value: object, valid: Iterable[str], otherwise: str = "") -> str:
     """One of the ``valid`` words; ``otherwise`` says what else the option takes."""
-    valid = list(valid)
-    if not isinstance(value, str) or value not in valid:
-        raise SpecificationError(unknown(name, value, [*valid, f"or {otherwise}"] if otherwise else valid))
-    return value
+    words = list(valid)
+    if isinstance(value, str) and value in words:
+        return value
+    if otherwise:
+        words.append(f"or {otherwise}")
+    raise SpecificationError(unknown(name, value, words))
 
 
 def flag(name: str, value: object) -> bool:
@@ -44,6 +57,16 @@ def integer(name: str, value: object, minimum: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise SpecificationError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
     return int(value)
+
+
+def optional_integer(name: str, value: object, minimum: int = 0) -> int | None:
+    return None if value is None else integer(name, value, minimum)
+
+
+def integer_or_choice(name: str, value: object, words: Iterable[str], minimum: int = 0) -> int | str:
+    if isinstance(value, str):
+        return choice(name, value, words, "a number")
+    return integer(name, value, minimum)
 
 
 def number(name: str, value: object, minimum: float = -math.inf, *, strict: bool = False) -> float:
@@ -73,11 +96,17 @@ def within_memory(what: str, size: float) -> None:
         )
 
 
-def listed(value: Any) -> list[Any]:
+@overload
+def listed(value: Iterable[T]) -> list[T]: ...  # type: ignore[overload-overlap]
+@overload
+def listed(value: T | Iterable[T]) -> list[T]: ...
+def listed(value: object) -> list:
     """One item or several, as a list."""
     if getattr(value, "ndim", None) == 0:
-        return [value.item()]
-    return [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+        return [np.asarray(value).item()]
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return [value]
+    return list(value)
 
 
 def quantiles(values: object) -> tuple[float, ...]:
@@ -103,6 +132,27 @@ def known_keys(kind: str, given: Mapping[str, object], valid: Iterable[str]) -> 
     for key in given:
         if key not in valid:
             raise SpecificationError(unknown(kind, key, valid))
+
+
+def check_table(name: str, table: object, method: Callable[..., object], *others: str) -> Mapping[str, object]:
+    """A study's table whose entries are the arguments of ``method``, or among ``others``.
+
+    The level and the kind of band are no entries, since [report] sets them for all results.
+    """
+    if not isinstance(table, Mapping):
+        raise SpecificationError(f"{name} must be a table, written [{name}].")
+    _, *parameters = inspect.signature(method).parameters.values()
+    valid = [each.name for each in parameters if each.name not in ("level", "band")]
+    known_keys(f"entry in [{name}]", table, [*valid, *others])
+    missing = [each.name for each in parameters if each.default is each.empty and each.name not in table]
+    if missing:
+        raise SpecificationError(f"[{name}] lacks {' and '.join(missing)}.")
+    return table
+
+
+def call(function: Callable[..., R], options: Mapping[str, object], *arguments: object) -> R:
+    """Pass on options that users wrote, whose types only ``function`` itself can check."""
+    return function(*arguments, **options)
 
 
 def spell_checked(function: Callable[P, R]) -> Callable[P, R]:

@@ -4,8 +4,9 @@ import hashlib
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal, TypeVar
+from typing import Literal, TypeVar
 
 import joblib
 import numpy as np
@@ -17,7 +18,7 @@ from bayesqlp.errors import SpecificationError
 R = TypeVar("R")
 
 
-def resolve_seed(seed: int | None) -> int:
+def resolve_seed(seed: object) -> int:
     """The given seed, or a fresh one that results record so that the run can be repeated."""
     return int(np.random.default_rng().integers(2**31)) if seed is None else _options.integer("seed", seed)
 
@@ -28,10 +29,16 @@ def generator(seed: int, *labels: object) -> np.random.Generator:
     return np.random.default_rng([seed, int.from_bytes(digest[:16], "little")])
 
 
-def check_jobs(n_jobs: object) -> int:
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
-        raise SpecificationError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
-    return int(n_jobs)
+@dataclass(frozen=True)
+class Workers:
+    """How many tasks run at once, and whether their progress is shown."""
+
+    n_jobs: int = 1
+    progress: bool | None = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.n_jobs, bool) or not isinstance(self.n_jobs, int | np.integer) or self.n_jobs == 0:
+            raise SpecificationError(f"n_jobs must be a number of workers, or -1 for all cores, not {self.n_jobs!r}.")
 
 
 @cache
@@ -41,7 +48,7 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def single_blas() -> AbstractContextManager[Any]:
+def single_blas() -> AbstractContextManager[object]:
     """Our matrices are small: BLAS threads only fight the workers for cores."""
     return _thread_pools().limit(limits=1, user_api="blas")
 
@@ -68,19 +75,25 @@ def _progress_bar(label: str, total: int, progress: bool | None) -> Iterator[Cal
         yield lambda: bar.advance(task)
 
 
-def run_tasks(
+def stream_tasks(
     function: Callable[..., R],
-    tasks: Iterable[Sequence[Any]],
-    *,
+    tasks: Iterable[Sequence[object]],
     total: int,
+    workers: Workers,
     label: str,
-    n_jobs: int,
-    progress: bool | None,
     prefer: Literal["threads", "processes"] = "threads",
 ) -> Iterator[R]:
-    """``function(*task)`` for each task, in order, on whatever joblib backend is active."""
+    """``function(*task)`` for each task, in order, on whatever joblib backend is active.
+
+    Tasks are taken, and results given, as their turn comes.
+    """
     calls = (joblib.delayed(function)(*task) for task in tasks)
-    with single_blas(), _progress_bar(label, total, progress) as advance:
-        for result in joblib.Parallel(n_jobs=check_jobs(n_jobs), prefer=prefer, return_as="generator")(calls):
+    with single_blas(), _progress_bar(label, total, workers.progress) as advance:
+        for result in joblib.Parallel(n_jobs=int(workers.n_jobs), prefer=prefer, return_as="generator")(calls):
             advance()
             yield result
+
+
+def run_tasks(function: Callable[..., R], tasks: Sequence[Sequence[object]], workers: Workers, label: str) -> list[R]:
+    """All the results of `stream_tasks` on threads."""
+    return list(stream_tasks(function, tasks, len(tasks), workers, label))

@@ -11,5 +11,8 @@ if TYPE_CHECKING:
 # Shapes and dtypes are stated in docstrings; NumPy's own scalar types make annotations noisy and prove little.
 Array: TypeAlias = np.ndarray
 Json: TypeAlias = Union[str, int, float, bool, Sequence["Json"], Mapping[str, "Json"], None]  # noqa: UP007
+Names: TypeAlias = str | Sequence[str]
+Numbers: TypeAlias = float | Sequence[float] | Array
+WholeNumbers: TypeAlias = int | Sequence[int] | Array
 # What ``ax=`` takes: one axes for everything, or one for each panel.
 Panels: TypeAlias = Union["Axes", Iterable["Axes"], Iterable[Iterable["Axes"]], None]

@@ -1,6 +1,7 @@
 """Independent oracles and small builders that several test files use."""
 
 import io
+import itertools
 import re
 import sys
 from contextlib import redirect_stderr, redirect_stdout
@@ -77,3 +78,12 @@ def table(result, tau, column="estimate"):
     """coefficients() at one quantile as an array (horizon, regressor)."""
     rows = result.coefficients().query("tau == @tau")
     return rows[column].to_numpy().reshape(rows["horizon"].nunique(), -1)
+
+
+def all_paths(points, horizons):
+    return np.array(list(itertools.product(range(points), repeat=horizons)))
+
+
+def roughness_of(paths, difference, long_run, impact):
+    whole = paths if impact is None else np.insert(paths.astype(float), 0, impact, axis=1)
+    return np.abs(np.diff(whole, difference)).sum(axis=1) + long_run * np.abs(whole[:, -1] - whole[:, -2])

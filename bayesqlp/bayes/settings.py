@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
-from bayesqlp import _options
-from bayesqlp._parallel import check_jobs
+from bayesqlp._parallel import Workers
+from bayesqlp._types import Json
 from bayesqlp.bayes.priors import in_kernel
 from bayesqlp.errors import SpecificationError, warn
 
-SAMPLERS = ("lte", "nuts", "lte-literal", "lte-pymc")
+SAMPLERS = {"lte": "LTE", "nuts": "NUTS", "lte-literal": "literal LTE", "lte-pymc": "LTE under PyMC"}
+CALIBRATIONS = ("sandwich", "none")
 
 
 @dataclass(frozen=True)
@@ -23,19 +23,12 @@ class Settings:
     seed: int
     keep_coefficients: bool
     check: bool
-    n_jobs: int
-    progress: bool | None
+    workers: Workers
 
-    def __post_init__(self) -> None:
-        for name, minimum in (("draws", 10), ("chains", 1), ("tune", 0)):
-            object.__setattr__(self, name, _options.integer(name, getattr(self, name), minimum))
-        if self.thin is not None:
-            object.__setattr__(self, "thin", _options.integer("thin", self.thin, 1))
-        for name in ("keep_coefficients", "check"):
-            object.__setattr__(self, name, _options.flag(name, getattr(self, name)))
-        _options.choice("sampler", self.sampler, SAMPLERS)
-        _options.choice("calibration", self.calibration, ("sandwich", "none"))
-        check_jobs(self.n_jobs)
+    @property
+    def whitened(self) -> bool:
+        """Whether chains move in whitened coordinates, as all but those of the literal algorithm do."""
+        return self.sampler != "lte-literal"
 
     @property
     def compiled(self) -> bool:
@@ -45,13 +38,22 @@ class Settings:
     def calibrated(self) -> bool:
         return self.calibration != "none"
 
+    @property
+    def band(self) -> str:
+        """How credible bands are made, for legends."""
+        return "calibrated" if self.calibrated else "uncalibrated"
+
     def sweeps(self, compiled: int = 10) -> int:
         """Sweeps per draw. Those of the kernel are cheap, and buy draws that are nearly independent."""
-        return self.thin or (compiled if self.compiled else 1 if self.sampler == "nuts" else 3)
+        if self.thin is not None:
+            return self.thin
+        if self.compiled:
+            return compiled
+        return 1 if self.sampler == "nuts" else 3
 
-    def able_for(self, priors: Mapping[str, Any] | None) -> "Settings":
+    def able_for(self, priors: Mapping[str, object]) -> "Settings":
         """These settings, moved to the step method if the kernel cannot express a prior."""
-        if not self.compiled or all(in_kernel(key, prior) for key, prior in (priors or {}).items()):
+        if not self.compiled or all(in_kernel(key, prior) for key, prior in priors.items()):
             return self
         if self.sampler == "lte-literal":
             raise SpecificationError("sampler='lte-literal' takes only Normal, Laplace and Flat priors.")
@@ -65,12 +67,12 @@ class Settings:
         """These settings for the non-crossing kernel, one of whose sweeps moves each coordinate several times."""
         return replace(self, thin=self.sweeps(compiled=3))
 
-    def recorded(self) -> dict[str, Any]:
+    def recorded(self) -> dict[str, Json]:
         """Those that decide the draws."""
-        return {name: value for name, value in asdict(self).items() if name not in ("n_jobs", "progress")}
+        return {name: value for name, value in asdict(self).items() if name != "workers"}
 
     def sentence(self) -> str:
-        name = {"lte": "LTE", "nuts": "NUTS", "lte-literal": "literal LTE", "lte-pymc": "LTE under PyMC"}[self.sampler]
+        name = SAMPLERS[self.sampler]
         sweeps = "" if self.sampler == "nuts" else f" ({self.sweeps()} sweeps each)"
         return f"Sampler: {name}, {self.chains} chains of {self.draws} draws{sweeps}, seed {self.seed}."
 

@@ -12,8 +12,9 @@ from scipy import sparse
 
 from bayesqlp._types import Array
 from bayesqlp.bayes.adaptation import Schedule
-from bayesqlp.bayes.check_loss import LinearPrior, Smoothing, by_column
+from bayesqlp.bayes.check_loss import LinearPrior, Smoothing
 from bayesqlp.bayes.paths import whitening_paths
+from bayesqlp.bayes.sparse import by_column
 from bayesqlp.bayes.tabulated_kernel import Target, run_chain
 from bayesqlp.solvers.simplex import dense
 

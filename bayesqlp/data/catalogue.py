@@ -13,7 +13,7 @@ from bayesqlp._files import shipped
 from bayesqlp.data import download
 from bayesqlp.data.builtin import BUILDERS
 from bayesqlp.data.ranges import between
-from bayesqlp.data.reading import read, read_with
+from bayesqlp.data.reading import read
 from bayesqlp.errors import FileError, SpecificationError
 
 
@@ -116,7 +116,7 @@ def load(name: str, *, start: object = None, end: object = None, **options: obje
     if _is_download(name):
         if not available(name):
             raise FileError(f"{name} has not been downloaded. Run: bayesqlp data {name}")
-        frame = read_with(download.cached(name), options)
+        frame = _options.call(read, options, download.cached(name))
         return between(frame, start, end)
     _options.known_keys("option", options, ["start", "end"])
     entry = _entry(name)

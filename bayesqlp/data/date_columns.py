@@ -122,7 +122,7 @@ def _refuse_unread_dates(table: pd.DataFrame, unnamed_index: str | None) -> None
         is_index = unnamed_index is not None and name == unnamed_index
         if not is_index and str(name).casefold() not in DATE_NAMES:
             continue
-        if _may_hide_order_or_gap(str(name), column) and len(column) > 1:
+        if len(column) > 1 and _may_hide_order_or_gap(str(name), column):
             where = "the index" if is_index else repr(name)
             raise DataError(
                 f"Cannot read the dates in {where}, such as {column.tolist()[0]!r}. Write them like 1973Q1 or "

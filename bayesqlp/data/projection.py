@@ -1,6 +1,6 @@
 """Design matrices of local projections: regressors at t, outcomes at t + h, in standardised units."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,15 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp._types import Array
+from bayesqlp.data.identification import check_rank, check_rows
+from bayesqlp.data.series import outcomes, shifted, standardise
 from bayesqlp.errors import DataError
-
-OUTCOMES = ("level", "cumulative", "long_difference")
-SPARE_ROWS = 10  # rows beyond the number of regressors, below which residuals say nothing about a density
-
-
-def outcome_of(outcome: str | Mapping[str, str], response: str) -> str:
-    """One outcome for all responses, or a mapping in which those not named are levels."""
-    return outcome.get(response, "level") if isinstance(outcome, Mapping) else outcome
 
 
 class Term(NamedTuple):
@@ -29,9 +23,16 @@ class Term(NamedTuple):
         return f"{self.column}(t-{self.lag})" if self.lag else self.column
 
 
+class NaturalMap(NamedTuple):
+    """Coefficients in the data's units are ``standardised @ matrix.T + offset``."""
+
+    matrix: Array  # (regressor, regressor)
+    offset: Array  # (horizon from 0, regressor)
+
+
 @dataclass(frozen=True)
 class Projection:
-    """One response's regressions. All share ``x``, whose first column is the constant and last the shock.
+    """One response's regressions. All share ``x``, whose first column is the constant and whose last are the shock's.
 
     Every variable is centred and divided by its mean absolute deviation, Ruzicka's nu (11). In these units one
     penalty fits all coefficients, and no result depends on the units or the origin of the data.
@@ -46,58 +47,77 @@ class Projection:
     used: Array  # (horizon, row)
     rows: Array  # each row's position on the calendar
     horizons: Array  # those that are estimated
-    impact: Array | None  # the coefficients at horizon 0, where they are known in advance
-    centers: Array
-    scales: Array
+    impact: Array | None  # (regressor): the coefficients at horizon 0, where they are known in advance
+    centers: Array  # (regressor)
+    scales: Array  # (regressor)
     response_center: float
     response_scale: float
+    shock_columns: int = 1  # the shock is the sum of this many last regressors, such as one for each state
 
     @property
     def horizon(self) -> int:
         return int(self.horizons[-1])
 
     @property
-    def known(self) -> float | None:
-        """The shock's coefficient at horizon 0, if it is known in advance."""
-        return None if self.impact is None else float(self.impact[-1])
+    def regressors(self) -> int:
+        return self.x.shape[1]
+
+    @property
+    def shock_regressors(self) -> range:
+        return range(self.regressors - self.shock_columns, self.regressors)
 
     @property
     def names(self) -> list[str]:
         return ["intercept", *map(str, self.terms)]
 
     @property
+    def times(self) -> Array:
+        """The rows' positions on the calendar, from zero."""
+        return self.rows - self.rows[0]
+
+    @property
     def unit(self) -> float:
-        """The response per unit of the shock that a standardised coefficient of one stands for."""
+        """The response per unit of the last regressor that a standardised coefficient of one stands for."""
         return self.response_scale / float(self.scales[-1])
+
+    @property
+    def known(self) -> float | None:
+        """The last regressor's coefficient at horizon 0, if it is known in advance."""
+        return self.known_of(-1)
+
+    def known_of(self, regressor: int) -> float | None:
+        return None if self.impact is None else float(self.impact[regressor])
 
     def residuals(self, coefficients: Array) -> Array:
         """Residuals (..., horizon, row), exactly zero in interpolated and unused rows."""
         residuals = (self.y - coefficients @ self.x.T) * self.used
-        size = np.abs(self.y).sum(axis=1, keepdims=True) / self.used.sum(axis=1, keepdims=True)
-        residuals[np.abs(residuals) < 1e-7 * size] = 0.0
+        usual_size = np.abs(self.y).sum(axis=1, keepdims=True) / self.used.sum(axis=1, keepdims=True)
+        residuals[np.abs(residuals) < 1e-7 * usual_size] = 0.0
         return residuals
 
     def innovation(self) -> Array:
-        """The part of the standardised shock that the other regressors do not predict."""
-        controls, shock = self.x[:, :-1], self.x[:, -1]
+        """(row): the part of the shock that the controls do not predict, in units of the last regressor's scale."""
+        controls, parts = np.split(self.x, [-self.shock_columns], axis=1)
+        shock = parts @ (self.scales[-self.shock_columns :] / self.scales[-1])
         return shock - controls @ np.linalg.lstsq(controls, shock, rcond=None)[0]
 
     def instrumented(self) -> Array:
         """The part of that innovation which the instruments predict; all of it if there are none."""
         if not self.z.shape[1]:
             return self.innovation()
-        both = np.hstack([self.x[:, :-1], self.z])
-        return both @ np.linalg.lstsq(both, self.innovation(), rcond=None)[0]
+        exogenous = np.hstack([self.x[:, :-1], self.z])
+        return exogenous @ np.linalg.lstsq(exogenous, self.innovation(), rcond=None)[0]
 
-    def natural_map(self) -> tuple[Array, Array]:
-        """``M`` and per-horizon ``c`` such that coefficients in the data's units are ``standardised @ M.T + c``."""
+    def natural_map(self) -> NaturalMap:
         matrix = np.diag(self.response_scale / self.scales)
         matrix[0, 1:] = -self.centers[1:] * np.diag(matrix)[1:]
-        every = np.arange(self.horizon + 1)
-        summed = every + 1 if self.outcome == "cumulative" else int(self.outcome == "level")
-        offset = np.zeros((len(every), len(matrix)))
-        offset[:, 0] = summed * self.response_center
-        return matrix, offset
+        # The response's centre is in the outcome once for each period that is summed, and cancels in a difference.
+        offset = np.zeros((self.horizon + 1, self.regressors))
+        if self.outcome == "level":
+            offset[:, 0] = self.response_center
+        elif self.outcome == "cumulative":
+            offset[:, 0] = np.arange(1, self.horizon + 2) * self.response_center
+        return NaturalMap(matrix, offset)
 
     def with_impact(self, values: Array, known: Array | float, axis: int = -1) -> Array:
         """``values`` over the estimated horizons, extended to horizon 0 if that is known."""
@@ -106,7 +126,9 @@ class Projection:
     def natural(self, coefficients: Array) -> Array:
         """Coefficients (..., estimated horizon, regressor) in the data's units, over all horizons."""
         matrix, offset = self.natural_map()
-        return self.with_impact(coefficients, 0.0 if self.impact is None else self.impact, -2) @ matrix.T + offset
+        if self.impact is not None:
+            coefficients = self.with_impact(coefficients, self.impact, axis=-2)
+        return coefficients @ matrix.T + offset
 
     def standardised(self, coefficients: Array) -> Array:
         """The inverse of `natural`."""
@@ -115,8 +137,9 @@ class Projection:
 
     def on_calendar(self, series: Array, used: Array | slice = slice(None)) -> Array:
         """``series`` over the rows, or the ``used`` ones, with zeros at the other dates."""
-        spread = np.zeros((self.rows[-1] - self.rows[0] + 1, *series.shape[1:]))
-        spread[self.rows[used] - self.rows[0]] = series
+        times = self.times
+        spread = np.zeros((times[-1] + 1, *series.shape[1:]))
+        spread[times[used]] = series
         return spread
 
     def restricted(self, rows: Array) -> "Projection":
@@ -127,85 +150,34 @@ class Projection:
         )
 
 
-def shifted(values: Array, lag: int) -> Array:
-    """``values`` at t - lag; a negative lag is a lead."""
-    out = np.full(len(values), np.nan)
-    if abs(lag) < len(values):
-        source = slice(max(-lag, 0), len(values) - max(lag, 0))
-        out[max(lag, 0) : len(values) + min(lag, 0)] = values[source]
-    return out
+class Regressors(NamedTuple):
+    """A constant and standardised terms."""
+
+    x: Array  # (date, regressor), NaN where a term is missing
+    centers: Array
+    scales: Array
 
 
-def lagged_table(values: Array, lags: int) -> tuple[Array, Array, Array]:
-    """For the complete rows of a VAR in ``values`` (date, series): the lags, the current values, and the rows."""
-    x = np.column_stack([shifted(series, lag) for lag in range(1, lags + 1) for series in values.T])
-    rows = np.flatnonzero(~np.isnan(x).any(axis=1) & ~np.isnan(values).any(axis=1))
-    return x[rows], values[rows], rows
-
-
-def standardise(name: str, values: Array) -> tuple[Array, float, float]:
-    """Standardised values, their centre and their scale."""
-    present = values[~np.isnan(values)]
-    center = float(present.mean())
-    scale = float(np.abs(present - center).mean())
-    if scale <= 1e-14 * abs(center):
-        raise DataError(f"Column {name!r} is constant. Remove it: the model has an intercept.")
-    return (values - center) / scale, center, scale
-
-
-def outcomes(values: Array, outcome: str, horizon: int) -> Array:
-    leads = np.array([shifted(values, -h) for h in range(horizon + 1)])
-    if outcome == "cumulative":
-        return leads.cumsum(axis=0)
-    return leads - shifted(values, 1) if outcome == "long_difference" else leads
+def standardised_regressors(frame: pd.DataFrame, terms: Sequence[Term]) -> Regressors:
+    """All lags of a column share its centre and its scale."""
+    names = dict.fromkeys(term.column for term in terms)
+    columns = {name: standardise(name, frame[name].to_numpy()) for name in names}
+    lagged = [shifted(columns[term.column].values, term.lag) for term in terms]
+    return Regressors(
+        x=np.column_stack([np.ones(len(frame)), *lagged]),
+        centers=np.array([0.0, *(columns[term.column].center for term in terms)]),
+        scales=np.array([1.0, *(columns[term.column].scale for term in terms)]),
+    )
 
 
 def _known_impact(response: str, outcome: str, terms: Sequence[Term]) -> Array | None:
     """The outcome at horizon 0 as a combination of regressors, if it is one."""
-    parts = {Term(response): 1.0} | ({Term(response, 1): -1.0} if outcome == "long_difference" else {})
-    return np.array([0.0, *(parts.get(term, 0.0) for term in terms)]) if set(parts) <= set(terms) else None
-
-
-def _check_rows(counts: Array, horizons: Array, regressors: int, periods: int, horizon: int) -> None:
-    needed = regressors + SPARE_ROWS
-    if horizons[-1] == horizon and counts.min() >= needed:
-        return
-    short = int(np.argmax(counts < needed))
-    remedy = (
-        f"The largest horizon that works is {horizons[short - 1]}."
-        if short
-        else "No horizon works: use fewer lags or variables, or more data."
-    )
-    left = counts.min() if horizons[-1] == horizon else 0
-    raise DataError(
-        f"Too few observations for horizon {horizon}: of {periods} rows, {left} are left after lags, leads and "
-        f"missing values, but {regressors} regressors need at least {needed}. {remedy}"
-    )
-
-
-def _dependent(gram: Array, names: Sequence[str]) -> list[str]:
-    """The columns that take part in an exact linear relation."""
-    values, vectors = np.linalg.eigh(gram)
-    involved = np.abs(vectors[:, values < 1e-13 * values[-1]]).sum(axis=1) > 1e-4
-    return [name for name, is_involved in zip(names, involved, strict=True) if is_involved]
-
-
-def _check_rank(projection: Projection, x: Array, labels: Sequence[str]) -> None:
-    names = [repr(name) for name in labels]
-    for h, y, used in zip(projection.horizons, projection.y, projection.used, strict=True):
-        columns = np.column_stack([x[used], y[used] / max(np.abs(y).max(), 1e-300)])
-        gram = columns.T @ columns
-        values = np.linalg.eigvalsh(gram)
-        if values[0] >= 1e-13 * values[-1]:
-            continue
-        where = "" if h == projection.horizons[0] else f" on the rows left at horizon {h}"
-        involved = _dependent(gram[:-1, :-1], names)
-        if len(others := [name for name in involved if name != names[0]]) == 1:
-            raise DataError(f"The regressor {others[0]} is constant{where}. Remove it or shorten the horizon.")
-        if involved:
-            raise DataError(f"These regressors are collinear{where}: {', '.join(involved)}. Remove one of the columns.")
-        exact = ", ".join(_dependent(gram, [*names, ""])[:-1]) or "the intercept"
-        raise DataError(f"At horizon {h}, {projection.response!r} is collinear with the regressors {exact}.")
+    parts = {Term(response): 1.0}
+    if outcome == "long_difference":
+        parts[Term(response, 1)] = -1.0
+    if not set(parts) <= set(terms):
+        return None
+    return np.array([0.0, *(parts.get(term, 0.0) for term in terms)])
 
 
 def build_projection(
@@ -217,18 +189,22 @@ def build_projection(
     instruments: Sequence[str] = (),
 ) -> Projection:
     """Lags and leads first, on the full calendar; only then are incomplete rows dropped."""
-    names = dict.fromkeys([response, *(term.column for term in terms), *instruments])
-    columns = {name: standardise(name, frame[name].to_numpy()) for name in names}
-    x = np.column_stack([np.ones(len(frame)), *(shifted(columns[term.column][0], term.lag) for term in terms)])
-    z = np.array([columns[name][0] for name in instruments]).reshape(-1, len(frame)).T
+    series = standardise(response, frame[response].to_numpy())
+    x, centers, scales = standardised_regressors(frame, terms)
+    z = standardised_regressors(frame, [Term(name) for name in instruments]).x[:, 1:]
     rows = np.flatnonzero(~np.isnan(x).any(axis=1) & ~np.isnan(z).any(axis=1))
+
     impact = _known_impact(response, outcome, terms)
-    first, last = int(impact is not None), min(horizon, len(frame))
+    first = 0 if impact is None else 1
+    last = min(horizon, len(frame))
     if last < first:
         raise DataError(f"The impact on {response!r} is fixed by the ordering, so horizon must be at least 1.")
-    y = outcomes(columns[response][0], outcome, last)[first:, rows]
-    used, horizons = ~np.isnan(y), np.arange(first, last + 1)
-    _check_rows(used.sum(axis=1), horizons, x.shape[1] + max(len(instruments) - 1, 0), len(frame), horizon)
+    horizons = np.arange(first, last + 1)
+    y = outcomes(series.values, outcome, last)[first:, rows]
+    used = ~np.isnan(y)
+    surplus_instruments = max(len(instruments) - 1, 0)
+    check_rows(used.sum(axis=1), horizons, x.shape[1] + surplus_instruments, len(frame), horizon)
+
     projection = Projection(
         response=response,
         outcome=outcome,
@@ -240,12 +216,13 @@ def build_projection(
         rows=rows,
         horizons=horizons,
         impact=impact,
-        centers=np.array([0.0, *(columns[term.column][1] for term in terms)]),
-        scales=np.array([1.0, *(columns[term.column][2] for term in terms)]),
-        response_center=columns[response][1],
-        response_scale=columns[response][2],
+        centers=centers,
+        scales=scales,
+        response_center=series.center,
+        response_scale=series.scale,
     )
-    _check_rank(projection, projection.x, projection.names)
+    check_rank(projection.x, projection.names, projection.y, used, horizons, response)
     if instruments:
-        _check_rank(projection, np.hstack([projection.x[:, :-1], projection.z]), [*projection.names[:-1], *instruments])
+        exogenous = np.hstack([projection.x[:, :-1], projection.z])
+        check_rank(exogenous, [*projection.names[:-1], *instruments], projection.y, used, horizons, response)
     return projection

@@ -1,7 +1,7 @@
 """Tables from files."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -90,12 +90,6 @@ def read(
     frame = dated(as_frame(frame), day_first, date_format)
     frame.attrs = attrs
     return frame
-
-
-def read_with(path: PathLike, options: Mapping[str, object]) -> pd.DataFrame:
-    """`read` with options as a user wrote them, whose names and values it checks itself."""
-    read_untyped: Callable[..., pd.DataFrame] = read
-    return read_untyped(path, **options)
 
 
 def _check_separator(separator: object) -> None:

@@ -1,19 +1,20 @@
 """Bootstraps for dependent rows, as weights on them. Each row keeps its own leads and lags."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from bayesqlp import _options
-from bayesqlp._parallel import check_jobs, generator, resolve_seed, run_tasks
-from bayesqlp._types import Array
+from bayesqlp._parallel import Workers, generator, resolve_seed, run_tasks
+from bayesqlp._types import Array, Json
 from bayesqlp.errors import DataError
 
 BOOTSTRAPS = {"block_bootstrap": "moving-block bootstrap", "weighted_bootstrap": "dependent weighted bootstrap"}
 # The weight of a row that is left out. It moves no estimate, but keeps a rare dummy's coefficient defined.
 ABSENT = 1e-6
+_MOST_COLUMNS = 40  # whose block lengths are estimated; more would hardly move their median
 _BATCH = 10  # replications per task, so that a cluster's overhead does not dominate
 
 
@@ -22,19 +23,22 @@ def block_length(series: Array) -> int:
     from arch.bootstrap import optimal_block_length
 
     varying = series[:, np.ptp(series, axis=0) > 0]
-    lengths = optimal_block_length(varying[:, :: max(1, varying.shape[1] // 40)])["circular"]
+    stride = max(1, varying.shape[1] // _MOST_COLUMNS)
+    lengths = optimal_block_length(varying[:, ::stride])["circular"]
     return int(np.clip(np.ceil(lengths.median()), 1, len(series) // 3))
 
 
 def block_weights(rng: np.random.Generator, n: int, length: int) -> Array:
     """How often each row appears among moving blocks drawn with replacement."""
-    rows = rng.integers(n - length + 1, size=-(-n // length))[:, None] + np.arange(length)
-    return np.maximum(np.bincount(rows.ravel()[:n], minlength=n), ABSENT)
+    starts = rng.integers(n - length + 1, size=math.ceil(n / length))
+    rows = (starts[:, None] + np.arange(length)).ravel()[:n]
+    return np.maximum(np.bincount(rows, minlength=n), ABSENT)
 
 
 def dependent_weights(rng: np.random.Generator, n: int, length: int) -> Array:
     """Exponential weights with Bartlett autocorrelation: moving sums of ``length`` independent gamma variables."""
-    return np.maximum(np.convolve(rng.standard_gamma(1 / length, n + length - 1), np.ones(length), "valid"), ABSENT)
+    shares = rng.standard_gamma(1 / length, n + length - 1)
+    return np.maximum(np.convolve(shares, np.ones(length), "valid"), ABSENT)
 
 
 @dataclass(frozen=True)
@@ -43,57 +47,62 @@ class Bootstrap:
 
     kind: str
     replications: int
-    length: int | None
-    seed: int | None
-    n_jobs: int
-    progress: bool | None
-    lengths_used: list[int] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "replications", _options.integer("replications", self.replications, 20))
-        object.__setattr__(self, "seed", resolve_seed(self.seed))
-        if self.length is not None:
-            object.__setattr__(self, "length", _options.integer("block_length", self.length, 1))
-        check_jobs(self.n_jobs)
-
-    @classmethod
-    def for_bands(cls, bands: str, *options: Any) -> "Bootstrap | None":
-        """None for the closed form."""
-        return (
-            cls(bands, *options)
-            if _options.choice("bands", bands, ("closed_form", *BOOTSTRAPS)) in BOOTSTRAPS
-            else None
-        )
+    length: int | None  # of the blocks; None to estimate it
+    seed: int
+    workers: Workers
 
     @property
     def name(self) -> str:
         return BOOTSTRAPS[self.kind]
 
-    def recorded(self) -> dict[str, Any]:
+    def recorded(self) -> dict[str, Json]:
         return {"bands": self.kind, "replications": self.replications, "block_length": self.length, "seed": self.seed}
 
-    def sentence(self) -> str:
+    def sentence(self, lengths_used: Sequence[int]) -> str:
         how = "" if self.length else " (estimated)"
         return (
             f"{self.name}, percentiles of {self.replications} replications, "
-            f"block length {', '.join(map(str, self.lengths_used))}{how}, seed {self.seed}"
+            f"block length {', '.join(map(str, lengths_used))}{how}, seed {self.seed}"
         )
 
-    def run(self, statistic: Callable[[Array], Array], n: int, influence: Array, name: str) -> Array:
-        """``statistic(weights)`` (replication, ...) for ``n`` rows; ``influence`` (time, ...) sets the block length.
 
-        Weights depend on the seed and the replication alone.
-        """
-        length, label = self.length or block_length(influence.reshape(len(influence), -1)), f"Bootstrapping {name}"
-        self.lengths_used.append(length)
-        if length > n // 2:
-            raise DataError(f"block_length is {length}, but {n} rows allow at most {n // 2}.")
-        _options.within_memory("These replications", 400 * self.replications * influence[0].size)
-        starts = range(0, self.replications, _BATCH)
-        tasks = ((statistic, n, length, range(i, min(i + _BATCH, self.replications))) for i in starts)
-        options: dict[str, Any] = {"n_jobs": self.n_jobs, "progress": self.progress}
-        return np.concatenate(list(run_tasks(self._batch, tasks, total=len(starts), label=label, **options)))
+def requested_bootstrap(
+    bands: str, replications: int, length: int | None, seed: int | None, workers: Workers
+) -> Bootstrap | None:
+    """From the arguments of ``fit()``; None for the closed form."""
+    if _options.choice("bands", bands, ("closed_form", *BOOTSTRAPS)) == "closed_form":
+        return None
+    return Bootstrap(
+        kind=bands,
+        replications=_options.integer("replications", replications, 20),
+        length=_options.optional_integer("block_length", length, 1),
+        seed=resolve_seed(seed),
+        workers=workers,
+    )
 
-    def _batch(self, statistic: Callable[[Array], Array], n: int, length: int, numbers: range) -> Array:
-        draw = block_weights if self.kind == "block_bootstrap" else dependent_weights
-        return np.array([statistic(draw(generator(self.seed or 0, "bootstrap", i), n, length)) for i in numbers])
+
+@dataclass(frozen=True)
+class Replicates:
+    draws: Array  # (replication, ...)
+    block_length: int
+
+
+def _batch(bootstrap: Bootstrap, statistic: Callable[[Array], Array], n: int, length: int, numbers: range) -> Array:
+    """A replication's weights depend on the seed and its number alone."""
+    draw_weights = block_weights if bootstrap.kind == "block_bootstrap" else dependent_weights
+    streams = [generator(bootstrap.seed, "bootstrap", number) for number in numbers]
+    return np.array([statistic(draw_weights(rng, n, length)) for rng in streams])
+
+
+def replicate(
+    bootstrap: Bootstrap, statistic: Callable[[Array], Array], n: int, influence: Array, name: str
+) -> Replicates:
+    """``statistic(weights)`` for weights on ``n`` rows; ``influence`` (time, ...) sets the block length."""
+    length = bootstrap.length or block_length(influence.reshape(len(influence), -1))
+    if length > n // 2:
+        raise DataError(f"block_length is {length}, but {n} rows allow at most {n // 2}.")
+    _options.within_memory("These replications", 400 * bootstrap.replications * influence[0].size)
+    numbers = range(bootstrap.replications)
+    tasks = [(bootstrap, statistic, n, length, numbers[first : first + _BATCH]) for first in numbers[::_BATCH]]
+    batches = run_tasks(_batch, tasks, bootstrap.workers, f"Bootstrapping {name}")
+    return Replicates(np.concatenate(batches), length)

@@ -1,1 +1,1 @@
-"""Result objects, their comparison and their files."""
+"""What the results of all estimators share: their questions, comparison and files."""

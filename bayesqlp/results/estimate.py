@@ -5,8 +5,9 @@ import pandas as pd
 from scipy.special import ndtr
 
 from bayesqlp.inference.bands import Uncertainty
-from bayesqlp.results.base import tidy
+from bayesqlp.results.frames import tidy
 from bayesqlp.results.responses import Responses
+from bayesqlp.results.states import for_each_state
 
 
 class Estimate(Responses):
@@ -20,19 +21,22 @@ class Estimate(Responses):
     (15, 7)
     """
 
-    _kind, _method = "estimate", "frequentist"
+    saved_as = "estimate"
 
     def _uncertainty(self) -> Uncertainty:
-        normal = "root" in self._arrays
-        spread = self._arrays["root" if normal else "bootstrap"].to_numpy()
-        return Uncertainty(self._arrays["center"].to_numpy(), spread, normal)
+        center = self.stored.values("center")
+        if "root" in self.stored.arrays:
+            return Uncertainty(center, self.stored.values("root"), normal=True)
+        return Uncertainty(center, self.stored.values("bootstrap"))
 
+    @for_each_state
     def test_negative(self) -> pd.DataFrame:
         """One-sided ``p_value`` against a response of zero or more; small values say that it is negative."""
-        known = self._uncertainty()
-        if known.normal:
-            free = known.deviation > 0
-            values = np.where(free, ndtr(known.center / np.where(free, known.deviation, 1.0)), known.center >= 0)
+        uncertainty = self._uncertainty()
+        if uncertainty.normal:
+            estimated = uncertainty.deviation > 0
+            t_ratios = uncertainty.center / np.where(estimated, uncertainty.deviation, 1.0)
+            p_values = np.where(estimated, ndtr(t_ratios), uncertainty.center >= 0)
         else:
-            values = (1 + np.sum(known.spread >= 0, axis=0)) / (1 + len(known.spread))
-        return tidy(self._axes("tau", "horizon"), p_value=values)
+            p_values = (1 + np.sum(uncertainty.spread >= 0, axis=0)) / (1 + len(uncertainty.spread))
+        return tidy(self.stored.response_axes("tau", "horizon"), p_value=p_values)

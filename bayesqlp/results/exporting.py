@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -13,9 +14,18 @@ from bayesqlp.errors import SpecificationError
 from bayesqlp.results.summary import formatted
 
 FORMATS = ("csv", "xlsx", "tex")
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}"}
-_LATEX |= {">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"} | {
-    mark: f"\\{mark}" for mark in "&%$#_{}"
+_EXCEL_ROWS = 2**20
+_SHEET_NAME_LENGTH = 31
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
 }
 
 
@@ -35,34 +45,35 @@ def excel_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
     buffer = io.BytesIO()
     with pd.ExcelWriter(buffer, engine="openpyxl") as writer:
         for name, table in tables.items():
-            if len(table) >= 2**20:
+            if len(table) >= _EXCEL_ROWS:
                 raise SpecificationError(f"{len(table):,} rows are too many for Excel. Export to CSV.")
-            table.astype(dict.fromkeys(_words(table), str)).to_excel(
-                writer, sheet_name=name[:31], index=False, freeze_panes=(1, 0)
-            )
-            for row in writer.sheets[name[:31]].iter_rows():
-                for cell in row:
-                    cell.data_type = "s" if cell.data_type == "f" else cell.data_type
+            sheet = name[:_SHEET_NAME_LENGTH]
+            as_text = table.astype(dict.fromkeys(_words(table), str))
+            as_text.to_excel(writer, sheet_name=sheet, index=False, freeze_panes=(1, 0))
+            for cell in chain.from_iterable(writer.sheets[sheet].iter_rows()):
+                if cell.data_type == "f":  # a formula
+                    cell.data_type = "s"
     return buffer.getvalue()
+
+
+def _latex_text(text: object) -> str:
+    return "".join(_LATEX.get(mark, mark) for mark in str(text))
+
+
+def _latex_number(text: object) -> str:
+    if text == "":
+        return ""
+    with_powers = re.sub(r"e([-+]\d+)", r"\\times 10^{\1}", str(text))
+    return "$" + with_powers.replace("inf", r"\infty") + "$"
 
 
 def latex_bytes(table: pd.DataFrame) -> bytes:
     """A ``tabular`` for the booktabs package."""
-
-    def escaped(text: object) -> str:
-        return "".join(_LATEX.get(mark, mark) for mark in str(text))
-
-    def number(text: object) -> str:
-        return (
-            "$" + re.sub(r"e([-+]\d+)", r"\\times 10^{\1}", str(text)).replace("inf", r"\infty") + "$"
-            if text != ""
-            else ""
-        )
-
     numeric = [table[name].dtype.kind in "iuf" for name in table]
-    rows = [[r"$\tau$" if name == "tau" else escaped(name) for name in table]]
+    writers = [_latex_number if is_number else _latex_text for is_number in numeric]
+    rows = [[r"$\tau$" if name == "tau" else _latex_text(name) for name in table]]
     for row in formatted(table).itertuples(index=False):
-        rows.append([(number if is_number else escaped)(cell) for cell, is_number in zip(row, numeric, strict=True)])
+        rows.append([write(cell) for write, cell in zip(writers, row, strict=True)])
     head, *body = (" & ".join(row) + r" \\" for row in rows)
     columns = "".join("r" if is_number else "l" for is_number in numeric)
     lines = [
@@ -90,12 +101,14 @@ def export(table: pd.DataFrame, path: PathLike) -> None:
     if not isinstance(table, pd.DataFrame):
         raise SpecificationError("export takes a frame, such as result.irf().")
     kind = _options.choice("suffix", Path(path).suffix.lower().lstrip("."), FORMATS)
-    keyed = any(table.index.names) or table.index.dtype.kind != "i"
-    table = (table.reset_index() if keyed else table).rename(columns=str)
-    write_whole(
-        {
-            Path(path): excel_bytes({"table": table})
-            if kind == "xlsx"
-            else (csv_bytes if kind == "csv" else latex_bytes)(table)
-        }
-    )
+    index_has_meaning = any(table.index.names) or table.index.dtype.kind != "i"
+    if index_has_meaning:
+        table = table.reset_index()
+    table = table.rename(columns=str)
+    if kind == "xlsx":
+        content = excel_bytes({"table": table})
+    elif kind == "tex":
+        content = latex_bytes(table)
+    else:
+        content = csv_bytes(table)
+    write_whole({Path(path): content})

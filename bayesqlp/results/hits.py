@@ -1,40 +1,59 @@
 """In-sample hit rates: how often the outcome fell below its fitted quantile."""
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from bayesqlp._types import Array
-from bayesqlp.data.projection import Projection
+from bayesqlp.data.projection import Projection, build_projection
 from bayesqlp.inference.longrun import long_run_variance
+from bayesqlp.results.frames import Axes, tidy
+from bayesqlp.results.stored import Stored
 
 GROUPS = ("all", "low shock", "middle shock", "high shock", "first half", "second half")
 
 
-def hit_rates(projection: Projection, coefficients: Array, taus: Array, innovation: Array) -> tuple[Array, Array]:
-    """Rates and their standard errors (tau, estimated horizon, group).
-
-    The overall rate is near tau by construction. Those by third of the shock's innovation reveal a nonlinear response,
-    and those by half of the sample a break.
-    """
-    rows = np.arange(len(projection.x))
+def _groups(innovation: Array) -> Array:
+    """(row, group): which rows each of the `GROUPS` holds."""
     third = np.searchsorted(np.quantile(innovation, [1 / 3, 2 / 3]), innovation)
-    groups = np.array([rows >= 0, third == 0, third == 1, third == 2, 2 * rows < len(rows), 2 * rows >= len(rows)])
+    early = np.arange(len(innovation)) < len(innovation) / 2
+    return np.column_stack([np.ones(len(innovation), bool), third == 0, third == 1, third == 2, early, ~early])
+
+
+def _rates(projection: Projection, coefficients: Array, taus: Array, innovation: Array) -> tuple[Array, Array]:
+    """Rates and their standard errors (tau, estimated horizon, group); the rate of an empty group is NaN."""
+    groups = _groups(innovation)
     residuals = projection.residuals(coefficients)
     hits = (residuals < 0) + taus[:, None, None] * (residuals == 0)  # an interpolated row is on neither side
-    rates, errors = np.empty((2, len(taus), len(projection.horizons), len(GROUPS)))
+    rates = np.empty((len(taus), len(projection.horizons), len(GROUPS)))
+    errors = np.empty(rates.shape)
     for h, used in enumerate(projection.used):
-        members = (groups & used).T
+        members = groups & used[:, None]
         counts = members.sum(axis=0)
-        shares = members / np.maximum(counts, 1)
-        series = projection.on_calendar((hits[:, h].T - taus)[:, :, None] * shares[:, None, :])
+        shares = members / np.maximum(counts, 1)  # (row, group)
         rates[:, h] = np.where(counts > 0, hits[:, h] @ shares, np.nan)
-        binomial = (taus * (1 - taus))[:, None] / np.maximum(counts, 1)
+        terms = projection.on_calendar((hits[:, h].T - taus)[:, :, None] * shares[:, None, :])  # (time, tau, group)
         # About each group's own rate, or the misfit that we look for would inflate its standard error.
-        series -= projection.on_calendar(shares)[:, None, :] * series.sum(axis=0)
-        errors[:, h] = np.sqrt(np.maximum(binomial, long_run_variance(series, int(projection.horizons[h]))))
+        terms -= projection.on_calendar(shares)[:, None, :] * terms.sum(axis=0)
+        serial = long_run_variance(terms, int(projection.horizons[h]))
+        binomial = (taus * (1 - taus))[:, None] / np.maximum(counts, 1)
+        errors[:, h] = np.sqrt(np.maximum(binomial, serial))
     return rates, errors
 
 
-def expected_range(taus: Array, errors: Array, level: float) -> tuple[Array, Array]:
-    reach = ndtri(0.5 + level / 2) * errors
-    return np.maximum(taus - reach, 0), np.minimum(taus + reach, 1)
+def hit_rates(stored: Stored, level: float) -> pd.DataFrame:
+    """Those of a result with responses, and the range in which a correct model's would lie."""
+    taus = stored.values("tau")
+    innovation = stored.values("innovation")
+    last_horizon = stored.horizons[-1]
+    tables = []
+    for response, coefficients in zip(stored.responses, stored.values("coefficient"), strict=True):
+        every_row = build_projection(stored.data, response, stored.terms, stored.record.outcome(response), last_horizon)
+        projection = every_row.restricted(np.flatnonzero(np.isfinite(innovation)))
+        rates, errors = _rates(projection, projection.standardised(coefficients), taus, innovation[projection.rows])
+        reach = ndtri(0.5 + level / 2) * errors
+        lower = np.maximum(taus[:, None, None] - reach, 0)
+        upper = np.minimum(taus[:, None, None] + reach, 1)
+        axes: Axes = {"response": [response], "tau": taus, "horizon": projection.horizons, "group": GROUPS}
+        tables.append(tidy(axes, rate=rates, std_error=errors, lower=lower, upper=upper).dropna())
+    return pd.concat(tables, ignore_index=True)

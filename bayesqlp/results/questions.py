@@ -7,13 +7,7 @@ from bayesqlp import _options
 from bayesqlp._types import Array
 from bayesqlp.errors import SpecificationError
 from bayesqlp.inference.bands import Uncertainty
-
-
-def position(name: str, value: object, labels: list[float]) -> int:
-    matches = np.flatnonzero(np.isclose(labels, _options.number(f"A {name}", value)))
-    if not len(matches):
-        raise SpecificationError(_options.unknown(name, value, labels))
-    return int(matches[0])
+from bayesqlp.results.frames import position
 
 
 def contrast_weights(taus: list[float], kind: str, upper: float | None, lower: float | None) -> tuple[Array, str]:
@@ -25,20 +19,27 @@ def contrast_weights(taus: list[float], kind: str, upper: float | None, lower: f
     if high == low:
         raise SpecificationError("A contrast needs two different quantiles.")
     weights = np.zeros(len(taus))
+    weights[high] = 1
     if _options.choice("kind", kind, ("spread", "skewness")) == "spread":
-        weights[high], weights[low] = 1, -1
+        weights[low] = -1
         return weights, f"q({taus[high]:g}) - q({taus[low]:g})"
-    weights[high] = weights[low] = 1
+    weights[low] = 1
     weights[position("quantile", 0.5, taus)] -= 2
     return weights, f"q({taus[high]:g}) + q({taus[low]:g}) - 2 q(0.5)"
 
 
+def _peak_signs(estimate: Array, direction: str) -> Array:
+    """(..., 1): the side of zero on which each path's peak is sought."""
+    furthest = np.take_along_axis(estimate, np.abs(estimate).argmax(axis=-1)[..., None], axis=-1)
+    if _options.choice("direction", direction, ("auto", "negative", "positive")) == "auto":
+        return np.where(furthest < 0, -1.0, 1.0)
+    return np.full(furthest.shape, -1.0 if direction == "negative" else 1.0)
+
+
 def peaks(estimate: Array, draws: Array, level: float, direction: str) -> dict[str, Array]:
     """The size and horizon of each path's extreme, from the estimate, with equal-tailed intervals from the draws."""
-    _options.choice("direction", direction, ("auto", "negative", "positive"))
-    largest = np.take_along_axis(estimate, np.abs(estimate).argmax(axis=-1)[..., None], axis=-1)
     # Each draw's peak is sought on the estimate's side of zero, or an interval could join peaks to troughs.
-    sign = np.where(largest < 0 if direction == "auto" else direction == "negative", -1.0, np.ones_like(largest))
+    sign = _peak_signs(estimate, direction)
     tails = [0.5 - level / 2, 0.5 + level / 2]
     sizes = np.quantile(sign[..., 0] * np.max(sign * draws, axis=-1), tails, axis=0)
     timing = np.quantile(np.argmax(sign * draws, axis=-1), tails, axis=0, method="inverted_cdf")
@@ -52,23 +53,28 @@ def peaks(estimate: Array, draws: Array, level: float, direction: str) -> dict[s
     }
 
 
+def _sup_t_test(response: Uncertainty, horizons: list[int]) -> dict[str, float]:
+    def from_average(paths: Array) -> Array:
+        chosen = paths[..., horizons]
+        return chosen - chosen.mean(axis=-2, keepdims=True)
+
+    gaps = response.linear(from_average)
+    deviation = gaps.deviation
+    estimated = deviation > 1e-12 * np.abs(response.spread).max()
+    if not estimated.any():
+        raise SpecificationError("At these horizons the response is known in advance, so there is nothing to test.")
+    statistic = np.max(np.abs(gaps.center[estimated]) / deviation[estimated])
+    draws = gaps.draws()
+    under_null = np.max(np.abs(draws - draws.mean(axis=0))[:, estimated] / deviation[estimated], axis=1)
+    return {"statistic": statistic, "p_value": (1 + np.sum(under_null >= statistic)) / (1 + len(under_null))}
+
+
 def equality(uncertainty: Uncertainty, horizons: list[int]) -> pd.DataFrame:
     """The sup-t test, for each response, that no quantile departs from the quantiles' average.
 
     A Wald test would have to invert a covariance with dozens of rows, estimated from a few hundred observations.
     """
-    if uncertainty.center.shape[1] < 2:
+    responses, quantiles, _ = uncertainty.center.shape
+    if quantiles < 2:
         raise SpecificationError("The test needs a model with at least two quantiles.")
-    rows = []
-    for index in range(len(uncertainty.center)):
-        gaps = uncertainty.part(index).linear(
-            lambda v: v[..., horizons] - v[..., horizons].mean(axis=-2, keepdims=True)
-        )
-        deviation, draws = gaps.deviation, gaps.draws()
-        free = deviation > 1e-12 * np.abs(uncertainty.part(index).spread).max()
-        if not free.any():
-            raise SpecificationError("At these horizons the response is known in advance, so there is nothing to test.")
-        statistic = np.max(np.abs(gaps.center[free]) / deviation[free])
-        null = np.max(np.abs(draws - draws.mean(axis=0))[:, free] / deviation[free], axis=1)
-        rows.append({"statistic": statistic, "p_value": (1 + np.sum(null >= statistic)) / (1 + len(null))})
-    return pd.DataFrame(rows)
+    return pd.DataFrame([_sup_t_test(uncertainty.part(index), horizons) for index in range(responses)])

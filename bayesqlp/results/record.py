@@ -1,12 +1,14 @@
 """What a result remembers besides numbers. All of it is plain JSON, so it outlives the classes that made it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
-from typing import Any
 
-import bayesqlp
-from bayesqlp.data.projection import outcome_of
+from bayesqlp._types import Json
+from bayesqlp._version import __version__
+from bayesqlp._words import counted
+from bayesqlp.data.series import outcome_of
 
 _ACCUMULATED = {"cumulative": ", cumulative", "long_difference": ", change since t-1"}
 
@@ -14,30 +16,49 @@ _ACCUMULATED = {"cumulative": ", cumulative", "long_difference": ", change since
 @cache
 def _versions() -> dict[str, str]:
     libraries = ("numpy", "scipy", "pandas", "numba", "pymc", "arviz")
-    return {"bayesqlp": bayesqlp.__version__} | {name: metadata.version(name) for name in libraries}
+    return {"bayesqlp": __version__} | {name: metadata.version(name) for name in libraries}
 
 
 @dataclass(frozen=True)
 class Record:
     estimator: str
-    specification: dict[str, Any]  # the estimator's arguments
+    specification: dict[str, Json]  # the estimator's arguments
     description: list[str]  # the same, in sentences
     band: str = ""  # how the bands were made, in a few words
-    options: dict[str, Any] = field(default_factory=dict)  # the arguments of fit() or sample()
+    options: dict[str, Json] = field(default_factory=dict)  # the arguments of fit() or sample()
     warnings: list[str] = field(default_factory=list)
     labels: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     period: str = "period"
     versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
 
+    def text(self, argument: str) -> str:
+        """An argument of the estimator that is a word or a column's name."""
+        return str(self.specification[argument])
+
+    def whole_number(self, argument: str) -> int:
+        return int(self.text(argument))
+
+    def part(self, argument: str, entry: str) -> Json:
+        """An entry of an argument that has arguments of its own, such as ``smooth``; None if it has none."""
+        given = self.specification.get(argument)
+        return given[entry] if isinstance(given, Mapping) else None
+
+    def outcome(self, response: str) -> str:
+        return outcome_of(self.specification.get("outcome", "level"), response)
+
     def label(self, column: str) -> str:
         return self.labels.get(column, column)
 
     def axis_label(self, column: str, *, outcome: bool = False) -> str:
         """With the unit on a second line and, for an ``outcome``, how it accumulates."""
-        kind = outcome_of(self.specification.get("outcome", "level"), column) if outcome else "level"
-        return (
-            self.label(column)
-            + _ACCUMULATED.get(kind, "")
-            + (f"\n({self.units[column]})" if column in self.units else "")
-        )
+        text = self.label(column)
+        if outcome:
+            text += _ACCUMULATED.get(self.outcome(column), "")
+        if column in self.units:
+            text += f"\n({self.units[column]})"
+        return text
+
+    def ahead(self, horizon: int) -> str:
+        """Such as "4 quarters ahead"."""
+        return f"{counted(horizon, self.period)} ahead"

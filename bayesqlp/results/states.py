@@ -1,155 +1,125 @@
-"""Results with a response for each state, and for their difference."""
+"""Results with several responses to one shock: one for each state, and their difference.
 
-from collections.abc import Mapping
+They store each one's arrays along a dimension ``state``. A question is answered for each state in turn.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import wraps
+from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
 import pandas as pd
 import xarray as xr
 
 from bayesqlp import _options
-from bayesqlp.results.base import Result
-from bayesqlp.results.posterior import Sampled
-from bayesqlp.results.projected import ProjectionEstimate, ProjectionPosterior
-from bayesqlp.results.responses import Responses, landmarks
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from bayesqlp.results.frames import stacked
+from bayesqlp.results.record import Record
+from bayesqlp.results.stored import Stored
 
 
-def _stacked(parts: list[xr.Dataset], states: list[str]) -> xr.Dataset:
+class _Holder(Protocol):
+    stored: Stored
+
+    def __init__(
+        self, record: Record, arrays: xr.Dataset, data: pd.DataFrame, groups: Mapping[str, xr.Dataset]
+    ) -> None: ...
+
+
+P = ParamSpec("P")
+R = TypeVar("R")
+ResultT = TypeVar("ResultT", bound=_Holder)
+
+
+def _along_states(parts: Sequence[xr.Dataset], states: list[str]) -> xr.Dataset:
     """Terms come in another order in each state, so ``term`` becomes a variable."""
-    plain = [
-        part.drop_vars("term").assign(term_name=("term", part["term"].to_numpy())) if "term" in part.dims else part
-        for part in parts
-    ]
-    return xr.concat(plain, pd.Index(states, name="state", dtype=object), data_vars="all", join="exact").transpose(
-        "chain", "draw", ..., missing_dims="ignore"
+    if "term" in parts[0].dims:
+        parts = [part.drop_vars("term").assign(term_name=("term", part["term"].to_numpy())) for part in parts]
+    joined = xr.concat(parts, pd.Index(states, name="state", dtype=object), data_vars="all", join="exact")
+    return joined.transpose("chain", "draw", ..., missing_dims="ignore")
+
+
+def _at_state(joined: xr.Dataset, state: str) -> xr.Dataset:
+    if "state" not in joined.dims:
+        return joined
+    part = joined.sel(state=state, drop=True)
+    if "term_name" not in part:
+        return part
+    return part.drop_vars("term_name").assign_coords(term=part["term_name"].to_numpy())
+
+
+def _merged(lines: Mapping[str, Sequence[str]]) -> list[str]:
+    """The sentences that all states share, then each state's own."""
+    first, *others = lines.values()
+    shared = [line for line in first if all(line in other for other in others)]
+    own = [f"{state.capitalize()}: {line}" for state in lines for line in lines[state] if line not in shared]
+    return shared + own
+
+
+def joined_states(parts: Mapping[str, Stored]) -> Stored:
+    """One result from that of each combination of a fit; a single one stays as it is."""
+    first, *others = parts.values()
+    if not others:
+        return first
+    states = list(parts)
+    arrays = _along_states([part.arrays for part in parts.values()], states)
+    arrays["state_data"] = ("state", "date", "column"), [part.data.to_numpy() for part in parts.values()]
+    groups = dict(first.groups)  # the sampler's statistics are those of the one fit
+    if groups:
+        groups["posterior"] = _along_states([part.groups["posterior"] for part in parts.values()], states)
+    record = replace(
+        first.record,
+        description=_merged({state: part.record.description for state, part in parts.items()}),
+        warnings=_merged({state: part.record.warnings for state, part in parts.items()}),
     )
+    return Stored(record, arrays, first.data, groups)
 
 
-def _unstacked(stacked: xr.Dataset, state: str) -> xr.Dataset:
-    part = stacked.sel(state=state, drop=True)
-    return part.drop_vars("term_name").assign_coords(term=part["term_name"].to_numpy()) if "term_name" in part else part
+def one_state(stored: Stored, state: str) -> Stored:
+    arrays = _at_state(stored.arrays, _options.choice("state", state, stored.states))
+    data = pd.DataFrame(arrays["state_data"].to_numpy(), stored.data.index, stored.data.columns)
+    groups = {name: _at_state(group, state) for name, group in stored.groups.items()}
+    record = replace(stored.record, options=stored.record.options | {"view": stored.states.index(state)})
+    return Stored(record, arrays.drop_vars("state_data"), data, groups)
 
 
-class ByState(Result):
-    """Frames have a ``state`` column; `select` gives one state's result, which answers every other question."""
-
-    @staticmethod
-    def _of(results: Mapping[str, Responses]) -> "ByState":
-        states, parts = list(results), list(results.values())
-        arrays = _stacked([part._arrays for part in parts], states)
-        # Smoothed on its own, an estimate's difference would not be that of the other two.
-        if "penalty" in arrays and not parts[0]._groups:
-            arrays["irf"][2] = arrays["irf"][1] - arrays["irf"][0]
-        arrays["state_data"] = ("state", "date", "column"), [part._data.to_numpy() for part in parts]
-        groups = {name: _stacked([part._groups[name] for part in parts], states) for name in parts[0]._groups}
-        if groups:  # ArviZ wants one statistic for each draw
-            groups["sample_stats"] = parts[0]._groups["sample_stats"]
-
-        def merged(name: str) -> list[str]:
-            lines = {state: getattr(part._record, name) for state, part in results.items()}
-            shared = [line for line in lines[states[0]] if all(line in others for others in lines.values())]
-            return shared + [
-                f"{state.capitalize()}: {line}" for state in states for line in lines[state] if line not in shared
-            ]
-
-        record = replace(parts[0]._record, description=merged("description"), warnings=merged("warnings"))
-        return (StatePosterior if groups else StateEstimate)(record, arrays, parts[0]._data, groups)
-
-    @property
-    def states(self) -> list[str]:
-        """``low`` and ``high``, or ``negative`` and ``positive``; then ``difference``, the second less the first."""
-        return self._labels("state")
-
-    def select(self, state: str) -> Any:
-        """The result for one of the `states`."""
-        arrays = _unstacked(self._arrays, _options.choice("state", state, self.states))
-        data = pd.DataFrame(arrays["state_data"].to_numpy(), self._data.index, self._data.columns)
-        groups = {
-            name: _unstacked(group, state) if "state" in group.dims else group for name, group in self._groups.items()
-        }
-        record = replace(self._record, options=self._record.options | {"view": self.states.index(state)})
-        return (ProjectionPosterior if groups else ProjectionEstimate)(
-            record, arrays.drop_vars("state_data"), data, groups
-        )
-
-    def _by_state(self, method: str, *arguments: Any, **options: Any) -> pd.DataFrame:
-        frames = {state: getattr(self.select(state), method)(*arguments, **options) for state in self.states}
-        return pd.concat(frames, names=["state"]).reset_index("state").reset_index(drop=True)
-
-    def irf(self, level: float = 0.9, band: str = "pointwise", **options: Any) -> pd.DataFrame:
-        """The responses in each state, and their difference with its own band."""
-        return self._by_state("irf", level, band, **options)
-
-    def contrast(self, *arguments: Any, **options: Any) -> pd.DataFrame:
-        """Each state's contrast between two quantiles."""
-        return self._by_state("contrast", *arguments, **options)
-
-    def coefficients(self, level: float = 0.9) -> pd.DataFrame:
-        """The first state's coefficients, and in the products' rows how those of the second differ."""
-        return self.select(self.states[0]).coefficients(level)
-
-    def forecast(self, *arguments: Any, **options: Any) -> Any:
-        """The forecast, in whatever state its origin is."""
-        return self.select(self.states[0]).forecast(*arguments, **options)
-
-    def _tables(self, level: float) -> dict[str, pd.DataFrame]:
-        frame = self.irf(level).drop(columns="shock")
-        shown = frame[frame["horizon"].isin(landmarks(self._labels("horizon"), 4))]
-        return {f"Responses with their {self._legend(level, 'pointwise')}": shown}
-
-    def _rows_by_state(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """For figures, in which each response has a row for each state."""
-        return frame.assign(response=frame["response"] + "\n" + frame["state"])
-
-    def _mean_line(self, wanted: bool) -> pd.DataFrame | None:
-        return self._rows_by_state(self._by_state("mean_irf")) if wanted else None
-
-    def _wording(self) -> Any:
-        wording, (first, second, _) = self.select(self.states[0])._wording(), self.states
-        state = self._record.specification["state"]
-        what = "shock" if state == "sign" else state["column"]
-        titles = {
-            first: f"{first.capitalize()} {what}",
-            second: f"{second.capitalize()} {what}",
-            "difference": f"{second.capitalize()} less {first}",
-        }
-        rows = {
-            f"{name}\n{state}": f"{titles[state]}:\n{text}"
-            for name, text in wording.responses.items()
-            for state in titles
-        }
-        return replace(wording, responses=rows)
-
-    @_options.spell_checked
-    def plot(
-        self,
-        *,
-        by: str = "horizon",
-        level: float = 0.9,
-        band: str = "pointwise",
-        quantiles: Any = None,
-        horizons: Any = None,
-        ax: Any = None,
-    ) -> "Figure":
-        """Draw a row of responses for each state, and one for their difference."""
-        from bayesqlp.plots.responses import Series, plot_responses
-
-        series = Series(self._rows_by_state(self.irf(level, band)), self._line(), self._legend(level, band))
-        return plot_responses([series], self._wording(), by, None, quantiles, horizons, ax)
+def state_number(stored: Stored) -> object:
+    """Which of the states `one_state` took; None for any other result."""
+    return stored.record.options.get("view")
 
 
-class StateEstimate(ByState):
-    _kind, _method = "state_estimate", "frequentist"
+def for_each_state(
+    question: Callable[Concatenate[ResultT, P], pd.DataFrame],
+) -> Callable[Concatenate[ResultT, P], pd.DataFrame]:
+    """Decorate a method whose frame, where there are states, holds all of theirs under a column ``state``."""
+
+    @wraps(question)
+    def asked(self: ResultT, /, *arguments: P.args, **options: P.kwargs) -> pd.DataFrame:
+        if not self.stored.states:
+            return question(self, *arguments, **options)
+        results = {state: type(self)(*one_state(self.stored, state)) for state in self.stored.states}
+        return stacked({state: question(result, *arguments, **options) for state, result in results.items()}, "state")
+
+    return asked
 
 
-class StatePosterior(Sampled, ByState):
-    """Each state has chains of its own, so take differences from the state ``difference``, not from the draws."""
+def for_the_whole_fit(question: Callable[Concatenate[ResultT, P], R]) -> Callable[Concatenate[ResultT, P], R]:
+    """Decorate a method about the one fit behind all states, which is asked of the first."""
 
-    _kind = "state_posterior"
+    @wraps(question)
+    def asked(self: ResultT, /, *arguments: P.args, **options: P.kwargs) -> R:
+        states = self.stored.states
+        result = type(self)(*one_state(self.stored, states[0])) if states else self
+        return question(result, *arguments, **options)
 
-    def diagnostics(self) -> pd.DataFrame:
-        """R-hat and effective sample sizes, by state."""
-        return self._by_state("diagnostics")
+    return asked
+
+
+def row_name(response: str, state: str) -> str:
+    return f"{response}\n{state}"
+
+
+def figure_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    """Figures have a row for each ``response``, so with states that column names the state too."""
+    if "state" not in frame:
+        return frame
+    return frame.assign(response=list(map(row_name, frame["response"], frame["state"])))

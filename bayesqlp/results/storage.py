@@ -1,10 +1,8 @@
 """The result file: one netCDF tree that ArviZ opens too. docs/results.md describes the layout."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +11,14 @@ import xarray as xr
 from bayesqlp._files import PathLike
 from bayesqlp.errors import FileError
 from bayesqlp.results.record import Record
+from bayesqlp.results.stored import Stored
 
 FORMAT_VERSION = 1
-_ARRAYS, _DATA = "bayesqlp", "bayesqlp_data"
+_ARRAYS = "bayesqlp"
+_DATA = "bayesqlp_data"
+# The format gives results with states a kind of their own, though they are of the same class as those without.
+_KINDS_WITH_STATES = {"projection_estimate": "state_estimate", "projection_posterior": "state_posterior"}
+_KINDS_WITHOUT_STATES = {with_states: without for without, with_states in _KINDS_WITH_STATES.items()}
 
 
 def _pack(frame: pd.DataFrame) -> xr.Dataset:
@@ -31,7 +34,8 @@ def _pack(frame: pd.DataFrame) -> xr.Dataset:
 
 
 def _unpack(packed: xr.Dataset) -> pd.DataFrame:
-    kind, ticks = packed.attrs["index"], packed["row"].to_numpy()
+    kind = packed.attrs["index"]
+    ticks = packed["row"].to_numpy()
     if kind == "integer":
         index = pd.Index(ticks)
     elif kind == "datetime":
@@ -41,29 +45,41 @@ def _unpack(packed: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(packed["table"].to_numpy(), index, [str(name) for name in packed["column"].to_numpy()])
 
 
-def encoded(
-    kind: str, record: Record, arrays: xr.Dataset, data: pd.DataFrame, groups: Mapping[str, xr.Dataset]
-) -> bytes:
-    header = {"format_version": FORMAT_VERSION, "kind": kind, "record": json.dumps(asdict(record))}
-    tree = xr.DataTree.from_dict({**groups, _ARRAYS: arrays.assign_attrs(header), _DATA: _pack(data)})
+def encoded(kind: str, stored: Stored) -> bytes:
+    """The file of a result whose class is saved as ``kind``."""
+    header = {
+        "format_version": FORMAT_VERSION,
+        "kind": _KINDS_WITH_STATES.get(kind, kind) if stored.states else kind,
+        "record": json.dumps(asdict(stored.record)),
+    }
+    groups = {**stored.groups, _ARRAYS: stored.arrays.assign_attrs(header), _DATA: _pack(stored.data)}
     # HDF5 handles a failing disk badly, so it writes to memory and we write the bytes.
-    return bytes(tree.to_netcdf(engine="h5netcdf"))
+    return bytes(xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf"))
 
 
-def read(path: PathLike) -> tuple[str, Record, xr.Dataset, pd.DataFrame, dict[str, xr.Dataset]]:
+def _groups(path: PathLike) -> dict[str, xr.Dataset]:
     if not Path(path).is_file():
         raise FileError(f"There is no file {path}.")
     try:
         with xr.open_datatree(Path(path), engine="h5netcdf") as tree:
-            groups: dict[str, Any] = {name: node.to_dataset().load() for name, node in tree.children.items()}
+            return {name: node.to_dataset().load() for name, node in tree.children.items()}
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise FileError(f"{path} is not a result file, or it is truncated or damaged.") from error
+
+
+def read(path: PathLike) -> tuple[str, Stored]:
+    """What `encoded` was given."""
+    groups = _groups(path)
     if _ARRAYS not in groups or _DATA not in groups:
         raise FileError(f"{path} is a netCDF file, but bayesqlp did not write it.")
-    arrays, data = groups.pop(_ARRAYS), _unpack(groups.pop(_DATA))
-    if (version := int(arrays.attrs["format_version"])) > FORMAT_VERSION:
+    arrays = groups.pop(_ARRAYS)
+    header = arrays.attrs
+    version = int(header["format_version"])
+    if version > FORMAT_VERSION:
         raise FileError(
             f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade bayesqlp."
         )
-    header, arrays.attrs = arrays.attrs, {}
-    return header["kind"], Record(**json.loads(header["record"])), arrays, data, groups
+    kind = _KINDS_WITHOUT_STATES.get(header["kind"], header["kind"])
+    record = Record(**json.loads(header["record"]))
+    data = _unpack(groups.pop(_DATA))
+    return kind, Stored(record, arrays.drop_attrs(deep=False), data, groups)

@@ -7,18 +7,25 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from bayesqlp._types import Array
+
+
+def _layout(values: Array) -> str:
+    """A format with three digits for a number of the usual size among ``values``."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    exponent = int(np.floor(np.log10(np.median(sizes)))) if sizes.size else 0
+    return f"{{:.{max(0, 2 - exponent)}f}}" if -5 < exponent < 7 else "{:.2e}"
+
 
 def formatted(table: pd.DataFrame) -> pd.DataFrame:
     """Numbers as text. Estimates and bounds share their decimals, chosen to suit their size."""
     bounds = [name for name in table if str(name).split("_")[0] in ("estimate", "lower", "upper", "std")]
-    values = np.abs(table[bounds].to_numpy(float))
-    values = values[np.isfinite(values) & (values > 0)]
-    size = int(np.floor(np.log10(np.median(values)))) if values.size else 0
-    layout = f"{{:.{max(0, 2 - size)}f}}" if -5 < size < 7 else "{:.2e}"
+    layouts = {"tau": "{:g}", "penalty": "{:g}"} | dict.fromkeys(bounds, _layout(table[bounds].to_numpy(float)))
     text = table.copy()
     for name in table.select_dtypes("float"):
-        style = layout if name in bounds else "{:g}" if name in ("tau", "penalty") else "{:.3f}"
-        text[name] = [style.format(value + 0.0) if value == value else "" for value in table[name]]
+        layout = layouts.get(name, "{:.3f}")
+        # Adding zero turns a negative zero into zero.
+        text[name] = ["" if np.isnan(value) else layout.format(value + 0.0) for value in table[name].astype(float)]
     return text
 
 
@@ -27,9 +34,10 @@ def html_table(table: pd.DataFrame) -> str:
 
 
 class Summary(str):
-    """Text that notebooks show as HTML; ``.html`` holds that form."""
+    """Text that notebooks show as HTML. ``.html`` holds that form, and ``.tables`` its tables by caption."""
 
     html: str
+    tables: Mapping[str, pd.DataFrame]
 
     def __repr__(self) -> str:
         return str(self)
@@ -54,4 +62,5 @@ def summarise(
         html += [f"<h4>{escape(caption)}</h4>", html_table(table)]
     summary = Summary("\n".join(text))
     summary.html = "\n".join(html)
+    summary.tables = tables
     return summary

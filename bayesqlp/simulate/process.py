@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
+from bayesqlp._frozen import CheckedThenFrozen
 from bayesqlp._parallel import generator, resolve_seed
 from bayesqlp._types import Array
 from bayesqlp.errors import SpecificationError
@@ -18,8 +19,8 @@ def normal_errors(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     return rng.standard_normal(shape)
 
 
-@dataclass(frozen=True)
-class Process:
+@dataclass(unsafe_hash=True)
+class Process(CheckedThenFrozen):
     """A simulator of a time series.
 
     Parameters
@@ -54,11 +55,13 @@ class Process:
     errors: Errors = normal_errors
     burn_in: int = 200
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "variables", _options.names("variables", self.variables))
-        _options.integer("lags", self.lags, 1)
-        _options.integer("hidden", self.hidden, 0)
-        _options.integer("burn_in", self.burn_in, 0)
+    def _checked(self) -> dict[str, object]:
+        return {
+            "variables": _options.names("variables", self.variables),
+            "lags": _options.integer("lags", self.lags, 1),
+            "hidden": _options.integer("hidden", self.hidden),
+            "burn_in": _options.integer("burn_in", self.burn_in),
+        }
 
     def sample(self, periods: int, *, seed: int | None = None) -> pd.DataFrame:
         """One sample path, with a column for each variable."""

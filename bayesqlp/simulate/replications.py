@@ -1,25 +1,26 @@
 """Coverage studies: simulate, estimate, and keep every replication's bands, in parallel and resumably."""
 
-import hashlib
-import json
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
 
-import bayesqlp
 from bayesqlp import _options
-from bayesqlp._files import PathLike, atomic, writable_folder
-from bayesqlp._parallel import generator, run_tasks
-from bayesqlp._types import Array
-from bayesqlp.data.projection import outcome_of
-from bayesqlp.errors import BayesQLPError, BayesQLPWarning, FileError, SpecificationError
+from bayesqlp._files import PathLike
+from bayesqlp._parallel import Workers, generator, stream_tasks
+from bayesqlp._types import Array, Names, Numbers
+from bayesqlp._version import __version__
+from bayesqlp.errors import BayesQLPError, BayesQLPWarning, SpecificationError
+from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.estimators.common.impulse import ResponseProblem
 from bayesqlp.inference.bands import Uncertainty
 from bayesqlp.inference.bootstrap import BOOTSTRAPS
+from bayesqlp.results.chains import response_draws
+from bayesqlp.results.frames import BANDS
+from bayesqlp.results.responses import Responses
+from bayesqlp.simulate.checkpoint import Checkpoint
 from bayesqlp.simulate.process import Process
 from bayesqlp.simulate.tally import CoverageStudy
 from bayesqlp.simulate.truth import true_response
@@ -33,109 +34,131 @@ _SAMPLE = {"draws": 500, "chains": 1, "tune": 200, "thin": 2, "check": False}
 @dataclass(frozen=True)
 class _Experiment:
     process: Process
-    model: Callable[[pd.DataFrame], Any]
+    model: Callable[[pd.DataFrame], Estimator]
     periods: int
     methods: tuple[str, ...]
     levels: tuple[float, ...]
-    sample: Mapping[str, Any]
-    fit: Mapping[str, Any]
+    sample: Mapping[str, object]
+    fit: Mapping[str, object]
     seed: int
 
-    def _seed(self, replication: int, purpose: str) -> int:
-        return int(generator(self.seed, purpose, replication).integers(2**62))
 
-    def data(self, replication: int) -> pd.DataFrame:
-        return self.process.sample(self.periods, seed=self._seed(replication, "data"))
-
-    def _replicate(self, replication: int) -> Array:
-        """(method, level, [estimate, pointwise and simultaneous bounds], response, tau, horizon), per unit shock."""
-        model = self.model(self.data(replication))
-        quiet = {"seed": self._seed(replication, "method"), "n_jobs": 1, "progress": False}
-        posterior = model.sample(**self.sample, **quiet) if {"posterior", "raw"} & set(self.methods) else None
-        rows = []
-        for method in self.methods:
-            if posterior is not None and method in ("posterior", "raw"):
-                result = posterior
-            else:
-                result = model.fit(**({} if method == "frequentist" else {"bands": method}), **self.fit, **quiet)
-            estimate, bounds = result._arrays["irf"].to_numpy(), result._bounds
-            if method == "raw":
-                draws = result._draws("irf_raw")
-                estimate = draws.mean(axis=0)
-                bounds = Uncertainty(estimate, draws).band
-            size = float(result._arrays["shock_size"])
-            rows.append([
-                [estimate / size, *np.sort(np.divide(bounds(level, "pointwise"), size), axis=0),
-                 *np.sort(np.divide(bounds(level, "simultaneous"), size), axis=0)]
-                for level in self.levels
-            ])  # fmt: skip
-        return np.array(rows)
-
-    def batch(self, numbers: range) -> Array:
-        results = []
-        for replication in numbers:
-            try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", BayesQLPWarning)  # the study measures what they would warn of
-                    results.append(self._replicate(replication))
-            except BayesQLPError as error:
-                raise type(error)(f"Replication {replication} failed: {error}") from error
-        return np.array(results)
+def _seed(experiment: _Experiment, replication: int, purpose: str) -> int:
+    return int(generator(experiment.seed, purpose, replication).integers(2**62))
 
 
-class _Checkpoint:
-    """Finished batches on disk, under a fingerprint of the study, so that two studies never mix."""
+def _data(experiment: _Experiment, replication: int) -> pd.DataFrame:
+    return experiment.process.sample(experiment.periods, seed=_seed(experiment, replication, "data"))
 
-    def __init__(self, folder: PathLike | None, identity: Any) -> None:
-        self.folder = None if folder is None else writable_folder(folder)
-        self.prefix = hashlib.sha256(json.dumps(identity, sort_keys=True, default=repr).encode()).hexdigest()[:16]
 
-    def _path(self, numbers: range) -> Path | None:
-        return None if self.folder is None else self.folder / f"v1-{self.prefix}-{numbers.start}-{numbers.stop}.npy"
+def _bands(result: Responses, levels: Sequence[float], raw: bool) -> Array:
+    """(level, [estimate, pointwise bounds, simultaneous bounds], response, tau, horizon), per unit shock."""
+    estimate = result.stored.values("irf")
+    if raw:
+        draws = response_draws(result.stored, "irf_raw")
+        estimate = draws.mean(axis=0)
 
-    def load(self, numbers: range) -> Array | None:
-        path = self._path(numbers)
+    def bounds(level: float, band: str) -> Array:
+        if raw:
+            return np.array(Uncertainty(estimate, draws).band(level, band))
+        return result.irf(level, band)[["lower", "upper"]].to_numpy().T.reshape(2, *estimate.shape)
+
+    size = result.stored.shock_size
+    by_level = []
+    for level in levels:
+        pointwise, simultaneous = (np.sort(bounds(level, band) / size, axis=0) for band in BANDS)
+        by_level.append([estimate / size, *pointwise, *simultaneous])
+    return np.array(by_level)
+
+
+def _replicate(experiment: _Experiment, replication: int) -> Array:
+    """The `_bands` of each method."""
+    model = experiment.model(_data(experiment, replication))
+    quiet = {"seed": _seed(experiment, replication, "method"), "n_jobs": 1, "progress": False}
+    results = {}
+    if {"posterior", "raw"} & set(experiment.methods):
+        results["posterior"] = results["raw"] = _options.call(model.sample, {**experiment.sample, **quiet})
+    for method in experiment.methods:
+        if method not in results:
+            bands = {} if method == "frequentist" else {"bands": method}
+            results[method] = _options.call(model.fit, {**bands, **experiment.fit, **quiet})
+    return np.array([_bands(results[method], experiment.levels, method == "raw") for method in experiment.methods])
+
+
+def _batch(experiment: _Experiment, numbers: range) -> Array:
+    results = []
+    for replication in numbers:
         try:
-            return np.load(path) if path is not None and path.is_file() else None
-        except (ValueError, EOFError, OSError) as error:
-            raise FileError(f"The checkpoint {path} is damaged. Delete it and run the study again.") from error
-
-    def save(self, numbers: range, batch: Array) -> None:
-        if (path := self._path(numbers)) is not None:
-            with atomic(path) as scratch:
-                np.save(scratch, batch)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", BayesQLPWarning)  # the study measures what they would warn of
+                results.append(_replicate(experiment, replication))
+        except BayesQLPError as error:
+            raise type(error)(f"Replication {replication} failed: {error}") from error
+    return np.array(results)
 
 
-def _truth(process: Process, model: Any, given: pd.DataFrame | None) -> pd.Series:
-    if given is None:
-        if model._estimand is None:
-            raise SpecificationError("true_response does not simulate what this model estimates, so pass truth.")
-        options = {"shock": model.shock, "horizon": model.horizon, "quantiles": model.quantiles}
-        given = pd.concat(
-            true_response(
-                process, response=name, outcome=outcome_of(model.outcome, name), kind=model._estimand, **options
-            )
-            for name in model._responses
+def _all_replications(experiment: _Experiment, count: int, checkpoint: Checkpoint, workers: Workers) -> Array:
+    batches = [range(start, min(start + _BATCH, count)) for start in range(0, count, _BATCH)]
+    done = {numbers: checkpoint.load(numbers) for numbers in batches}
+    missing = [numbers for numbers, batch in done.items() if batch is None]
+    tasks = [(experiment, numbers) for numbers in missing]
+    results = stream_tasks(_batch, tasks, len(tasks), workers, "Replications", "processes")
+    for numbers, batch in zip(missing, results, strict=True):
+        checkpoint.save(numbers, batch)
+        done[numbers] = batch
+    return np.concatenate([batch for batch in done.values() if batch is not None])
+
+
+def _simulated_truth(process: Process, problem: ResponseProblem) -> pd.DataFrame:
+    impulse = problem.impulse
+    if impulse.estimand is None:
+        raise SpecificationError("true_response does not simulate what this model estimates, so pass truth.")
+    return pd.concat(
+        true_response(
+            process,
+            response=name,
+            shock=impulse.shock,
+            horizon=impulse.horizon,
+            quantiles=problem.inputs.quantiles,
+            outcome=impulse.outcome_of(name),
+            kind=impulse.estimand,
         )
+        for name in impulse.responses
+    )
+
+
+def _truth_by_cell(table: pd.DataFrame, problem: ResponseProblem) -> pd.Series:
     keys = ["response", "tau", "horizon"]
-    wanted = pd.MultiIndex.from_product([model._responses, model.quantiles, range(model.horizon + 1)], names=keys)
-    if not {*keys, "truth"} <= set(given) or (truth := given.set_index(keys)["truth"].reindex(wanted)).isna().any():
-        raise SpecificationError("truth needs a 'truth' for each 'response', 'tau' and 'horizon' of the model.")
-    return truth
+    labels = [problem.impulse.responses, problem.inputs.quantiles, range(problem.impulse.horizon + 1)]
+    if {*keys, "truth"} <= set(table):
+        truth = table.set_index(keys)["truth"].reindex(pd.MultiIndex.from_product(labels, names=keys))
+        if truth.notna().all():
+            return truth
+    raise SpecificationError("truth needs a 'truth' for each 'response', 'tau' and 'horizon' of the model.")
+
+
+def _identity(experiment: _Experiment, first_model: Estimator) -> dict[str, object]:
+    """What decides a study's replications. The process and the model are functions, known by what they first give."""
+    options = {field.name: getattr(experiment, field.name) for field in fields(experiment) if field.name != "process"}
+    return options | {
+        "model": repr(first_model),
+        "data": _data(experiment, 0).round(8).to_csv(),
+        "version": __version__,
+    }
 
 
 @_options.spell_checked
 def coverage(
     process: Process,
-    model: Callable[[pd.DataFrame], Any],
+    model: Callable[[pd.DataFrame], Estimator],
     *,
     periods: int,
     replications: int = 500,
-    methods: Sequence[str] = ("posterior", "raw", "frequentist"),
-    level: float | Sequence[float] = 0.9,
+    methods: Names = ("posterior", "raw", "frequentist"),
+    level: Numbers = 0.9,
     truth: pd.DataFrame | None = None,
-    sample: Mapping[str, Any] | None = None,
-    fit: Mapping[str, Any] | None = None,
+    sample: Mapping[str, object] | None = None,
+    fit: Mapping[str, object] | None = None,
     seed: int = 0,
     checkpoint: PathLike | None = None,
     n_jobs: int = -1,
@@ -177,32 +200,25 @@ def coverage(
         raise SpecificationError("coverage takes a Process, and a function that builds an estimator from a sample.")
     replications = _options.integer("replications", replications, 2)
     experiment = _Experiment(
-        process,
-        model,
-        _options.integer("periods", periods, 1),
-        tuple(_options.choice("method", method, METHODS) for method in _options.names("methods", methods)),
-        tuple(_options.probability("level", value) for value in _options.listed(level)),
-        _SAMPLE | dict(sample or {}),
-        dict(fit or {}),
-        _options.integer("seed", seed),
+        process=process,
+        model=model,
+        periods=_options.integer("periods", periods, 1),
+        methods=tuple(_options.choice("method", method, METHODS) for method in _options.names("methods", methods)),
+        levels=tuple(_options.probability("level", value) for value in _options.listed(level)),
+        sample={**_SAMPLE, **(sample or {})},
+        fit=dict(fit or {}),
+        seed=_options.integer("seed", seed),
     )
-    if taken := {"seed", "n_jobs", "progress", "bands"} & {*experiment.sample, *experiment.fit}:
+    taken = {"seed", "n_jobs", "progress", "bands"} & {*experiment.sample, *experiment.fit}
+    if taken:
         raise SpecificationError(f"The study sets {', '.join(sorted(taken))} itself; leave that out of sample and fit.")
-    data = experiment.data(0)
-    first = model(data)
-    if not hasattr(first, "_estimand") or getattr(first, "state", None):
+    first = model(_data(experiment, 0))
+    problem = first.problem if isinstance(first, Estimator) else None
+    if not isinstance(problem, ResponseProblem) or problem.inputs.arguments.get("state"):
         raise SpecificationError("coverage measures the bands of irf(), for models without a state.")
-    identity = {key: value for key, value in vars(experiment).items() if key not in ("process", "model")}
-    identity |= {"model": repr(first), "data": data.round(8).to_csv(), "version": bayesqlp.__version__}
-    store, true = _Checkpoint(checkpoint, identity), _truth(process, first, truth)
-
-    batches = [range(start, min(start + _BATCH, replications)) for start in range(0, replications, _BATCH)]
-    done = {numbers: batch for numbers in batches if (batch := store.load(numbers)) is not None}
-    missing = [numbers for numbers in batches if numbers not in done]
-    options: dict[str, Any] = {"label": "Replications", "n_jobs": n_jobs, "progress": progress, "prefer": "processes"}
-    results = run_tasks(experiment.batch, [(numbers,) for numbers in missing], total=len(missing), **options)
-    for numbers, batch in zip(missing, results, strict=True):
-        store.save(numbers, batch)
-        done[numbers] = batch
-    bands = np.concatenate([done[numbers] for numbers in batches])
-    return CoverageStudy(bands, true, experiment.methods, experiment.levels, f"{first!r} on {periods} periods")
+    store = Checkpoint(checkpoint, _identity(experiment, first))
+    true_responses = _truth_by_cell(_simulated_truth(process, problem) if truth is None else truth, problem)
+    bands = _all_replications(experiment, replications, store, Workers(n_jobs, progress))
+    return CoverageStudy(
+        bands, true_responses, experiment.methods, experiment.levels, f"{first!r} on {periods} periods"
+    )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp._types import Array, Panels
-from bayesqlp.results.base import tidy
+from bayesqlp.results.frames import tidy
 from bayesqlp.results.summary import Summary, summarise
 
 if TYPE_CHECKING:

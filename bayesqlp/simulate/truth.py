@@ -10,7 +10,7 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._parallel import generator
 from bayesqlp._types import Array
-from bayesqlp.data.projection import OUTCOMES
+from bayesqlp.data.series import OUTCOMES
 from bayesqlp.errors import SpecificationError
 from bayesqlp.simulate.process import Process, advance, draw_errors, stationary_histories, variable_index
 

@@ -6,11 +6,11 @@ import sys
 import warnings
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-import bayesqlp
+from bayesqlp._version import __version__
 from bayesqlp.errors import BayesQLPError, BayesQLPWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -25,27 +25,37 @@ Seed = Annotated[int | None, typer.Option(help="Replaces the file's seed.")]
 Jobs = Annotated[int | None, typer.Option(help="Workers; by default all cores.")]
 
 
-def _given(**options: Any) -> dict[str, Any]:
+def _given(**options: object) -> dict[str, object]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _data_options(data: Path | None, reading: list[str] | None) -> dict[str, Any]:
+def _reading_value(option: str, text: str) -> object:
+    """Text that is no valid value stays as it is, for the reader to refuse."""
+    if option == "day_first":
+        return {"true": True, "false": False}.get(text.lower(), text)
+    if option == "missing":
+        with suppress(ValueError):
+            return float(text)
+    return text
+
+
+def _data_options(data: Path | None, reading: list[str] | None) -> dict[str, object]:
     from bayesqlp import _options
     from bayesqlp.data.reading import OPTIONS
 
-    options: dict[str, Any] = {key: value for key, _, value in (each.partition("=") for each in reading or ())}
+    options = {}
+    for assignment in reading or ():
+        option, _, text = assignment.partition("=")
+        options[option] = _reading_value(option, text)
     _options.known_keys("option in --read", options, OPTIONS)
-    if "day_first" in options:
-        options["day_first"] = {"true": True, "false": False}.get(options["day_first"].lower(), options["day_first"])
-    if "missing" in options:
-        with suppress(ValueError):
-            options["missing"] = float(options["missing"])
-    return options | _given(file=data and str(data.absolute()))
+    if data is not None:
+        options["file"] = str(data.absolute())
+    return options
 
 
 def _print_version(asked: bool) -> None:
     if asked:
-        typer.echo(f"bayesqlp {bayesqlp.__version__}")
+        typer.echo(f"bayesqlp {__version__}")
         raise typer.Exit
 
 
@@ -79,12 +89,15 @@ def run(
     from bayesqlp.study.definition import Study
 
     opened = Study.open(study)
-    notice = f"Running {opened.title!r}."
-    folder, overrides = out or Path("results") / opened.path.stem, _given(seed=seed, n_jobs=jobs)
-    report, posterior = runner.run(
-        opened, _data_options(data, read), folder, overrides, lambda: typer.echo(notice, err=True)
+    folder = out or Path("results") / opened.file.path.stem
+    report, summary = runner.run(
+        opened,
+        _data_options(data, read),
+        folder,
+        overrides=_given(seed=seed, n_jobs=jobs),
+        started=lambda: typer.echo(f"Running {opened.title!r}.", err=True),
     )
-    typer.echo(f"{posterior.summary(opened.content['report'].get('level', 0.9))}\n\nReport: {report}")
+    typer.echo(f"{summary}\n\nReport: {report}")
 
 
 @app.command()
@@ -94,20 +107,20 @@ def init(
     out: Annotated[Path | None, typer.Option(metavar="STUDY", help="By default the file's name, with .toml.")] = None,
 ) -> None:
     """Write a commented study for a data file."""
-    from bayesqlp.study import helping
+    from bayesqlp.study import starting
 
     target = out or Path(f"{file.stem}.toml")
-    helping.init(file, target, _data_options(None, read))
+    starting.init(file, target, _data_options(None, read))
     typer.echo(f"Wrote {target}. Set its response and shock, then: bayesqlp run {shlex.quote(str(target))}")
 
 
 @app.command()
 def check(study: StudyName, data: Data = None, read: Reading = None) -> None:
     """Show how a study's data and model were understood, without fitting."""
-    from bayesqlp.study import helping
+    from bayesqlp.study import starting
     from bayesqlp.study.definition import Study
 
-    typer.echo(helping.check(Study.open(study), _data_options(data, read)))
+    typer.echo(starting.check(Study.open(study), _data_options(data, read)))
 
 
 @app.command("data")
@@ -138,9 +151,9 @@ def coverage(
 ) -> None:
     """Measure how often the bands cover a simulated truth. Run it again to resume after an interruption."""
     _without_windows()
-    from bayesqlp.study import experiment
+    from bayesqlp.study.coverage import run as run_design
 
-    folder, study = experiment.run(design, process, out, _given(replications=replications, seed=seed, n_jobs=jobs))
+    folder, study = run_design(design, process, out, _given(replications=replications, seed=seed, n_jobs=jobs))
     typer.echo(f"{study.summary()}\n\nTables and figure: {folder}")
 
 
@@ -156,21 +169,22 @@ def main() -> None:
     """Our errors and warnings are one line each; anything else is a bug, and keeps its traceback."""
     usual = warnings.formatwarning
 
-    def formatted(message: Any, category: type[Warning], *rest: Any, **more: Any) -> str:
-        return (
-            f"Warning: {message}\n"
-            if issubclass(category, BayesQLPWarning)
-            else usual(message, category, *rest, **more)
-        )
+    def formatted(
+        message: Warning | str, category: type[Warning], filename: str, lineno: int, line: str | None = None
+    ) -> str:
+        if issubclass(category, BayesQLPWarning):
+            return f"Warning: {message}\n"
+        return usual(message, category, filename, lineno, line)
 
-    warnings.formatwarning = formatted  # type: ignore[assignment]
+    warnings.formatwarning = formatted
     handlers = {number: signal.signal(number, _stop) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         app(prog_name="bayesqlp")
-    except (BayesQLPError, MemoryError) as error:
-        typer.echo(
-            f"Error: {error if isinstance(error, BayesQLPError) else 'The machine ran out of memory.'}", err=True
-        )
+    except BayesQLPError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(1)
+    except MemoryError:
+        typer.echo("Error: The machine ran out of memory.", err=True)
         sys.exit(1)
     except _Stopped as stopped:
         typer.echo("Interrupted. Earlier results are untouched.", err=True)

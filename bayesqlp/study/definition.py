@@ -1,102 +1,102 @@
-"""Study files: TOML that names the data, the model and the options of a run. Nothing in them is executed."""
+"""Study files, which name the data, the model and the options of a run."""
 
-import re
-import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from dataclasses import MISSING, dataclass
 
 import pandas as pd
 
-import bayesqlp as bq
 from bayesqlp import _options
-from bayesqlp._files import reason, shipped
-from bayesqlp.data.formats import decoded
-from bayesqlp.errors import FileError, SpecificationError, warn
+from bayesqlp._files import shipped
+from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.estimators.common.specification import option_fields
+from bayesqlp.estimators.registry import REGISTRY, Registration, registrations
+from bayesqlp.results.exporting import FORMATS
 from bayesqlp.study.sources import DATA_KEYS, assemble
+from bayesqlp.study.toml_file import Layout, TomlFile, locate, read_toml
 
-ESTIMATORS = ("QLP", "QLPI", "GQLP", "QuantileSVAR", "IVXQR", "SQVAR")
 _TEXTS = ("title", "description", "estimator")
-_TABLES: dict[str, tuple[str, ...] | None] = {  # None: the keys are checked by what they are passed to
-    "data": DATA_KEYS,
-    "transform": None,
-    "labels": None,
-    "units": None,
-    "model": None,
-    "fit": None,
-    "sample": None,
-    "girf": None,
-    "scenarios": None,
-    "forecast": None,
-    "backtest": None,
-    "report": ("level", "band", "mean", "export"),
-}
 
 
-def locate(name: str, folder: Path) -> Path:
-    """A file, or one that ships in ``folder`` under that name."""
-    if Path(name).is_file():
-        return Path(name)
-    names = {path.stem: path for path in sorted(folder.glob("*.toml"))}
-    if (stem := name.removeprefix("models/").removesuffix(".toml")) in names:
-        return names[stem]
-    if Path(f"{name}.toml").is_file():
-        return Path(f"{name}.toml")
-    raise FileError(f"There is no file {name}. " + _options.unknown("study", stem, names))
+def _request_tables() -> list[str]:
+    """The optional tables that any estimator takes."""
+    by_most = sorted(REGISTRY, key=lambda registration: -len(registration.requests))
+    return list(dict.fromkeys(table for registration in by_most for table in registration.requests))
 
 
-def read_toml(path: Path, texts: tuple[str, ...], tables: dict[str, tuple[str, ...] | None]) -> dict[str, Any]:
-    """The file's content, with every table present and every key known."""
-    try:
-        text, guess = decoded(path.read_bytes())
-        content = tomllib.loads(text := re.sub(r"\r\n?", "\n", text))
-    except OSError as error:
-        raise FileError(f"Cannot read {path}: {reason(error)}.") from error
-    except ValueError as error:
-        hint = ". Write paths with / or in single quotes." if re.search(r"hex value|Unescaped", str(error)) else ""
-        raise FileError(f"{path} is not valid TOML: {error}{hint}") from error
-    if guess:
-        warn(f"{path.name} is not in UTF-8, and was read as {guess}.")
-    _options.known_keys(f"entry in {path.name}", content, [*texts, *tables])
-    for name in texts:
-        if not isinstance(content.get(name, ""), str):
-            raise SpecificationError(f"{name} in {path.name} must be text in quotes.")
-    content |= {"given": set(content), "text": text}  # an empty table is given too, and asks for its defaults
-    for name, keys in tables.items():
-        if not isinstance(content.setdefault(name, {}), dict):
-            raise SpecificationError(f"{name} in {path.name} must be a table, written [{name}].")
-        if keys is not None:
-            _options.known_keys(f"entry in [{name}]", content[name], keys)
-    return content
+def _layout() -> Layout:
+    unchecked = ("transform", "labels", "units", "model", "fit", "sample", *_request_tables())
+    return {"data": DATA_KEYS, **dict.fromkeys(unchecked), "report": ("level", "band", "mean", "export")}
 
 
-def build_model(content: dict[str, Any], data: pd.DataFrame) -> Any:
-    estimator = getattr(bq, _options.choice("estimator", content.get("estimator", "QLP"), ESTIMATORS))
-    _options.known_keys("entry in [model]", content["model"], set(estimator._names()) - {"data"})
-    if missing := [name for name in estimator._required() if name not in content["model"]]:
+def registration_of(file: TomlFile) -> Registration:
+    known = registrations()
+    return known[_options.choice("estimator", file.texts.get("estimator", "QLP"), known)]
+
+
+def build_model(file: TomlFile, data: pd.DataFrame) -> Estimator:
+    estimator = registration_of(file).model
+    arguments = file.tables["model"]
+    fields = option_fields(estimator)
+    _options.known_keys("entry in [model]", arguments, [field.name for field in fields])
+    missing = [field.name for field in fields if field.default is MISSING and field.name not in arguments]
+    if missing:
         raise SpecificationError(f"[model] lacks {' and '.join(missing)}.")
-    return estimator(data, **content["model"])
+    return _options.call(estimator, arguments, data)
+
+
+@dataclass(frozen=True)
+class ReportOptions:
+    level: float
+    band: str
+    mean: bool
+    exports: list[str]
 
 
 @dataclass(frozen=True)
 class Study:
-    path: Path
-    content: dict[str, Any]
+    file: TomlFile
 
     @classmethod
     def open(cls, name: str) -> "Study":
-        path = locate(name, shipped("models"))
-        content = read_toml(path, _TEXTS, _TABLES)
+        file = read_toml(locate(name, shipped("models")), _TEXTS, _layout())
         for table in ("model", "fit", "sample"):
-            if misplaced := {"level", "band"} & set(content[table]):
-                raise SpecificationError(f"{misplaced.pop()} belongs under [report], not [{table}].")
-        return cls(path, content)
+            for entry in ("level", "band"):
+                if entry in file.tables[table]:
+                    raise SpecificationError(f"{entry} belongs under [report], not [{table}].")
+        return cls(file)
 
     @property
     def title(self) -> str:
-        return str(self.content.get("title", self.path.stem))
+        return self.file.texts.get("title", self.file.path.stem)
 
-    def data(self, override: Mapping[str, Any] | None = None) -> tuple[pd.DataFrame, str]:
+    @property
+    def requests(self) -> dict[str, Mapping[str, object]]:
+        """The optional tables that the file has."""
+        return {name: self.file.tables[name] for name in _request_tables() if name in self.file.given}
+
+    def report_options(self) -> ReportOptions:
+        table = self.file.tables["report"]
+        return ReportOptions(
+            level=_options.probability("level", table.get("level", 0.9)),
+            band=_options.choice("band", table.get("band", "pointwise"), registration_of(self.file).comparison.bands),
+            mean=_options.flag("mean", table.get("mean", False)),
+            exports=[_options.choice("export", kind, FORMATS) for kind in _options.listed(table.get("export", []))],
+        )
+
+    def data(self, override: Mapping[str, object] | None = None) -> tuple[pd.DataFrame, str]:
         """The study's data and where it came from; ``override`` replaces entries of [data]."""
-        return assemble(self.content, self.path.parent, override or {})
+        return assemble(self.file.tables, self.file.path.parent, override or {})
+
+    def model(self, data: pd.DataFrame) -> Estimator:
+        """It finds mistakes in the tables that are used last too, before any time is spent on sampling."""
+        model = build_model(self.file, data)
+        self.report_options()
+        _options.check_table("fit", self.file.tables["fit"], type(model).fit)
+        _options.check_table("sample", self.file.tables["sample"], type(model).sample)
+        checks = registration_of(self.file).requests
+        for name, table in self.requests.items():
+            if name not in checks:
+                raise SpecificationError(f"[{name}] does not apply to {type(model).__name__}.")
+            checks[name](model, table)
+        return model

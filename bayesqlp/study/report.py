@@ -3,12 +3,25 @@
 import base64
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jinja2
+import pandas as pd
 
+from bayesqlp.results import chains
+from bayesqlp.results.base import Result
+from bayesqlp.results.exhibits import StudyResults
 from bayesqlp.results.summary import formatted
 from bayesqlp.study.definition import Study
+
+# The columns that say what a row of a table is about.
+_HEADINGS = {
+    "response": "Response",
+    "state": "State",
+    "tau": "τ",
+    "horizon": "Horizon",
+    "term": "Regressor",
+    "predictor": "Predictor",
+}
 
 
 @dataclass(frozen=True)
@@ -22,60 +35,53 @@ class Picture:
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
 
 
-def _diagnostics(posterior: Any) -> Any:
-    if "r_hat" not in posterior._arrays:
+def _worst_diagnostics(posterior: Result) -> pd.DataFrame | None:
+    """For each response and quantile, or each predictor; None if convergence was not checked."""
+    if "r_hat" not in posterior.stored.arrays:
         return None
-    checks = posterior.diagnostics()
+    checks = chains.diagnostics(posterior)
     if "coefficient" in checks:
         checks["response"] = checks["coefficient"].str.rpartition(" ~ ")[0]
-    worst = checks.groupby(["response", "tau"] if "response" in checks else ["predictor"], sort=False)
-    table = worst.agg({"r_hat": "max", "ess_bulk": "min", "ess_tail": "min"}).reset_index()
-    return formatted(table.astype({"ess_bulk": int, "ess_tail": int}))
+    groups = checks.groupby(["response", "tau"] if "response" in checks else ["predictor"], sort=False)
+    worst = groups.agg({"r_hat": "max", "ess_bulk": "min", "ess_tail": "min"}).reset_index()
+    return formatted(worst.astype({"ess_bulk": int, "ess_tail": int}))
 
 
 def render(
     study: Study,
     source: str,
-    posterior: Any,
-    estimate: Any,
-    comparison: Any,
+    results: StudyResults[Result, Result],
     pictures: Sequence[Picture],
-    tables: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
     warnings: Sequence[str],
 ) -> bytes:
-    sampled, fitted = posterior._record, estimate._record
-    keys = len(comparison._keys) - ("shock" in comparison._keys)
+    sampled = results.posterior.stored.record
+    fitted = results.estimate.stored.record
     shared = [line for line in sampled.description if line in fitted.description]
-    text = formatted(comparison.table().drop(columns="shock", errors="ignore"))
+    estimates = formatted(results.comparison.table().drop(columns="shock", errors="ignore"))
+    main_rows = results.comparison.summary().tables["Estimates"].index
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayesqlp.study", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     page = environment.get_template("report.html.jinja").render(
         title=study.title,
-        description=study.content.get("description", ""),
+        description=study.file.texts.get("description", ""),
         source=source,
         warnings=list(dict.fromkeys([*sampled.warnings, *fitted.warnings, *warnings])),
         shared=shared,
         methods={
-            name: [line for line in record.description if line not in shared]
-            for name, record in (("Posterior", sampled), ("Frequentist estimate", fitted))
+            "Posterior": [line for line in sampled.description if line not in shared],
+            "Frequentist estimate": [line for line in fitted.description if line not in shared],
         },
         pictures=pictures,
-        legends=[result._legend(comparison._level, comparison._band) for result in (posterior, estimate)],
-        short=text.loc[comparison._short_table().index],
-        full=text,
-        keys=keys,
+        legends=[each.captions.band(results.level, results.band) for each in (results.posterior, results.estimate)],
+        short=estimates.loc[main_rows],
+        full=estimates,
+        keys=sum(column in _HEADINGS for column in estimates),
         tables={caption: formatted(table) for caption, table in tables.items()},
-        diagnostics=_diagnostics(posterior),
-        headings={
-            "response": "Response",
-            "state": "State",
-            "tau": "τ",
-            "horizon": "Horizon",
-            "term": "Regressor",
-            "predictor": "Predictor",
-        },
+        diagnostics=_worst_diagnostics(results.posterior),
+        headings=_HEADINGS,
         versions=sampled.versions,
-        study_text=study.content["text"],
+        study_text=study.file.source,
     )
     return page.encode()

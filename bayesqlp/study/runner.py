@@ -1,21 +1,34 @@
 """Running a study, and writing its folder."""
 
 import io
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import matplotlib.pyplot as plt
+import pandas as pd
 from matplotlib.figure import Figure
 
-import bayesqlp as bq
 from bayesqlp import _options
 from bayesqlp._files import writable_folder, write_whole
-from bayesqlp.errors import warn
+from bayesqlp.errors import BayesQLPWarning, warn
+from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.results.backtest import Backtest
+from bayesqlp.results.base import file_bytes
+from bayesqlp.results.exhibits import StudyResults, backtest_exhibits
 from bayesqlp.results.exporting import csv_bytes, excel_bytes, latex_bytes
-from bayesqlp.study.contents import STEMS, Contents, check_requests
-from bayesqlp.study.definition import Study, build_model
+from bayesqlp.results.summary import Summary
+from bayesqlp.study.definition import Study, registration_of
 from bayesqlp.study.report import Picture, render
+from bayesqlp.tools.comparing import compare
+
+_SUFFIXES = (".csv", ".png", ".pdf", ".tex", ".nc")
+# How the names of a study's tables and figures begin, with any estimator.
+_STEMS = {
+    "irf", "spread", "minus", "fan", "quantile", "wald", "criterion", "slopes", "p", "tests", "persistence",
+    "coefficients", "girf", "scenario", "connectedness", "forecast", "backtest", "state",
+}  # fmt: skip
 
 
 def figure_bytes(figure: Figure, kind: str) -> bytes:
@@ -24,44 +37,79 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def run(
-    study: Study, data: Mapping[str, Any], out: Path, overrides: Mapping[str, Any], started: Callable[[], None]
-) -> tuple[Path, Any]:
-    """Fit, sample and write; returns the report's path and the posterior."""
-    content, (frame, source) = study.content, study.data(data)
-    model = build_model(content, frame)
-    check_requests(model, content)
-    if model._frame.index.name != "date":
-        warn("No dates were found in the data, so its rows are taken to run from the oldest to the newest.")
-    folder = writable_folder(out)
-    started()
-    estimate = model.fit(**content["fit"] | overrides)
-    backtest = model.backtest(**content["backtest"] | overrides) if "backtest" in content["given"] else None
-    posterior = model.sample(**content["sample"] | overrides)
-    bands = {key: value for key, value in content["report"].items() if key in ("level", "band")}
-    comparison = bq.compare(posterior, estimate, **bands)
+@contextmanager
+def _noting_warnings(noted: list[str]) -> Iterator[None]:
+    """Give each distinct warning once, afterwards, and add ours to ``noted``."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayesQLPWarning)
+        yield
+    for message, warning in {str(each.message): each for each in caught}.items():
+        if issubclass(warning.category, BayesQLPWarning):
+            noted.append(message)
+        warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
 
-    contents = Contents.of(posterior, estimate, comparison, content)
-    files = {"posterior.nc": posterior._encoded(), "estimate.nc": estimate._encoded()}
-    if backtest is not None:
-        contents.add_backtest(backtest)
-        files["backtest.nc"] = backtest._encoded()
-    exports = _options.listed(content["report"].get("export", []))
-    for name, table in contents.tables.items():
-        files |= {f"{name}.csv": csv_bytes(table)} | ({f"{name}.tex": latex_bytes(table)} if "tex" in exports else {})
+
+def _compute(study: Study, model: Estimator, overrides: Mapping[str, object]) -> tuple[StudyResults, Backtest | None]:
+    tables = study.file.tables
+    estimate = _options.call(model.fit, {**tables["fit"], **overrides})
+    backtest = None
+    if "backtest" in study.requests:
+        backtest = _options.call(getattr(model, "backtest"), {**tables["backtest"], **overrides})  # noqa: B009
+    posterior = _options.call(model.sample, {**tables["sample"], **overrides})
+    options = study.report_options()
+    comparison = compare(posterior, estimate, level=options.level, band=options.band)
+    results = StudyResults(estimate, posterior, comparison, options.level, options.band, options.mean, study.requests)
+    return results, backtest
+
+
+def _table_files(tables: Mapping[str, pd.DataFrame], exports: list[str]) -> dict[str, bytes]:
+    files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
+    if "tex" in exports:
+        files |= {f"{name}.tex": latex_bytes(table) for name, table in tables.items()}
     if "xlsx" in exports:
-        files["tables.xlsx"] = excel_bytes(contents.tables)
+        files["tables.xlsx"] = excel_bytes(tables)
+    return files
+
+
+def _files(study: Study, source: str, results: StudyResults, backtest: Backtest | None) -> dict[str, bytes]:
+    """By name."""
+    files = {"posterior.nc": file_bytes(results.posterior), "estimate.nc": file_bytes(results.estimate)}
+    noted: list[str] = []
+    with _noting_warnings(noted):
+        exhibits = registration_of(study.file).exhibits(results)
+    if backtest is not None:
+        exhibits += backtest_exhibits(backtest)
+        files["backtest.nc"] = file_bytes(backtest)
+    files |= _table_files(exhibits.tables, study.report_options().exports)
     pictures = []
-    for name, caption, figure in contents.figures:
+    for name, caption, figure in exhibits.figures:
         files |= {f"{name}.{kind}": figure_bytes(figure, kind) for kind in ("png", "pdf")}
         pictures.append(Picture(caption, files[f"{name}.png"], figure.get_figwidth()))
         plt.close(figure)
-    files["report.html"] = render(
-        study, source, posterior, estimate, comparison, pictures, contents.shown, contents.warnings
-    )
-    write_whole({folder / name: written for name, written in files.items()})
-    # They may be the user's own, so they stay.
-    found = [path for path in folder.iterdir() if path.suffix in (".csv", ".png", ".pdf", ".tex", ".nc")]
-    if others := sorted(path.name for path in found if path.name not in files and path.stem.split("_")[0] in STEMS):
-        warn(f"{folder} also holds {', '.join(others)}, which this run did not write.")
-    return folder / "report.html", posterior
+    files["report.html"] = render(study, source, results, pictures, exhibits.shown, noted)
+    return files
+
+
+def _warn_of_leftovers(folder: Path, written: Mapping[str, bytes]) -> None:
+    """They may be the user's own, so they stay."""
+    like_ours = [path for path in folder.iterdir() if path.suffix in _SUFFIXES and path.stem.split("_")[0] in _STEMS]
+    leftovers = sorted(path.name for path in like_ours if path.name not in written)
+    if leftovers:
+        warn(f"{folder} also holds {', '.join(leftovers)}, which this run did not write.")
+
+
+def run(
+    study: Study, data: Mapping[str, object], out: Path, overrides: Mapping[str, object], started: Callable[[], None]
+) -> tuple[Path, Summary]:
+    """Fit, sample and write; returns the report's path and the posterior's summary."""
+    frame, source = study.data(data)
+    model = study.model(frame)
+    if model.problem.inputs.frame.index.name != "date":
+        warn("No dates were found in the data, so its rows are taken to run from the oldest to the newest.")
+    folder = writable_folder(out)
+    started()
+    results, backtest = _compute(study, model, overrides)
+    files = _files(study, source, results, backtest)
+    write_whole({folder / name: content for name, content in files.items()})
+    _warn_of_leftovers(folder, files)
+    return folder / "report.html", results.posterior.summary(results.level)

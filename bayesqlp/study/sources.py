@@ -79,7 +79,7 @@ def _open(entry: Mapping[str, object], folder: Path) -> _Source:
     if "file" in entry:
         path = folder / Path(str(entry["file"])).expanduser()
         name = path.name
-        frame = reading.read_with(path, read_options)
+        frame = _options.call(reading.read, read_options, path)
         origin = f"the file {name}."
     else:
         name = str(entry["dataset"])

@@ -125,7 +125,7 @@ MODELS = {
         {"calibration": "none"},
     ),
     "svar_gmm": (partial(svar, variables=["bill_rate", "gdp_growth"], lags=1, criterion="gmm"), {}, {}),
-    "ivxqr": (ivxqr, {}, {}),
+    "ivxqr": (ivxqr, {}, {"thin": 10}),  # with fewer sweeps draws repeat, and rounding then decides their ranks
     "ivxqr_laplace": (partial(ivxqr, separately=True, criterion="laplace", delta=0.8), {}, {}),
     "sqvar": (sqvar, {}, {}),
     "sqvar_screened": (partial(sqvar, screen=2, copula="student", region="data", penalty=0.1), {}, {}),
@@ -169,6 +169,8 @@ def _qlp_answers(result):
             answers |= named(state, _qlp_answers(result.select(state)))
         return answers
     answers = _response_answers(result) | _forecast_answers(result.forecast("2005Q1", shock=1.5))
+    if result.specification["state"] is not None:  # the release split a state's rows into thirds by rounding noise
+        answers["hit_rates"] = answers["hit_rates"].query("not group.str.endswith('shock')")
     if result.specification["noncrossing"]:
         answers["other_quantiles"] = result.irf(quantiles=[0.2, 0.7])
     return answers
@@ -261,9 +263,9 @@ def graph(name):
     evaluate = model.compile_fn(
         [model.logp(), *outputs], inputs=model.value_vars, mode="FAST_COMPILE", on_unused_input="ignore"
     )
-    start = model.initial_point()
-    density, values = evaluate(start)
-    moved_density, moved_values = evaluate({key: value + 0.01 for key, value in start.items()})
+    # Not at the initial point, where a fit interpolates rows and rounding decides their signs.
+    density, values = evaluate({key: value + 0.005 for key, value in model.initial_point().items()})
+    moved_density, moved_values = evaluate({key: value + 0.01 for key, value in model.initial_point().items()})
     return {
         "variables": dict.fromkeys(model.named_vars, True),
         "dimensions": {key: list(dims) for key, dims in model.named_vars_to_dims.items()},
@@ -288,7 +290,8 @@ def model_checks():
         "prior_sensitivity": model.prior_sensitivity(**CHAINS).irf(),
         "cross_validate": model.cross_validate(folds=3, seed=1, n_jobs=1),
         "cross_validate_fit": model.cross_validate(method="frequentist", folds=3),
-        "diagnostics": model.sample(**CHAINS).diagnostics(),
+        # R-hat ranks the distances from the median, of which two are tied but for rounding.
+        "diagnostics": model.sample(**CHAINS).diagnostics().drop(columns="r_hat"),
     }
 
 

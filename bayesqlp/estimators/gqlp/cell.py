@@ -20,18 +20,20 @@ _REACH = 3.0
 class Rows:
     """One horizon's data."""
 
-    y: Array
+    y: Array  # (row)
     shock: Array  # (row, term): the square if there is one, then the shock
-    instruments: Array
-    controls: Array
+    instruments: Array  # (row, moment)
+    controls: Array  # (row, control), orthonormal up to a factor
     times: Array  # positions on the calendar, from zero
     horizon: int
     novelty: float  # the share of the shock's standard deviation that the controls do not predict
 
-    def long_run_root(self, series: Array, bandwidth: int | None = None) -> Array:
-        spread = np.zeros((self.times[-1] + 1, *series.shape[1:]))
-        spread[self.times] = series
-        return bartlett_root(spread, self.horizon if bandwidth is None else bandwidth)
+    def long_run_covariance(self, series: Array) -> Array:
+        """Newey and West's (1987), of the sum of ``series`` (row, any)."""
+        on_calendar = np.zeros((self.times[-1] + 1, series.shape[1]))
+        on_calendar[self.times] = series
+        root = bartlett_root(on_calendar, self.horizon)
+        return root.T @ root
 
 
 @dataclass(frozen=True)
@@ -40,15 +42,16 @@ class Criterion:
 
     rows: Rows
     tau: float
-    weights: Array
-    terms: Array
-    offset: Array
+    weights: Array  # (row)
+    terms: Array  # (row, moment)
+    offset: Array  # (moment)
 
     def along(self, slopes: Array, direction: Array) -> tuple[Array, Array]:
         """Edges of the steps on the line ``slopes + t * direction``, and the standardised moments on each."""
-        y, d = self.rows.y - self.rows.shock @ slopes, self.rows.shock @ direction
-        reach = _REACH * np.sqrt(self.rows.y.var() / d.var()) / self.rows.novelty
-        edges, sums = moment_steps(y, d, self.weights, self.terms, self.tau, float(reach))
+        residuals = self.rows.y - self.rows.shock @ slopes
+        change = self.rows.shock @ direction
+        reach = _REACH * np.sqrt(self.rows.y.var() / change.var()) / self.rows.novelty
+        edges, sums = moment_steps(residuals, change, self.weights, self.terms, self.tau, float(reach))
         return edges, sums - self.offset
 
     def best(self, slopes: Array, direction: Array, count: int = 1) -> tuple[Array, float]:
@@ -59,8 +62,9 @@ class Criterion:
 
     def descend(self, slopes: Array, directions: Array) -> tuple[Array, float]:
         """Exact line searches in turn; with one direction that is the global minimum."""
+        turns = list(directions) if len(directions) == 1 else [*directions, *directions, directions[0]]
         value = np.inf
-        for direction in [*directions, *directions, directions[0]][: 1 if len(directions) == 1 else None]:
+        for direction in turns:
             (slopes,), value = self.best(slopes, direction)
         return slopes, value
 
@@ -71,47 +75,14 @@ class Cell:
 
     rows: Rows
     tau: float
-    slopes: Array
+    slopes: Array  # (term)
     intercept: float
     probability: Probability
-    instruments: Array  # residualised
+    instruments: Array  # (row, moment), residualised
     moment: Array  # summed over the rows, before standardising
-    whitener: Array
+    whitener: Array  # (moment, moment)
     influence: Array  # (row, coefficient), on the intercept and the slopes
-    covariance: Array
-
-    @classmethod
-    def at(cls, rows: Rows, tau: float, slopes: Array, model: str) -> "Cell":
-        ones, residuals = np.ones(len(rows.y)), rows.y - rows.shock @ slopes
-        intercept = lower_quantile(residuals, ones, tau)
-        below = 1.0 * (residuals <= intercept)
-        if below.all():
-            raise DataError(f"At horizon {rows.horizon}, no outcome lies above the {tau:g} quantile.")
-        probability = fit_probability(model, rows.controls, below)
-        instruments = probability.residualised(rows.controls, rows.instruments, ones)
-        terms = instruments * (below - probability.fitted)[:, None]
-        density = powell_weights((residuals - intercept)[None], np.array([tau]))[0]
-        # The intercept is a sample quantile, whose error moves the moments too.
-        net = instruments - density @ instruments / density.sum()
-        terms_net = terms - np.outer(below - below.mean(), density @ instruments / density.sum())
-        root = rows.long_run_root(terms_net) * np.sqrt(len(ones) / (len(ones) - rows.controls.shape[1]))
-        whitener = np.linalg.inv(np.linalg.cholesky(root.T @ root))
-        on_slopes = -terms_net @ (np.linalg.pinv(whitener @ (net.T * density) @ rows.shock) @ whitener).T
-        on_intercept = -(below - below.mean() + on_slopes @ (density @ rows.shock)) / density.sum()
-        influence = np.column_stack([on_intercept, on_slopes])
-        root = rows.long_run_root(influence)
-        return cls(
-            rows,
-            tau,
-            slopes,
-            intercept,
-            probability,
-            instruments,
-            terms.sum(axis=0),
-            whitener,
-            influence,
-            root.T @ root,
-        )
+    covariance: Array  # (coefficient, coefficient)
 
     @property
     def directions(self) -> Array:
@@ -119,26 +90,78 @@ class Cell:
         ridge = self.covariance[-1, 1:] / self.covariance[-1, -1]
         return np.vstack([ridge, np.eye(len(ridge))[:-1]])
 
-    def criterion(self, weights: Array | None = None, instruments: Array | None = None) -> Criterion:
+    def criterion(self) -> Criterion:
         """With the probability model and the variance as they are at these slopes."""
-        resampled = weights is not None
-        weights = np.ones(len(self.rows.y)) if weights is None else weights
-        terms = (self.instruments if instruments is None else instruments) @ self.whitener.T
+        terms = self.instruments @ self.whitener.T
+        return Criterion(self.rows, self.tau, np.ones(len(terms)), terms, self.probability.fitted @ terms)
+
+    def resampled_criterion(self, weights: Array, instruments: Array) -> Criterion:
+        """The same under a bootstrap's ``weights``, with the ``instruments`` residualised under them."""
+        terms = instruments @ self.whitener.T
         offset = (weights * self.probability.fitted) @ terms
-        if resampled and len(self.moment) > len(self.slopes):  # resample from a world in which the moments hold
+        if len(self.moment) > len(self.slopes):  # over-identified: resample from a world in which the moments hold
             offset = offset + self.whitener @ self.moment
         return Criterion(self.rows, self.tau, weights, terms, offset)
 
 
+def _gmm_influence(rows: Rows, terms: Array, instruments: Array, below: Array, density: Array) -> tuple[Array, Array]:
+    """The moments' whitener, and each row's influence (row, coefficient) on the intercept and the slopes."""
+    centred_below = below - below.mean()
+    # The intercept is a sample quantile, whose error moves the moments too.
+    through_intercept = density @ instruments / density.sum()
+    net_terms = terms - np.outer(centred_below, through_intercept)
+    count, controls = rows.controls.shape
+    variance = rows.long_run_covariance(net_terms) * count / (count - controls)
+    whitener = np.linalg.inv(np.linalg.cholesky(variance))
+    jacobian = ((instruments - through_intercept).T * density) @ rows.shock
+    on_slopes = -net_terms @ (np.linalg.pinv(whitener @ jacobian) @ whitener).T
+    on_intercept = -(centred_below + on_slopes @ (density @ rows.shock)) / density.sum()
+    return whitener, np.column_stack([on_intercept, on_slopes])
+
+
+def cell_at(rows: Rows, tau: float, slopes: Array, model: str) -> Cell:
+    """The intercept (step 1), the probability ``model`` (step 2) and the moments (step 3) at these slopes."""
+    ones = np.ones(len(rows.y))
+    residuals = rows.y - rows.shock @ slopes
+    intercept = lower_quantile(residuals, ones, tau)
+    below = (residuals <= intercept).astype(float)
+    if below.all():
+        raise DataError(f"At horizon {rows.horizon}, no outcome lies above the {tau:g} quantile.")
+    probability = fit_probability(model, rows.controls, below)
+    instruments = probability.residualised(rows.controls, rows.instruments, ones)
+    terms = instruments * (below - probability.fitted)[:, None]
+    (density,) = powell_weights((residuals - intercept)[None], np.array([tau]))
+    whitener, influence = _gmm_influence(rows, terms, instruments, below, density)
+    return Cell(
+        rows=rows,
+        tau=tau,
+        slopes=slopes,
+        intercept=intercept,
+        probability=probability,
+        instruments=instruments,
+        moment=terms.sum(axis=0),
+        whitener=whitener,
+        influence=influence,
+        covariance=rows.long_run_covariance(influence),
+    )
+
+
+def _value(found: tuple[Array, float]) -> float:
+    return found[1]
+
+
 def _searched(cell: Cell, start: Array) -> Array:
-    criterion, directions = cell.criterion(), cell.directions
+    """The slopes that minimise the cell's criterion."""
+    criterion = cell.criterion()
+    directions = cell.directions
     if len(start) == 1:
         return criterion.descend(start, directions)[0]
     # Exact searches along a fan of parallel lines, then between the best of them.
+    ridge, curvature = directions
     offsets = np.sqrt(cell.covariance[1, 1]) * np.sinh(np.linspace(-3, 3, 41))
-    found = [criterion.best(cell.slopes + offset * directions[1], directions[0]) for offset in offsets]
-    leaders = sorted(found, key=lambda pair: pair[1])[:3]
-    return min((criterion.descend(slopes[0], directions) for slopes, _ in leaders), key=lambda pair: pair[1])[0]
+    on_lines = [criterion.best(cell.slopes + offset * curvature, ridge) for offset in offsets]
+    leaders = sorted(on_lines, key=_value)[:3]
+    return min((criterion.descend(slopes, directions) for (slopes,), _ in leaders), key=_value)[0]
 
 
 def estimate_cell(rows: Rows, tau: float, model: str) -> Cell:
@@ -146,15 +169,13 @@ def estimate_cell(rows: Rows, tau: float, model: str) -> Cell:
     design = np.column_stack([np.ones(len(rows.y)), rows.shock])
     start = quantile_regressions(design, rows.y[None], np.array([tau]))[0, 0, 1:]
     # At a quantile regression's solution several residuals are tied at the quantile; a nudge separates them.
-    cell = Cell.at(rows, tau, start + 1e-6 * rows.y.std(), model)
-    exact = model == "linear" and rows.instruments.shape[1] == 1
-    for _ in range(1 if exact else 2):
-        cell = Cell.at(rows, tau, _searched(cell, start), model)
+    cell = cell_at(rows, tau, start + 1e-6 * rows.y.std(), model)
+    weights_matter = model != "linear" or rows.instruments.shape[1] > 1
+    for _ in range(2 if weights_matter else 1):
+        cell = cell_at(rows, tau, _searched(cell, start), model)
     if model == "linear":
         return cell
     # The search held the model's curvature fixed, so refit it at the best steps and let the true criterion decide.
-    rivals = [
-        cell,
-        *(Cell.at(rows, tau, each, model) for each in cell.criterion().best(cell.slopes, cell.directions[0], 6)[0]),
-    ]
+    best_steps, _ = cell.criterion().best(cell.slopes, cell.directions[0], 6)
+    rivals = [cell, *(cell_at(rows, tau, slopes, model) for slopes in best_steps)]
     return min(rivals, key=lambda rival: float(np.sum((cell.whitener @ rival.moment) ** 2)))

@@ -17,9 +17,9 @@ MODELS = ("linear", "logit", "probit")
 class Probability:
     """A fitted model whose estimating equations are ``controls.T @ (tilt * (below - fitted)) == 0``."""
 
-    fitted: Array
-    slope: Array  # of the fitted value in the index
-    tilt: Array
+    fitted: Array  # (row)
+    slope: Array  # (row): of the fitted value in the index
+    tilt: Array  # (row)
 
     def residualised(self, controls: Array, instruments: Array, weights: Array) -> Array:
         """Instruments such that ``residualised.T @ (weights * (below - fitted))`` allows for refitting the model.
@@ -31,17 +31,15 @@ class Probability:
         return instruments - self.tilt[:, None] * (controls @ projected)
 
 
-def fit_probability(model: str, controls: Array, below: Array) -> Probability:
-    """``controls`` are orthonormal up to a factor, and span the constant."""
-    ones = np.ones(len(below))
-    if model == "linear":
-        return Probability(controls @ np.linalg.lstsq(controls, below, rcond=None)[0], ones, ones)
+def _binary_index(model: str, controls: Array, below: Array) -> Array:
+    """The fitted index of a logit or a probit."""
     from statsmodels.discrete.discrete_model import Logit, Probit
 
+    likelihood = Logit if model == "logit" else Probit
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # convergence is checked below
         try:
-            result = (Logit if model == "logit" else Probit)(below, controls).fit(disp=0, maxiter=60)
+            result = likelihood(below, controls).fit(disp=0, maxiter=60)
         except np.linalg.LinAlgError:
             result = None
     if result is None or not result.mle_retvals["converged"] or not np.isfinite(result.params).all():
@@ -49,8 +47,17 @@ def fit_probability(model: str, controls: Array, below: Array) -> Probability:
             f"The {model} model has no maximum: the controls separate the outcomes in the tail from the others. Use "
             "probability_model='linear', fewer controls or a less extreme quantile."
         )
-    index = controls @ result.params
+    return controls @ result.params
+
+
+def fit_probability(model: str, controls: Array, below: Array) -> Probability:
+    """``controls`` (row, control) are orthonormal up to a factor, and span the constant."""
+    ones = np.ones(len(below))
+    if model == "linear":
+        return Probability(controls @ np.linalg.lstsq(controls, below, rcond=None)[0], ones, ones)
+    index = _binary_index(model, controls, below)
     if model == "logit":
         return Probability(expit(index), expit(index) * expit(-index), ones)
-    index = np.clip(index, -30, 30)
-    return Probability(ndtr(index), normal_density(index), normal_density(index) / (ndtr(index) * ndtr(-index)))
+    index = np.clip(index, -30, 30)  # beyond which the normal's tail underflows
+    density = normal_density(index)
+    return Probability(ndtr(index), density, density / (ndtr(index) * ndtr(-index)))

@@ -1,47 +1,107 @@
 """Checks of a model as a whole: what its prior implies, and how well it predicts blocks that it has not seen."""
 
-from collections.abc import Callable, Sequence
+import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from bayesqlp import _options
+from bayesqlp._parallel import Workers, resolve_seed
 from bayesqlp._types import Array
-from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.bayes.sampling import sample_check_loss
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.qlp.regression import Regression
-from bayesqlp.estimators.qlp.selection import training_folds
-from bayesqlp.inference.bootstrap import ABSENT
+from bayesqlp.estimators.qlp.posteriors import posteriors_around, response_posteriors
+from bayesqlp.estimators.qlp.problem import QLPProblem
+from bayesqlp.estimators.qlp.regression import minimiser
+from bayesqlp.estimators.qlp.selection import Fold, training_folds
+from bayesqlp.estimators.qlp.solve import QLPSolution
+from bayesqlp.results.frames import Axes, tidy
 from bayesqlp.solvers.simplex import check_loss
 
-
-def prior_paths(posteriors: Sequence[CheckLossPosterior], name: str, settings: Settings) -> Array:
-    """Draws (draw, tau, horizon) from the prior: the posterior with a likelihood too wide to matter."""
-    if sum(len(prior.rows) for prior in posteriors[0].priors) < posteriors[0].x.shape[1]:
-        raise SpecificationError("A flat prior is improper, so there is nothing to draw from.")
-    blind = [replace(posterior, scale=posterior.scale * 1e12) for posterior in posteriors]
-    return np.concatenate(sample_check_loss(blind, settings, f"{name} (prior)").paths)
+_CHAINS = 2
+_BLIND = 1e12  # times sigma, which makes the likelihood too wide to matter
 
 
-def held_out_losses(
-    regression: Regression,
-    folds: int,
-    posteriors: Callable[[Regression, Array], list[CheckLossPosterior]],
-    settings: Settings | None,
-) -> tuple[Array, Array]:
-    """Mean check loss (tau, fold) in the data's units, and each fold's count; without settings, of the fit."""
-    projection, losses, counts = regression.projection, [], []
-    for fold, (test, train, share) in enumerate(training_folds(projection, folds)):
-        if not (count := int(projection.used[:, test].sum())):
+def _refuse_unless_plain(problem: QLPProblem, what: str) -> None:
+    if problem.options.noncrossing is not None or problem.options.state is not None:
+        raise SpecificationError(f"{what} is for models without noncrossing or a state. backtest() compares those.")
+
+
+def _short_chains(problem: QLPProblem, draws: int, seed: int | None, n_jobs: int) -> Settings:
+    settings = Settings(
+        draws=draws,
+        chains=_CHAINS,
+        tune=300,
+        thin=5,
+        sampler="lte",
+        calibration="none",
+        seed=resolve_seed(seed),
+        keep_coefficients=False,
+        check=False,
+        workers=Workers(n_jobs),
+    )
+    return settings.able_for(problem.inputs.priors)
+
+
+def prior_draws(problem: QLPProblem, solution: QLPSolution, draws: int, seed: int | None) -> Array:
+    """Responses (draw, response, tau, horizon) under the prior alone."""
+    _refuse_unless_plain(problem, "The prior predictive check")
+    settings = _short_chains(problem, math.ceil(_options.integer("draws", draws, 20) / _CHAINS), seed, -1)
+    (combination,) = solution.design.combinations
+    paths = []
+    for name, posteriors in zip(problem.impulse.responses, response_posteriors(problem, solution), strict=True):
+        if sum(len(prior.rows) for prior in posteriors[0].priors) < posteriors[0].x.shape[1]:
+            raise SpecificationError("A flat prior is improper, so there is nothing to draw from.")
+        blind = [replace(posterior, scale=posterior.scale * _BLIND) for posterior in posteriors]
+        chains = sample_check_loss(blind, settings, f"{name} (prior)")
+        paths.append(np.concatenate(combination.path(chains.shock)))
+    return solution.units(combination).responses(paths)[:draws]
+
+
+def _trained(
+    problem: QLPProblem, solution: QLPSolution, response: int, fold: Fold, settings: Settings | None, number: int
+) -> Array:
+    """Coefficients from a fold's training rows: the posterior's mean, or without ``settings`` the estimate."""
+    regression = solution.regressions[response]
+    regression = replace(regression, size=regression.size * fold.share)
+    estimate = minimiser(regression, fold.weights)
+    if settings is None:
+        return estimate
+    projection = regression.projection
+    seen = replace(projection, used=projection.used & fold.train, y=projection.y * fold.train)
+    posteriors = posteriors_around(problem, solution, response, replace(regression, projection=seen), estimate)
+    return sample_check_loss(posteriors, settings, f"{projection.response} (fold {number})").means
+
+
+def _held_out_losses(
+    problem: QLPProblem, solution: QLPSolution, response: int, folds: int, settings: Settings | None
+) -> pd.DataFrame:
+    projection = solution.design.projections[response]
+    taus = problem.inputs.taus
+    losses = []
+    counts = []
+    for number, fold in enumerate(training_folds(projection, folds), 1):
+        count = int(projection.used[:, fold.test].sum())
+        if count == 0:
             continue
-        scaled = replace(regression, size=regression.size * share)
-        coefficients = scaled.solve(np.where(train, 1.0, ABSENT))
-        if settings is not None:
-            seen = replace(scaled, projection=replace(projection, used=projection.used & train, y=projection.y * train))
-            name = f"{projection.response} (fold {fold + 1})"
-            coefficients = sample_check_loss(posteriors(seen, coefficients), settings, name).means
-        loss = check_loss(projection.residuals(coefficients)[..., test], regression.taus[:, None, None])
-        losses.append(loss.sum(axis=(1, 2)) * projection.response_scale / count)
+        residuals = projection.residuals(_trained(problem, solution, response, fold, settings, number))[..., fold.test]
+        losses.append(check_loss(residuals, taus[:, None, None]).sum(axis=(1, 2)) * projection.response_scale / count)
         counts.append(count)
-    return np.transpose(losses), np.array(counts)
+    axes: Axes = {"response": [projection.response], "tau": taus, "fold": np.arange(len(counts)) + 1}
+    return tidy(axes, loss=np.transpose(losses), observations=np.tile(counts, (len(taus), 1)))
+
+
+def cross_validated_losses(
+    problem: QLPProblem, solution: QLPSolution, method: str, folds: int, seed: int | None, n_jobs: int
+) -> pd.DataFrame:
+    """The mean check loss in the data's units, by response, quantile and fold."""
+    _refuse_unless_plain(problem, "cross_validate")
+    sampled = _options.choice("method", method, ("posterior", "frequentist")) == "posterior"
+    folds = _options.integer("folds", folds, 2)
+    settings = _short_chains(problem, 200, seed, n_jobs) if sampled else None
+    responses = range(len(problem.impulse.responses))
+    return pd.concat(
+        [_held_out_losses(problem, solution, each, folds, settings) for each in responses], ignore_index=True
+    )

@@ -1,47 +1,45 @@
 """The `QLP` estimator."""
 
-import copy
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._parallel import resolve_seed, single_blas
-from bayesqlp._types import Array
-from bayesqlp.bayes.check_loss import CheckLossPosterior, LinearPrior, Smoothing
-from bayesqlp.bayes.priors import Prior
+from bayesqlp._parallel import Workers, resolve_seed, single_blas
+from bayesqlp._types import Names, Numbers, Panels
+from bayesqlp.bayes.priors import Priors
 from bayesqlp.bayes.settings import Settings
-from bayesqlp.data.projection import Projection, build_projection
 from bayesqlp.data.ranges import during
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators import laplace
-from bayesqlp.estimators.backtest import Forecaster
-from bayesqlp.estimators.curves import REGIONS, Curves
-from bayesqlp.estimators.local import LocalProjection
-from bayesqlp.estimators.qlp import assembly, checks, states
-from bayesqlp.estimators.qlp import noncrossing as splined
-from bayesqlp.estimators.qlp.regression import Regression
-from bayesqlp.estimators.qlp.selection import Selection, select
-from bayesqlp.estimators.reporting import Report
-from bayesqlp.estimators.smooth import CRITERIA
-from bayesqlp.estimators.state import State, as_state
-from bayesqlp.inference.bootstrap import Bootstrap
-from bayesqlp.inference.splines import ISplines
-from bayesqlp.results.base import tidy
-from bayesqlp.results.comparison import Comparison, compare
+from bayesqlp.estimators.common.backtest import Forecaster, as_window, backtest
+from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.estimators.common.impulse import Controls, Dummies, checked_impulse, draw_size, impulse_arguments
+from bayesqlp.estimators.common.smooth import CRITERIA, SmoothOption, as_smooth
+from bayesqlp.estimators.common.spline_fit import checked_basis
+from bayesqlp.estimators.common.state import State, StateOption, as_state
+from bayesqlp.estimators.qlp.checks import cross_validated_losses, prior_draws
+from bayesqlp.estimators.qlp.fit import checked_band_options, fit
+from bayesqlp.estimators.qlp.graph import graph
+from bayesqlp.estimators.qlp.problem import QLPOptions, QLPProblem, pose
+from bayesqlp.estimators.qlp.results import QLPEstimate, QLPPosterior
+from bayesqlp.estimators.qlp.sample import sample
+from bayesqlp.estimators.qlp.solve import QLPSolution, solve
+from bayesqlp.inference.bootstrap import requested_bootstrap
+from bayesqlp.results.captions import response_wording
+from bayesqlp.results.comparison import Comparison, check_count
+from bayesqlp.results.frames import tidy
 
 if TYPE_CHECKING:
+    import pymc as pm
     from matplotlib.figure import Figure
 
-_HYPERPRIOR = Prior("Gamma", alpha=1.0, beta=1 / 32)
+_SENSITIVITY = 16  # the factor by which prior_sensitivity() changes the penalty by default
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class QLP(LocalProjection[Any], Forecaster[Any]):
+@dataclass(eq=False, repr=False, kw_only=True)
+class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
     """Quantile local projections identified by a recursive ordering, plain or smooth (Ruzicka 2024, section 3).
 
     Parameters
@@ -93,139 +91,68 @@ class QLP(LocalProjection[Any], Forecaster[Any]):
     8.0
     """
 
+    response: Names
+    shock: str
+    variables: Sequence[str] | None = None
+    controls: Controls = None
+    dummies: Dummies = None
+    lags: int | str = 4
+    horizon: int = 20
+    shock_size: float | str = 1.0
+    outcome: str | Mapping[str, str] = "level"
+    smooth: SmoothOption = None
     max_lags: int = 8
     scale: str = "horizon"
-    state: State | str | None = None
+    state: StateOption = None
     noncrossing: bool = False
     knots: int = 2
     quantile_grid: int = 20
     region: str = "data"
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("irf", "controls", "intercept", "penalty")
-    _keeps_coefficients = True
+    _keeps_coefficients: ClassVar[bool] = True
 
-    def __post_init__(self) -> None:
-        self._view: int
-        self._frames: dict[int, pd.DataFrame]
-        self._set(state=as_state(self.state), _view=0, _frames={})
-        super().__post_init__()
-        self._check_noncrossing()
-        _options.choice("scale", self.scale, ("horizon", "common"))
-        self._set(max_lags=_options.integer("max_lags", self.max_lags, 1))
-        if isinstance(self.lags, str):
-            _options.choice("lags", self.lags, CRITERIA, "a number")
-        else:
-            self._set(lags=_options.integer("lags", self.lags))
-        options = [self.lags, *((self.smooth.penalty, self.smooth.difference) if self.smooth else ())]
-        named = sorted({option.replace("hyperprior", "bic") for option in options if isinstance(option, str)})
-        if len(named) > 1:
-            raise SpecificationError(f"Lags, difference and penalty are selected by one criterion, not by {named}.")
-        self._criterion: str
-        self._set(_criterion="".join(named))
-        longest = self._design(self._candidate_lags[-1])
-        self._check_sample(longest)
-        self._check_unit_roots(longest[0])
-        self._check_innovation(longest[0])
-        if isinstance(self.state, State):
-            share = self.state._weight(self._frame).mean()
-            self._check_tails(int(min(share, 1 - share) * longest[0].used[-1].sum()))
-
-    def _check_noncrossing(self) -> None:
-        self._set(
-            noncrossing=_options.flag("noncrossing", self.noncrossing), knots=_options.integer("knots", self.knots)
-        )
-        self._set(quantile_grid=ISplines(self.knots).checked_grid(self.quantile_grid))
-        _options.choice("region", self.region, REGIONS)
-        informative = any(getattr(prior, "distribution", "") != "Flat" for prior in (self.priors or {}).values())
-        if self.noncrossing and (informative or (self.smooth and self.smooth.penalty == "hyperprior")):
-            raise SpecificationError("noncrossing has flat priors and a fixed penalty. Extend to_pymc() for more.")
-
-    @property
-    def _also_read(self) -> Sequence[str]:
-        return [self.state.column] if isinstance(self.state, State) else ()
-
-    def _design(self, lags: int) -> list[Projection]:
-        if self.state is not None and lags not in self._designs:
-            view = states.view(self, self._frame, lags, self._view)
-            self._frames[lags], self._designs[lags] = view.frame, view.projections
-        return super()._design(lags)
-
-    @property
-    def _result_data(self) -> pd.DataFrame:
-        return self._frames.get(self._lag_length, self._frame)
-
-    def _seen_as(self, view: int) -> "QLP":
-        """This model with another of its states' responses last, at the same lags, penalty and shock size."""
-        seen, size, chosen = copy.copy(self), self._size, self._selection
-        for cached in ("_coefficients", "_linear_priors", "_curves"):
-            vars(seen).pop(cached, None)
-        seen._set(_view=view, _designs={}, _frames={}, _size=size)
-        pairs = zip(chosen.regressions, seen._design(chosen.lags), strict=True)
-        seen._set(_selection=replace(chosen, regressions=[replace(each, projection=own) for each, own in pairs]))
-        return seen
-
-    def _shock_deviation(self) -> float:
-        if self.state is None:
-            return super()._shock_deviation()
-        plain = build_projection(self._frame, self._responses[0], self._terms(self._lag_length), "level", 1)
-        return float(plain.innovation().std(ddof=plain.x.shape[1] - 1))
-
-    def _for_states(self, run: Callable[["QLP"], Any]) -> Any:
-        return run(self) if self.state is None else states.by_state(self, run)
-
-    @property
-    def _continuous(self) -> bool:
-        return self.noncrossing
-
-    def _changes_within(self, frame: pd.DataFrame) -> dict[str, Any]:
-        """A dummy counts once the window has outcomes for it at every horizon."""
-        whole = frame.notna().all(axis=1).rolling(self._candidate_lags[-1] + self.horizon + 1).min()
-        rows = frame.index[whole.shift(-self.horizon) == 1]
-        kept = {
-            name: [each for each in ranges if during(rows, [each], strict=False).any()]
-            for name, ranges in (self.dummies or {}).items()
+    def _checked(self) -> dict[str, object]:
+        impulse = checked_impulse(self, self.response, self.outcome)
+        basis = checked_basis(self.knots, self.quantile_grid, self.region)
+        return {
+            **super()._checked(),
+            **impulse_arguments(self, impulse),
+            "outcome": impulse.outcome,
+            "lags": _options.integer_or_choice("lags", self.lags, CRITERIA),
+            "max_lags": _options.integer("max_lags", self.max_lags, 1),
+            "smooth": as_smooth(self.smooth),
+            "scale": _options.choice("scale", self.scale, ("horizon", "common")),
+            "state": as_state(self.state),
+            "noncrossing": _options.flag("noncrossing", self.noncrossing),
+            "knots": basis.splines.knots,
+            "quantile_grid": basis.grid,
         }
-        return {"dummies": {name: ranges for name, ranges in kept.items() if ranges}}
 
-    @cached_property
-    def _curves(self) -> list[splined.Response]:
-        options = self.knots, self.quantile_grid, self.region
-        return [
-            splined.Response(Curves.of(self._result_data, each.projection, *options), each)
-            for each in self._selection.regressions
-        ]
+    def _pose(self) -> QLPProblem:
+        impulse = checked_impulse(self, self.response, self.outcome)
+        options = QLPOptions(
+            lags=range(1, self.max_lags + 1) if isinstance(self.lags, str) else [self.lags],
+            lag_criterion=self.lags if isinstance(self.lags, str) else None,
+            smooth=as_smooth(self.smooth),
+            state=as_state(self.state),
+            noncrossing=checked_basis(self.knots, self.quantile_grid, self.region) if self.noncrossing else None,
+            common_scale=self.scale == "common",
+        )
+        state_column = [options.state.column] if isinstance(options.state, State) else []
+        return pose(self._inputs([*impulse.columns, *state_column]), impulse, options)
 
-    @cached_property
-    def _candidate_lags(self) -> Sequence[int]:
-        return range(1, self.max_lags + 1) if isinstance(self.lags, str) else [self.lags]
+    def _solve(self, workers: Workers) -> QLPSolution:
+        return solve(self.problem)
 
-    @cached_property
-    def _selection(self) -> Selection:
-        with single_blas():
-            return select(self._design, self._candidate_lags, self._taus, self.smooth, self._criterion)
+    def _draw_size(self) -> int:
+        return draw_size(self.problem)
 
-    @property
-    def _lag_length(self) -> int:
-        return self._selection.lags
+    def _sample(self, settings: Settings) -> QLPPosterior:
+        return sample(self.problem, self._solution(), settings)
 
-    @cached_property
-    def _coefficients(self) -> list[Array]:
-        """Each response's frequentist fit."""
-        return [regression.solve() for regression in self._selection.regressions]
-
-    def _description(self) -> list[str]:
-        lines = super()._description()
-        if isinstance(self.lags, str):
-            lines.append(f"Lags: {self._lag_length} of up to {self.max_lags}, by {self.lags.upper()}.")
-        if self.state is not None:
-            lines.append(states.sentence(self))
-        if self.noncrossing:
-            lines.append(self._curves[0].curves.sentence())
-        for regression in self._selection.regressions:
-            if self.smooth is not None and regression.penalty is not None:
-                name, order = regression.projection.response, regression.penalty.difference
-                lines.append(self.smooth._sentence(name, regression.size, order))
-        return lines
+    def _to_pymc(self) -> "pm.Model":
+        return graph(self.problem, self._solution())
 
     @_options.spell_checked
     def fit(
@@ -239,7 +166,7 @@ class QLP(LocalProjection[Any], Forecaster[Any]):
         seed: int | None = None,
         n_jobs: int = -1,
         progress: bool | None = None,
-    ) -> Any:
+    ) -> QLPEstimate:
         """The paper's estimator (8) or (9), with confidence bands.
 
         Parameters
@@ -253,100 +180,79 @@ class QLP(LocalProjection[Any], Forecaster[Any]):
         replications, block_length, seed, n_jobs, progress
             Of the bootstraps. The block length is by default estimated from the data.
         """
-        _options.choice("covariance", covariance, ("hac", "iid"))
-        bandwidth = None if bandwidth is None else _options.integer("bandwidth", bandwidth)
-        if bandwidth is not None and (covariance != "hac" or bands != "closed_form"):
-            raise SpecificationError("bandwidth belongs to the closed form with covariance='hac'.")
-        bootstrap = Bootstrap.for_bands(bands, replications, block_length, seed, n_jobs, progress)
-        if self.noncrossing and (bootstrap or covariance != "hac" or bandwidth is not None):
-            raise SpecificationError("noncrossing has only its default closed-form bands, and those of sample().")
+        bootstrap = requested_bootstrap(bands, replications, block_length, seed, Workers(n_jobs, progress))
+        options = checked_band_options(self.problem, covariance, bandwidth, bootstrap)
         with single_blas():
-            if self.noncrossing:
-                return self._for_states(lambda model: splined.estimate(model, assembly.begin(model)))
-            return self._for_states(lambda model: assembly.estimate(model, covariance, bandwidth, bootstrap))
+            return fit(self.problem, self._solution(), options)
 
-    @cached_property
-    def _linear_priors(self) -> list[tuple[LinearPrior, ...]]:
-        last = self._projections[0].x.shape[1] - 1
-        groups = {"intercept": [0], "controls": list(range(1, last)), "irf": [last]}
-        return [laplace.linear_priors(each, self.priors or {}, groups, self._size) for each in self._projections]
+    backtest = backtest
 
-    def _quasi_posteriors(
-        self, index: int, regression: Regression, mode: Array, whitened: bool = True
-    ) -> list[CheckLossPosterior]:
-        hyperprior = None
-        if self.smooth is not None and self.smooth.penalty == "hyperprior":
-            gamma = (self.priors or {}).get("penalty", _HYPERPRIOR).parameters
-            hyperprior = gamma["alpha"], gamma["beta"]
-        projection, smoothing = regression.projection, None
-        if regression.penalty is not None and (regression.size > 0 or hyperprior):
-            paths = regression.penalty.paths(projection)
-            smoothing = partial(Smoothing, paths, regression.size or 1.0, hyperprior=hyperprior)
-        priors, common = self._linear_priors[index], self.scale == "common"
-        return laplace.quasi_posteriors(projection, regression.taus, mode, priors, whitened, common, smoothing)
+    def _forecaster(self) -> Forecaster:
+        impulse = self.problem.impulse
+        return Forecaster(
+            inputs=self.problem.inputs,
+            outcomes={name: impulse.outcome_of(name) for name in impulse.responses},
+            longest_horizon=self.horizon,
+            has_every_quantile=self.noncrossing,
+            has_dummies=bool(impulse.dummies),
+            rebuild=self._on_stretch,
+            forecast=lambda result, horizon: result.forecast(horizons=range(1, horizon + 1)),
+        )
 
-    def _posteriors(self, whitened: bool = True) -> list[list[CheckLossPosterior]]:
-        """For each response, its quantiles' posteriors."""
-        pairs = zip(self._selection.regressions, self._coefficients, strict=True)
-        return [self._quasi_posteriors(index, *pair, whitened) for index, pair in enumerate(pairs)]
-
-    def _to_pymc(self) -> Any:
-        return splined.pymc_model(self, assembly.begin(self)) if self.noncrossing else assembly.pymc_model(self)
-
-    def _sample(self, settings: Settings) -> Any:
-        if self.noncrossing:
-            return self._for_states(lambda model: splined.posterior(model, assembly.begin(model), settings))
-        return self._for_states(lambda model: assembly.posterior(model, settings))
-
-    def _only_plain(self, what: str) -> None:
-        if self.noncrossing or self.state is not None:
-            raise SpecificationError(f"{what} is for models without noncrossing or a state. backtest() compares those.")
-
-    def _quick(self, draws: int, seed: int | None, n_jobs: int) -> Settings:
-        settings = Settings(draws, 2, 300, 5, "lte", "none", resolve_seed(seed), False, False, n_jobs, False)
-        return settings.able_for(self.priors)
-
-    def _prior_draws(self, draws: int, seed: int | None) -> Array:
-        self._only_plain("The prior predictive check")
-        settings = self._quick(-(-_options.integer("draws", draws, 20) // 2), seed, -1)
-        paths = [checks.prior_paths(*pair, settings) for pair in zip(self._posteriors(), self._responses, strict=True)]
-        return Report(self, self._projections).responses(paths)[:draws]
+    def _on_stretch(self, stretch: pd.DataFrame) -> "QLP":
+        """A dummy counts once the stretch has outcomes for it at every horizon."""
+        span = self.problem.options.lags[-1] + self.horizon + 1
+        span_is_complete = stretch.notna().all(axis=1).rolling(span).min()
+        usable = stretch.index[span_is_complete.shift(-self.horizon) == 1]
+        dummies = {}
+        for name, ranges in self.problem.impulse.dummies.items():
+            seen = [each for each in ranges if during(usable, [each], strict=False).any()]
+            if seen:
+                dummies[name] = seen
+        return self.replace(data=as_window(stretch, self.problem.inputs), exclude=None, dummies=dummies)
 
     @_options.spell_checked
     def sample_prior(self, draws: int = 1000, *, seed: int | None = None) -> pd.DataFrame:
         """Responses drawn from the prior alone: ``draw``, ``response``, ``tau``, ``horizon`` and ``irf``."""
-        axes = {"draw": range(draws)} | Report(self, self._projections).axes()
-        return tidy(axes, irf=self._prior_draws(draws, seed))
+        solution = self._solution()
+        responses = prior_draws(self.problem, solution, draws, seed)
+        return tidy({"draw": range(draws), **solution.units(solution.design.combinations[0]).axes}, irf=responses)
 
     @_options.spell_checked
-    def plot_prior(self, *, level: float = 0.9, seed: int | None = None, ax: Any = None) -> "Figure":
+    def plot_prior(self, *, level: float = 0.9, seed: int | None = None, ax: Panels = None) -> "Figure":
         """The prior predictive check: responses that the prior deems possible, around the frequentist estimate."""
         from bayesqlp.plots.checks import plot_prior
 
+        responses = prior_draws(self.problem, self._solution(), 1000, seed)
         estimate = self.fit()
-        return plot_prior(self._prior_draws(1000, seed), estimate.irf(level), level, estimate._wording(), ax)
+        return plot_prior(responses, estimate.irf(level), level, response_wording(estimate.stored), ax)
 
     def prior_sensitivity(
-        self, *, penalties: Sequence[float] | None = None, priors: Mapping[str, Any] | None = None, **options: Any
+        self, *, penalties: Numbers | None = None, priors: Mapping[str, Priors] | None = None, **options: object
     ) -> Comparison:
         """The posterior next to those under other ``penalties`` and other named ``priors``; ``.plot()`` shows them.
 
         By default the penalty is divided and multiplied by 16, and the priors made flat. ``options`` go to `sample`.
         """
-        variants = {}
-        if penalties is not None and self.smooth is None:
-            raise SpecificationError("penalties need a smoothed model: pass smooth=bq.Smooth() to QLP.")
         if penalties is None and priors is None:
-            size = self._selection.regressions[0].size
-            penalties, priors = [size / 16, size * 16] if size else None, {"Flat priors": "flat"}
-        for penalty in _options.listed(() if penalties is None else penalties):
-            smooth = self.smooth and self.smooth.replace(penalty=penalty, grid=None)
-            others = {name: prior for name, prior in (self.priors or {}).items() if name != "penalty"}
-            variants[f"Penalty {penalty:g}"] = self.replace(smooth=smooth, priors=others)
-        variants |= {str(name): self.replace(priors=chosen) for name, chosen in (priors or {}).items()}
+            size = self._solution().regressions[0].size
+            penalties = [size / _SENSITIVITY, size * _SENSITIVITY] if size else None
+            priors = {"Flat priors": "flat"}
+        models = {"As specified": self}
+        if penalties is not None:
+            models |= {f"Penalty {penalty:g}": self._with_penalty(penalty) for penalty in _options.listed(penalties)}
+        models |= {str(name): self.replace(priors=chosen) for name, chosen in (priors or {}).items()}
+        check_count(len(models))
         options["seed"] = resolve_seed(options.get("seed"))
-        results: dict[str, Any] = {name: m.sample(**options) for name, m in ({"As specified": self} | variants).items()}
-        return compare(**results)
+        posteriors = {name: _options.call(model.sample, options) for name, model in models.items()}
+        return Comparison(posteriors, 0.9, "pointwise", list(posteriors))
+
+    def _with_penalty(self, penalty: object) -> "QLP":
+        smooth = self.problem.options.smooth
+        if smooth is None:
+            raise SpecificationError("penalties need a smoothed model: pass smooth=bq.Smooth() to QLP.")
+        priors = {name: prior for name, prior in self.problem.inputs.priors.items() if name != "penalty"}
+        return self.replace(smooth=smooth.replace(penalty=penalty, grid=None), priors=priors)
 
     @_options.spell_checked
     def cross_validate(
@@ -358,12 +264,4 @@ class QLP(LocalProjection[Any], Forecaster[Any]):
         ``"posterior"``, for its mean under the full penalty, or ``"frequentist"``. Lags and penalty are not selected
         anew. Compare models of the same response fold by fold; lower is better.
         """
-        self._only_plain("cross_validate")
-        sampled = _options.choice("method", method, ("posterior", "frequentist")) == "posterior"
-        folds, tables = _options.integer("folds", folds, 2), []
-        settings = self._quick(200, seed, n_jobs) if sampled else None
-        for index, regression in enumerate(self._selection.regressions):
-            losses, counts = checks.held_out_losses(regression, folds, partial(self._quasi_posteriors, index), settings)
-            axes = {"response": [self._responses[index]], "tau": self.quantiles, "fold": np.arange(len(counts)) + 1}
-            tables.append(tidy(axes, loss=losses, observations=np.broadcast_to(counts, losses.shape)))
-        return pd.concat(tables, ignore_index=True)
+        return cross_validated_losses(self.problem, self._solution(), method, folds, seed, n_jobs)

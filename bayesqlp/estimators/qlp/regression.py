@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
-from bayesqlp.solvers.roughness import Roughness, roughness
+from bayesqlp.solvers.roughness import Roughness, band_roughness, roughness
 from bayesqlp.solvers.simplex import quantile_regressions
 from bayesqlp.solvers.smooth_all import smooth_all
 from bayesqlp.solvers.smooth_path import smooth_path
@@ -20,20 +20,6 @@ class Penalty:
     long_run: float
     scheme: str
 
-    def paths(self, projection: Projection) -> dict[int, Roughness]:
-        """The roughness of each penalised regressor. The intercept may end on a slope, as cumulative outcomes do."""
-        p = projection.x.shape[1]
-        return {
-            k: roughness(
-                projection.horizon,
-                self.difference,
-                self.long_run,
-                None if projection.impact is None else projection.impact[k],
-                final=2 if k == 0 else 1,
-            )
-            for k in (range(p) if self.scheme == "all" else [p - 1])
-        }
-
 
 @dataclass(frozen=True)
 class Regression:
@@ -45,28 +31,56 @@ class Regression:
     def undersmoothed(self, factor: float) -> "Regression":
         return replace(self, size=self.size / factor)
 
-    def solve(self, weights: Array | None = None) -> Array:
-        """Coefficients (tau, horizon, regressor), with optional weights (horizon, row)."""
-        return self.solve_path(np.array([self.size]), weights)[0]
 
-    def solve_path(self, sizes: Array, weights: Array | None = None) -> Array:
-        """Coefficients (size, tau, horizon, regressor)."""
-        x, y = self.projection.x, self.projection.y
-        weights = self.projection.used * (1.0 if weights is None else weights)
-        out = np.empty((len(sizes), len(self.taus), len(y), x.shape[1]))
-        positive = (sizes > 0) & (self.penalty is not None)
-        if not positive.all():
-            out[~positive] = quantile_regressions(x, y, self.taus, weights)
-        if self.penalty is not None and positive.any():
-            paths = self.penalty.paths(self.projection)
-            if self.penalty.scheme == "all":
-                for q, tau in enumerate(self.taus):
-                    out[positive, q] = smooth_all(x, y, weights, tau, paths, sizes[positive])
-            else:
-                out[positive] = smooth_path(x, y, weights, self.taus, paths[x.shape[1] - 1], sizes[positive])
-        return out
+def penalised_paths(regression: Regression) -> dict[int, Roughness]:
+    """The roughness of each penalised regressor: of the shock's, or under the scheme "all" of every one."""
+    projection = regression.projection
+    penalty = regression.penalty
+    if penalty is None:
+        return {}
+    paths = {}
+    for regressor in range(projection.regressors) if penalty.scheme == "all" else projection.shock_regressors:
+        final = 2 if regressor == 0 else 1  # the intercept may end on a slope, as cumulative outcomes do
+        known = projection.known_of(regressor)
+        paths[regressor] = roughness(projection.horizon, penalty.difference, penalty.long_run, known, final=final)
+    return paths
 
-    def parameters(self, coefficients: Array) -> int:
-        """p_lambda of section 3.4 at one quantile: all coefficients, less the differences that the penalty closed."""
-        paths = {} if self.penalty is None else self.penalty.paths(self.projection)
-        return coefficients.size - sum(path.differences - path.kinks(coefficients[:, k]) for k, path in paths.items())
+
+def band_paths(regression: Regression) -> dict[int, Roughness]:
+    """The lighter roughness that all calibrated bands use; there is none on a short path."""
+    projection = regression.projection
+    if regression.penalty is None:
+        return {}
+    paths = {
+        regressor: band_roughness(projection.horizon, regression.penalty.difference, projection.known_of(regressor))
+        for regressor in projection.shock_regressors
+    }
+    return {regressor: path for regressor, path in paths.items() if len(path.rows)}
+
+
+def _smoothed(regression: Regression, sizes: Array, weights: Array) -> Array:
+    x = regression.projection.x
+    y = regression.projection.y
+    paths = penalised_paths(regression)
+    if len(paths) == 1:
+        (last,) = paths.values()
+        return smooth_path(x, y, weights, regression.taus, last, sizes)
+    return np.stack([smooth_all(x, y, weights, tau, paths, sizes) for tau in regression.taus], axis=1)
+
+
+def minimisers(regression: Regression, sizes: Array, weights: Array | None = None) -> Array:
+    """Coefficients (size, tau, horizon, regressor) under several sizes of the penalty, with weights on the rows."""
+    projection = regression.projection
+    row_weights = projection.used * (1.0 if weights is None else weights)
+    coefficients = np.empty((len(sizes), len(regression.taus), len(projection.horizons), projection.regressors))
+    penalised = (sizes > 0) & (regression.penalty is not None)
+    if not penalised.all():
+        coefficients[~penalised] = quantile_regressions(projection.x, projection.y, regression.taus, row_weights)
+    if penalised.any():
+        coefficients[penalised] = _smoothed(regression, sizes[penalised], row_weights)
+    return coefficients
+
+
+def minimiser(regression: Regression, weights: Array | None = None) -> Array:
+    """Coefficients (tau, horizon, regressor) under the regression's own penalty."""
+    return minimisers(regression, np.array([regression.size]), weights)[0]

@@ -1,15 +1,18 @@
 """Selection of the penalty, the difference order and the lag length (Ruzicka 2024, section 3.4)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesqlp._types import Array
-from bayesqlp.data.projection import SPARE_ROWS, Projection
+from bayesqlp.data.identification import SPARE_ROWS
+from bayesqlp.data.projection import Projection
 from bayesqlp.errors import DataError
-from bayesqlp.estimators.qlp.regression import Penalty, Regression
-from bayesqlp.estimators.smooth import Smooth
+from bayesqlp.estimators.common.smooth import Smooth, candidate_differences, candidate_penalties
+from bayesqlp.estimators.qlp.problem import QLPProblem
+from bayesqlp.estimators.qlp.regression import Penalty, Regression, minimisers, penalised_paths
 from bayesqlp.inference.bootstrap import ABSENT
 from bayesqlp.inference.criteria import blocked_folds, first_minimum
 from bayesqlp.solvers.simplex import check_loss
@@ -20,72 +23,97 @@ PENALTIES = tuple(2.0**power for power in range(-5, 11))
 @dataclass(frozen=True)
 class Selection:
     lags: int
-    regressions: list[Regression]  # one for each response
-    tried: dict[str, Sequence[float]]  # the candidate lags, differences and penalties
-    values: Array | None  # (response, lags, difference, penalty)
+    regressions: Sequence[Regression]  # one for each response
+    tried: Mapping[str, Sequence[float]]  # the candidate lags, differences and penalties
+    values: Array | None  # (response, lags, difference, penalty); None if nothing was selected
 
 
-def _losses(regression: Regression, coefficients: Array, rows: Array | slice = slice(None)) -> Array:
-    """Summed check loss (size, tau)."""
-    projection, taus = regression.projection, regression.taus[:, None, None]
-    x, y, used = projection.x[rows], projection.y[:, rows], projection.used[:, rows]
-    return np.array([np.sum(check_loss((y - each @ x.T) * used, taus), axis=(1, 2)) for each in coefficients])
+class Fold(NamedTuple):
+    """Test and training rows, a horizon apart so that no outcome overlaps."""
+
+    test: Array
+    train: Array
+    share: float  # of the training rows. It scales penalties, which then weigh as much as in the full sample
+
+    @property
+    def weights(self) -> Array:
+        return np.where(self.train, 1.0, ABSENT)
 
 
-def training_folds(projection: Projection, folds: int) -> Iterator[tuple[Array, Array, float]]:
-    """Test and training rows, a horizon apart so that no outcome overlaps, and the training share.
-
-    Penalties are multiplied by that share, so that they weigh as much against the loss as in the full sample.
-    """
+def training_folds(projection: Projection, folds: int) -> Iterator[Fold]:
+    needed = projection.regressors + SPARE_ROWS
     for test, train in blocked_folds(projection.rows, folds, projection.horizon):
-        fewest, needed = int((projection.used & train).sum(axis=1).min()), projection.x.shape[1] + SPARE_ROWS
-        if fewest < needed:
+        counts = (projection.used & train).sum(axis=1)
+        if counts.min() < needed:
             raise DataError(
-                f"Cross-validation leaves {fewest} rows to train on, after removing a test block and "
+                f"Cross-validation leaves {counts.min()} rows to train on, after removing a test block and "
                 f"{projection.horizon} rows on each side of it, but needs {needed}. Use 'bic' or a shorter horizon."
             )
-        yield test, train, (projection.used & train).sum() / projection.used.sum()
+        yield Fold(test, train, counts.sum() / projection.used.sum())
 
 
-def _cross_validated(regression: Regression, sizes: Array, folds: int) -> Array:
+def _losses(regression: Regression, fits: Array, rows: Array | slice = slice(None)) -> Array:
+    """The check loss (size, tau) of ``fits`` (size, tau, horizon, regressor), summed over horizons and ``rows``."""
+    projection = regression.projection
+    losses = []
+    for coefficients in fits:
+        residuals = (projection.y[:, rows] - coefficients @ projection.x[rows].T) * projection.used[:, rows]
+        losses.append(check_loss(residuals, regression.taus[:, None, None]).sum(axis=(1, 2)))
+    return np.array(losses)
+
+
+def _cross_validated_losses(regression: Regression, sizes: Array, folds: int) -> Array:
     total = np.zeros((len(sizes), len(regression.taus)))
-    for test, train, share in training_folds(regression.projection, folds):
-        total += _losses(regression, regression.solve_path(sizes * share, np.where(train, 1.0, ABSENT)), test)
+    for fold in training_folds(regression.projection, folds):
+        total += _losses(regression, minimisers(regression, sizes * fold.share, fold.weights), fold.test)
     return total
 
 
-def criterion_path(regression: Regression, sizes: Array, criterion: str, folds: int) -> Array:
-    """The criterion for each size of the penalty, averaged over the quantiles."""
-    n = regression.projection.used.sum()
-    unit = regression.projection.response_scale / n
-    if criterion == "cv":
-        return np.log(unit * _cross_validated(regression, sizes, folds)).mean(axis=1)
-    path = regression.solve_path(sizes)
-    parameters = np.array([[regression.parameters(one) for one in each] for each in path])
-    price = np.log(n) / (2 * n) if criterion == "bic" else 1 / n
-    return (np.log(unit * _losses(regression, path)) + price * parameters).mean(axis=1)
+def _free_parameters(regression: Regression, fits: Array) -> Array:
+    """p_lambda (size, tau): all coefficients, less the differences that the penalty closed."""
+    counts = np.full(fits.shape[:2], fits[0, 0].size)
+    for regressor, path in penalised_paths(regression).items():
+        for size, q in np.ndindex(counts.shape):
+            counts[size, q] -= path.differences - path.kinks(fits[size, q, :, regressor])
+    return counts
 
 
-def select(
-    design: Callable[[int], list[Projection]], lags: Sequence[int], taus: Array, smooth: Smooth | None, criterion: str
-) -> Selection:
+def _criterion(regression: Regression, sizes: Array, name: str, folds: int) -> Array:
+    """Its value for each size of the penalty, averaged over the quantiles."""
+    rows = regression.projection.used.sum()
+    to_mean_loss = regression.projection.response_scale / rows
+    if name == "cv":
+        return np.log(to_mean_loss * _cross_validated_losses(regression, sizes, folds)).mean(axis=1)
+    fits = minimisers(regression, sizes)
+    price = np.log(rows) / (2 * rows) if name == "bic" else 1 / rows
+    return (np.log(to_mean_loss * _losses(regression, fits)) + price * _free_parameters(regression, fits)).mean(axis=1)
+
+
+def select(problem: QLPProblem) -> Selection:
     """Search all candidates jointly. Responses share the lag length, and each has its own penalty."""
-    longest = design(lags[-1])
-    orders = (0,) if smooth is None else smooth._differences(longest[0].horizon)
-    sizes = np.array((0.0,) if smooth is None else smooth._penalties(PENALTIES))
-    penalties = [None if smooth is None else Penalty(order, smooth.long_run, smooth.scheme) for order in orders]
-    tried: dict[str, Sequence[float]] = {"lags": lags, "difference": orders, "penalty": sizes.tolist()}
-    if not criterion:
+    smooth = problem.options.smooth
+    lags = problem.options.lags
+    taus = problem.inputs.taus
+    differences = (0,) if smooth is None else candidate_differences(smooth, problem.impulse.horizon)
+    sizes = np.array((0.0,) if smooth is None else candidate_penalties(smooth, PENALTIES))
+    penalties = [None if smooth is None else Penalty(each, smooth.long_run, smooth.scheme) for each in differences]
+    tried: dict[str, Sequence[float]] = {"lags": lags, "difference": differences, "penalty": sizes.tolist()}
+    longest = problem.designs[lags[-1]].projections
+    if not problem.options.criteria:
         return Selection(lags[0], [Regression(each, taus, penalties[0], sizes[0]) for each in longest], tried, None)
 
-    values = np.empty((len(longest), len(lags), len(orders), len(sizes)))
-    for r, length, d in np.ndindex(values.shape[:3]):
+    (criterion,) = problem.options.criteria
+    folds = (smooth or Smooth()).folds
+    values = np.empty((len(longest), len(lags), len(differences), len(sizes)))
+    for response, length, difference in np.ndindex(values.shape[:3]):
         # Lag lengths compete on the rows that all of them have.
-        regression = Regression(design(lags[length])[r].restricted(longest[r].rows), taus, penalties[d])
-        values[r, length, d] = criterion_path(regression, sizes, criterion, (smooth or Smooth()).folds)
-    (best,) = first_minimum(values.min(axis=(2, 3)).sum(axis=0))
+        projection = problem.designs[lags[length]].projections[response].restricted(longest[response].rows)
+        candidate = Regression(projection, taus, penalties[difference])
+        values[response, length, difference] = _criterion(candidate, sizes, criterion, folds)
+
+    (length,) = first_minimum(values.min(axis=(2, 3)).sum(axis=0))
     regressions = []
-    for projection, table in zip(design(lags[best]), values[:, best], strict=True):
-        d, s = first_minimum(table)
-        regressions.append(Regression(projection, taus, penalties[d], sizes[s]))
-    return Selection(lags[best], regressions, tried, values)
+    for projection, own_values in zip(problem.designs[lags[length]].projections, values[:, length], strict=True):
+        difference, size = first_minimum(own_values)
+        regressions.append(Regression(projection, taus, penalties[difference], sizes[size]))
+    return Selection(lags[length], regressions, tried, values)

@@ -1,31 +1,33 @@
 """The `QLPI` estimator."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, ClassVar
 
 from bayesqlp import _options
-from bayesqlp._parallel import run_tasks, single_blas
-from bayesqlp._types import Array
+from bayesqlp._parallel import Workers, single_blas
+from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
-from bayesqlp.data.projection import Projection
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators import gridded
-from bayesqlp.estimators.gridded_results import pymc_model
-from bayesqlp.estimators.instrumentable import Instrumentable
-from bayesqlp.estimators.qlpi import assembly
-from bayesqlp.estimators.qlpi.grid import automatic_range
-from bayesqlp.estimators.qlpi.inverse import Inversion, Tabulation, natural_scale, outer_points
-from bayesqlp.estimators.reporting import Report
-from bayesqlp.inference.bootstrap import Bootstrap
-from bayesqlp.results.instrumented import InstrumentedEstimate, InstrumentedPosterior
+from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, draw_size, impulse_arguments
+from bayesqlp.estimators.common.instruments import instrument_arguments, with_instruments
+from bayesqlp.estimators.common.smooth import SmoothOption, as_smooth
+from bayesqlp.estimators.qlpi.fit import fit
+from bayesqlp.estimators.qlpi.graph import graph
+from bayesqlp.estimators.qlpi.grid import GridOption, checked_grid, grids_by_response
+from bayesqlp.estimators.qlpi.problem import QLPIOptions, QLPIProblem, pose
+from bayesqlp.estimators.qlpi.results import QLPIEstimate, QLPIPosterior
+from bayesqlp.estimators.qlpi.sample import sample
+from bayesqlp.estimators.qlpi.solve import QLPISolution, solve
+from bayesqlp.inference.bootstrap import requested_bootstrap
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class QLPI(Instrumentable[InstrumentedPosterior]):
+@dataclass(eq=False, repr=False, kw_only=True)
+class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     """Quantile local projections identified by an external instrument, plain or smooth (Ruzicka 2024, section 4).
 
     Arguments that `QLP` has too mean the same, but the order of ``variables`` plays no part: only their lags are
@@ -53,50 +55,63 @@ class QLPI(Instrumentable[InstrumentedPosterior]):
     ['interval', 'interval', 'interval']
     """
 
-    grid: Any = None
+    response: Names
+    shock: str
+    variables: Sequence[str] | None = None
+    controls: Controls = None
+    dummies: Dummies = None
+    lags: int = 4
+    horizon: int = 20
+    shock_size: float | str = 1.0
+    outcome: str | Mapping[str, str] = "level"
+    smooth: SmoothOption = None
+    instrument: Names | None = None
+    instrument_lags: int | None = None
+    grid: GridOption = None
     covariance: str = "factored"
     bandwidth: int | None = None
 
-    def __post_init__(self) -> None:
-        if not self._instruments:
+    _prior_keys: ClassVar[tuple[str, ...]] = ("irf",)
+
+    def _impulse(self) -> Impulse:
+        if self.instrument is None or not _options.listed(self.instrument):
             raise SpecificationError("QLPI needs an instrument: name at least one column.")
-        if self.bandwidth is not None:
-            self._set(bandwidth=_options.integer("bandwidth", self.bandwidth))
+        return with_instruments(
+            checked_impulse(self, self.response, self.outcome), self.instrument, self.instrument_lags
+        )
+
+    def _checked(self) -> dict[str, object]:
+        impulse = self._impulse()
         if _options.choice("covariance", self.covariance, ("factored", "hac")) != "hac" and self.bandwidth is not None:
             raise SpecificationError("bandwidth belongs to covariance='hac'.")
-        super().__post_init__()
-        self._set(grid=gridded.checked_grid(self.grid, self._responses))
+        return {
+            **super()._checked(),
+            **impulse_arguments(self, impulse),
+            **instrument_arguments(self.instrument, impulse),
+            "outcome": impulse.outcome,
+            "lags": _options.integer("lags", self.lags),
+            "smooth": as_smooth(self.smooth),
+            "grid": checked_grid(self.grid, impulse.responses),
+            "bandwidth": _options.optional_integer("bandwidth", self.bandwidth),
+        }
 
-    def _grid_for(self, response: str) -> Any:
-        return self.grid.get(response) if isinstance(self.grid, Mapping) else self.grid
+    def _pose(self) -> QLPIProblem:
+        impulse = self._impulse()
+        grids = grids_by_response(self.grid, impulse.responses)
+        options = QLPIOptions(self.lags, as_smooth(self.smooth), grids, self.covariance, self.bandwidth)
+        return pose(self._inputs(impulse.columns), impulse, options)
 
-    def _tabulate(self, projection: Projection) -> Tabulation:
-        inversion = Inversion(projection, self._taus, self.covariance, self.bandwidth)
-        nodes = outer_points(projection)
-        outer = inversion.tabulate(nodes)[0]
-        given = self._grid_for(projection.response)
-        if isinstance(given, tuple):
-            grid: Array = np.array(given) / projection.unit
-        else:
-            ends = automatic_range(nodes, outer, natural_scale(projection), projection.known)
-            grid = np.linspace(*ends, given or gridded.default_points(self.smooth))
-        moments, whiteners = inversion.tabulate(np.tile(grid, (len(nodes), 1)))
-        table = gridded.Table(projection, self._taus, grid, moments).smoothed(self.smooth)
-        return Tabulation(inversion, table, whiteners, nodes, outer)
+    def _solve(self, workers: Workers) -> QLPISolution:
+        return solve(self.problem, workers)
 
-    def _tabulations(self, n_jobs: int, progress: bool | None) -> list[Tabulation]:
-        """One for each response; `fit` and `sample` share them."""
-        if not self._tabulated:
-            tasks = [(projection,) for projection in self._projections]
-            options: dict[str, Any] = {"n_jobs": n_jobs if len(tasks) > 1 else 1, "progress": progress}
-            self._tabulated.extend(
-                list(run_tasks(self._tabulate, tasks, total=len(tasks), label="Inverting", **options))
-            )
-        return self._tabulated
+    def _draw_size(self) -> int:
+        return draw_size(self.problem)
 
-    @cached_property
-    def _tabulated(self) -> list[Tabulation]:
-        return []
+    def _sample(self, settings: Settings) -> QLPIPosterior:
+        return sample(self.problem, self._solution(settings.workers), settings)
+
+    def _to_pymc(self) -> "pm.Model":
+        return graph(self.problem, self._solution())
 
     @_options.spell_checked
     def fit(
@@ -108,7 +123,7 @@ class QLPI(Instrumentable[InstrumentedPosterior]):
         seed: int | None = None,
         n_jobs: int = -1,
         progress: bool | None = None,
-    ) -> InstrumentedEstimate:
+    ) -> QLPIEstimate:
         """The paper's estimator (22) or (23), with confidence bands.
 
         Parameters
@@ -119,12 +134,7 @@ class QLPI(Instrumentable[InstrumentedPosterior]):
         replications, block_length, seed, n_jobs, progress
             Of the bootstraps, as for `QLP`. Each replication repeats the whole grid.
         """
-        bootstrap = Bootstrap.for_bands(bands, replications, block_length, seed, n_jobs, progress)
+        workers = Workers(n_jobs, progress)
+        bootstrap = requested_bootstrap(bands, replications, block_length, seed, workers)
         with single_blas():
-            return assembly.estimate(self, self._tabulations(n_jobs, progress), bootstrap)
-
-    def _to_pymc(self) -> Any:
-        return pymc_model(Report(self, self._projections), [each.table for each in self._tabulations(1, False)])
-
-    def _sample(self, settings: Settings) -> InstrumentedPosterior:
-        return assembly.posterior(self, self._tabulations(settings.n_jobs, settings.progress), settings)
+            return fit(self.problem, self._solution(workers), bootstrap)

@@ -6,6 +6,13 @@ import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
+from bayesqlp.estimators.qlpi.inversion import (
+    exogenous_regressors,
+    instrument_persistence,
+    net_outcomes,
+    sharp_signs,
+    snapped,
+)
 from bayesqlp.inference import factored
 from bayesqlp.inference.instruments import instrumented_rows
 from bayesqlp.inference.longrun import long_run_variance
@@ -14,37 +21,51 @@ from bayesqlp.solvers.simplex import quantile_regressions
 
 
 @dataclass(frozen=True)
-class Normal:
+class NormalApproximation:
     coefficients: Array  # (tau, horizon, regressor)
     errors: Array  # the same, in the data's units
-    influence: Array  # (time, tau, horizon), on the response
+    influence: Array  # (row, tau, horizon), on the response
     correlation: Array  # of the response over (tau, horizon); it needs no density, so a weak instrument does no harm
 
 
-def approximate(projection: Projection, taus: Array, paths: Array) -> Normal:
-    """Around the responses ``paths`` (tau, horizon)."""
-    count, steps, p = *paths.shape, projection.x.shape[1]
-    instrument, mapping = projection.instrumented(), projection.natural_map()[0]
-    coefficients, errors = np.empty((2, count, steps, p))
-    rows, signs, influence = np.zeros((3, len(instrument), count, steps))
-    for h, used in enumerate(projection.used):
-        x, y = projection.x[used], projection.y[h, used] - paths[:, h, None] * projection.x[used, -1]
-        both = np.hstack([x[:, :-1], projection.z[used]])
-        fitted = np.array([quantile_regressions(both, y[[q]], taus[[q]])[0, 0] for q in range(count)])
-        coefficients[:, h] = np.column_stack([fitted[:, : p - 1], paths[:, h]])
-        residuals = y - fitted @ both.T
-        residuals[np.abs(residuals) < 1e-9 * np.abs(residuals).mean(axis=1, keepdims=True)] = 0.0
-        mapped = (
-            instrumented_rows(x, instrument[used], factored.densities_at_fit(residuals, taus, both.shape[1]))
-            @ mapping.T
-        )
-        series = (mapped * scores(residuals, taus)[..., None]).swapaxes(0, 1)
-        serial = long_run_variance(projection.on_calendar(series, used), int(projection.horizons[h]))
-        errors[:, h] = np.sqrt(np.maximum(serial, (taus * (1 - taus))[:, None] * np.sum(mapped**2, axis=1)))
-        influence[used, :, h], rows[used, :, h] = series[..., -1], instrument[used, None]
-        signs[used, :, h] = factored.unit_signs(residuals, taus, 1e-9 * residuals.std(axis=1)).T
-    rows, signs = (projection.on_calendar(each.reshape(len(each), -1)) for each in (rows, signs))
-    persistence = factored.persistence(projection.on_calendar(instrument), projection.horizon)
-    covariance = factored.factored_covariance(rows, signs, persistence)
+def _fit_at(projection: Projection, h: int, taus: Array, responses: Array) -> tuple[Array, Array]:
+    """The controls' coefficients (tau, control) and the residuals (tau, used row), given each quantile's response."""
+    x = exogenous_regressors(projection, h)
+    y = net_outcomes(projection, h, responses)
+    fitted = np.array([quantile_regressions(x, y[[q]], taus[[q]])[0, 0] for q in range(len(taus))])
+    return fitted[:, : projection.regressors - 1], snapped(y - fitted @ x.T)
+
+
+def _correlation(projection: Projection, instrument: Array, signs: Array) -> Array:
+    """That of the moments over (tau, horizon), from their ``signs`` (row, tau, horizon)."""
+    rows = np.broadcast_to((instrument * projection.used).T[:, None, :], signs.shape)
+    covariance = factored.factored_covariance(
+        projection.on_calendar(rows.reshape(len(rows), -1)),
+        projection.on_calendar(signs.reshape(len(rows), -1)),
+        instrument_persistence(projection),
+    )
     deviations = np.sqrt(np.diag(covariance))
-    return Normal(coefficients, errors, influence, covariance / np.outer(deviations, deviations))
+    return covariance / np.outer(deviations, deviations)
+
+
+def approximate(projection: Projection, taus: Array, paths: Array) -> NormalApproximation:
+    """Around the responses ``paths`` (tau, horizon)."""
+    instrument = projection.instrumented()
+    to_natural = projection.natural_map().matrix
+    exogenous = projection.regressors - 1 + projection.z.shape[1]
+    coefficients = np.empty((*paths.shape, projection.regressors))
+    errors = np.empty(coefficients.shape)
+    influence = np.zeros((len(instrument), *paths.shape))
+    signs = np.zeros(influence.shape)
+    for h, used in enumerate(projection.used):
+        controls, residuals = _fit_at(projection, h, taus, paths[:, h])
+        coefficients[:, h] = np.column_stack([controls, paths[:, h]])
+        densities = factored.densities_at_fit(residuals, taus, exogenous)
+        rows = instrumented_rows(projection.x[used], instrument[used], densities) @ to_natural.T
+        terms = (rows * scores(residuals, taus)[..., None]).swapaxes(0, 1)  # (row, tau, regressor)
+        serial = long_run_variance(projection.on_calendar(terms, used), int(projection.horizons[h]))
+        independent = (taus * (1 - taus))[:, None] * np.sum(rows**2, axis=1)
+        errors[:, h] = np.sqrt(np.maximum(serial, independent))
+        influence[used, :, h] = terms[..., -1]
+        signs[used, :, h] = sharp_signs(residuals, taus).T
+    return NormalApproximation(coefficients, errors, influence, _correlation(projection, instrument, signs))

@@ -2,29 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
-import numpy as np
+import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._parallel import single_blas
+from bayesqlp._parallel import Workers, single_blas
+from bayesqlp._types import Numbers
+from bayesqlp.bayes.priors import all_flat, resolve
 from bayesqlp.bayes.settings import Settings
-from bayesqlp.data.dates import label
-from bayesqlp.data.projection import SPARE_ROWS, Term, build_projection, lagged_table, standardise
-from bayesqlp.errors import DataError, SpecificationError
-from bayesqlp.estimators.backtest import Forecaster
-from bayesqlp.estimators.curves import REGIONS, Curves
-from bayesqlp.estimators.sqvar import assembly, screening
+from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.common.backtest import Forecaster, as_window, backtest
+from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.estimators.common.spline_fit import checked_basis
+from bayesqlp.estimators.sqvar.fit import fit
+from bayesqlp.estimators.sqvar.graph import graph
+from bayesqlp.estimators.sqvar.problem import SQVAROptions, SQVARProblem, pose
+from bayesqlp.estimators.sqvar.results import SQVAREstimate, SQVARPosterior
+from bayesqlp.estimators.sqvar.sample import sample
+from bayesqlp.estimators.sqvar.solve import SQVARSolution, solve
 from bayesqlp.inference.copula import COPULAS
-from bayesqlp.inference.splines import ISplines
-from bayesqlp.results.system import SystemEstimate, SystemPosterior
 
-_MOST_REGRESSORS = 100  # beyond which one equation takes many minutes, and its simplex is nearly flat
+if TYPE_CHECKING:
+    import pymc as pm
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SQVAR(Forecaster[SystemPosterior]):
+@dataclass(eq=False, repr=False, kw_only=True)
+class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
     """A quantile VAR whose quantiles cannot cross, with selection of its lags (Ando, Hoshino and Tsay).
 
     Parameters
@@ -60,119 +64,89 @@ class SQVAR(Forecaster[SystemPosterior]):
     lags: int = 1
     knots: int = 4
     quantile_grid: int = 30
-    penalty: float | Sequence[float] | str = "bic"
+    penalty: Numbers | str = "bic"
     shrinkage: float = 1.0
     screen: bool | int = False
     copula: str = "gaussian"
     region: str = "simplex"
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("slopes", "intercept")
-    _continuous = True
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        knots = _options.integer("knots", self.knots)
-        self._set(
-            variables=_options.names("variables", self.variables),
-            lags=_options.integer("lags", self.lags, 1),
-            knots=knots,
-            quantile_grid=ISplines(knots).checked_grid(self.quantile_grid),
-            shrinkage=_options.number("shrinkage", self.shrinkage, 0),
-            screen=self.screen if isinstance(self.screen, bool) else _options.integer("screen", self.screen, 1),
-        )
+    def _penalties(self) -> tuple[float, ...] | None:
         if isinstance(self.penalty, str):
             _options.choice("penalty", self.penalty, ["bic"], "numbers")
-        else:
-            tried = sorted({_options.number("penalty", value, 0) for value in _options.listed(self.penalty)})
-            self._set(penalty=tried[0] if len(tried) == 1 else tuple(tried))
-        if not self.variables or self.penalty == ():
+            return None
+        return tuple(sorted({_options.number("penalty", value, 0) for value in _options.listed(self.penalty)}))
+
+    def _checked(self) -> dict[str, object]:
+        variables = _options.names("variables", self.variables)
+        basis = checked_basis(self.knots, self.quantile_grid, self.region)
+        penalties = self._penalties()
+        if not variables or penalties == ():
             raise SpecificationError("variables and penalty must not be empty.")
-        _options.choice("copula", self.copula, COPULAS)
-        _options.choice("region", self.region, REGIONS)
-        if any(getattr(prior, "distribution", "") != "Flat" for prior in (self.priors or {}).values()):
+        if not all_flat(resolve(self.priors, self._prior_keys)):
             raise SpecificationError("SQVAR takes only priors='flat', or a shrinkage. Extend to_pymc() for more.")
-        self._read(self.variables)
-        if self.lags >= len(self._frame):
-            raise DataError(f"{self.lags} lags leave none of the {len(self._frame)} rows. Use fewer lags.")
-        self._check_tails(min(len(curves.projection.x) for curves in self._equations))
-        for name in self.variables:
-            self._check_ties(name, self._frame[name].dropna().to_numpy())
+        checked = {
+            **super()._checked(),
+            "variables": variables,
+            "lags": _options.integer("lags", self.lags, 1),
+            "knots": basis.splines.knots,
+            "quantile_grid": basis.grid,
+            "shrinkage": _options.number("shrinkage", self.shrinkage, 0),
+            "screen": self.screen if isinstance(self.screen, bool) else _options.integer("screen", self.screen, 1),
+            "copula": _options.choice("copula", self.copula, COPULAS),
+        }
+        if penalties is not None:
+            checked["penalty"] = penalties[0] if len(penalties) == 1 else penalties
+        return checked
 
-    def _screened(self, terms: list[Term]) -> list[list[Term]]:
-        """Each equation's regressors."""
-        if self.screen is False:
-            return [terms] * len(self.variables)
-        standardised = np.column_stack([standardise(name, self._frame[name].to_numpy())[0] for name in self.variables])
-        x, y, _ = lagged_table(standardised, self.lags)
-        if len(x) < 3 * SPARE_ROWS:
-            raise DataError(f"Screening needs {3 * SPARE_ROWS} rows with every series and lag, and {len(x)} are left.")
-        with single_blas():
-            masks = screening.kept(screening.screening_scores(x, y.T), self.screen, len(x))
-        return [[term for term, keep in zip(terms, mask, strict=True) if keep] for mask in masks]
-
-    @cached_property
-    def _equations(self) -> list[Curves]:
-        chosen = self._screened([Term(name, lag) for lag in range(1, self.lags + 1) for name in self.variables])
-        if (most := max(map(len, chosen))) > _MOST_REGRESSORS:
-            raise SpecificationError(
-                f"An equation has {most} regressors, and the limit is {_MOST_REGRESSORS}. Use fewer lags, or screen "
-                "with true or the number to keep."
-            )
-        return [
-            Curves.of(
-                self._frame,
-                build_projection(self._frame, name, terms, "level", 0),
-                self.knots,
-                self.quantile_grid,
-                self.region,
-            )
-            for name, terms in zip(self.variables, chosen, strict=True)
-        ]
-
-    @property
-    def _shrinkage(self) -> float:
-        return 0.0 if "slopes" in (self.priors or {}) else self.shrinkage
-
-    def _description(self) -> list[str]:
-        projections = [curves.projection for curves in self._equations]
-        rows, sizes = (
-            min((each.rows[each.used[0]] for each in projections), key=len),
-            [len(each.terms) for each in projections],
+    def _pose(self) -> SQVARProblem:
+        inputs = self._inputs(self.variables)
+        options = SQVAROptions(
+            variables=self.variables,
+            lags=self.lags,
+            basis=checked_basis(self.knots, self.quantile_grid, self.region),
+            penalties=self._penalties(),
+            shrinkage=0.0 if "slopes" in inputs.priors else self.shrinkage,  # that prior can only be flat
+            screen=self.screen,
+            copula=self.copula,
         )
-        first, last = map(label, self._frame.index[rows[[0, -1]]])
-        missing = len(self._frame) - self.lags - len(rows)
-        lines = [
-            f"Quantile VAR of {', '.join(self.variables)} with {self.lags} lag{'s' * (self.lags > 1)}.",
-            self._equations[0].sentence(),
-            f"Sample: {first} to {last}, {len(rows)} rows"
-            + f"; {missing} rows dropped for missing values" * (missing > 0)
-            + ".",
-        ]
-        if self.screen is not False:
-            lines.append(f"Screening kept {min(sizes)} to {max(sizes)} of {self.lags * len(sizes)} lags an equation.")
-        return lines
+        return pose(inputs, options)
+
+    def _solve(self, workers: Workers) -> SQVARSolution:
+        return solve(self.problem, workers)
+
+    def _sample(self, settings: Settings) -> SQVARPosterior:
+        return sample(self.problem, self._solution(settings.workers), settings)
+
+    def _to_pymc(self) -> "pm.Model":
+        return graph(self.problem, self._solution())
 
     @_options.spell_checked
     def fit(
         self, *, bands: str = "closed_form", seed: int | None = None, n_jobs: int = -1, progress: bool | None = None
-    ) -> SystemEstimate:
+    ) -> SQVAREstimate:
         """Algorithm 1, with the bands of Theorem 4.3 and the copula of section 3.3.
 
         It is not random; ``seed`` exists so that one call serves every estimator. Workers share out the equations.
         """
         _options.choice("bands", bands, ["closed_form"])
+        workers = Workers(n_jobs, progress)
         with single_blas():
-            return assembly.estimate(self, n_jobs, progress)
+            return fit(self.problem, self._solution(workers), workers)
 
-    def _to_pymc(self) -> Any:
-        return assembly.pymc_model(self)
+    backtest = backtest
 
-    def _forecast(self, result: Any, horizon: int) -> Any:
-        return result.forecast(horizon=horizon, draws=20)
+    def _forecaster(self) -> Forecaster:
+        return Forecaster(
+            inputs=self.problem.inputs,
+            outcomes=dict.fromkeys(self.variables, "level"),
+            longest_horizon=None,
+            has_every_quantile=True,
+            has_dummies=False,
+            rebuild=self._on_stretch,
+            forecast=lambda result, horizon: result.forecast(horizon=horizon, draws=20),
+        )
 
-    @property
-    def _responses(self) -> list[str]:
-        return list(self.variables)
-
-    def _sample(self, settings: Settings) -> SystemPosterior:
-        return assembly.posterior(self, settings)
+    def _on_stretch(self, stretch: pd.DataFrame) -> "SQVAR":
+        return self.replace(data=as_window(stretch, self.problem.inputs), exclude=None)

@@ -6,7 +6,6 @@ draws at once and as a PyMC graph. statsmodels' VAR does neither, and serves as 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,85 +14,116 @@ from bayesqlp.data.projection import Projection, Term
 from bayesqlp.errors import DataError
 
 
-def _one_step(projections: Sequence[Projection]) -> tuple[Array, Array]:
-    used = projections[0].used[0]
-    return projections[0].x[used], np.array([projection.y[0, used] for projection in projections])
-
-
-def information(projections: Sequence[Projection], criterion: str) -> float:
-    """The log determinant of the residuals' covariance, plus Schwarz's or Akaike's price for the coefficients."""
-    x, y = _one_step(projections)
-    residuals, n = y - np.linalg.lstsq(x, y.T, rcond=None)[0].T @ x.T, len(x)
-    price = np.log(n) if criterion == "bic" else 2.0
-    return float(np.linalg.slogdet(residuals @ residuals.T / n)[1] + price * len(y) * x.shape[1] / n)
-
-
 @dataclass(frozen=True)
 class MeanVAR:
-    """``parameters`` (variable + 1, regressor) are each equation's coefficients, then the shock's impact, padded."""
-
-    parameters: Array
+    parameters: Array  # (variable + 1, regressor): each equation's coefficients, then the shock's impact, padded
     influence: Array  # (row, variable + 1, regressor), robust to heteroskedasticity
     state: Array  # the regressors that are the VAR's state, the most recent lag first
-    deviations: Array  # of the one-step errors
+    deviations: Array  # (variable): of the one-step errors
+    shocks: Array  # (row): the structural shock
     shock_deviation: float
-    shocks: Array  # the structural shock in each row
 
-    @classmethod
-    def fit(cls, projections: Sequence[Projection], variables: Sequence[str], shock: str, lags: int) -> "MeanVAR":
-        (x, y), i, count = _one_step(projections), variables.index(shock), len(variables)
-        inverse = np.linalg.pinv(x)
-        coefficients = y @ inverse.T
-        errors, spare = y - coefficients @ x.T, len(x) - x.shape[1]
-        if np.linalg.matrix_rank(errors, rtol=1e-7) < count:
-            raise DataError("The variables' one-step errors are collinear, so the shock is not identified.")
-        # The structural shock is what is left of its variable's error after those ordered before it.
-        structural = errors[i] - errors[:i].T @ np.linalg.lstsq(errors[:i].T, errors[i], rcond=None)[0]
-        parameters, influence = np.zeros((count + 1, x.shape[1])), np.zeros((len(x), count + 1, x.shape[1]))
-        parameters[:count], parameters[count, i] = coefficients, 1.0
-        influence[:, :count] = errors.T[:, :, None] * inverse.T[:, None, :]
-        for j in range(i + 1, count):
-            parameters[count, j] = errors[j] @ structural / (structural @ structural)
-            rest = errors[j] - errors[: i + 1].T @ np.linalg.lstsq(errors[: i + 1].T, errors[j], rcond=None)[0]
-            influence[:, count, j] = structural * rest / (structural @ structural)
-        terms = projections[0].terms
-        state = np.array([1 + terms.index(Term(name, lag)) for lag in range(lags) for name in variables])
-        deviations = np.sqrt(np.sum(errors**2, axis=1) / spare)
-        return cls(
-            parameters,
-            influence * np.sqrt(len(x) / spare),
-            state,
-            deviations,
-            np.sqrt(structural @ structural / spare),
-            structural,
-        )
+    @property
+    def variables(self) -> int:
+        return len(self.deviations)
 
     @property
     def impact(self) -> Array:
-        return self.parameters[-1, : len(self.deviations)]
+        return self.parameters[-1, : self.variables]
 
     @property
-    def largest_root(self) -> float:
-        count, size = len(self.deviations), len(self.state)
-        companion = np.vstack([self.parameters[:count, self.state], np.eye(size)[: size - count]])
-        return float(np.abs(np.linalg.eigvals(companion)).max())
+    def current(self) -> Array:
+        """The regressors that are the variables at t."""
+        return self.state[: self.variables]
 
-    def responses(
-        self, parameters: Any, one_step: Any, horizon: int, join: Callable[..., Any] = np.concatenate
-    ) -> tuple[Any, Any]:
-        """The mean response and QIRF2 (12), each (draw, variable, tau, horizon), for arrays or PyTensor variables.
 
-        ``parameters`` has a leading draw axis, and ``one_step`` is (draw, variable, tau, regressor).
-        """
-        count, size = len(self.deviations), len(self.state)
-        slopes, gammas = parameters[:, :count][:, :, self.state], one_step[:, :, :, self.state]
-        impact = parameters[:, count, :count]
-        state = (impact[:, None, :] * np.eye(size, count)).sum(axis=2)
-        means = [impact[:, :, None, None]]
-        quantiles = [means[0] + 0 * gammas[:, :, :, :1]]
-        for _ in range(horizon):
-            quantiles.append((gammas * state[:, None, None, :]).sum(axis=3)[:, :, :, None])
-            following = (slopes * state[:, None, :]).sum(axis=2)
-            means.append(following[:, :, None, None])
-            state = join([following, state[:, : size - count]], axis=1) if size > count else following
-        return join(means, axis=3), join(quantiles, axis=3)
+def _one_step(equations: Sequence[Projection]) -> tuple[Array, Array]:
+    """Regressors (row, regressor) and outcomes (variable, row)."""
+    used = equations[0].used[0]
+    return equations[0].x[used], np.array([equation.y[0, used] for equation in equations])
+
+
+def _unexplained(target: Array, regressors: Array) -> Array:
+    """The least-squares residual of ``target`` (row) on ``regressors`` (regressor, row)."""
+    return target - regressors.T @ np.linalg.lstsq(regressors.T, target, rcond=None)[0]
+
+
+def information(equations: Sequence[Projection], criterion: str) -> float:
+    """The log determinant of the residuals' covariance, plus Schwarz's or Akaike's price for the coefficients."""
+    x, y = _one_step(equations)
+    rows, regressors = x.shape
+    residuals = y - np.linalg.lstsq(x, y.T, rcond=None)[0].T @ x.T
+    price = np.log(rows) if criterion == "bic" else 2.0
+    _, log_determinant = np.linalg.slogdet(residuals @ residuals.T / rows)
+    return float(log_determinant + price * len(y) * regressors / rows)
+
+
+def _recursive_impact(errors: Array, shock: int) -> tuple[Array, Array, Array]:
+    """The structural shock (row), its impact (variable), and each row's influence on that (row, variable)."""
+    # The structural shock is what is left of its variable's error after those ordered before it.
+    structural = _unexplained(errors[shock], errors[:shock])
+    impact = np.eye(len(errors))[shock]
+    influence = np.zeros(errors.T.shape)
+    for later in range(shock + 1, len(errors)):
+        impact[later] = errors[later] @ structural / (structural @ structural)
+        influence[:, later] = structural * _unexplained(errors[later], errors[: shock + 1]) / (structural @ structural)
+    return structural, impact, influence
+
+
+def fit_mean(equations: Sequence[Projection], shock: str, lags: int) -> MeanVAR:
+    """By least squares, from each variable's ``equations`` in the recursive order."""
+    names = [equation.response for equation in equations]
+    x, y = _one_step(equations)
+    rows, regressors = x.shape
+    pseudo_inverse = np.linalg.pinv(x)
+    coefficients = y @ pseudo_inverse.T
+    errors = y - coefficients @ x.T
+    if np.linalg.matrix_rank(errors, rtol=1e-7) < len(names):
+        raise DataError("The variables' one-step errors are collinear, so the shock is not identified.")
+    structural, impact, on_impact = _recursive_impact(errors, names.index(shock))
+
+    parameters = np.zeros((len(names) + 1, regressors))
+    parameters[:-1] = coefficients
+    parameters[-1, : len(names)] = impact
+    influence = np.zeros((rows, *parameters.shape))
+    influence[:, :-1] = errors.T[:, :, None] * pseudo_inverse.T[:, None, :]
+    influence[:, -1, : len(names)] = on_impact
+    degrees_of_freedom = rows - regressors
+    return MeanVAR(
+        parameters=parameters,
+        influence=influence * np.sqrt(rows / degrees_of_freedom),
+        state=np.array([1 + equations[0].terms.index(Term(name, lag)) for lag in range(lags) for name in names]),
+        deviations=np.sqrt(np.sum(errors**2, axis=1) / degrees_of_freedom),
+        shocks=structural,
+        shock_deviation=float(np.sqrt(structural @ structural / degrees_of_freedom)),
+    )
+
+
+def largest_root(mean: MeanVAR) -> float:
+    size = len(mean.state)
+    companion = np.vstack([mean.parameters[:-1, mean.state], np.eye(size)[: size - mean.variables]])
+    return float(np.abs(np.linalg.eigvals(companion)).max())
+
+
+def propagate(
+    mean: MeanVAR, parameters: Array, one_step: Array, horizon: int, concatenate: Callable[..., Array] = np.concatenate
+) -> tuple[Array, Array]:
+    """The mean response and QIRF2 (12), each (draw, variable, tau, horizon); the first has one tau for all.
+
+    ``parameters`` are draws of the mean's, and ``one_step`` (draw, variable, tau, regressor) of the quantile equations.
+    They may be PyTensor variables, given its ``concatenate``; so products are written as sums.
+    """
+    variables = mean.variables
+    size = len(mean.state)
+    mean_slopes = parameters[:, :variables][:, :, mean.state]
+    quantile_slopes = one_step[:, :, :, mean.state]
+    impact = parameters[:, variables, :variables]
+    state = (impact[:, None, :] * np.eye(size, variables)).sum(axis=2)  # (draw, state)
+    means = [impact[:, :, None, None]]
+    quantiles = [means[0] + 0 * quantile_slopes[:, :, :, :1]]  # on impact, all quantiles move with the mean
+    for _ in range(horizon):
+        quantiles.append((quantile_slopes * state[:, None, None, :]).sum(axis=3)[:, :, :, None])
+        following = (mean_slopes * state[:, None, :]).sum(axis=2)
+        means.append(following[:, :, None, None])
+        state = concatenate([following, state[:, : size - variables]], axis=1) if size > variables else following
+    return concatenate(means, axis=3), concatenate(quantiles, axis=3)

@@ -1,14 +1,14 @@
-"""One horizon's quantile equations, for all variables and quantiles, in standardised units."""
+"""One horizon's quantile equations, for all variables and quantiles, in standardised units.
 
-from collections.abc import Sequence
+Equations run over variables, then quantiles.
+"""
+
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.bayes.moments import MomentPosterior
-from bayesqlp.data.projection import Projection
 from bayesqlp.errors import DataError
 from bayesqlp.inference import factored
 from bayesqlp.inference.density import normal_density
@@ -17,128 +17,137 @@ from bayesqlp.inference.sandwich import weighted_rows
 
 DENSITIES = ("residual", "kernel")
 _LEAST_SCALE = 0.25  # of the average: a linear scale can turn negative, and its inverse weighs the rows
-
-
-def _location_scale_densities(x: Array, residuals: Array, taus: Array) -> Array:
-    """Densities (equation, row) of errors that are a common shape times a scale linear in the regressors."""
-    sizes = np.abs(residuals - np.median(residuals, axis=1, keepdims=True))
-    scales = np.maximum(sizes @ np.linalg.pinv(x).T @ x.T, _LEAST_SCALE * sizes.mean(axis=1, keepdims=True))
-    return factored.densities_at_fit(residuals / scales, taus, x.shape[1]).mean(axis=1, keepdims=True) / scales
-
-
-def _product_kernel_densities(x: Array, y: Array, fitted: Array) -> Array:
-    """Equation (17), with normal kernels, the normal reference bandwidth, and the sparsest 1% of rows trimmed."""
-    w = x[:, 1:] / x[:, 1:].std(axis=0)
-    bandwidth = (4 / (w.shape[1] + 3) / len(w)) ** (1 / (w.shape[1] + 5))
-    densities, marginal = np.empty(y.shape), np.empty(len(w))
-    widths = bandwidth * y.std(axis=1, keepdims=True)
-    for t, row in enumerate(w):
-        near = np.exp(-0.5 * np.sum((w - row) ** 2, axis=1) / bandwidth**2)
-        marginal[t] = near.sum()
-        densities[:, t] = normal_density((y - fitted[:, [t]]) / widths) / widths @ near / marginal[t]
-    if np.median(marginal) < 5:
-        raise DataError(
-            f"With {w.shape[1]} regressors, the product kernel finds next to no neighbours among {len(w)} rows. Use "
-            "density='residual'."
-        )
-    return densities * (marginal > np.quantile(marginal, 0.01))
+_FEWEST_NEIGHBOURS = 5
+_NEWTON_STEPS = 120
 
 
 @dataclass(frozen=True)
-class System:
-    """Equations run over variables, then quantiles. ``density`` is None for equation-by-equation estimation."""
-
-    x: Array
+class Equations:
+    x: Array  # (row, regressor)
     y: Array  # (equation, row)
-    taus: Array  # by equation
-    first_step: Array  # (equation, regressor)
-    density: str | None
+    taus: Array  # (equation)
+    first_step: Array  # (equation, regressor): each one's quantile regression
 
-    @classmethod
-    def at(cls, projections: Sequence[Projection], h: int, taus: Array, fits: Array, density: str | None) -> "System":
-        """``fits`` are the quantile regressions (variable, tau, horizon, regressor)."""
-        used = projections[0].used[h]
-        y = np.repeat([projection.y[h, used] for projection in projections], len(taus), axis=0)
-        return cls(projections[0].x[used], y, np.tile(taus, len(projections)), np.concatenate(fits[:, :, h]), density)
 
-    @cached_property
-    def _residuals(self) -> Array:
-        residuals = self.y - self.first_step @ self.x.T
-        return np.where(np.abs(residuals) < 1e-9 * np.abs(residuals).mean(), 0.0, residuals)
+@dataclass(frozen=True)
+class SystemFit:
+    estimate: Array  # (equation, regressor)
+    covariances: Array  # (equation, regressor, regressor). Beyond one step they hold for the shock's effect
+    influence: Array  # (row, equation, regressor): what ties the estimates to each other and to the mean SVAR
+    criterion: MomentPosterior | None  # (18), if the system is estimated efficiently
 
-    @cached_property
-    def signs(self) -> Array:
-        """Scores (equation, row) whose cross-products are T, with its known diagonal tau (1 - tau)."""
-        return factored.unit_signs(self._residuals, self.taus, 1e-9 * self._residuals.std(axis=1))
 
-    @cached_property
-    def _rows(self) -> Array:
-        return weighted_rows(self.x, factored.densities_at_fit(self._residuals, self.taus, self.x.shape[1]))
+def _residuals(equations: Equations) -> Array:
+    residuals = equations.y - equations.first_step @ equations.x.T
+    return np.where(np.abs(residuals) < 1e-9 * np.abs(residuals).mean(), 0.0, residuals)
 
-    @cached_property
-    def _separate_covariances(self) -> Array:
-        """Proposition 1 with identity weights, by equation."""
-        return (self.taus * (1 - self.taus))[:, None, None] * (self._rows.transpose(0, 2, 1) @ self._rows)
 
-    @cached_property
-    def posterior(self) -> MomentPosterior:
-        """The criterion (18)."""
-        if self.density == "kernel":
-            densities = _product_kernel_densities(self.x, self.y, self.first_step @ self.x.T)
-        else:
-            densities = _location_scale_densities(self.x, self._residuals, self.taus)
-        scores = self.signs @ self.signs.T
-        if np.linalg.cond(scores) > 1e8:
-            raise DataError(
-                "Two quantiles of one variable have the same observations below them, as happens when it is often "
-                "zero. Use fewer quantiles, or criterion='laplace'."
-            )
-        weights = densities.T[:, :, None] * np.linalg.inv(scores)
-        loaded = (densities.T[:, :, None] * self.x[:, None, :]).reshape(len(self.x), -1)
-        information = (loaded.T @ loaded) * np.kron(np.linalg.inv(scores), np.ones((self.x.shape[1],) * 2))
-        roots = np.linalg.cholesky(self._separate_covariances)
-        return MomentPosterior(
-            self.x, self.y, self.taus, weights, symmetric_root(information, -0.5), self.first_step, roots, self.x
+def _signs(equations: Equations) -> Array:
+    """Scores (equation, row) whose cross-products are the paper's T, with its known diagonal tau (1 - tau)."""
+    residuals = _residuals(equations)
+    return factored.unit_signs(residuals, equations.taus, 1e-9 * residuals.std(axis=1))
+
+
+def separate_fit(equations: Equations) -> SystemFit:
+    """Equation by equation: Proposition 1 with identity weights."""
+    x = equations.x
+    taus = equations.taus
+    rows = weighted_rows(x, factored.densities_at_fit(_residuals(equations), taus, x.shape[1]))
+    covariances = (taus * (1 - taus))[:, None, None] * (rows.swapaxes(1, 2) @ rows)
+    psi = _signs(equations) * np.sqrt(len(x))
+    return SystemFit(equations.first_step, covariances, (rows * psi[..., None]).swapaxes(0, 1), None)
+
+
+def _location_scale_densities(equations: Equations) -> Array:
+    """Densities (equation, row) of errors that are a common shape times a scale linear in the regressors."""
+    x = equations.x
+    residuals = _residuals(equations)
+    sizes = np.abs(residuals - np.median(residuals, axis=1, keepdims=True))
+    scales = np.maximum(sizes @ np.linalg.pinv(x).T @ x.T, _LEAST_SCALE * sizes.mean(axis=1, keepdims=True))
+    of_shape = factored.densities_at_fit(residuals / scales, equations.taus, x.shape[1]).mean(axis=1, keepdims=True)
+    return of_shape / scales
+
+
+def _product_kernel_densities(equations: Equations) -> Array:
+    """Equation (17), with normal kernels, the normal reference bandwidth, and the sparsest 1% of rows trimmed."""
+    points = equations.x[:, 1:] / equations.x[:, 1:].std(axis=0)
+    rows, dimensions = points.shape
+    bandwidth = (4 / (dimensions + 3) / rows) ** (1 / (dimensions + 5))
+    outcome_bandwidths = bandwidth * equations.y.std(axis=1, keepdims=True)
+    fitted = equations.first_step @ equations.x.T
+    densities = np.empty(equations.y.shape)
+    neighbours = np.empty(rows)
+    for t, point in enumerate(points):
+        closeness = np.exp(-0.5 * np.sum((points - point) ** 2, axis=1) / bandwidth**2)
+        neighbours[t] = closeness.sum()
+        kernels = normal_density((equations.y - fitted[:, [t]]) / outcome_bandwidths) / outcome_bandwidths
+        densities[:, t] = kernels @ closeness / neighbours[t]
+    if np.median(neighbours) < _FEWEST_NEIGHBOURS:
+        raise DataError(
+            f"With {dimensions} regressors, the product kernel finds next to no neighbours among {rows} rows. Use "
+            "density='residual'."
         )
+    return densities * (neighbours > np.quantile(neighbours, 0.01))
 
-    @cached_property
-    def estimate(self) -> Array:
-        """The first step, or where the efficient moments (16) are closest to zero on a damped Newton path from it."""
-        if self.density is None:
-            return self.first_step
-        posterior = self.posterior
-        current = self.first_step + 1e-6 * posterior.roots.sum(axis=2)  # off the interpolated rows
-        best, lowest = current, np.inf
-        for iteration in range(120):
-            moment = posterior.moment(current)
-            if (value := float(moment @ moment)) < lowest:
-                best, lowest = current, value
-            current = current + (posterior.whitener.T @ moment).reshape(current.shape) / (1.5 + iteration / 3)
-        return best
 
-    @cached_property
-    def covariances(self) -> Array:
-        """(equation, regressor, regressor), by Proposition 1 or 2. Beyond one step they hold for the shock's effect."""
-        if self.density is None:
-            return self._separate_covariances
-        columns = self.posterior.whitener.reshape(-1, *self.first_step.shape).swapaxes(0, 1)
-        return columns.transpose(0, 2, 1) @ columns
+def _efficient_criterion(equations: Equations, density: str) -> MomentPosterior:
+    """The criterion (18), whose prior and coordinates come from the separate fit."""
+    x = equations.x
+    densities = _product_kernel_densities(equations) if density == "kernel" else _location_scale_densities(equations)
+    signs = _signs(equations)
+    score_covariance = signs @ signs.T
+    if np.linalg.cond(score_covariance) > 1e8:
+        raise DataError(
+            "Two quantiles of one variable have the same observations below them, as happens when it is often "
+            "zero. Use fewer quantiles, or criterion='laplace'."
+        )
+    score_precision = np.linalg.inv(score_covariance)
+    weighted_x = (densities.T[:, :, None] * x[:, None, :]).reshape(len(x), -1)  # (row, equation and regressor)
+    information = (weighted_x.T @ weighted_x) * np.kron(score_precision, np.ones((x.shape[1], x.shape[1])))
+    return MomentPosterior(
+        x=x,
+        y=equations.y,
+        taus=equations.taus,
+        weights=densities.T[:, :, None] * score_precision,
+        whitener=symmetric_root(information, -0.5),
+        center=equations.first_step,
+        roots=np.linalg.cholesky(separate_fit(equations).covariances),
+        instruments=x,
+    )
 
-    @cached_property
-    def influence(self) -> Array:
-        """(row, equation, regressor): what ties the estimates to each other and to the mean SVAR."""
-        psi = self.signs * np.sqrt(len(self.x))
-        if self.density is None:
-            return (self._rows * psi[..., None]).swapaxes(0, 1)
-        posterior = self.posterior
-        terms = np.einsum("tef,ft->te", posterior.weights, psi)[:, :, None] * self.x[:, None, :]
-        return (terms.reshape(len(self.x), -1) @ (posterior.whitener.T @ posterior.whitener)).reshape(terms.shape)
 
-    def root(self) -> Array:
-        """`influence`, with each equation's own covariance made that of the propositions, which is far less noisy."""
-        influence = self.influence.swapaxes(0, 1)
-        maps = [
-            symmetric_root(own.T @ own, -0.5).T @ symmetric_root(c)
-            for own, c in zip(influence, self.covariances, strict=True)
-        ]
-        return (influence @ np.array(maps)).swapaxes(0, 1)
+def _nearest_root(criterion: MomentPosterior) -> Array:
+    """Where the efficient moments (16) are closest to zero, on a damped Newton path from the first step."""
+    current = criterion.center + 1e-6 * criterion.roots.sum(axis=2)  # off the interpolated rows
+    best = current
+    lowest = np.inf
+    for iteration in range(_NEWTON_STEPS):
+        moment = criterion.moment(current)
+        if moment @ moment < lowest:
+            best = current
+            lowest = moment @ moment
+        newton_step = (criterion.whitener.T @ moment).reshape(current.shape)
+        current = current + newton_step / (1.5 + iteration / 3)
+    return best
+
+
+def efficient_fit(equations: Equations, density: str) -> SystemFit:
+    """All equations together: Proposition 2."""
+    x = equations.x
+    criterion = _efficient_criterion(equations, density)
+    roots = criterion.whitener.reshape(-1, *equations.first_step.shape).swapaxes(0, 1)  # (equation, moment, regressor)
+    psi = _signs(equations) * np.sqrt(len(x))
+    moment_terms = np.einsum("tef,ft->te", criterion.weights, psi)[:, :, None] * x[:, None, :]
+    influence = moment_terms.reshape(len(x), -1) @ (criterion.whitener.T @ criterion.whitener)
+    return SystemFit(
+        _nearest_root(criterion), roots.swapaxes(1, 2) @ roots, influence.reshape(moment_terms.shape), criterion
+    )
+
+
+def covariance_root(fit: SystemFit) -> Array:
+    """The influence, with each equation's own covariance made that of the propositions, which is far less noisy."""
+    rescaled = [
+        own @ (symmetric_root(own.T @ own, -0.5).T @ symmetric_root(covariance))
+        for own, covariance in zip(fit.influence.swapaxes(0, 1), fit.covariances, strict=True)
+    ]
+    return np.stack(rescaled, axis=1)

@@ -1,0 +1,67 @@
+"""Lags, leads and scales of series on a calendar, in which NaN marks a missing period."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesqlp._types import Array
+from bayesqlp.errors import DataError
+
+OUTCOMES = ("level", "cumulative", "long_difference")
+
+
+def outcome_of(outcome: object, response: str) -> str:
+    """From one outcome for all responses, or a mapping in which those not named are levels."""
+    return str(outcome.get(response, "level") if isinstance(outcome, Mapping) else outcome)
+
+
+def shifted(values: Array, lag: int) -> Array:
+    """``values`` at t - lag; a negative lag is a lead."""
+    moved = np.full(len(values), np.nan)
+    kept = max(len(values) - abs(lag), 0)
+    if lag >= 0:
+        moved[lag:] = values[:kept]
+    else:
+        moved[:kept] = values[-lag:]
+    return moved
+
+
+def outcomes(values: Array, outcome: str, horizon: int) -> Array:
+    """(horizon from 0, date): what a projection explains."""
+    leads = np.array([shifted(values, -h) for h in range(horizon + 1)])
+    if outcome == "cumulative":
+        return leads.cumsum(axis=0)
+    if outcome == "long_difference":
+        return leads - shifted(values, 1)
+    return leads
+
+
+class LaggedTable(NamedTuple):
+    """The complete rows of a VAR."""
+
+    x: Array  # (row, regressor): all series at lag 1, then at lag 2, and so on
+    y: Array  # (row, series)
+    rows: Array  # their positions on the calendar
+
+
+def lagged_table(values: Array, lags: int) -> LaggedTable:
+    """Of ``values`` (date, series)."""
+    x = np.column_stack([shifted(series, lag) for lag in range(1, lags + 1) for series in values.T])
+    rows = np.flatnonzero(~np.isnan(x).any(axis=1) & ~np.isnan(values).any(axis=1))
+    return LaggedTable(x[rows], values[rows], rows)
+
+
+class Standardised(NamedTuple):
+    values: Array
+    center: float  # the mean
+    scale: float  # the mean absolute deviation
+
+
+def standardise(name: str, values: Array) -> Standardised:
+    present = values[~np.isnan(values)]
+    center = float(present.mean())
+    scale = float(np.abs(present - center).mean())
+    if scale <= 1e-14 * abs(center):
+        raise DataError(f"Column {name!r} is constant. Remove it: the model has an intercept.")
+    return Standardised((values - center) / scale, center, scale)

@@ -1,0 +1,186 @@
+"""Whose response to which shock is wanted: the arguments that all estimators of impulse responses share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol, TypeAlias, runtime_checkable
+
+from bayesqlp import _options
+from bayesqlp._types import Names, WholeNumbers
+from bayesqlp.data.dates import label
+from bayesqlp.data.projection import Projection, Term
+from bayesqlp.data.ranges import during, periods
+from bayesqlp.data.series import OUTCOMES, outcome_of
+from bayesqlp.data.table import period_name
+from bayesqlp.errors import DataError, SpecificationError
+from bayesqlp.estimators.common.inputs import Inputs, dropped_rows, quantile_list, with_columns
+
+Controls: TypeAlias = Names | Mapping[str, WholeNumbers] | None
+Dummies: TypeAlias = Mapping[str, object] | None
+
+
+@dataclass(frozen=True)
+class Impulse:
+    responses: Sequence[str]
+    shock: str
+    ordering: Sequence[str]  # recursive; the lags of all these variables are controls
+    horizon: int
+    size: float | None = 1.0  # in the shock's units; None for one standard deviation of its innovation
+    outcome: str | Mapping[str, str] = "level"
+    controls: Mapping[str, Sequence[int]] = field(default_factory=dict)  # further columns, with their lags
+    dummies: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the periods in which each is one
+    instruments: Sequence[str] = ()
+    instrument_lags: int | None = None  # None for as many as the variables have
+    estimand: str | None = "conditional"  # the kind of `true_response` that is estimated, if it is one of them
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that are read from the data."""
+        return [*self.responses, self.shock, *self.ordering, *self.controls, *self.instruments]
+
+    @property
+    def exogenous(self) -> list[Term]:
+        controls = [Term(name, lag) for name, lags in self.controls.items() for lag in lags]
+        return controls + [Term(name) for name in self.dummies]
+
+    def outcome_of(self, response: str) -> str:
+        return outcome_of(self.outcome, response)
+
+
+@runtime_checkable
+class ResponseProblem(Protocol):
+    """The problem of an estimator of impulse responses."""
+
+    @property
+    def inputs(self) -> Inputs: ...
+
+    @property
+    def impulse(self) -> Impulse: ...
+
+
+class ImpulseArguments(Protocol):
+    """An estimator with these arguments, as users wrote them."""
+
+    @property
+    def response(self) -> Names | None: ...
+
+    shock: str
+    variables: Sequence[str] | None
+    controls: Controls
+    dummies: Dummies
+    horizon: int
+    shock_size: float | str
+
+
+def _controls(given: Controls) -> dict[str, tuple[int, ...]]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(_options.names("controls", given), (0,))
+    return {
+        str(name): tuple(sorted({_options.integer(f"A lag of {name!r}", lag) for lag in _options.listed(lags)}))
+        for name, lags in given.items()
+    }
+
+
+def _dummies(given: Dummies) -> dict[str, list[str]]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise SpecificationError("dummies maps names to periods, such as {'crisis': '2008Q3 to 2009Q2'}.")
+    return {str(name): periods("dummies", dates) for name, dates in given.items()}
+
+
+def _size(given: float | str) -> float | None:
+    if isinstance(given, str):
+        _options.choice("shock_size", given, ["std"], "a number")
+        return None
+    size = _options.number("shock_size", given)
+    if size == 0:
+        raise SpecificationError("shock_size must not be zero.")
+    return size
+
+
+def _outcome(given: str | Mapping[str, str], responses: Sequence[str]) -> str | dict[str, str]:
+    if not isinstance(given, Mapping):
+        return _options.choice("outcome", given, OUTCOMES)
+    _options.known_keys("response in outcome", given, responses)
+    return {name: _options.choice("outcome", outcome, OUTCOMES) for name, outcome in given.items()}
+
+
+def checked_impulse(model: ImpulseArguments, response: Names, outcome: str | Mapping[str, str] = "level") -> Impulse:
+    responses = _options.names("response", response)
+    if not responses:
+        raise SpecificationError("response must name at least one column.")
+    if not isinstance(model.shock, str | int):
+        raise SpecificationError(f"shock must be the name of one column, not {model.shock!r}.")
+    shock = str(model.shock)
+    ordering = tuple(dict.fromkeys([shock, *responses]))
+    if model.variables is not None:
+        ordering = _options.names("variables", model.variables)
+    return Impulse(
+        responses=responses,
+        shock=shock,
+        ordering=ordering,
+        horizon=_options.integer("horizon", model.horizon),
+        size=_size(model.shock_size),
+        outcome=_outcome(outcome, responses),
+        controls=_controls(model.controls),
+        dummies=_dummies(model.dummies),
+    )
+
+
+def impulse_arguments(model: ImpulseArguments, impulse: Impulse) -> dict[str, object]:
+    """The form in which ``model`` keeps the arguments that gave ``impulse``."""
+    return {
+        "response": model.response if isinstance(model.response, str | None) else impulse.responses,
+        "shock": impulse.shock,
+        "variables": None if model.variables is None else impulse.ordering,
+        "controls": None if model.controls is None else impulse.controls,
+        "dummies": impulse.dummies or None,
+        "horizon": impulse.horizon,
+    }
+
+
+def with_dummies(inputs: Inputs, impulse: Impulse) -> Inputs:
+    for name in impulse.dummies:
+        if name in inputs.frame:
+            raise SpecificationError(f"The dummy {name!r} has the name of a column in use.")
+    dates = inputs.frame.index
+    return with_columns(inputs, {name: during(dates, ranges).astype(float) for name, ranges in impulse.dummies.items()})
+
+
+def check_feasible(inputs: Inputs, impulse: Impulse, most_lags: int) -> None:
+    """Refuse what cannot work before any design matrix is built."""
+    rows = len(inputs.frame)
+    if most_lags >= rows:
+        raise DataError(f"{most_lags} lags leave none of the {rows} rows. No horizon works: use fewer lags.")
+    cells = len(inputs.quantiles) * (min(impulse.horizon, rows // 2) + 1)
+    _options.within_memory("This model", 64 * len(impulse.responses) * cells * (rows + cells))
+    if impulse.shock not in impulse.ordering:
+        raise SpecificationError(f"variables must include the shock {impulse.shock!r}: its place sets the ordering.")
+
+
+def draw_size(problem: ResponseProblem) -> int:
+    return len(problem.impulse.responses) * len(problem.inputs.quantiles) * (problem.impulse.horizon + 1)
+
+
+def shock_words(problem: ResponseProblem, shock_size: float) -> str:
+    """The end of a sentence that begins "Response of ..."."""
+    inputs = problem.inputs
+    impulse = problem.impulse
+    size = f"{shock_size:.4g}"
+    if impulse.size is None:
+        size += " (one standard deviation of its innovation)"
+    horizons = f"horizons 0 to {impulse.horizon} {period_name(inputs.frame.index)}s"
+    return f"to a shock of {size} to {impulse.shock}, at quantiles {quantile_list(inputs.quantiles)} and {horizons}."
+
+
+def sample_sentence(inputs: Inputs, projection: Projection, what: str) -> str:
+    counts = projection.used.sum(axis=1)
+    dates = inputs.frame.index[projection.rows[projection.used[0]]]
+    first_horizon = projection.horizons[0]
+    without_gaps = len(inputs.frame) - max(term.lag for term in projection.terms) - first_horizon
+    return (
+        f"Sample for {what} from {label(dates[0])} to {label(dates[-1])}, {counts[0]} rows at horizon "
+        f"{first_horizon} and {counts[-1]} at horizon {projection.horizon}{dropped_rows(without_gaps - counts[0])}."
+    )

@@ -1,0 +1,44 @@
+"""What estimators share that can take an external instrument."""
+
+from dataclasses import replace
+
+from bayesqlp import _options
+from bayesqlp._types import Names
+from bayesqlp.data.projection import Projection
+from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.common.draft import Draft
+from bayesqlp.estimators.common.impulse import Impulse
+from bayesqlp.inference import instruments
+from bayesqlp.results.base import Result
+
+
+def with_instruments(impulse: Impulse, instrument: Names | None, lags: int | None) -> Impulse:
+    if instrument is None:
+        if lags is not None:
+            raise SpecificationError("instrument_lags needs an instrument.")
+        return impulse
+    names = _options.names("instrument", instrument)
+    return replace(impulse, instruments=names, instrument_lags=_options.optional_integer("instrument_lags", lags))
+
+
+def instrument_arguments(instrument: Names | None, impulse: Impulse) -> dict[str, object]:
+    """The form in which an estimator keeps them."""
+    return {
+        "instrument": instrument if isinstance(instrument, str | None) else impulse.instruments,
+        "instrument_lags": impulse.instrument_lags,
+    }
+
+
+def add_first_stage(draft: Draft, projection: Projection, when_weak: str) -> None:
+    """``when_weak`` says what follows from a weak instrument."""
+    f_statistic, partial_r2 = instruments.first_stage(projection.x[:, :-1], projection.z, projection.x[:, -1])
+    draft.arrays |= {"first_stage_f": f_statistic, "first_stage_r2": partial_r2}
+    draft.lines.append(f"First stage: robust F = {f_statistic:.1f}, partial R-squared {partial_r2:.3f}.")
+    if f_statistic < instruments.WEAK:
+        strength = f"first-stage F = {f_statistic:.1f}, below {instruments.WEAK:g}"
+        draft.warn([f"The instrument is weak ({strength}), so {when_weak}."])
+
+
+def first_stage(result: Result) -> dict[str, float]:
+    f_statistic = result.stored.required("first_stage_f", "This model has no instrument, and so no first stage.")
+    return {"f_statistic": float(f_statistic), "partial_r2": float(result.stored.values("first_stage_r2"))}

@@ -1,0 +1,102 @@
+"""States on which a response may depend."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from bayesqlp import _options
+from bayesqlp.data.projection import Term
+from bayesqlp.errors import DataError, SpecificationError
+from bayesqlp.estimators.common.specification import Specification
+
+_FEWEST = 20  # periods in a state
+
+
+@dataclass(unsafe_hash=True)
+class State(Specification):
+    """A regime that is known before the shock.
+
+    Parameters
+    ----------
+    column, lag
+        The state variable, and how many periods before the shock it is read.
+    threshold
+        The state is ``high`` above it and otherwise ``low``. By default it is the median, or for a column with two
+        values the middle between them.
+    transition
+        Makes the switch logistic, with this slope per standard deviation; 1.5 is common. ``low`` and ``high`` are
+        then its two limits.
+
+    Examples
+    --------
+    >>> import bayesqlp as bq
+    >>> bq.State("unemployment", threshold=6.5).lag
+    1
+    """
+
+    column: str
+    _: KW_ONLY
+    lag: int = 1
+    threshold: float | None = None
+    transition: float | None = None
+
+    def _checked(self) -> dict[str, object]:
+        checked: dict[str, object] = {
+            "column": str(self.column),
+            "lag": _options.integer("The state's lag", self.lag, 1),
+        }
+        if self.threshold is not None:
+            checked["threshold"] = _options.number("threshold", self.threshold)
+        if self.transition is not None:
+            checked["transition"] = _options.number("transition", self.transition, 0, strict=True)
+        return checked
+
+
+StateOption: TypeAlias = State | str | Mapping[str, object] | None
+Split: TypeAlias = State | Literal["sign"]  # what a response depends on: a regime, or the sign of the shock
+
+
+def as_state(value: object) -> Split | None:
+    """``"sign"``; a `State`; or its column or arguments, as in study files."""
+    if value is None or isinstance(value, State):
+        return value
+    if isinstance(value, str):
+        return "sign" if value == "sign" else State(value)
+    if isinstance(value, Mapping) and "column" in value:
+        return _options.call(State, value)
+    raise SpecificationError(f"state must be 'sign', a column's name, or a bq.State with a column, not {value!r}.")
+
+
+def _threshold(state: State, values: pd.Series) -> float:
+    if state.threshold is not None:
+        return state.threshold
+    return float(values.drop_duplicates().mean() if values.nunique() == 2 else values.median())
+
+
+def high_weight(state: State, frame: pd.DataFrame) -> pd.Series:
+    """At each date, the weight of the high state: 0 or 1, or in between under a transition."""
+    values = frame[state.column]
+    above = (values - _threshold(state, values)).shift(state.lag)
+    rarer = min((above > 0).sum(), (above <= 0).sum())
+    if rarer < _FEWEST:
+        raise DataError(f"One state of {state.column!r} has only {rarer} periods, and needs {_FEWEST}.")
+    if state.transition is None:
+        return np.heaviside(above, 0)
+    return expit(state.transition * above / values.std())
+
+
+def state_sentence(state: Split, frame: pd.DataFrame) -> str:
+    if not isinstance(state, State):
+        return (
+            "State: the sign of the shock's least-squares innovation. Both responses are slopes, times the shock's "
+            "size."
+        )
+    how = "" if state.transition is None else f", through a logistic transition with slope {state.transition:g}"
+    return (
+        f"State: high where {Term(state.column, state.lag)} is above {_threshold(state, frame[state.column]):.4g}{how} "
+        f"({high_weight(state, frame).mean():.0%} of periods). Every coefficient depends on it."
+    )

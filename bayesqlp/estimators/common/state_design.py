@@ -1,0 +1,141 @@
+"""The design of a projection whose response depends on a state.
+
+The fit has a column of the shock for each state, and treats the two alike, so that smoothing and priors attach to
+each state's response and nothing depends on which state is called high. Results show the same fit as economists
+write it: one state's coefficients, and products with the state that say how the other's differ.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesqlp._types import Array
+from bayesqlp.data.design import Design, combination_of, in_other_regressors
+from bayesqlp.data.projection import Projection, Term
+from bayesqlp.errors import DataError
+from bayesqlp.estimators.common.impulse import Impulse
+from bayesqlp.estimators.common.projections import build_projections, control_terms, projection_terms
+from bayesqlp.estimators.common.state import Split, State, high_weight
+
+# Columns that results add to the data: a state's weight, the part of the shock that it splits, and their product.
+WEIGHT = "state"
+SPLIT_SHOCK = "shock by state"
+PRODUCT = "state * shock"
+
+
+@dataclass(frozen=True)
+class _Interactions:
+    """What a state multiplies."""
+
+    names: tuple[str, str]  # of the two states
+    weight: pd.Series  # of the second
+    shock: pd.Series  # the part of the shock whose slope depends on the state
+    split: Sequence[Term]  # the controls whose slopes do
+    shared: Sequence[Term]  # the others, the state itself apart
+    is_regime: bool  # if not, it is the shock's sign, and the states share their intercept
+    adds_intercept: bool  # a regime does, unless its indicator is among the controls already
+
+
+def _by_regime(state: State, frame: pd.DataFrame, impulse: Impulse, controls: Sequence[Term]) -> _Interactions:
+    """A regime splits every coefficient, except those of dummies, whose few periods usually lie in one state."""
+    is_indicator = state.transition is None and frame[state.column].nunique() == 2
+    itself = [term for term in controls if is_indicator and term == Term(state.column, state.lag)]
+    dummies = [term for term in controls if term.column in impulse.dummies]
+    split = [term for term in controls if term not in itself + dummies]
+    weight = high_weight(state, frame)
+    return _Interactions(("low", "high"), weight, frame[impulse.shock], split, dummies, True, not itself)
+
+
+def _by_sign(frame: pd.DataFrame, impulse: Impulse, lags: int) -> _Interactions:
+    """The sign splits the shock's innovation alone."""
+    plain = build_projections(frame, impulse, projection_terms(impulse, lags))[0]
+    innovation = pd.Series(np.nan, frame.index)
+    innovation.iloc[plain.rows] = plain.innovation() * plain.scales[-1]
+    weight = np.heaviside(innovation, 0)
+    return _Interactions(("negative", "positive"), weight, innovation, [], plain.terms[:-1], False, False)
+
+
+def _lagged(frame: pd.DataFrame, term: Term) -> pd.Series:
+    return frame[term.column].shift(term.lag)
+
+
+def _shown_regressors(
+    frame: pd.DataFrame, interactions: _Interactions, other: pd.Series
+) -> tuple[pd.DataFrame, list[Term]]:
+    """``frame`` with the products with the ``other`` state's weight, and the terms of those with the controls."""
+    products = {f"{term} * state": other * _lagged(frame, term) for term in interactions.split}
+    columns = {WEIGHT: other, **products, SPLIT_SHOCK: interactions.shock, PRODUCT: other * interactions.shock}
+    for name in columns:
+        if name in frame:
+            raise DataError(f"The column name {name!r} is reserved for states. Rename it.")
+    added = [WEIGHT, *products] if interactions.adds_intercept else list(products)
+    return frame.assign(**columns), [Term(name) for name in added]
+
+
+def _shown(
+    frame: pd.DataFrame, impulse: Impulse, controls: Sequence[Term], interactions: _Interactions
+) -> dict[str, tuple[pd.DataFrame, list[Projection]]]:
+    """For each state and for their difference, the regressions whose last coefficient is that response."""
+    first, second = interactions.names
+    shock_last = [Term(PRODUCT), Term(impulse.shock)]
+    layouts = {
+        first: (interactions.weight, shock_last),
+        second: (1 - interactions.weight, shock_last),
+        "difference": (interactions.weight, shock_last[::-1]),
+    }
+    shown = {}
+    for name, (other, last) in layouts.items():
+        own_frame, added = _shown_regressors(frame, interactions, other)
+        shown[name] = own_frame, build_projections(own_frame, impulse, [*controls, *added, *last])
+    return shown
+
+
+def _fitted_columns(frame: pd.DataFrame, shock: str, interactions: _Interactions, rows: Array) -> pd.DataFrame:
+    """The regressors of the fit after the constant: any second intercept, the controls, and the shock in each state.
+
+    Variables are centred before they are split, so that nothing depends on their origin.
+    """
+    # The state in which the sample starts comes first, whatever it is called.
+    starts_in_second = interactions.weight.iloc[rows[0]] > 0.5
+    later = 1 - interactions.weight if starts_in_second else interactions.weight
+    columns = [later] if interactions.is_regime else []
+    columns += [_lagged(frame, term) for term in interactions.shared]
+    for term in interactions.split:
+        centred = _lagged(frame, term) - frame[term.column].mean()
+        columns += [(1 - later) * centred, later * centred]
+    # Any part of the shock that is not split goes to both columns in halves, so that they sum to the shock.
+    split_shock = interactions.shock - frame[shock].mean() if interactions.is_regime else interactions.shock
+    unsplit_half = (frame[shock] - frame[shock].mean() - split_shock) / 2
+    columns += [(1 - later) * split_shock + unsplit_half, later * split_shock + unsplit_half]
+    return pd.concat(columns, axis=1, keys=[f"column {number}" for number in range(1, len(columns) + 1)])
+
+
+def state_design(frame: pd.DataFrame, impulse: Impulse, lags: int, state: Split) -> Design:
+    """Its combinations are the first state's response, the second's, and the second less the first."""
+    controls = control_terms(impulse, lags)
+    if isinstance(state, State):
+        interactions = _by_regime(state, frame, impulse, controls)
+    else:
+        interactions = _by_sign(frame, impulse, lags)
+    shown = _shown(frame, impulse, controls, interactions)
+    _, first = shown[interactions.names[0]]
+    columns = _fitted_columns(frame, impulse.shock, interactions, first[0].rows)
+    terms = [Term(name) for name in columns]
+    fitted = [in_other_regressors(projection, columns, terms, shock_columns=2) for projection in first]
+    combinations = [combination_of(fitted[0], name, *own) for name, own in shown.items()]
+    return Design(columns, fitted, combinations, intercepts=2 if interactions.adds_intercept else 1)
+
+
+def columns_at_origin(columns: Mapping[str, Array], shock: str, value: float, sign: int | None) -> dict[str, Array]:
+    """The columns of a result's data that change if the ``shock`` variable takes this ``value``.
+
+    If the state is the shock's sign, ``sign`` is the one whose product the regressors hold.
+    """
+    changed = {shock: np.full(len(columns[shock]), value)}
+    if PRODUCT in columns:
+        split_shock = columns[SPLIT_SHOCK] + value - columns[shock]
+        weight = columns[WEIGHT] if sign is None else np.heaviside(sign * split_shock, 0)
+        changed[PRODUCT] = weight * split_shock
+    return changed

@@ -1,0 +1,10 @@
+"""What a study of a `GQLP` writes."""
+
+from bayesqlp.estimators.gqlp.results import GQLPEstimate, GQLPPosterior
+from bayesqlp.results.exhibits import Exhibit, Exhibits, StudyResults, response_exhibits
+
+
+def exhibits(results: StudyResults[GQLPEstimate, GQLPPosterior]) -> Exhibits:
+    figure = results.posterior.plot_quantile_function(results.posterior.stored.horizons[-1], level=results.level)
+    caption = "The structural quantile function at the last horizon."
+    return response_exhibits(results, Exhibit("quantile_function", caption, figure))

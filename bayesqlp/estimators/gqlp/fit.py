@@ -1,0 +1,115 @@
+"""A `GQLP`'s estimate, with bootstrap or closed-form bands."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bayesqlp._parallel import generator
+from bayesqlp._types import Array
+from bayesqlp.estimators.common.criterion_table import best_paths
+from bayesqlp.estimators.common.draft import Bands, bootstrap_bands, normal_bands
+from bayesqlp.estimators.common.smooth import undersmoothing
+from bayesqlp.estimators.gqlp.cell import Criterion
+from bayesqlp.estimators.gqlp.coefficients import (
+    add_quantile_function,
+    coefficients_at,
+    completed_draws,
+    slope_influence,
+    slope_root,
+)
+from bayesqlp.estimators.gqlp.problem import GQLPProblem
+from bayesqlp.estimators.gqlp.results import GQLPEstimate
+from bayesqlp.estimators.gqlp.solve import GQLPSolution, ResponseCells, moments_on_grid, start_draft
+from bayesqlp.inference.bootstrap import Bootstrap, replicate
+from bayesqlp.inference.longrun import with_deviations
+from bayesqlp.results.frames import places
+
+_NORMAL_DRAWS = 2000  # behind the closed-form band of the quantile function
+
+
+def _coefficients(response: ResponseCells, undersmooth: float = 1.0) -> Array:
+    """(tau, horizon, term). Without smoothing, the slopes are exact and not confined to the grid."""
+    table = response.table
+    path = response.slopes[..., -1] if table.penalty == 0 else best_paths(table.undersmoothed(undersmooth))
+    return coefficients_at(response, path, response.slopes)
+
+
+def _coarse_grid(response: ResponseCells) -> Iterator[str]:
+    """Where rounding to the grid, as smoothing does, can move the slope by over half a standard error."""
+    table = response.table
+    coarse = table.step > np.sqrt(response.covariances[..., -1, -1])
+    if table.penalty > 0 and coarse.any():
+        where = places(table.projection.response, table.taus, table.projection.horizons, coarse)
+        yield (
+            f"The grid's step is wider than a standard error for {where}, so rounding matters. Raise grid "
+            f"from {len(table.grid)} points, or use sample(), which is not confined to them."
+        )
+
+
+def _resampled_criteria(response: ResponseCells, h: int, weights: Array, linear: bool) -> Iterator[Criterion]:
+    """Each quantile's at one horizon. A ``linear`` probability model residualises alike at all of them."""
+    instruments = None
+    for by_horizon in response.cells:
+        cell = by_horizon[h]
+        if instruments is None or not linear:
+            instruments = cell.probability.residualised(cell.rows.controls, cell.rows.instruments, weights)
+        yield cell.resampled_criterion(weights, instruments)
+
+
+def _replicate(response: ResponseCells, linear: bool, undersmooth: float, weights: Array) -> Array:
+    """Bootstrap coefficients (tau, horizon, term), with the full sample's variances and penalty."""
+    table = response.table
+    smoothed = table.penalty > 0
+    slopes = response.slopes.copy()
+    moments = np.empty(table.moments.shape)
+    for h, used in enumerate(response.projection.used):
+        for q, criterion in enumerate(_resampled_criteria(response, h, weights[used], linear)):
+            cell = response.cells[q][h]
+            if not smoothed or len(cell.slopes) > 1:
+                slopes[q, h], _ = criterion.descend(cell.slopes, cell.directions)
+            if smoothed:
+                moments[q, h] = moments_on_grid(criterion, slopes[q, h], response.ridges[q, h], table.grid)
+    path = best_paths(replace(table, moments=moments).undersmoothed(undersmooth)) if smoothed else slopes[..., -1]
+    return coefficients_at(response, path, slopes, weights)
+
+
+def _bootstrapped(problem: GQLPProblem, solution: GQLPSolution, bootstrap: Bootstrap) -> tuple[Bands, list[Array]]:
+    """The bands, and each response's draws of all coefficients."""
+    linear = problem.options.probability_model == "linear"
+    replicates = []
+    for response in solution:
+        projection = response.projection
+        statistic = partial(_replicate, response, linear, undersmoothing(problem.options.smooth))
+        replicates.append(
+            replicate(bootstrap, statistic, len(projection.x), slope_influence(response), projection.response)
+        )
+    draws = [each.draws for each in replicates]
+    return bootstrap_bands([own[..., -1] for own in draws], bootstrap, replicates), draws
+
+
+def _closed_form(solution: GQLPSolution, centers: Sequence[Array]) -> tuple[Bands, list[Array]]:
+    """The bands, and each response's normal draws of all coefficients."""
+    roots = []
+    draws = []
+    for response, center in zip(solution, centers, strict=True):
+        deviations = np.sqrt(response.covariances[..., -1, -1])
+        roots.append(with_deviations(slope_root(response), deviations))
+        rng = generator(0, "normal")
+        noise = rng.standard_normal((_NORMAL_DRAWS, *deviations.shape))
+        standard = (noise - noise.mean(axis=0)) / noise.std(axis=0, ddof=1)
+        draws.append(completed_draws(response, center[..., -1] + deviations * standard, rng))
+    return normal_bands(roots, "closed form, a GMM sandwich with Powell's density and Newey-West moments"), draws
+
+
+def fit(problem: GQLPProblem, solution: GQLPSolution, bootstrap: Bootstrap | None) -> GQLPEstimate:
+    draft = start_draft(problem, solution)
+    for response in solution:
+        draft.warn(_coarse_grid(response))
+    estimates = [_coefficients(response) for response in solution]
+    centers = [_coefficients(response, undersmoothing(problem.options.smooth)) for response in solution]
+    bands, draws = _closed_form(solution, centers) if bootstrap is None else _bootstrapped(problem, solution, bootstrap)
+    add_quantile_function(draft, estimates, centers, draws)
+    paths = [each[..., -1] for each in estimates]
+    return GQLPEstimate(*draft.estimate(paths, bands, [center[..., -1] for center in centers]))

@@ -1,0 +1,90 @@
+"""The results of `GQLP`. A method that both classes have is written once, as a function."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesqlp import _options
+from bayesqlp._types import Array, Numbers, Panels
+from bayesqlp.estimators.common.instruments import first_stage
+from bayesqlp.results.captions import response_wording
+from bayesqlp.results.estimate import Estimate
+from bayesqlp.results.frames import position, tidy
+from bayesqlp.results.posterior import Posterior
+from bayesqlp.results.responses import Responses
+from bayesqlp.results.stored import Stored
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _regressors(stored: Stored, values: Array) -> Array:
+    """(value, term) of the quantile function."""
+    constant = np.ones(len(values))
+    if len(stored.terms) == 1:
+        return np.column_stack([constant, values])
+    return np.column_stack([constant, (values - stored.data[stored.shock].mean()) ** 2, values])
+
+
+@_options.spell_checked
+def quantile_function(self: Responses, values: Numbers | None = None, *, level: float = 0.9) -> pd.DataFrame:
+    """The outcome's unconditional quantiles if the shock variable were set to each ``value``, with their band.
+
+    By default the values run from its 5th to its 95th percentile.
+    """
+    stored = self.stored
+    level = _options.probability("level", level)
+    if values is None:
+        shock = stored.data[stored.shock]
+        values = np.linspace(shock.quantile(0.05), shock.quantile(0.95), 25)
+    points = np.array([_options.number("A value", value) for value in _options.listed(values)])
+    regressors = _regressors(stored, points)
+    draws = stored.values("coefficient_draws")
+    tails = [0.5 - level / 2, 0.5 + level / 2]
+    lower, upper = np.stack([np.quantile(draws @ row, tails, axis=0) for row in regressors], axis=-1)
+    axes = {**stored.response_axes("tau", "horizon"), "value": points}
+    return tidy(axes, estimate=stored.values("coefficient") @ regressors.T, lower=lower, upper=upper)
+
+
+@_options.spell_checked
+def plot_quantile_function(self: Responses, horizon: int = 1, *, level: float = 0.9, ax: Panels = None) -> "Figure":
+    """Draw `quantile_function` at one horizon."""
+    from bayesqlp.plots import quantile_function as figures
+
+    stored = self.stored
+    horizon = position("horizon", horizon, stored.horizons)
+    table = quantile_function(self, level=level)
+    shock_axis = stored.record.label(stored.shock)
+    if stored.shock in stored.record.units:
+        shock_axis += f" ({stored.record.units[stored.shock]})"
+    rows = table[table["horizon"] == horizon]
+    return figures.plot_quantile_function(rows, response_wording(stored), shock_axis, self.captions.band(level), ax)
+
+
+class GQLPEstimate(Estimate):
+    """What `GQLP.fit` returns: an `Estimate` that also has the structural quantile function."""
+
+    saved_as = "structural_estimate"
+
+    quantile_function = quantile_function
+    plot_quantile_function = plot_quantile_function
+
+    @property
+    def first_stage(self) -> dict[str, float]:
+        """The instruments' heteroskedasticity-robust ``f_statistic`` and their ``partial_r2``."""
+        return first_stage(self)
+
+
+class GQLPPosterior(Posterior):
+    """What `GQLP.sample` returns: a `Posterior` that also has the structural quantile function."""
+
+    saved_as = "structural_posterior"
+
+    quantile_function = quantile_function
+    plot_quantile_function = plot_quantile_function
+
+    @property
+    def first_stage(self) -> dict[str, float]:
+        """The instruments' heteroskedasticity-robust ``f_statistic`` and their ``partial_r2``."""
+        return first_stage(self)

@@ -1,0 +1,99 @@
+"""The `IVXQR` estimator."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+from bayesqlp import _options
+from bayesqlp._parallel import Workers, single_blas
+from bayesqlp._types import Names
+from bayesqlp.bayes.priors import all_flat, resolve
+from bayesqlp.bayes.settings import Settings
+from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.estimators.ivxqr.fit import fit
+from bayesqlp.estimators.ivxqr.graph import graph
+from bayesqlp.estimators.ivxqr.problem import IVXQROptions, IVXQRProblem, pose
+from bayesqlp.estimators.ivxqr.results import IVXQREstimate, IVXQRPosterior
+from bayesqlp.estimators.ivxqr.sample import sample
+from bayesqlp.estimators.ivxqr.solve import IVXQRSolution, solve
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
+    """Predictive quantile regression that stays valid however persistent the predictors are (Lee 2016).
+
+    Parameters
+    ----------
+    response, predictors
+        Columns dated alike: the predictors are lagged by one period here.
+    separately
+        One regression for each predictor, as in the paper's Table 5, instead of one on all.
+    delta
+        The instrument's persistence, between 0 and 1. By default it is chosen for each quantile from the estimated
+        endogeneity: a smaller one controls the size better, and a larger one has more power.
+    criterion
+        The quasi-posterior: ``"gmm"``, of the IVX moments, or ``"laplace"``, the asymmetric-Laplace regression on the
+        instruments, which is valid only while the slopes are small.
+    priors
+        ``"flat"``, for ``criterion="laplace"``.
+
+    Examples
+    --------
+    >>> import bayesqlp as bq
+    >>> model = bq.IVXQR(bq.datasets.load("us_returns"), response="excess_return", predictors="default_spread")
+    >>> list(model.fit().test())
+    ['predictors', 'tau', 'statistic', 'degrees', 'p_value']
+    """
+
+    response: str
+    predictors: Names
+    separately: bool = False
+    delta: float | None = None
+    criterion: str = "gmm"
+
+    _prior_keys: ClassVar[tuple[str, ...]] = ("slopes", "intercept")
+
+    def _checked(self) -> dict[str, object]:
+        predictors = _options.names("predictors", self.predictors)
+        if not predictors or not isinstance(self.response, str):
+            raise SpecificationError("response must name exactly one column, and predictors at least one.")
+        _options.choice("criterion", self.criterion, ("gmm", "laplace"))
+        priors = resolve(self.priors, self._prior_keys)
+        if priors and (self.criterion == "gmm" or not all_flat(priors)):
+            raise SpecificationError(
+                "IVXQR takes only priors='flat', with criterion='laplace'. Extend to_pymc() for more."
+            )
+        return {
+            **super()._checked(),
+            "predictors": predictors,
+            "separately": _options.flag("separately", self.separately),
+            "delta": None if self.delta is None else _options.probability("delta", self.delta),
+        }
+
+    def _pose(self) -> IVXQRProblem:
+        options = IVXQROptions(self.response, self.predictors, self.separately, self.delta, self.criterion)
+        return pose(self._inputs([self.response, *self.predictors]), options)
+
+    def _solve(self, workers: Workers) -> IVXQRSolution:
+        return solve(self.problem)
+
+    def _sample(self, settings: Settings) -> IVXQRPosterior:
+        return sample(self.problem, self._solution(), settings)
+
+    def _to_pymc(self) -> "pm.Model":
+        return graph(self.problem, self._solution())
+
+    @_options.spell_checked
+    def fit(
+        self, *, bands: str = "closed_form", seed: int | None = None, n_jobs: int = -1, progress: bool | None = None
+    ) -> IVXQREstimate:
+        """Definition 3.1 with the intervals of Proposition 3.1, the quick test, and ordinary quantile regression.
+
+        It is neither random nor slow; the options exist so that one call serves every estimator.
+        """
+        _options.choice("bands", bands, ["closed_form"])
+        with single_blas():
+            return fit(self.problem, self._solution())

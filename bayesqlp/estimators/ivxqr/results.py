@@ -1,0 +1,216 @@
+"""The results of `IVXQR`, which hold slopes and their tests."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, cast
+
+import numpy as np
+import pandas as pd
+
+from bayesqlp import _options
+from bayesqlp._types import Array, Names, Numbers, Panels
+from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.ivxqr.hypotheses import corrected, hypotheses, wald_test
+from bayesqlp.inference.bands import Uncertainty
+from bayesqlp.plots.wording import Series
+from bayesqlp.results import chains
+from bayesqlp.results.base import Result
+from bayesqlp.results.captions import Captions
+from bayesqlp.results.comparison import Comparison
+from bayesqlp.results.frames import tidy
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class IVXQRResult(Result, ABC):
+    """The questions that `IVXQR`'s estimate and posterior both answer."""
+
+    _default_test: ClassVar[str]
+
+    @abstractmethod
+    def _uncertainty(self) -> Uncertainty:
+        """Of the slopes (tau, predictor); only its marginals are used."""
+
+    @property
+    def captions(self) -> Captions:
+        line = "IVX-QR posterior mean" if self.stored.groups else "IVX-QR estimate"
+        return replace(super().captions, line=line, noun="interval")
+
+    @property
+    def _predictors(self) -> list[str]:
+        return self.stored.names("predictor")
+
+    @property
+    def _separately(self) -> bool:
+        return bool(self.stored.record.specification["separately"])
+
+    def _slopes(self, kind: str) -> tuple[Array, Array]:
+        """Those of a ``kind`` of regression (tau, predictor), and their covariance at each quantile."""
+        chosen = self.stored.arrays.sel(kind=_options.choice("kind", kind, self.stored.names("kind")))
+        return chosen["slopes"].to_numpy(), chosen["covariance"].to_numpy()
+
+    def _normal(self, kind: str) -> Uncertainty:
+        slopes, covariances = self._slopes(kind)
+        deviations = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
+        return Uncertainty(slopes, deviations[None], normal=True)
+
+    @_options.spell_checked
+    def coefficients(self, level: float = 0.9, *, ordinary: bool = False) -> pd.DataFrame:
+        """Each predictor's slope by quantile. ``ordinary`` gives plain quantile regression's instead."""
+        slopes = self._normal("ordinary") if ordinary else self._uncertainty()
+        lower, upper = slopes.pointwise(_options.probability("level", level))
+        axes = {"response": [self.stored.record.text("response")], "term": self._predictors, **self.stored.axes("tau")}
+        return tidy(axes, estimate=slopes.center.T, std_error=slopes.deviation.T, lower=lower.T, upper=upper.T)
+
+    def _default_kind(self, restrictions: int, *, general: bool = False) -> str:
+        """The quick test needs all of a regression's slopes to be near zero, not only the tested ones."""
+        all_slopes = self._separately or restrictions == len(self._predictors)
+        if self._default_test == "quick" and (general or not all_slopes):
+            return "wald"
+        return self._default_test
+
+    @_options.spell_checked
+    def test(
+        self,
+        predictors: Names | None = None,
+        *,
+        kind: str | None = None,
+        restrictions: Numbers | Sequence[Numbers] | None = None,
+        values: Numbers | None = None,
+        correction: str | None = None,
+    ) -> pd.DataFrame:
+        """Chi-squared tests, at each quantile, that the slopes of ``predictors`` (by default all) are zero.
+
+        Parameters
+        ----------
+        kind
+            ``"quick"`` (Proposition 3.2), an estimate's default; ``"wald"`` (Proposition 3.1); ``"ordinary"`` quantile
+            regression; ``"dequantiled"``, the quick test after (3.1) as printed; or a posterior's default,
+            ``"posterior"``.
+        restrictions, values
+            The general hypothesis ``restrictions @ slopes == values``. For it, and for some of a joint regression's
+            predictors, an estimate's default kind is ``"wald"``.
+        correction
+            For multiple tests over all rows: ``"holm"``, ``"bonferroni"`` or ``"fdr"`` (Benjamini and Yekutieli).
+        """
+        general = restrictions is not None or values is not None
+        tested = hypotheses(self._predictors, self._separately, predictors, restrictions, values)
+        kind = kind or self._default_kind(len(tested[0].matrix), general=general)
+        if general and kind in ("quick", "dequantiled"):
+            raise SpecificationError("The quick test holds only for slopes of zero. Use kind='wald'.")
+        slopes, covariances = self._slopes(kind)
+        table = pd.concat(
+            [wald_test(each, self.stored.taus, slopes, covariances) for each in tested], ignore_index=True
+        )
+        return table.assign(p_value=corrected(table["p_value"].to_numpy(), correction))
+
+    @_options.spell_checked
+    def p_values(self, *, kind: str | None = None, correction: str | None = None) -> pd.DataFrame:
+        """Each predictor's own `test`, with a row per predictor and a column per quantile."""
+        p_values = np.concatenate([self.test(name, kind=kind)["p_value"] for name in self._predictors])
+        return pd.DataFrame(
+            corrected(p_values, correction).reshape(len(self._predictors), -1),
+            index=pd.Index(self._predictors, name="predictor"),
+            columns=pd.Index(self.stored.taus, name="tau"),
+        )
+
+    def persistence(self) -> pd.DataFrame:
+        """Each predictor's AR(1) ``root``, ``c`` = n (root - 1), ``endogeneity`` lambda(tau), and the ``delta`` in use.
+
+        Ordinary quantile regression misleads where ``c`` is above about -20 and the endogeneity beyond about 0.3.
+        """
+        stored = self.stored
+        root = stored.values("root").T
+        return tidy(
+            stored.axes("predictor", "tau"),
+            root=root,
+            c=stored.values("observations").T * (root - 1),
+            endogeneity=stored.values("endogeneity").T,
+            delta=stored.values("delta").T,
+        )
+
+    def _tables(self, level: float) -> dict[str, pd.DataFrame]:
+        slopes = self.coefficients(level).drop(columns=["response", "std_error"])
+        return {
+            f"No predictability: p-values of the {self._default_test} test": self.test(),
+            f"Slopes with their {self.captions.band(level)}": slopes,
+        }
+
+    @_options.spell_checked
+    def plot(self, *, level: float = 0.9, ordinary: bool = False, ax: Panels = None) -> "Figure":
+        """The slopes across quantiles, with a panel per predictor; ``ordinary`` adds plain quantile regression."""
+        from bayesqlp.plots.slopes import plot_slopes
+
+        series = [Series(self.coefficients(level), self.captions.line, self.captions.band(level))]
+        if ordinary:
+            series.append(
+                Series(self.coefficients(level, ordinary=True), "Ordinary QR", f"Its {100 * level:g}% interval")
+            )
+        return plot_slopes(series, self.stored.record.labels, self.stored.record.units, ax)
+
+    @_options.spell_checked
+    def plot_p_values(self, *, kind: str | None = None, correction: str | None = None, ax: Panels = None) -> "Figure":
+        """`p_values` as a heat map."""
+        from bayesqlp.plots.slopes import plot_p_values
+
+        table = self.p_values(kind=kind, correction=correction).rename(index=self.stored.record.label)
+        title = f"p-values (%) of the {kind or self._default_kind(1)} test"
+        if correction:
+            title += f", {'FDR' if correction == 'fdr' else correction.capitalize()} correction"
+        return plot_p_values(table, title, ax)
+
+
+class IVXQREstimate(IVXQRResult):
+    """What `IVXQR.fit` returns."""
+
+    saved_as = "predictive_estimate"
+    _default_test = "quick"
+
+    def _uncertainty(self) -> Uncertainty:
+        return self._normal("wald")
+
+
+class IVXQRPosterior(IVXQRResult):
+    """What `IVXQR.sample` returns; ``idata`` holds ``slope`` and ``slope_raw``."""
+
+    saved_as = "predictive_posterior"
+    _default_test = "posterior"
+
+    idata = cached_property(chains.inference_data)
+    diagnostics = chains.diagnostics
+
+    def _uncertainty(self) -> Uncertainty:
+        draws = chains.pooled_draws(self.stored, "slope")
+        return Uncertainty(draws.mean(axis=0), draws)
+
+    def _slopes(self, kind: str) -> tuple[Array, Array]:
+        if kind != "posterior":
+            return super()._slopes(kind)
+        posterior = self._uncertainty()
+        centred = posterior.spread - posterior.center
+        return posterior.center, np.einsum("sqk,sql->qkl", centred, centred) / (len(centred) - 1)
+
+
+class IVXQRComparison(Comparison):
+    """What `compare` returns for results of `IVXQR`: its rows are slopes."""
+
+    bands = ("pointwise",)
+
+    def _check_alike(self) -> None:
+        """Any slopes can be compared."""
+
+    def _rows(self, result: Result) -> pd.DataFrame:
+        return cast(IVXQRResult, result).coefficients(self._level).drop(columns="std_error")
+
+    def _short_table(self) -> pd.DataFrame:
+        return self.table()
+
+    def plot(self, *, ax: Panels = None) -> "Figure":  # type: ignore[override]
+        """All intervals across quantiles, with a panel per predictor."""
+        from bayesqlp.plots.slopes import plot_slopes
+
+        record = self._first.stored.record
+        return plot_slopes(self._series(self._frames), record.labels, record.units, ax)

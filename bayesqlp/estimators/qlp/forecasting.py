@@ -1,0 +1,140 @@
+"""Forecasts from a `QLP`'s result, whose coefficients give the conditional quantiles at every horizon."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesqlp import _options
+from bayesqlp._parallel import generator
+from bayesqlp._types import Array, WholeNumbers
+from bayesqlp.data.dates import label
+from bayesqlp.data.ranges import position as row_of
+from bayesqlp.data.series import outcomes, shifted
+from bayesqlp.errors import DataError, SpecificationError, warn
+from bayesqlp.estimators.common.state_design import columns_at_origin
+from bayesqlp.inference.longrun import symmetric_root
+from bayesqlp.inference.skewed_t import skewed_t_quantiles, tabulated
+from bayesqlp.inference.splines import ISplines
+from bayesqlp.results.forecast import Predictions, QuantileFunction
+from bayesqlp.results.frames import position
+from bayesqlp.results.states import state_number
+from bayesqlp.results.stored import Stored
+
+FORECAST_DRAWS = 400
+_EVEN = np.linspace(0, 1, 401)
+
+
+def splines_of(stored: Stored) -> ISplines | None:
+    """None unless the model is non-crossing."""
+    return ISplines(stored.record.whole_number("knots")) if "weights" in stored.arrays else None
+
+
+def regressors(stored: Stored, shock: float | None = None) -> Array:
+    """(date, term), perhaps with the shock variable at t set to ``shock``."""
+    columns = {name: values.to_numpy() for name, values in stored.data.items()}
+    at_origin = dict(columns)
+    if shock is not None:
+        sign = None
+        if stored.record.specification["state"] == "sign":
+            sign = -1 if state_number(stored) == 1 else 1
+        at_origin |= columns_at_origin(columns, stored.shock, _options.number("shock", shock), sign)
+    terms = [shifted(columns[column], lag) if lag else at_origin[column] for column, lag in stored.terms]
+    return np.column_stack([np.ones(len(stored.data)), *terms])
+
+
+def _origin_rows(stored: Stored, x: Array, origin: object) -> Array:
+    complete = np.flatnonzero(~np.isnan(x).any(axis=1))
+    if origin is None:
+        return complete[-1:]
+    if isinstance(origin, str) and origin == "all":
+        return complete
+    row = row_of(stored.data.index, origin)
+    if row not in complete:
+        raise DataError(f"The regressors at {label(stored.data.index[row])} are not all in the data.")
+    return np.array([row])
+
+
+def _coefficient_draws(stored: Stored) -> Array:
+    """(1 + draw, response, horizon, tau, term): the point forecast's, then a posterior's normal approximation."""
+    if "forecast_root" not in stored.arrays:
+        return stored.values("coefficient").swapaxes(1, 2)[None]
+    center = stored.values("forecast_center").swapaxes(1, 2)
+    taus = stored.values("tau")
+    # The errors at different quantiles are correlated as a Brownian bridge is.
+    bridge = symmetric_root(np.minimum.outer(taus, taus) - np.outer(taus, taus)) / np.sqrt(taus * (1 - taus))
+    noise = generator(0, "forecast").standard_normal((FORECAST_DRAWS // 2, center.shape[-1], len(taus))) @ bridge
+    errors = np.einsum("rqhik,skq->srhqi", stored.values("forecast_root"), noise, optimize=True)
+    return np.concatenate([center[None], center + errors, center - errors])
+
+
+def _from_separate_quantiles(stored: Stored, x: Array, horizons: Sequence[int]) -> QuantileFunction:
+    draws = _coefficient_draws(stored)[:, :, horizons]
+    fitted = stored.values("tau")
+
+    def quantiles(origin: int, taus: Array) -> Array:
+        rearranged = np.sort(draws @ x[origin], axis=-1)  # Chernozhukov, Fernandez-Val and Galichon (2010)
+        if np.isin(taus, fitted).all():
+            return rearranged[..., np.searchsorted(fitted, taus)]
+        if len(fitted) < 3:
+            raise SpecificationError("A whole distribution needs three quantiles or more, or noncrossing=True.")
+        return skewed_t_quantiles(fitted, rearranged, taus)
+
+    return quantiles
+
+
+def _from_splines(stored: Stored, x: Array, horizons: Sequence[int], splines: ISplines) -> QuantileFunction:
+    draws = stored.values("weights")[:, :, horizons]
+    rises = np.einsum("ok,rhkb->orhb", x, draws[0, ..., 1:])
+    outside = (rises < -1e-6 * np.abs(rises).max()).any(axis=(1, 2, 3))
+    if outside.any():
+        warn(f"{outside.sum()} of {len(x)} origins lie outside the non-crossing region, and are rearranged.")
+
+    def quantiles(origin: int, taus: Array) -> Array:
+        weights = x[origin] @ draws
+        values = weights @ splines(taus).T
+        may_cross = (weights[..., 1:] < 0).any(axis=-1)
+        rearranged = np.sort(weights[may_cross] @ splines(_EVEN).T, axis=-1)
+        values[may_cross] = tabulated(_EVEN, rearranged, taus)
+        return values
+
+    return quantiles
+
+
+def _chosen_horizons(stored: Stored, horizons: WholeNumbers | None) -> list[int]:
+    chosen = stored.horizons[1:]
+    if horizons is not None:
+        chosen = sorted({position("horizon", h, stored.horizons) for h in _options.listed(horizons)})
+    if not chosen:
+        raise SpecificationError("A forecast needs a horizon of at least 1.")
+    return chosen
+
+
+def predictions(stored: Stored, origin: object, shock: float | None, horizons: WholeNumbers | None) -> Predictions:
+    record = stored.record
+    chosen = _chosen_horizons(stored, horizons)
+    x = regressors(stored, shock)
+    rows = _origin_rows(stored, x, origin)
+    splines = splines_of(stored)
+    if splines is None:
+        quantiles = _from_separate_quantiles(stored, x[rows], chosen)
+        shape = "a skewed t through the rearranged quantiles"
+    else:
+        quantiles = _from_splines(stored, x[rows], chosen, splines)
+        shape = "the I-splines"
+    notes = [f"Between and beyond the model's quantiles, the distribution is that of {shape}."]
+    if shock is not None:
+        notes.append(f"What if: {stored.shock} is {shock:g} at the origin.")
+    happened = [
+        outcomes(stored.data[name].to_numpy(), record.outcome(name), chosen[-1])[chosen] for name in stored.responses
+    ]
+    return Predictions(
+        quantiles=quantiles,
+        origins=stored.data.index[rows],
+        responses=stored.responses,
+        horizons=chosen,
+        taus=stored.taus,
+        outcomes=np.moveaxis(np.array(happened)[..., rows], 2, 0),
+        past=stored.data[[name for name in stored.responses if record.outcome(name) == "level"]],
+        record=record,
+        notes=notes,
+    )

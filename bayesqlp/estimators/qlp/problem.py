@@ -1,0 +1,88 @@
+"""What a `QLP` has to solve: a design for each lag length that may be selected."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from bayesqlp.bayes.priors import all_flat
+from bayesqlp.data.design import Design, plain_design
+from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.common import limits
+from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_dummies
+from bayesqlp.estimators.common.inputs import Inputs, with_warnings
+from bayesqlp.estimators.common.projections import build_projections, projection_terms
+from bayesqlp.estimators.common.smooth import Smooth, candidate_differences, learns_penalty, named_criteria, selects_by
+from bayesqlp.estimators.common.spline_fit import SplineBasis
+from bayesqlp.estimators.common.state import Split, State, high_weight
+from bayesqlp.estimators.common.state_design import state_design
+
+
+@dataclass(frozen=True)
+class QLPOptions:
+    lags: Sequence[int]  # the candidates
+    lag_criterion: str | None  # None if the lag length is given
+    smooth: Smooth | None
+    state: Split | None
+    noncrossing: SplineBasis | None
+    common_scale: bool
+
+    @property
+    def criteria(self) -> list[str]:
+        """Those that select anything."""
+        words = named_criteria(self.smooth)
+        if self.lag_criterion is not None:
+            words.add(self.lag_criterion)
+        return sorted({selects_by(word) for word in words})
+
+
+@dataclass(frozen=True)
+class QLPProblem:
+    inputs: Inputs
+    impulse: Impulse
+    options: QLPOptions
+    designs: Mapping[int, Design]  # by lag length
+
+
+def _check_options(options: QLPOptions, priors: Mapping[str, object], horizon: int) -> None:
+    """Refuse options that contradict each other."""
+    if options.smooth is not None:
+        candidate_differences(options.smooth, horizon)
+    if "penalty" in priors and not learns_penalty(options.smooth):
+        raise SpecificationError("A prior for 'penalty' needs smooth=bq.Smooth(penalty='hyperprior').")
+    if options.noncrossing is not None and (not all_flat(priors) or learns_penalty(options.smooth)):
+        raise SpecificationError("noncrossing has flat priors and a fixed penalty. Extend to_pymc() for more.")
+    if len(options.criteria) > 1:
+        raise SpecificationError(
+            f"Lags, difference and penalty are selected by one criterion, not by {options.criteria}."
+        )
+
+
+def _design(frame: pd.DataFrame, impulse: Impulse, lags: int, state: Split | None) -> Design:
+    if state is not None:
+        return state_design(frame, impulse, lags, state)
+    return plain_design(frame, build_projections(frame, impulse, projection_terms(impulse, lags)))
+
+
+def _limits(problem: QLPProblem) -> Iterator[str]:
+    inputs = problem.inputs
+    state = problem.options.state
+    most_lags = problem.options.lags[-1]
+    projections = problem.designs[most_lags].combinations[0].projections
+    yield from limits.short_sample(inputs.quantiles, projections)
+    yield from limits.unit_roots(inputs.frame, projection_terms(problem.impulse, most_lags), len(projections[0].x))
+    yield from limits.correlated_shock(problem.impulse.shock, projections[0])
+    if isinstance(state, State):
+        share = high_weight(state, inputs.frame).mean()
+        rows_of_rarer = int(min(share, 1 - share) * projections[0].used[-1].sum())
+        yield from limits.thin_tails(inputs.quantiles, rows_of_rarer)
+
+
+def pose(inputs: Inputs, impulse: Impulse, options: QLPOptions) -> QLPProblem:
+    _check_options(options, inputs.priors, impulse.horizon)
+    inputs = with_dummies(inputs, impulse)
+    check_feasible(inputs, impulse, options.lags[-1])
+    # The longest first: if the data are too short, its error says by how much.
+    designs = {lags: _design(inputs.frame, impulse, lags, options.state) for lags in reversed(options.lags)}
+    problem = QLPProblem(inputs, impulse, options, designs)
+    return replace(problem, inputs=with_warnings(inputs, _limits(problem)))

@@ -1,0 +1,125 @@
+"""The results of `QLP`. A method that both classes have is written once, as a function."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bayesqlp import _options
+from bayesqlp._types import Numbers, WholeNumbers
+from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.qlp.forecasting import predictions, splines_of
+from bayesqlp.inference.bands import Uncertainty
+from bayesqlp.results.captions import Captions
+from bayesqlp.results.estimate import Estimate
+from bayesqlp.results.forecast import Forecast
+from bayesqlp.results.frames import position, tidy
+from bayesqlp.results.posterior import Posterior
+from bayesqlp.results.responses import Responses, checked_band
+from bayesqlp.results.states import for_each_state, for_the_whole_fit, one_state
+
+ResultT = TypeVar("ResultT", bound=Responses)
+_NO_STATES = "This result has no states: its model was built without state=."
+
+
+@_options.spell_checked
+@for_each_state
+def irf(
+    self: Responses, level: float = 0.9, band: str = "pointwise", *, quantiles: Numbers | None = None
+) -> pd.DataFrame:
+    """The responses: ``response``, ``shock``, ``tau``, ``horizon``, ``estimate``, ``lower``, ``upper``.
+
+    Parameters
+    ----------
+    level, band
+        The band's probability; and ``"pointwise"``, or ``"simultaneous"`` to hold each quantile's whole path.
+    quantiles
+        Some of the model's or, if it is non-crossing, any others.
+    """
+    if quantiles is None:
+        return Responses.irf(self, level, band)
+    stored = self.stored
+    taus = _options.quantiles(quantiles)
+    splines = splines_of(stored)
+    if splines is None:
+        frame = Responses.irf(self, level, band)
+        chosen = [stored.taus[position("quantile", tau, stored.taus)] for tau in taus]
+        return frame[frame["tau"].isin(chosen)].reset_index(drop=True)
+    basis = splines(np.array(taus))
+    center = basis @ stored.values("irf_center")
+    spread = basis @ stored.values("irf_spread")
+    lower, upper = Uncertainty(center, spread, normal=isinstance(self, Estimate)).band(*checked_band(level, band))
+    axes = {**stored.response_axes(), "tau": taus, "horizon": stored.horizons}
+    return tidy(axes, estimate=basis @ stored.values("irf_weights"), lower=lower, upper=upper)
+
+
+@_options.spell_checked
+@for_the_whole_fit
+def forecast(
+    self: Responses, origin: object = None, *, shock: float | None = None, horizons: WholeNumbers | None = None
+) -> Forecast:
+    """Conditional quantiles of the outcome, from coefficients fitted on the whole sample; see ``backtest`` too.
+
+    Parameters
+    ----------
+    origin
+        The date t: by default the last with all regressors; ``"all"`` gives a history through the sample. With states,
+        the forecast is for whichever the origin is in.
+    shock
+        What if the shock variable took this value at t, all else as it was?
+    horizons
+        By default all from 1.
+    """
+    return Forecast(predictions(self.stored, origin, shock, horizons))
+
+
+def select(self: ResultT, state: str) -> ResultT:
+    """The result for one of the `states` alone."""
+    if not self.stored.states:
+        raise SpecificationError(_NO_STATES)
+    return type(self)(*one_state(self.stored, state))
+
+
+def _states(result: Responses) -> list[str]:
+    if not result.stored.states:
+        raise AttributeError(_NO_STATES)  # so that hasattr() tells the two kinds of result apart
+    return result.stored.states
+
+
+class QLPEstimate(Estimate):
+    """What `QLP.fit` returns: an `Estimate` that also forecasts, and may have states."""
+
+    saved_as = "projection_estimate"
+
+    irf = irf
+    forecast = forecast
+    select = select
+
+    @property
+    def states(self) -> list[str]:
+        """``low`` and ``high``, or ``negative`` and ``positive``; then ``difference``, the second less the first."""
+        return _states(self)
+
+
+class QLPPosterior(Posterior):
+    """What `QLP.sample` returns: a `Posterior` that also forecasts, and may have states."""
+
+    saved_as = "projection_posterior"
+
+    irf = irf
+    forecast = forecast
+    select = select
+
+    @property
+    def states(self) -> list[str]:
+        """``low`` and ``high``, or ``negative`` and ``positive``; then ``difference``, the second less the first."""
+        return _states(self)
+
+    @property
+    def captions(self) -> Captions:
+        record = self.stored.record
+        moved_to_the_mode = splines_of(self.stored) is not None and record.band == "calibrated"
+        if moved_to_the_mode:
+            return replace(super().captions, line=f"{record.estimator} posterior mode")
+        return super().captions

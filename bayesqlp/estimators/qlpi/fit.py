@@ -1,0 +1,95 @@
+"""A `QLPI`'s estimate, (22) or (23)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.special import chdtri
+
+from bayesqlp._types import Array
+from bayesqlp.estimators.common.criterion_table import CriterionTable, best_paths, best_positions, refined_paths
+from bayesqlp.estimators.common.draft import Bands, bootstrap_bands, normal_bands
+from bayesqlp.estimators.common.smooth import undersmoothing
+from bayesqlp.estimators.qlpi.inversion import weighted_gammas
+from bayesqlp.estimators.qlpi.normal import NormalApproximation, approximate
+from bayesqlp.estimators.qlpi.problem import QLPIProblem
+from bayesqlp.estimators.qlpi.results import QLPIEstimate
+from bayesqlp.estimators.qlpi.solve import QLPISolution, Tabulation, start_draft
+from bayesqlp.inference.bootstrap import Bootstrap, replicate
+from bayesqlp.inference.longrun import symmetric_root
+from bayesqlp.results.frames import places
+
+
+def _grid_trouble(table: CriterionTable, positions: Array, confined: bool) -> Iterator[str]:
+    """``confined`` says whether the estimate or its bootstrap can take the grid's values alone."""
+    cells = table.projection.response, table.taus, table.projection.horizons
+    on_edge = (positions == 0) | (positions == len(table.grid) - 1)
+    if on_edge.any():
+        yield f"The estimate lies on the edge of the grid for {places(*cells, on_edge)}. Pass a wider grid."
+    # A step over which the standardised moments change by more than a 90% set is wide holds a whole set.
+    changes = np.linalg.norm(np.gradient(table.moments, axis=2), axis=-1)
+    set_width = 2 * np.sqrt(chdtri(table.moments.shape[-1], 0.1))
+    coarse = np.take_along_axis(changes, positions[..., None], axis=2)[..., 0] > set_width
+    if confined and coarse.any():
+        yield (
+            f"The grid's step is wider than the confidence set for {places(*cells, coarse)}, so rounding decides the "
+            "estimate. Pass more grid points, or use sample(), which is not confined to them."
+        )
+
+
+def _replicate(tabulation: Tabulation, undersmooth: float, weights: Array) -> Array:
+    """A bootstrap estimate (tau, horizon), with the full sample's variances and penalty."""
+    table = tabulation.table
+    horizons = range(len(table.projection.horizons))
+    gammas = np.stack([weighted_gammas(tabulation.inversion, h, table.grid, weights) for h in horizons], axis=1)
+    moments = (tabulation.whiteners @ gammas[..., None])[..., 0]
+    if tabulation.inversion.instruments > 1:  # over-identified: resample from a world in which the moments hold
+        moments -= np.take_along_axis(table.moments, table.criterion.argmin(axis=2)[..., None, None], axis=2)
+    return best_paths(replace(table, moments=moments).undersmoothed(undersmooth))
+
+
+def _bootstrapped(
+    solution: QLPISolution, normals: Sequence[NormalApproximation], bootstrap: Bootstrap, undersmooth: float
+) -> Bands:
+    replicates = []
+    for tabulation, normal in zip(solution, normals, strict=True):
+        projection = tabulation.table.projection
+        statistic = partial(_replicate, tabulation, undersmooth)
+        replicates.append(replicate(bootstrap, statistic, len(projection.x), normal.influence, projection.response))
+    return bootstrap_bands([each.draws for each in replicates], bootstrap, replicates)
+
+
+def _inverted(solution: QLPISolution, normals: Sequence[NormalApproximation], smoothed: bool) -> Bands:
+    """The result inverts the test for its bands; the normal roots serve its contrasts, peaks and tests."""
+    roots = []
+    for tabulation, normal in zip(solution, normals, strict=True):
+        deviations = normal.errors[..., -1] / tabulation.table.projection.unit
+        roots.append(symmetric_root(normal.correlation).reshape(-1, *deviations.shape) * deviations)
+    if smoothed:
+        method = "Definition 6, which is too narrow in simulations; publish the credible bands or confidence_set()"
+        return normal_bands(roots, method, "smoothed test inversion")
+    method = "the range of responses that the Wald test accepts, valid with weak instruments"
+    return normal_bands(roots, method, "test inversion")
+
+
+def fit(problem: QLPIProblem, solution: QLPISolution, bootstrap: Bootstrap | None) -> QLPIEstimate:
+    smoothed = any(tabulation.table.penalty > 0 for tabulation in solution)
+    when_weak = "its bands are unreliable" if bootstrap or smoothed else "contrasts, peaks and tests are unreliable"
+    draft = start_draft(problem, solution, when_weak)
+    paths = []
+    normals = []
+    for tabulation in solution:
+        table = tabulation.table
+        positions = best_positions(table)
+        between_points = tabulation.automatic and table.penalty == 0
+        draft.warn(_grid_trouble(table, positions, confined=bootstrap is not None or not between_points))
+        paths.append(refined_paths(table) if between_points else table.grid[positions])
+        normals.append(approximate(table.projection, table.taus, paths[-1]))
+    coefficients = [normal.coefficients for normal in normals]
+    draft.add_coefficients(coefficients, coefficients, [normal.errors for normal in normals])
+    if bootstrap is None:
+        bands = _inverted(solution, normals, smoothed)
+    else:
+        bands = _bootstrapped(solution, normals, bootstrap, undersmoothing(problem.options.smooth))
+    return QLPIEstimate(*draft.estimate(paths, bands))

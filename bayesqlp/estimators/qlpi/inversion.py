@@ -1,0 +1,133 @@
+"""Inverse quantile regression (Chernozhukov and Hansen 2008), in standardised units.
+
+At a trial response alpha, ``y - alpha * shock`` is regressed on the controls and the instruments. The instruments'
+coefficients gamma are zero at the true alpha, and their Wald statistic (21) measures how far they are from it.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesqlp._types import Array
+from bayesqlp.data.projection import Projection
+from bayesqlp.inference import factored
+from bayesqlp.inference.longrun import bartlett_root
+from bayesqlp.inference.sandwich import powell_rows, scores, weighted_rows
+from bayesqlp.solvers.simplex import quantile_regressions
+
+# Trial responses far beyond any grid, in units of `natural_scale`. The outermost stand for infinity.
+_OUTER = np.concatenate([[-1e6, -100, -30], np.tan(np.linspace(-1.47, 1.47, 17)), [30, 100, 1e6]])
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """``covariance`` is "factored" or "hac"; ``bandwidth`` is the latter's, by default the horizon."""
+
+    projection: Projection
+    taus: Array
+    covariance: str
+    bandwidth: int | None
+
+    @property
+    def instruments(self) -> int:
+        return self.projection.z.shape[1]
+
+
+class Wald(NamedTuple):
+    moments: Array  # (tau, horizon, point, instrument): standardised gammas, whose squared length is the statistic
+    whiteners: Array  # (tau, horizon, point, instrument, instrument): the matrices that standardised them
+
+
+def exogenous_regressors(projection: Projection, h: int) -> Array:
+    """(used row, regressor): the controls, then the instruments."""
+    used = projection.used[h]
+    return np.hstack([projection.x[used, :-1], projection.z[used]])
+
+
+def net_outcomes(projection: Projection, h: int, alphas: Array) -> Array:
+    """(alpha, used row): the outcome less the shock's effect."""
+    used = projection.used[h]
+    return projection.y[h, used] - alphas[:, None] * projection.x[used, -1]
+
+
+def snapped(residuals: Array) -> Array:
+    """Residuals (any, row) in which those of interpolated rows are exactly zero."""
+    return np.where(np.abs(residuals) < 1e-9 * np.abs(residuals).mean(axis=1, keepdims=True), 0.0, residuals)
+
+
+def sharp_signs(residuals: Array, taus: Array) -> Array:
+    return factored.unit_signs(residuals, taus, 1e-9 * residuals.std(axis=1))
+
+
+def instrument_persistence(projection: Projection) -> Array:
+    return factored.persistence(projection.on_calendar(projection.instrumented()), projection.horizon)
+
+
+def weighted_gammas(inversion: Inversion, h: int, alphas: Array, weights: Array) -> Array:
+    """(tau, alpha, instrument), under a bootstrap's ``weights`` on the rows."""
+    projection = inversion.projection
+    y = net_outcomes(projection, h, alphas)
+    row_weights = np.broadcast_to(weights[projection.used[h]], y.shape)
+    fitted = quantile_regressions(exogenous_regressors(projection, h), y, inversion.taus, row_weights, chained=True)
+    return fitted[..., -inversion.instruments :]
+
+
+def _newey_west_variances(inversion: Inversion, h: int, x: Array, residuals: Array, taus: Array) -> Array:
+    """The paper's, of the gammas: (regression, instrument, instrument), for ``residuals`` (regression, row)."""
+    projection = inversion.projection
+    influence = powell_rows(x, residuals, taus)[..., -inversion.instruments :] * scores(residuals, taus)[..., None]
+    bandwidth = int(projection.horizons[h]) if inversion.bandwidth is None else inversion.bandwidth
+    on_calendar = projection.on_calendar(influence.swapaxes(0, 1), projection.used[h])
+    root = bartlett_root(on_calendar, bandwidth).swapaxes(0, 1)
+    return root.swapaxes(1, 2) @ root
+
+
+def _factored_variances(
+    inversion: Inversion, h: int, x: Array, residuals: Array, taus: Array, persistence: Array
+) -> Array:
+    """The same, factored into a part of the regressors and one of the signs."""
+    projection = inversion.projection
+    rows = weighted_rows(x, factored.densities_at_fit(residuals, taus, x.shape[1]), inversion.instruments)
+    signs = projection.on_calendar(sharp_signs(residuals, taus).T, projection.used[h])
+    of_signs = np.sum(signs * factored.smeared(signs, persistence), axis=0)
+    return rows.swapaxes(1, 2) @ rows * of_signs[:, None, None]
+
+
+def _wald_at(inversion: Inversion, h: int, alphas: Array, persistence: Array) -> Wald:
+    """At one horizon, and so without that axis."""
+    x = exogenous_regressors(inversion.projection, h)
+    y = net_outcomes(inversion.projection, h, alphas)
+    coefficients = quantile_regressions(x, y, inversion.taus, chained=True)  # (tau, alpha, regressor)
+    residuals = snapped((y - coefficients @ x.T).reshape(-1, len(x)))
+    taus = np.repeat(inversion.taus, len(alphas))
+    if inversion.covariance == "hac":
+        variances = _newey_west_variances(inversion, h, x, residuals, taus)
+    else:
+        variances = _factored_variances(inversion, h, x, residuals, taus, persistence)
+    whiteners = np.linalg.inv(np.linalg.cholesky(variances)).reshape(*coefficients.shape[:2], *variances.shape[1:])
+    gammas = coefficients[..., -inversion.instruments :]
+    return Wald((whiteners @ gammas[..., None])[..., 0], whiteners)
+
+
+def tabulate(inversion: Inversion, alphas: Array) -> Wald:
+    """At the trial responses ``alphas`` (horizon, point)."""
+    persistence = instrument_persistence(inversion.projection)
+    by_horizon = [_wald_at(inversion, h, own, persistence) for h, own in enumerate(alphas)]
+    moments, whiteners = zip(*by_horizon, strict=True)
+    return Wald(np.stack(moments, axis=1), np.stack(whiteners, axis=1))
+
+
+def natural_scale(projection: Projection) -> Array:
+    """By horizon, the response at which the shock's innovations would explain all the outcome's."""
+    deviations = []
+    for y, used in zip(projection.y, projection.used, strict=True):
+        controls = projection.x[used, :-1]
+        unexplained = y[used] - controls @ np.linalg.lstsq(controls, y[used], rcond=None)[0]
+        deviations.append(np.sqrt(np.mean(unexplained**2)))
+    return np.array(deviations) / projection.innovation().std()
+
+
+def outer_points(projection: Projection) -> Array:
+    """(horizon, point)."""
+    return np.outer(natural_scale(projection), _OUTER)

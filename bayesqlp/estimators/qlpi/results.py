@@ -1,0 +1,125 @@
+"""The results of `QLPI`. A method that both classes have is written once, as a function."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesqlp import _options
+from bayesqlp._types import Array, Numbers, Panels
+from bayesqlp.estimators.common.inputs import warned
+from bayesqlp.estimators.common.instruments import first_stage
+from bayesqlp.estimators.qlpi import confidence
+from bayesqlp.inference.inversion import shape
+from bayesqlp.results.captions import response_wording
+from bayesqlp.results.estimate import Estimate
+from bayesqlp.results.frames import tidy
+from bayesqlp.results.posterior import Posterior
+from bayesqlp.results.responses import Responses
+from bayesqlp.results.stored import Stored
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _wald(stored: Stored) -> pd.DataFrame:
+    tables = []
+    for response, name in enumerate(stored.responses):
+        grid = confidence.wald_grid(stored, response)
+        axes = {
+            **stored.response_axes("tau"),
+            "response": [name],
+            "horizon": stored.horizons[grid.first_horizon :],
+            "value": grid.values * stored.shock_size,
+        }
+        tables.append(tidy(axes, statistic=grid.statistics))
+    return pd.concat(tables, ignore_index=True)
+
+
+@_options.spell_checked
+def confidence_set(self: Responses, level: float = 0.9) -> pd.DataFrame:
+    """The responses that the Wald test accepts, valid however weak the instrument; smoothing plays no part.
+
+    There is a row for each ``piece`` of a set, with ``lower`` and ``upper`` ends that may be infinite. ``shape`` is
+    "interval", "disconnected", "unbounded", "disconnected and unbounded" or "empty". An empty set has one row with
+    missing ends: the data reject the instruments or the linear model there.
+    """
+    stored = self.stored
+    cells = tidy(stored.response_axes("tau", "horizon"))
+    sets = confidence.accepted_sets(stored, _options.probability("level", level))
+    size = stored.shock_size
+    rows = []
+    for cell, (_, intervals) in zip(cells.itertuples(index=False), sets, strict=True):
+        pieces = sorted(sorted([size * lower, size * upper]) for lower, upper in intervals) or [[np.nan, np.nan]]
+        rows += [(*cell, number, *ends, shape(intervals)) for number, ends in enumerate(pieces, 1)]
+    return pd.DataFrame(rows, columns=[*cells, "piece", "lower", "upper", "shape"])
+
+
+@_options.spell_checked
+def plot_wald(self: Responses, *, level: float = 0.9, quantiles: Numbers | None = None, ax: Panels = None) -> "Figure":
+    """Draw the Wald statistic over horizons and trial responses, with the confidence set and the estimate."""
+    from bayesqlp.plots import wald
+
+    stored = self.stored
+    estimate = tidy(stored.response_axes("tau", "horizon"), estimate=stored.values("irf"))
+    critical = confidence.critical_value(stored, _options.probability("level", level))
+    wording = response_wording(stored)
+    return wald.plot_wald(_wald(stored), estimate, critical, level, self.captions.line, wording, quantiles, ax)
+
+
+class QLPIEstimate(Estimate):
+    """What `QLPI.fit` returns. Its bands invert the Wald test; contrasts, peaks and tests need a strong instrument."""
+
+    saved_as = "instrumented_estimate"
+
+    confidence_set = confidence_set
+    plot_wald = plot_wald
+
+    @property
+    def wald(self) -> pd.DataFrame:
+        """The Wald ``statistic`` (21) at each ``value`` of the response on the grid, in the units of `irf`."""
+        return _wald(self.stored)
+
+    @property
+    def first_stage(self) -> dict[str, float]:
+        """The instruments' heteroskedasticity-robust ``f_statistic`` and their ``partial_r2``."""
+        return first_stage(self)
+
+    def _contrast_caption(self, level: float, band: str) -> str:
+        if "bootstrap" in self.stored.arrays:
+            return self.captions.band(level, band)
+        return replace(self.captions, origin="normal approximation").band(level, band)
+
+    def _bounds(self, level: float, band: str) -> tuple[Array, Array]:
+        stored = self.stored
+        if "bootstrap" in stored.arrays:
+            hull = np.sort(np.divide(super()._bounds(level, band), stored.shock_size), axis=0)
+            bounds = hull
+        else:
+            if band == "simultaneous":  # Bonferroni's bound, since a sup-t value would need a strong instrument
+                level = 1 - (1 - level) / len(stored.horizons)
+            hull = confidence.hull_of_sets(stored, level)
+            bounds = confidence.with_smoothing(stored, hull, level)
+        warned(confidence.band_trouble(stored, bounds, empty=np.isnan(hull[0])))
+        lower, upper = np.sort(bounds * stored.shock_size, axis=0)
+        return lower, upper
+
+
+class QLPIPosterior(Posterior):
+    """What `QLPI.sample` returns: a `Posterior` that also has the Wald test and its confidence sets."""
+
+    saved_as = "instrumented_posterior"
+
+    confidence_set = confidence_set
+    plot_wald = plot_wald
+
+    @property
+    def wald(self) -> pd.DataFrame:
+        """The Wald ``statistic`` (21) at each ``value`` of the response on the grid, in the units of `irf`."""
+        return _wald(self.stored)
+
+    @property
+    def first_stage(self) -> dict[str, float]:
+        """The instruments' heteroskedasticity-robust ``f_statistic`` and their ``partial_r2``."""
+        return first_stage(self)

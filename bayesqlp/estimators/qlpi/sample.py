@@ -1,0 +1,33 @@
+"""A `QLPI`'s posterior."""
+
+from bayesqlp.bayes.settings import Settings
+from bayesqlp.estimators.common.table_posterior import (
+    finish_posterior,
+    reported_draws,
+    sample_table,
+    settings_for_tables,
+)
+from bayesqlp.estimators.qlpi.normal import approximate
+from bayesqlp.estimators.qlpi.problem import QLPIProblem
+from bayesqlp.estimators.qlpi.results import QLPIPosterior
+from bayesqlp.estimators.qlpi.solve import QLPISolution, start_draft
+
+
+def sample(problem: QLPIProblem, solution: QLPISolution, settings: Settings) -> QLPIPosterior:
+    settings = settings_for_tables(settings, problem.inputs.priors)
+    draft = start_draft(problem, solution, "credible bands depend on the grid and may not cover")
+    runs = [sample_table(tabulation.table, draft, settings) for tabulation in solution]
+    reported = []
+    coefficients = []
+    errors = []
+    for projection, run in zip(problem.projections, runs, strict=True):
+        normal = approximate(projection, problem.inputs.taus, run.banded.mean(axis=(0, 1)))
+        paths = reported_draws(draft, run, normal.correlation, settings)
+        reported.append(paths)
+        # The controls' coefficients are those of the normal approximation, and the shock's is the posterior's.
+        coefficients.append(normal.coefficients.copy())
+        coefficients[-1][..., -1] = paths.mean(axis=(0, 1))
+        errors.append(normal.errors.copy())
+        errors[-1][..., -1] = paths.std(axis=(0, 1)) * projection.unit
+    draft.add_coefficients(coefficients, coefficients, errors)
+    return QLPIPosterior(*finish_posterior(draft, runs, reported, settings))

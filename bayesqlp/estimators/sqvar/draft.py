@@ -1,0 +1,111 @@
+"""What an `SQVAR`'s estimate and posterior both hold: all that follows from the system's weights."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from bayesqlp._types import Array
+from bayesqlp._words import counted
+from bayesqlp.data.dates import label
+from bayesqlp.data.series import lagged_table
+from bayesqlp.estimators.common.inputs import dropped_rows, warned
+from bayesqlp.estimators.common.spline_fit import constraints_rejected, natural_weights
+from bayesqlp.estimators.sqvar.problem import SQVARProblem
+from bayesqlp.estimators.sqvar.solve import SQVARSolution
+from bayesqlp.estimators.sqvar.system import system_of
+from bayesqlp.inference.copula import Copula
+from bayesqlp.inference.quantile_var import System, uniforms
+
+AT_QUANTILES = ("coefficient", "tau")
+AS_WEIGHTS = ("coefficient", "spline")
+_STABILITY_DRAWS = 4096
+
+
+class SystemDraft(NamedTuple):
+    arrays: xr.Dataset
+    lines: list[str]
+    warnings: list[str]  # which have been given
+
+
+def stacked_weights(problem: SQVARProblem, weights: Sequence[Array]) -> Array:
+    """(..., coefficient, spline) in the data's units, from each equation's standardised (..., 1, regressor, spline)."""
+    natural = [natural_weights(equation, own) for equation, own in zip(problem.equations, weights, strict=True)]
+    return np.concatenate(natural, axis=-2)[..., 0, :, :]
+
+
+def _terms(problem: SQVARProblem) -> Array:
+    """(coefficient, [equation, series, lag]); lag 0 marks an intercept."""
+    names = list(problem.options.variables)
+    terms = []
+    for number, equation in enumerate(problem.equations):
+        terms.append((number, 0, 0))
+        terms += [(number, names.index(column), lag) for column, lag in equation.terms]
+    return np.array(terms)
+
+
+def _ranks(system: System, values: Array) -> Array:
+    """(date, series): where each observation lies in its conditional distribution; NaN where a lag is missing."""
+    x, y, rows = lagged_table(values, system.lags)
+    ranks = np.full(values.shape, np.nan)
+    for series, curves in enumerate(system.curves(x)):
+        ranks[rows, series] = system.splines.ranks(curves, y[:, series])
+    return ranks
+
+
+def _description(problem: SQVARProblem) -> list[str]:
+    options = problem.options
+    dates = problem.inputs.frame.index
+    rows = min((equation.rows[equation.used[0]] for equation in problem.equations), key=len)
+    missing = len(dates) - options.lags - len(rows)
+    lines = [
+        f"Quantile VAR of {', '.join(options.variables)} with {counted(options.lags, 'lag')}.",
+        options.basis.sentence(),
+        f"Sample: {label(dates[rows[0]])} to {label(dates[rows[-1]])}, {len(rows)} rows{dropped_rows(missing)}.",
+    ]
+    if options.screen is not False:
+        kept = [len(equation.terms) for equation in problem.equations]
+        lines.append(f"Screening kept {min(kept)} to {max(kept)} of {options.lags * len(kept)} lags an equation.")
+    return lines
+
+
+def _trouble(solution: SQVARSolution, mean_square_root: float) -> Iterator[str]:
+    if mean_square_root >= 1:
+        root = f"{mean_square_root:.3f}"
+        yield f"The fitted VAR is not stationary: its root in mean square is {root}. Difference the data."
+    rejected = [fit.projection.response for fit in solution if constraints_rejected(fit).any()]
+    if rejected:
+        remedy = (
+            "region='data' restricts them less" if solution[0].region == "simplex" else "The quantiles are not linear"
+        )
+        yield (
+            f"The data reject the non-crossing constraints for {', '.join(rejected)}. They flatten how the slopes vary "
+            f"over tau, and bands do not allow for that. {remedy}."
+        )
+
+
+def start_draft(problem: SQVARProblem, solution: SQVARSolution, weights: Array) -> SystemDraft:
+    """For the system with these ``weights`` (coefficient, spline), in the data's units."""
+    options = problem.options
+    values = problem.inputs.frame.to_numpy()
+    system = system_of(values, weights, _terms(problem), options.lags, options.basis.splines)
+    ranks = _ranks(system, values)
+    copula = Copula.fit(options.copula, ranks[lagged_table(values, options.lags).rows])
+    (noise,) = uniforms(_STABILITY_DRAWS, 1, len(options.variables), np.random.default_rng(0))
+    stability = system.stability(copula.ranks(noise), np.nanstd(values, axis=0))
+    arrays = {
+        "weights": (AS_WEIGHTS, weights),
+        "terms": (("coefficient", "part"), system.terms),
+        "ranks": (("date", "response"), ranks),
+        "correlation": (("response", "other"), copula.correlation),
+        "degrees": copula.degrees,
+        **stability,
+    }
+    root = stability["mean_square_root"]
+    degrees = f" with {copula.degrees:.1f} degrees of freedom" if np.isfinite(copula.degrees) else ""
+    return SystemDraft(
+        xr.Dataset(arrays, {**problem.axes, "response": list(options.variables)}),
+        [*_description(problem), f"Copula: {options.copula}{degrees}. Largest root in mean square: {root:.3f}."],
+        warned(_trouble(solution, root)),
+    )

@@ -1,0 +1,83 @@
+"""An `SQVAR`'s estimate: Algorithm 1, with the bands of Theorem 4.3."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesqlp._parallel import Workers, run_tasks
+from bayesqlp._types import Array
+from bayesqlp.estimators.common.inputs import record_of
+from bayesqlp.estimators.common.spline_fit import SplineFit, own_covariances, theorem_covariances
+from bayesqlp.estimators.sqvar.draft import AS_WEIGHTS, stacked_weights, start_draft
+from bayesqlp.estimators.sqvar.problem import SQVARProblem
+from bayesqlp.estimators.sqvar.results import SQVAREstimate
+from bayesqlp.estimators.sqvar.solve import SQVARSolution
+from bayesqlp.inference.criteria import first_minimum
+from bayesqlp.solvers.scad import scad_path
+
+_BANDS = (
+    "Confidence bands: closed form, Theorem 4.3. They ignore the selection: a dropped lag has none, and if it "
+    "belonged, the others miss too. Publish the credible bands."
+)
+
+
+@dataclass(frozen=True)
+class EquationFit:
+    weights: Array  # (1, regressor, spline), standardised
+    covariances: Array  # (regressor, spline, spline), in the data's units
+    penalties: Array  # those that were tried
+    criteria: Array
+    chosen: int
+
+
+def _default_penalties(rows: int, lags: int) -> Array:
+    """Appendix F's grid, which is for six regressors. Sizes grow with their number, so beyond that the grid does."""
+    return np.arange(1, 7) / 2 * np.log(rows) / np.sqrt(rows) * max(1, lags / 6)
+
+
+def _kept_lags(weights: Array) -> Array:
+    """A mask over the regressors after the constant."""
+    return np.count_nonzero(weights[0, 1:], axis=1) > 0
+
+
+def fit_equation(fit: SplineFit, penalties: Sequence[float] | None) -> EquationFit:
+    """The group SCAD estimate, under the one of the ``penalties`` that BIC (3.2) prefers."""
+    loss = fit.loss
+    rows = int(loss.used.sum())
+    lower, upper = fit.bounds
+    lags = len(lower) - 1
+    # A coefficient's size is its vertex's gap to the first (section 3.1), in the series' standard deviations.
+    spans = lags * (upper - lower) / loss.y[loss.used].std()
+    tried = _default_penalties(rows, lags) if penalties is None else np.array(penalties)
+    path = scad_path(loss, fit.constrained, fit.splines.root, spans, list(tried))
+    price = fit.splines.size * np.log(rows) / (2 * rows)
+    criteria = np.array([np.log(loss.losses(weights)[0]) + price * _kept_lags(weights).sum() for weights in path])
+    (chosen,) = first_minimum(criteria)
+    # A dropped lag has no error, and adds none to the intercept's.
+    to_natural = fit.projection.natural_map().matrix * np.append(True, _kept_lags(path[chosen]))
+    (covariances,) = own_covariances(theorem_covariances(fit), to_natural)
+    return EquationFit(path[chosen], covariances, tried, criteria, chosen)
+
+
+def _selection_lines(fits: Sequence[EquationFit]) -> list[str]:
+    lines = []
+    if any(0 < each.chosen == len(each.penalties) - 1 and _kept_lags(each.weights).any() for each in fits):
+        lines.append("BIC chose the largest penalty that was tried; a larger one may drop more lags.")
+    chosen = [each.penalties[each.chosen] for each in fits]
+    penalty = " to ".join(dict.fromkeys([f"{min(chosen):.3g}", f"{max(chosen):.3g}"]))
+    if len(fits[0].penalties) > 1:
+        penalty += " (by BIC)"
+    kept = np.concatenate([_kept_lags(each.weights) for each in fits])
+    return [*lines, f"Group SCAD: penalty {penalty}, which keeps {kept.sum()} of {len(kept)} lags."]
+
+
+def fit(problem: SQVARProblem, solution: SQVARSolution, workers: Workers) -> SQVAREstimate:
+    fits = run_tasks(fit_equation, [(each, problem.options.penalties) for each in solution], workers, "Fitting")
+    arrays, lines, warnings = start_draft(problem, solution, stacked_weights(problem, [each.weights for each in fits]))
+    arrays["covariance"] = (*AS_WEIGHTS, "other_spline"), np.concatenate([each.covariances for each in fits])
+    arrays["tried"] = ("response", "candidate"), [each.penalties for each in fits]
+    arrays["criterion"] = ("response", "candidate"), [each.criteria for each in fits]
+    arrays["penalty"] = "response", [each.penalties[each.chosen] for each in fits]
+    record = record_of(problem.inputs, [*lines, *_selection_lines(fits), _BANDS], "closed form", {}, warnings)
+    return SQVAREstimate(record, arrays, problem.inputs.frame)

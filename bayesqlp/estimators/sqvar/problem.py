@@ -1,0 +1,86 @@
+"""What an `SQVAR` has to solve: an equation for each series, in the lags that screening leaves."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesqlp._parallel import single_blas
+from bayesqlp.data.identification import SPARE_ROWS
+from bayesqlp.data.projection import Projection, Term, build_projection
+from bayesqlp.data.series import lagged_table, standardise
+from bayesqlp.errors import DataError, SpecificationError
+from bayesqlp.estimators.common import limits
+from bayesqlp.estimators.common.inputs import Inputs, with_warnings
+from bayesqlp.estimators.common.spline_fit import SplineBasis, check_memory
+from bayesqlp.estimators.sqvar.screening import kept, screening_scores
+from bayesqlp.results.frames import Axes
+
+_MOST_REGRESSORS = 100  # beyond which one equation takes many minutes, and its simplex is nearly flat
+_FEWEST_TO_SCREEN = 3 * SPARE_ROWS
+
+
+@dataclass(frozen=True)
+class SQVAROptions:
+    variables: Sequence[str]
+    lags: int
+    basis: SplineBasis
+    penalties: Sequence[float] | None  # the candidates for the group SCAD's; None for the paper's
+    shrinkage: float
+    screen: bool | int
+    copula: str
+
+
+@dataclass(frozen=True)
+class SQVARProblem:
+    inputs: Inputs
+    options: SQVAROptions
+    equations: Sequence[Projection]  # one for each series, with a single horizon
+
+    @property
+    def axes(self) -> Axes:
+        coefficients = [f"{equation.response} ~ {term}" for equation in self.equations for term in equation.names]
+        splines = range(self.options.basis.splines.size)
+        return {"coefficient": coefficients, "tau": list(self.inputs.quantiles), "spline": splines}
+
+
+def _screened_terms(frame: pd.DataFrame, options: SQVAROptions) -> list[list[Term]]:
+    """Each equation's regressors."""
+    terms = [Term(name, lag) for lag in range(1, options.lags + 1) for name in options.variables]
+    if options.screen is False:
+        return [terms for _ in options.variables]
+    series = np.column_stack([standardise(name, frame[name].to_numpy()).values for name in options.variables])
+    x, y, rows = lagged_table(series, options.lags)
+    if len(rows) < _FEWEST_TO_SCREEN:
+        raise DataError(
+            f"Screening needs {_FEWEST_TO_SCREEN} rows with every series and lag, and {len(rows)} are left."
+        )
+    with single_blas():
+        masks = kept(screening_scores(x, y.T), options.screen, len(rows))
+    return [[term for term, keep in zip(terms, mask, strict=True) if keep] for mask in masks]
+
+
+def _limits(inputs: Inputs, equations: Sequence[Projection]) -> Iterator[str]:
+    yield from limits.thin_tails(inputs.quantiles, min(len(equation.x) for equation in equations))
+    for name, values in inputs.frame.items():
+        yield from limits.ties(inputs.quantiles, str(name), values.dropna().to_numpy())
+
+
+def pose(inputs: Inputs, options: SQVAROptions) -> SQVARProblem:
+    frame = inputs.frame
+    if options.lags >= len(frame):
+        raise DataError(f"{options.lags} lags leave none of the {len(frame)} rows. Use fewer lags.")
+    terms = _screened_terms(frame, options)
+    most = max(map(len, terms))
+    if most > _MOST_REGRESSORS:
+        raise SpecificationError(
+            f"An equation has {most} regressors, and the limit is {_MOST_REGRESSORS}. Use fewer lags, or screen "
+            "with true or the number to keep."
+        )
+    equations = [
+        build_projection(frame, name, own, "level", 0) for name, own in zip(options.variables, terms, strict=True)
+    ]
+    for equation in equations:
+        check_memory(equation, options.basis)
+    return SQVARProblem(with_warnings(inputs, _limits(inputs, equations)), options, equations)

@@ -1,0 +1,113 @@
+"""The dynamic system that an `SQVAR`'s result stores, and its coefficient functions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesqlp import _options
+from bayesqlp._types import Array
+from bayesqlp.data.projection import Term
+from bayesqlp.data.series import LaggedTable, lagged_table
+from bayesqlp.errors import SpecificationError
+from bayesqlp.inference.bands import Uncertainty
+from bayesqlp.inference.copula import Copula
+from bayesqlp.inference.longrun import symmetric_root
+from bayesqlp.inference.quantile_var import System
+from bayesqlp.inference.splines import ISplines
+from bayesqlp.results.chains import pooled_draws
+from bayesqlp.results.responses import checked_band
+from bayesqlp.results.stored import Stored
+
+FINE = np.linspace(0.05, 0.95, 37)  # where functions are drawn, and where a simultaneous band holds
+_MOST_PANELS = 6
+
+
+def system_of(values: Array, weights: Array, terms: Array, lags: int, splines: ISplines) -> System:
+    """Bounded by the ``values`` (date, series) that it was fitted to."""
+    bounds = np.array([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
+    return System(weights, np.array(terms, np.int64, order="C"), bounds, lags, splines)
+
+
+@dataclass(frozen=True)
+class FittedVAR:
+    stored: Stored
+    system: System  # with the estimate's weights, or the posterior's mean
+    copula: Copula
+    lagged: LaggedTable
+
+    @property
+    def names(self) -> list[str]:
+        return self.stored.responses
+
+    @property
+    def lag_names(self) -> list[str]:
+        return [str(Term(name, lag)) for lag in range(1, self.system.lags + 1) for name in self.names]
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """Each coefficient's ``response`` and ``term``, indexed by its number."""
+        names = self.names
+        rows = [
+            (names[equation], str(Term(names[series], lag)) if lag else "intercept")
+            for equation, series, lag in self.system.terms
+        ]
+        return pd.DataFrame(rows, columns=["response", "term"])
+
+
+def fitted_var(stored: Stored) -> FittedVAR:
+    record = stored.record
+    values = stored.data.to_numpy()
+    lags = record.whole_number("lags")
+    splines = ISplines(record.whole_number("knots"))
+    lagged = lagged_table(values, lags)
+    copula = Copula(
+        record.text("copula"), stored.values("correlation"), float(stored.values("degrees")), len(lagged.rows)
+    )
+    system = system_of(values, stored.values("weights"), stored.values("terms"), lags, splines)
+    return FittedVAR(stored, system, copula, lagged)
+
+
+def _weights_uncertainty(var: FittedVAR, coefficient: int) -> Uncertainty:
+    center = var.system.weights[coefficient]
+    if var.stored.groups:
+        return Uncertainty(center, pooled_draws(var.stored, "spline_weights")[:, coefficient])
+    return Uncertainty(center, symmetric_root(var.stored.values("covariance")[coefficient]), normal=True)
+
+
+def functions(var: FittedVAR, coefficients: pd.DataFrame, taus: Array, level: float, band: str) -> pd.DataFrame:
+    """Some of ``var.coefficients`` at ``taus``, with their bands."""
+    level, band = checked_band(level, band)
+    basis = var.system.splines(taus if band == "pointwise" else np.append(taus, FINE))
+    columns = np.empty((4, len(coefficients), len(basis)))
+    for row, coefficient in enumerate(coefficients.index):
+        values = _weights_uncertainty(var, coefficient).linear(lambda weights: weights @ basis.T)
+        columns[:, row] = values.center, values.deviation, *values.band(level, band)
+    estimate, std_error, lower, upper = columns[..., : len(taus)].reshape(4, -1)
+    frame = coefficients.loc[coefficients.index.repeat(len(taus))].reset_index(drop=True)
+    return frame.assign(
+        tau=np.tile(taus, len(coefficients)), estimate=estimate, std_error=std_error, lower=lower, upper=upper
+    )
+
+
+def _chosen(kind: str, given: object, default: list[str], valid: list[str]) -> list[str]:
+    names = default[:_MOST_PANELS] if given is None else _options.names(f"{kind}s", given)
+    return [_options.choice(kind, name, valid) for name in names]
+
+
+def drawn_functions(var: FittedVAR, responses: object, terms: object, level: float, band: str) -> pd.DataFrame:
+    """Those that a figure shows: by default the first lags, of the first few series."""
+    first_lags = var.lag_names[: max(len(var.names), 3)]
+    rows = _chosen("response", responses, var.names, var.names)
+    columns = _chosen("term", terms, first_lags, ["intercept", *var.lag_names])
+    every = var.coefficients
+    chosen = every[every["response"].isin(rows) & every["term"].isin(columns)]
+    if chosen.empty:
+        raise SpecificationError("Screening removed all of these lags; pass other terms.")
+    return functions(var, chosen, FINE, level, band)
+
+
+def flags_by_lag(var: FittedVAR, flags: Array) -> pd.DataFrame:
+    """One flag for each coefficient, as a table of equations by lags; a lag that was screened out is false."""
+    table = var.coefficients.assign(flag=flags).pivot(index="response", columns="term", values="flag")
+    return table.reindex(index=var.names, columns=var.lag_names).eq(True)

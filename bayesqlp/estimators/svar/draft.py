@@ -1,0 +1,80 @@
+"""What a `QuantileSVAR`'s estimate and posterior both hold."""
+
+import numpy as np
+
+from bayesqlp._types import Array
+from bayesqlp.estimators.common.draft import Draft, coefficient_arrays, observation_counts
+from bayesqlp.estimators.common.impulse import sample_sentence, shock_words
+from bayesqlp.estimators.svar.mean import largest_root
+from bayesqlp.estimators.svar.problem import SVARProblem
+from bayesqlp.estimators.svar.responses import coefficient_errors
+from bayesqlp.estimators.svar.solve import SVARSolution
+
+_KIND_WORDS = {"qirf1": "h-step-ahead quantiles (QIRF1)", "qirf2": "one-step-ahead quantiles (QIRF2)"}
+
+
+def reported_paths(problem: SVARProblem, paths: Array) -> list[Array]:
+    """From (..., variable, tau, horizon from 0) to each response's (..., tau, estimated horizon)."""
+    pairs = zip(problem.reported, problem.response_units.projections, strict=True)
+    return [paths[..., variable, :, projection.horizons[0] :] for variable, projection in pairs]
+
+
+def reported_coefficients(problem: SVARProblem, coefficients: Array) -> list[Array]:
+    """From (..., horizon, equation, regressor) to each response's (..., tau, horizon, regressor)."""
+    by_variable = np.split(coefficients, len(problem.equations), axis=-2)
+    return [by_variable[variable].swapaxes(-2, -3) for variable in problem.reported]
+
+
+def _description(problem: SVARProblem) -> list[str]:
+    impulse = problem.impulse
+    options = problem.options
+    selected = "" if options.lag_criterion is None else f" (by {options.lag_criterion.upper()})"
+    exogenous = "".join(f", {term}" for term in impulse.exogenous)
+    how = "one at a time" if options.density is None else f"jointly by efficient GMM, with {options.density} densities"
+    on_impact = "On impact, all quantiles move with the mean."
+    up_to_shock = impulse.ordering[: impulse.ordering.index(impulse.shock) + 1]
+    fixed = [name for name in up_to_shock if name in impulse.responses]
+    if fixed:
+        on_impact += f" The ordering fixes the impact on {', '.join(fixed)}, so its band has zero width."
+    return [
+        f"Responses of {', '.join(impulse.responses)} {shock_words(problem, problem.shock_size)}",
+        f"They are those of {_KIND_WORDS[options.kind]}; the quantile equations are estimated {how}.",
+        f"Recursive ordering: {', '.join(impulse.ordering)}. Controls: intercept, {problem.lags} lags{selected} "
+        f"of each{exogenous}. The mean VAR's largest root is {largest_root(problem.mean):.3f}.",
+        sample_sentence(problem.inputs, problem.equations[0], "all equations: forecasts made"),
+        on_impact,
+    ]
+
+
+def _structural_shocks(problem: SVARProblem) -> Array:
+    """At each date; a shock comes a period after its row, which is dated by its latest lag."""
+    equation = problem.equations[0]
+    shocks = np.full(len(problem.inputs.frame), np.nan)
+    shocks[equation.rows[equation.used[0]] + 1] = problem.mean.shocks
+    return shocks
+
+
+def start_draft(problem: SVARProblem, solution: SVARSolution, coefficients: Array) -> Draft:
+    """With these ``coefficients`` (horizon, equation, regressor) as the estimates."""
+    draft = Draft(problem.inputs, problem.response_units, problem.inputs.frame, problem.lags, _description(problem))
+    equations = problem.coefficient_units.projections
+    estimates = reported_coefficients(problem, coefficients)
+    errors = reported_coefficients(problem, coefficient_errors(problem, solution))
+    deviations = problem.mean.deviations[problem.reported] * [equation.response_scale for equation in equations]
+    draft.arrays |= coefficient_arrays(equations, estimates, estimates, errors)
+    draft.arrays["observations"] = observation_counts(equations)
+    draft.arrays["innovation"] = "date", _structural_shocks(problem)
+    draft.arrays["error_deviation"] = "response", deviations
+    if problem.options.lag_criterion is not None and problem.information is not None:
+        lags = range(1, problem.options.lags + 1)
+        for_each_response = np.tile(problem.information[:, None, None], (len(equations), 1, 1, 1))
+        draft.add_criterion(
+            problem.options.lag_criterion, {"lags": lags, "difference": [0], "penalty": [0.0]}, for_each_response
+        )
+    return draft
+
+
+def add_mean_response(draft: Draft, response: Array, error: Array) -> None:
+    """Both are (response, tau, horizon), and alike at all quantiles."""
+    draft.arrays["mean_irf"] = ("response", "horizon"), response[:, 0]
+    draft.arrays["mean_error"] = ("response", "horizon"), error[:, 0]

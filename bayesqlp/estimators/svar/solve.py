@@ -1,0 +1,59 @@
+"""A `QuantileSVAR`'s solution: its quantile equations at every horizon."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesqlp._types import Array
+from bayesqlp.bayes.check_loss import CheckLossPosterior
+from bayesqlp.estimators.common.laplace import linear_priors, quasi_posteriors
+from bayesqlp.estimators.svar.problem import SVARProblem
+from bayesqlp.estimators.svar.system import Equations, SystemFit, efficient_fit, separate_fit
+from bayesqlp.solvers.simplex import quantile_regressions
+
+
+@dataclass(frozen=True)
+class SVARSolution:
+    first_step: Array  # (variable, tau, horizon, regressor), equation by equation
+    systems: Sequence[SystemFit]  # from horizon 1
+
+    @property
+    def estimate(self) -> Array:
+        """(horizon, equation, regressor)."""
+        return np.array([system.estimate for system in self.systems])
+
+
+def _equations_at(problem: SVARProblem, first_step: Array, h: int) -> Equations:
+    taus = problem.inputs.taus
+    used = problem.equations[0].used[h]
+    return Equations(
+        x=problem.equations[0].x[used],
+        y=np.repeat([equation.y[h, used] for equation in problem.equations], len(taus), axis=0),
+        taus=np.tile(taus, len(problem.equations)),
+        first_step=np.concatenate(first_step[:, :, h]),
+    )
+
+
+def solve(problem: SVARProblem) -> SVARSolution:
+    density = problem.options.density
+    first_step = np.array(
+        [quantile_regressions(each.x, each.y, problem.inputs.taus, each.used) for each in problem.equations]
+    )
+    systems = []
+    for h in range(problem.impulse.horizon):
+        equations = _equations_at(problem, first_step, h)
+        systems.append(separate_fit(equations) if density is None else efficient_fit(equations, density))
+    return SVARSolution(first_step, systems)
+
+
+def laplace_posteriors(
+    problem: SVARProblem, solution: SVARSolution, whitened: bool = True
+) -> list[list[CheckLossPosterior]]:
+    """By variable, then by quantile."""
+    groups = {"intercept": [0], "slopes": list(range(1, problem.equations[0].regressors))}
+    posteriors = []
+    for equation, mode in zip(problem.equations, solution.first_step, strict=True):
+        priors = linear_priors(equation, problem.inputs.priors, groups, equation.natural_map())
+        posteriors.append(quasi_posteriors(equation, problem.inputs.taus, mode, priors, whitened=whitened))
+    return posteriors

@@ -1,0 +1,116 @@
+"""The tables and figures that a study writes. Each estimator's folder chooses its own from these and others."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+
+import pandas as pd
+
+from bayesqlp import _options
+from bayesqlp.data.dates import label
+from bayesqlp.results.backtest import Backtest, has_distributions
+from bayesqlp.results.base import Result
+from bayesqlp.results.comparison import Comparison
+from bayesqlp.results.estimate import Estimate
+from bayesqlp.results.forecast import Forecast
+from bayesqlp.results.frames import at_landmarks, stacked
+from bayesqlp.results.posterior import Posterior
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+EstimateT_co = TypeVar("EstimateT_co", bound=Result, covariant=True)
+PosteriorT_co = TypeVar("PosteriorT_co", bound=Result, covariant=True)
+RISK_ENTRIES = ("tau", "threshold")  # those of [forecast] that are no arguments of forecast()
+
+
+@dataclass(frozen=True)
+class StudyResults(Generic[EstimateT_co, PosteriorT_co]):
+    """What a study has computed, and how its file asks for that to be shown."""
+
+    estimate: EstimateT_co
+    posterior: PosteriorT_co
+    comparison: Comparison
+    level: float
+    band: str
+    mean: bool  # whether figures show the mean's response
+    requests: Mapping[str, Mapping[str, object]]  # the optional tables that the file has, such as [forecast]
+
+
+class Exhibit(NamedTuple):
+    name: str  # of its files
+    caption: str
+    figure: "Figure"
+
+
+@dataclass(frozen=True)
+class Exhibits:
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # files, by name
+    figures: Sequence[Exhibit] = ()
+    shown: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # further tables of the report, by caption
+
+    def __add__(self, other: "Exhibits") -> "Exhibits":
+        return Exhibits({**self.tables, **other.tables}, [*self.figures, *other.figures], {**self.shown, **other.shown})
+
+
+def response_exhibits(results: StudyResults[Estimate, Posterior], *own: Exhibit) -> Exhibits:
+    """Those of any estimator of responses, with its ``own`` figures among them."""
+    comparison = results.comparison
+    tables = {"irf": comparison.irf()}
+    caption = "Responses by horizon, with credible and confidence bands."
+    figures = [Exhibit("irf", caption, comparison.plot(mean=results.mean))]
+    stored = results.estimate.stored
+    if stored.states:
+        return Exhibits(tables, figures)
+    if len(stored.taus) > 1:
+        caption = "Responses by quantile, at selected horizons."
+        figures.append(Exhibit("irf_by_quantile", caption, comparison.plot(by="quantile", mean=results.mean)))
+        caption = "The highest quantile's response less the lowest's. Above zero, the shock widens the distribution."
+        figures.append(
+            Exhibit("spread", caption, results.posterior.plot_contrast(level=results.level, band=results.band))
+        )
+    figures += own
+    if "criterion" in stored.arrays:
+        caption = "The criterion by which the specification was selected."
+        figures.append(Exhibit("criterion", caption, results.estimate.plot_criterion()))
+    return Exhibits(tables, figures)
+
+
+def forecast_exhibits(make_forecast: Callable[..., Forecast], results: StudyResults[Result, Result]) -> Exhibits:
+    """Those of a posterior's ``forecast`` method; none unless the study asks for them."""
+    if "forecast" not in results.requests:
+        return Exhibits()
+    request = results.requests["forecast"]
+    forecast = _options.call(make_forecast, {key: value for key, value in request.items() if key not in RISK_ENTRIES})
+    tau = _options.probability("tau", request.get("tau", 0.05))
+    threshold = _options.number("threshold", request.get("threshold", 0.0))
+    measures = {"growth_at_risk": tau, "expected_shortfall": tau, "probability_below": threshold}
+    frames = {name: getattr(forecast, name)(at, level=results.level) for name, at in measures.items()}
+    risks = stacked(
+        {name: frame.rename(columns=dict.fromkeys(RISK_ENTRIES, "at")) for name, frame in frames.items()}, "measure"
+    )
+
+    figures = [
+        Exhibit("forecast", "The posterior's forecast.", forecast.plot()),
+        Exhibit("forecast_density", "The forecast's density.", forecast.plot_density()),
+    ]
+    if risks["origin"].nunique() > 1:
+        for name, at in measures.items():
+            caption = f"{name.replace('_', ' ').capitalize()} through the sample, with coefficients from all of it."
+            figures.append(Exhibit(f"forecast_{name}", caption, forecast.plot_history(name, at, level=results.level)))
+
+    last_origin = risks["origin"].iloc[-1]
+    latest = at_landmarks(risks[risks["origin"] == last_origin], 4).drop(columns="origin")
+    shown = {f"Risk from {label(last_origin)}, with {100 * results.level:g}% credible intervals": latest}
+    return Exhibits({"forecast": forecast.quantiles(level=results.level), "forecast_risk": risks}, figures, shown)
+
+
+def backtest_exhibits(backtest: Backtest) -> Exhibits:
+    tables = {"backtest": backtest.table(), "backtest_scores": backtest.scores()}
+    figures = [Exhibit("backtest", "Quantiles forecast from the data up to each origin.", backtest.plot())]
+    if has_distributions(backtest.stored):
+        tables["backtest_crps"] = backtest.crps()
+        caption = "How often outcomes fell below each forecast quantile."
+        figures.append(Exhibit("backtest_pit", caption, backtest.plot_pit()))
+    caption = f"Backtest: {backtest.stored.record.description[0]}"
+    return Exhibits(tables, figures, {caption: backtest.summary().tables["Pinball loss"]})

@@ -1,0 +1,1 @@
+"""Functions that take the models or results of any registered estimator."""

@@ -1,0 +1,116 @@
+"""Rerunning models over lag lengths and orderings."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import pandas as pd
+
+from bayesqlp import _options
+from bayesqlp._parallel import resolve_seed
+from bayesqlp._types import Numbers, WholeNumbers
+from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.estimators.common.impulse import ResponseProblem
+from bayesqlp.results.frames import landmarks, position
+
+Orderings: TypeAlias = Sequence[Sequence[str]] | Mapping[str, Sequence[str]] | None
+
+
+def _rows_at(frame: pd.DataFrame, column: str, wanted: object) -> pd.DataFrame:
+    labels = frame[column].unique().tolist()
+    chosen = [labels[position(column, value, labels)] for value in _options.listed(wanted)]
+    return frame[frame[column].isin(chosen)]
+
+
+class Robustness:
+    """What `robustness` returns."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    def __repr__(self) -> str:
+        return self.table().to_string(float_format="{:.3g}".format)
+
+    def _repr_html_(self) -> str:
+        return self.table().to_html(float_format="{:.3g}".format)
+
+    def irf(self) -> pd.DataFrame:
+        """Every run's ``irf`` frame, with its ``model``, ``ordering`` and ``lags``."""
+        return self._frame.copy()
+
+    @_options.spell_checked
+    def table(self, *, quantiles: Numbers | None = None, horizons: WholeNumbers | None = None) -> pd.DataFrame:
+        """Estimates with a row per quantile, horizon and lag length, and a column per model and ordering."""
+        rows = self._frame
+        if horizons is None:
+            horizons = landmarks(sorted(set(rows["horizon"])), 5)[-4:]
+        if quantiles is not None:
+            rows = _rows_at(rows, "tau", quantiles)
+        rows = _rows_at(rows, "horizon", horizons)
+        several_orderings = rows.groupby("model")["ordering"].nunique().max() > 1
+        columns = ["model", "ordering"] if several_orderings else ["model"]
+        states = ["state"] if "state" in rows else []
+        return rows.pivot_table(
+            "estimate", [*states, "response", "tau", "horizon", "lags"], columns, sort=False
+        ).sort_index()
+
+
+def _named_models(models: object) -> dict[str, Estimator]:
+    given = list(models.values()) if isinstance(models, Mapping) else _options.listed(models)
+    names = list(models) if isinstance(models, Mapping) else [type(model).__name__ for model in given]
+    estimators = [each for each in given if isinstance(each, Estimator) and isinstance(each.problem, ResponseProblem)]
+    if not given or len(estimators) < len(given) or len(set(names)) < len(names):
+        raise SpecificationError("models must be estimators; name those of one class, in a dictionary.")
+    return dict(zip(names, estimators, strict=True))
+
+
+def _named_orderings(orderings: Orderings) -> dict[str, Sequence[str]]:
+    given = list(orderings.values() if isinstance(orderings, Mapping) else orderings or ())
+    if any(isinstance(ordering, str) for ordering in given):
+        raise SpecificationError("orderings must be lists of variables, such as [['y', 'x'], ['x', 'y']].")
+    if isinstance(orderings, Mapping):
+        return dict(orderings)
+    return {", ".join(ordering): ordering for ordering in given}
+
+
+def robustness(
+    models: Estimator | Sequence[Estimator] | Mapping[str, Estimator],
+    *,
+    lags: WholeNumbers | None = None,
+    orderings: Orderings = None,
+    method: str = "fit",
+    level: float = 0.9,
+    **options: object,
+) -> Robustness:
+    """Rerun one model, a list or a dictionary of named ones, for each lag length and ordering.
+
+    Parameters
+    ----------
+    lags, orderings
+        Values for the models' ``lags`` and ``variables``; orderings may be named. By default each model's own.
+    method, options
+        ``"fit"`` or ``"sample"``, and its arguments. All runs share one seed.
+
+    Examples
+    --------
+    >>> import bayesqlp as bq
+    >>> model = bq.QLP(bq.datasets.load("us_macro"), response="gdp_growth", shock="credit_spread", horizon=4)
+    >>> bq.robustness(model, lags=[2, 4]).table(quantiles=0.1, horizons=4).shape
+    (2, 1)
+    """
+    _options.choice("method", method, ("fit", "sample"))
+    named_models = _named_models(models)
+    named_orderings = _named_orderings(orderings)
+    if lags is not None and not _options.listed(lags):
+        raise SpecificationError("lags is empty.")
+    options["seed"] = resolve_seed(options.get("seed"))
+    frames = {}
+    for name, model in named_models.items():
+        own_orderings = named_orderings or _named_orderings([model.problem.impulse.ordering])
+        own_lags = _options.listed(model.problem.inputs.arguments["lags"] if lags is None else lags)
+        for label, ordering in own_orderings.items():
+            for length in own_lags:
+                variant = model.replace(variables=ordering, lags=length)
+                frames[name, label, length] = _options.call(getattr(variant, method), options).irf(level)
+    keys = ["model", "ordering", "lags"]
+    return Robustness(pd.concat(frames, names=keys).reset_index(keys).reset_index(drop=True))
