@@ -4,7 +4,7 @@ import pandas as pd
 from common import publish, show, speed, timed
 
 import bayesqlp as bq
-from bayesqlp.study.definition import Study, build_model
+from bayesqlp.study.definition import Study
 
 
 def main() -> None:
@@ -12,8 +12,8 @@ def main() -> None:
     for name in ("credit_risk", "volatility_risk"):
         study = Study.open(name)
         data = study.data()[0]
-        models[name] = build_model(study.content, data)
-        both = [bq.QLP(data, **study.content["model"]), models[name]]
+        models[name] = study.model(data)
+        both = [bq.QLP(data, **study.file.tables["model"]), models[name]]
         tables[name] = bq.robustness(both, lags=[1, 2, 3, 4], bands="closed_form").table(
             quantiles=0.1, horizons=[12, 24]
         )

@@ -10,7 +10,8 @@ from scipy.signal import lfilter
 from scipy.stats import chi2
 
 import bayesqlp as bq
-from bayesqlp.estimators.ivx.regression import Regression, Sample
+from bayesqlp.estimators.ivxqr.problem import predictive_sample
+from bayesqlp.estimators.ivxqr.regression import run_regressions
 
 N, TAUS = 700, [0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95]
 CORRELATIONS = {1: [[1, -0.95], [-0.95, 1]], 2: [[1, -0.78, -0.17], [-0.78, 1, 0.21], [-0.17, 0.21, 1]]}
@@ -33,9 +34,9 @@ def rejections(degrees: int, persistence: tuple, slope: float, taus: list[float]
     rng, critical = np.random.default_rng([degrees, *np.abs(persistence)]), chi2.isf(0.05, len(persistence))
     counts = np.zeros((2, len(taus)))
     for _ in range(replications):
-        sample = Sample.of(*simulate(rng, degrees, persistence, slope))
+        sample = predictive_sample(*simulate(rng, degrees, persistence, slope))
         for q, tau in enumerate(taus):
-            regression = Regression(sample, tau, None)
+            regression = run_regressions(sample, tau, None)
             for i, fit in enumerate((regression.ordinary, regression.quick)):
                 counts[i, q] += fit.slopes @ np.linalg.solve(fit.covariance, fit.slopes) > critical
     return pd.DataFrame(100 * counts / replications, pd.Index(["ordinary", "IVX"], name="test"), taus)

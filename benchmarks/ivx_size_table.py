@@ -34,7 +34,7 @@ def main() -> None:
         falling = np.maximum.accumulate(sizes[::-1])
         chosen.append(np.interp(BOUND, falling, PERSISTENCE[::-1]))
     table = pd.DataFrame({"endogeneity": ENDOGENEITY, "c": np.minimum.accumulate(chosen)})
-    table.to_csv(HERE.parent / "bayesqlp" / "estimators" / "ivx" / "size_table.csv", index=False, float_format="%.2f")
+    table.to_csv(HERE.parent / "bayesqlp" / "estimators" / "ivxqr" / "size_table.csv", index=False, float_format="%.2f")
     print(table.round(2).to_string(index=False))
 
 

@@ -23,7 +23,11 @@ from common import HERE, publish, show
 from threadpoolctl import threadpool_limits
 
 import bayesqlp as bq
+from bayesqlp.bayes.check_loss import CheckLossPosterior
+from bayesqlp.estimators.qlp.posteriors import response_posteriors
+from bayesqlp.estimators.qlp.regression import Regression, minimiser, minimisers, penalised_paths
 from bayesqlp.estimators.qlp.selection import PENALTIES
+from bayesqlp.estimators.qlp.solve import solve
 from bayesqlp.solvers.simplex import check_loss
 
 DATA = bq.datasets.load("us_gar_quarterly", end="2015Q4")
@@ -34,6 +38,14 @@ Row = tuple[str, str, float, float, float]  # problem, peer, our cost, theirs, a
 def model(**changes: Any) -> bq.QLP:
     options = {"response": "gdp_growth", "shock": "nfci", "variables": ["gdp_growth", "nfci"], "quantiles": TAUS}
     return bq.QLP(DATA, **options | changes)
+
+
+def regression_of(one: bq.QLP) -> Regression:
+    return solve(one.problem).regressions[0]
+
+
+def posterior_of(one: bq.QLP) -> CheckLossPosterior:
+    return response_posteriors(one.problem, solve(one.problem))[0][0]
 
 
 def cpu(function: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
@@ -63,12 +75,12 @@ def in_r(task: str, **arrays: Any) -> tuple[np.ndarray, float]:
         return np.loadtxt(Path(folder, "answer.csv")), float(seconds)
 
 
-def problem(regression: Any) -> dict[str, Any]:
+def problem(regression: Regression) -> dict[str, Any]:
     projection = regression.projection
     return {"x": projection.x, "y": np.where(projection.used, projection.y, np.nan).T, "taus": regression.taus}
 
 
-def losses(regression: Any, coefficients: np.ndarray) -> np.ndarray:
+def losses(regression: Regression, coefficients: np.ndarray) -> np.ndarray:
     residuals = (regression.projection.y - coefficients @ regression.projection.x.T) * regression.projection.used
     return check_loss(residuals, regression.taus[:, None, None]).sum(axis=(-2, -1))
 
@@ -81,8 +93,8 @@ def agreed(gap: float, tolerance: float) -> float:
 
 def regressions() -> Iterator[Row]:
     if has_r("quantreg"):
-        regression = model()._selection.regressions[0]
-        ours, seconds = cpu(regression.solve, 20)
+        regression = regression_of(model())
+        ours, seconds = cpu(lambda: minimiser(regression), 20)
         theirs, slower = in_r("br", **problem(regression))
         gap = np.abs(losses(regression, theirs.reshape(ours.shape)) / losses(regression, ours) - 1).max()
         yield "100 regressions", "rq.fit.br", seconds, slower, agreed(gap, 1e-6)
@@ -117,17 +129,17 @@ def fit() -> Iterator[Row]:
         yield "fit() with bands", name, seconds, slower, agreed(np.median(np.abs(theirs - ours)), 1e-4)
 
 
-def _roughness(regression: Any) -> np.ndarray:
+def _roughness(regression: Regression) -> np.ndarray:
     """The penalty's weighted rows, on all coefficients of all horizons."""
     p = regression.projection.x.shape[1]
-    path = regression.penalty.paths(regression.projection)[p - 1]
+    path = penalised_paths(regression)[p - 1]
     return np.kron(path.rows * path.weights[:, None], np.eye(p)[-1:])
 
 
 def path() -> Iterator[Row]:
     if has_r("quantreg"):
-        regression, sizes = model(smooth=bq.Smooth(8))._selection.regressions[0], np.array(PENALTIES)
-        ours, seconds = cpu(lambda: regression.solve_path(sizes), 5)
+        regression, sizes = regression_of(model(smooth=bq.Smooth(8))), np.array(PENALTIES)
+        ours, seconds = cpu(lambda: minimisers(regression, sizes), 5)
         rough = _roughness(regression)
         theirs, slower = in_r("sfn", **problem(regression), rough=rough, penalties=sizes)
         objectives = [
@@ -145,7 +157,8 @@ def _sampled(one: bq.QLP, **options: Any) -> tuple[Any, np.ndarray, float]:
     """The posterior, its standardised coefficients, and the time of the whole call."""
     options |= {"calibration": "none", "keep_coefficients": True, "check": False, "n_jobs": 1, "seed": 1}
     posterior, seconds = cpu(lambda: one.replace().sample(**options), 3)
-    natural, projection = posterior.idata.posterior["coefficients_raw"].to_numpy()[:, :, 0, 0], one._projections[0]
+    natural = posterior.idata.posterior["coefficients_raw"].to_numpy()[:, :, 0, 0]
+    projection = regression_of(one).projection
     return posterior, projection.standardised(projection.with_impact(natural, 0.0, axis=2)), seconds
 
 
@@ -154,7 +167,7 @@ def gibbs() -> Iterator[Row]:
     if has_r("MCMCpack"):
         one = model(horizon=1, quantiles=0.1, priors="flat")
         _, ours, seconds = _sampled(one, chains=1, draws=40_000)
-        sigma, given = one._posteriors()[0][0].scale[0], problem(one._selection.regressions[0])
+        sigma, given = posterior_of(one).scale[0], problem(regression_of(one))
         theirs, slower = in_r("gibbs", **given | {"y": given["y"] / sigma})
         ours, theirs = ours[:, :, 0], sigma * theirs.reshape(1, 40_000, -1)
         gap = np.abs(ours.mean(axis=1) - theirs.mean(axis=1)) / ours.std(axis=1)
@@ -168,7 +181,7 @@ def nuts() -> Iterator[Row]:
 
     one = model(quantiles=0.1, priors="flat", smooth=bq.Smooth(8))
     posterior, ours, seconds = _sampled(one, chains=2, draws=2000)
-    regression, own = one._selection.regressions[0], one._posteriors()[0][0]
+    regression, own = regression_of(one), posterior_of(one)
     rough, used = _roughness(regression), own.used
     with pm.Model() as plain:
         b = pm.Flat("b", shape=own.mode.shape, initval=own.mode)

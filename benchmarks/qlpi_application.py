@@ -6,7 +6,7 @@ import pandas as pd
 from common import publish, show, speed, timed
 
 import bayesqlp as bq
-from bayesqlp.study.definition import Study, build_model
+from bayesqlp.study.definition import Study
 
 
 def significant(frame: pd.DataFrame) -> pd.Series:
@@ -19,7 +19,7 @@ def significant(frame: pd.DataFrame) -> pd.Series:
 def main() -> None:
     warnings.simplefilter("ignore", bq.CoverageWarning)
     study = Study.open("monetary_policy_iv")
-    model = build_model(study.content, study.data()[0])
+    model = study.model(study.data()[0])
     results = {
         "paper's method": model.replace(covariance="hac").fit(),
         "fit": model.fit(),

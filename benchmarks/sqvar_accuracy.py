@@ -14,8 +14,15 @@ from scipy.special import ndtr, ndtri
 
 from bayesqlp import simulate
 from bayesqlp.data.projection import Term, build_projection
-from bayesqlp.estimators.curves import Curves
-from bayesqlp.estimators.sqvar.equation import fit_equation, quasi_posterior
+from bayesqlp.estimators.common.spline_fit import (
+    SplineFit,
+    checked_basis,
+    constraints_rejected,
+    fit_splines,
+    natural_weights,
+)
+from bayesqlp.estimators.sqvar.fit import fit_equation
+from bayesqlp.estimators.sqvar.sample import equation_posterior
 from bayesqlp.inference.bands import Uncertainty
 from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.solvers.simplex import quantile_regressions
@@ -23,9 +30,10 @@ from bayesqlp.solvers.simplex import quantile_regressions
 REPLICATIONS, TAUS, BANDED = 200, np.arange(1, 100) / 100, np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 
 
-def first_equation(data: pd.DataFrame, knots: int = 1) -> Curves:
+def first_equation(data: pd.DataFrame, knots: int = 1) -> SplineFit:
     terms = [Term(name, lag) for lag in (1, 2) for name in data]
-    return Curves.of(data, build_projection(data, data.columns[0], terms, "level", 0), knots, 30, "simplex")
+    projection = build_projection(data, data.columns[0], terms, "level", 0)
+    return fit_splines(data, projection, checked_basis(knots, 30, "simplex"))
 
 
 def truth(taus: np.ndarray, weakness: float) -> np.ndarray:
@@ -34,8 +42,8 @@ def truth(taus: np.ndarray, weakness: float) -> np.ndarray:
 
 def squared_errors(periods: int, weakness: int, seed: int) -> list[np.ndarray]:
     curves = first_equation(simulate.quantile_var(weakness).sample(periods, seed=seed))
-    ours = curves.natural(fit_equation(curves, None).weights)[0] @ curves.splines(TAUS).T
-    plain = curves.projection.natural(quantile_regressions(curves.problem.x, curves.problem.y, TAUS))[:, 0].T
+    ours = natural_weights(curves.projection, fit_equation(curves, None).weights)[0] @ curves.splines(TAUS).T
+    plain = curves.projection.natural(quantile_regressions(curves.loss.x, curves.loss.y, TAUS))[:, 0].T
     return [np.mean((each - truth(TAUS, weakness)) ** 2, axis=0) for each in (ours, plain)]
 
 
@@ -60,13 +68,13 @@ def covered(design: str, knots: int, seed: int) -> dict[tuple[str, str], float]:
     else:
         process, true = simulate.quantile_var(int(design[-1])), truth(BANDED, int(design[-1]))
     curves = first_equation(process.sample(600, seed=seed), knots)
-    basis, posterior = curves.splines(BANDED).T, quasi_posterior(curves, 1.0, calibrated=True)
-    draws = (
-        curves.natural(posterior.chain(posterior.target(), 300, 100, 2, np.random.default_rng(seed))[0])[:, 0] @ basis
-    )
+    basis = curves.splines(BANDED).T
+    posterior = equation_posterior(curves, 1.0, calibrated=True)
+    weights, _ = posterior.chain(posterior.target(), 300, 100, 2, np.random.default_rng(seed))
+    draws = natural_weights(curves.projection, weights)[:, 0] @ basis
     fit = fit_equation(curves, None)
-    fitted, blocks = curves.natural(fit.weights)[0], fit.covariances(curves)
-    roots = np.stack([symmetric_root(block) @ basis for block in blocks], axis=1)
+    fitted = natural_weights(curves.projection, fit.weights)[0]
+    roots = np.stack([symmetric_root(block) @ basis for block in fit.covariances], axis=1)
     sampled, found = Uncertainty(draws.mean(axis=0), draws), {}
     groups = {"intercept": [0], "active": 1 + np.flatnonzero(true[1:].any(axis=1)), "zero": ~true.any(axis=1)}
     for method, (lower, upper) in {
@@ -77,7 +85,7 @@ def covered(design: str, knots: int, seed: int) -> dict[tuple[str, str], float]:
         inside = (lower <= true) & (true <= upper)
         inside = inside.all(axis=1) if "simultaneous" in method else inside
         found |= {(method, name): inside[rows].mean() for name, rows in groups.items()}
-    return found | {("warning", "rejected"): float(curves.rejected[0])}
+    return found | {("warning", "rejected"): float(constraints_rejected(curves)[0])}
 
 
 def repeated(function: object, *design: object) -> list:

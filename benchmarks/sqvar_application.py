@@ -28,10 +28,10 @@ def main() -> None:
     names, slopes = [f"s{i}" for i in range(100)], 0.4 * np.eye(100) + 0.3 * np.eye(100, k=1)
     many = bq.simulate.gaussian_var(np.eye(100), slopes, names).sample(600, seed=1)
     model, row["screen"] = timed(lambda: bq.SQVAR(many, variables=names, lags=2, knots=1, screen=True))
-    kept = np.array([[f"{n}(t-1)" in curves.projection.names for n in names] for curves in model._equations])
+    kept = np.array([[f"{n}(t-1)" in equation.names for n in names] for equation in model.problem.equations])
     row |= {
         "true_lags_kept": kept[slopes > 0].mean(),
-        "kept": np.mean([len(c.projection.terms) for c in model._equations]),
+        "kept": np.mean([len(equation.terms) for equation in model.problem.equations]),
     }
     publish("sqvar_application", pd.DataFrame([row]))
     show("Application and screening", pd.Series(row))

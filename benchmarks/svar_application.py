@@ -2,12 +2,12 @@
 
 from common import publish, show, speed, timed
 
-from bayesqlp.study.definition import Study, build_model
+from bayesqlp.study.definition import Study
 
 
 def main() -> None:
     study = Study.open("romer_monetary_policy")
-    model = build_model(study.content, study.data()[0])
+    model = study.model(study.data()[0])
     model.replace(horizon=1).sample(seed=0)  # compiles, and imports ArviZ
     posterior, seconds = timed(lambda: model.sample(seed=1))
     speed("svar_speed", "3 variables, 4 lags, 5 quantiles, 24 horizons", posterior, sample_seconds=seconds)

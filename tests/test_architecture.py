@@ -132,3 +132,12 @@ def test_the_paths_that_the_page_names_exist():
     assert len(paths) > 20
     for path in set(paths) - {"results.py"}:
         assert pkgutil.resolve_name(f"bayesqlp.{path}")
+
+
+def test_what_the_benchmarks_import_exists():
+    nodes = [node for tree in modules(ROOT / "benchmarks").values() for node in ast.walk(tree)]
+    imported = [node for node in nodes if isinstance(node, ast.ImportFrom) and package_of(node.module)]
+    assert imported
+    for node in imported:
+        for alias in node.names:
+            assert pkgutil.resolve_name(f"{node.module}:{alias.name}") is not None
