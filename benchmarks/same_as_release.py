@@ -24,6 +24,8 @@ import xarray as xr
 
 ROOT = Path(__file__).parent.parent
 TOLERANCE = 1e-7  # of an array's largest number
+# R-hat ranks the draws' distances from their median, and rounding decides between the two nearest, which are tied.
+R_HAT_TOLERANCE = 1e-3
 
 
 def write_programs(out: Path) -> None:
@@ -121,6 +123,10 @@ def gaps(old: Path, new: Path) -> Iterator[tuple[str, float]]:
         yield "text", 0.0 if before == after else np.inf
 
 
+def tolerance(file: str, name: str) -> float:
+    return R_HAT_TOLERANCE if name.endswith("r_hat") else TOLERANCE
+
+
 def write(tree: Path, part: str, out: Path) -> None:
     """Have the package in ``tree`` write a part's files, in a process of its own."""
     scratch = out.with_name(f"{out.name}-unfinished")
@@ -143,10 +149,10 @@ def main(checkout: str, folder: str, *parts: str) -> None:
         write(ROOT, part, new)
         files = sorted(path.relative_to(old) for path in old.rglob("*.*"))
         found = {(str(file), name): gap for file in files for name, gap in gaps(old / file, new / file)}
-        beyond = {place: gap for place, gap in found.items() if not gap <= TOLERANCE}
+        beyond = {place: gap for place, gap in found.items() if not gap <= tolerance(*place)}
         for (file, name), gap in beyond.items():
             print(f"{file}: {name} differs by {gap:.1e}")
-        largest = max(gap for place, gap in found.items() if place not in beyond)
+        largest = max(gap for place, gap in found.items() if place not in beyond and tolerance(*place) == TOLERANCE)
         print(
             f"{part}: {len(beyond)} of {len(found)} items in {len(files)} files differ; others agree to {largest:.0e}."
         )

@@ -9,13 +9,12 @@ from scipy import sparse
 from bayesqlp._types import Array
 from bayesqlp.bayes.check_loss import CheckLossPosterior, Smoothing
 from bayesqlp.bayes.coordinates import Coordinates
-from bayesqlp.bayes.kernel import Target, run_chain, stretches
+from bayesqlp.bayes.kernel import Target, aligned_zeros, run_chain, stretches
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.bayes.sparse import block_diagonal, by_column
 from bayesqlp.solvers.simplex import dense
 
 _SIMD_WIDTH = 32  # rows are padded to whole registers; zeros add nothing to the loss
-_CACHE_LINE = 64  # bytes
 
 
 @dataclass(frozen=True)
@@ -26,20 +25,12 @@ class _AbsoluteTerms:
     gaps: Array
 
 
-def _aligned_zeros(shape: tuple[int, ...]) -> Array:
-    """Zeros that start on a cache line, so that no SIMD load straddles two."""
-    size = math.prod(shape)
-    room = np.zeros(size + _CACHE_LINE // 8)
-    first = -room.ctypes.data % _CACHE_LINE // room.itemsize
-    return room[first : first + size].reshape(shape)
-
-
 def _padded_data(posterior: CheckLossPosterior, coordinates: Coordinates) -> tuple[Array, Array]:
     """The regressors of u (horizon, regressor, row), and the residuals at z = 0 (horizon, row)."""
     horizons, regressors = posterior.mode.shape
     rows = len(posterior.x)
     padded = math.ceil(rows / _SIMD_WIDTH) * _SIMD_WIDTH
-    columns = _aligned_zeros((horizons, regressors, padded))
+    columns = aligned_zeros((horizons, regressors, padded))
     np.matmul(coordinates.mixing.transpose(0, 2, 1), posterior.x.T, out=columns[:, :, :rows])
     columns[:, :, :rows] *= posterior.used[:, None, :]
     residuals = np.zeros((horizons, padded))

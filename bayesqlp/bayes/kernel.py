@@ -130,11 +130,16 @@ def _precision_diagonal(target: Target) -> Array:
     return diagonal
 
 
+def aligned_zeros(shape: tuple[int, ...]) -> Array:
+    """Zeros that start on a cache line, so that no SIMD load straddles two."""
+    size = math.prod(shape)
+    room = np.zeros(size + _CACHE_LINE // 8)
+    first = (-room.ctypes.data % _CACHE_LINE) // room.itemsize
+    return room[first : first + size].reshape(shape)
+
+
 def _aligned_copy(array: Array) -> Array:
-    """A copy that starts on a cache line, so that no SIMD load straddles two."""
-    room = np.empty(array.size + _CACHE_LINE // array.itemsize)
-    first = (-room.ctypes.data % _CACHE_LINE) // array.itemsize
-    copy = room[first : first + array.size].reshape(array.shape)
+    copy = aligned_zeros(array.shape)
     copy[:] = array
     return copy
 
