@@ -12,7 +12,7 @@ TOLERANCE = 1e-6  # of the largest number in a column
 
 
 def plain(answer):
-    """An answer as JSON. Of a frame: its length, and of each column a few evenly spaced rows and the mean size."""
+    """An answer as JSON. Of a frame: its length, and of each column a few evenly spaced rows and two means."""
     if isinstance(answer, pd.DataFrame):
         rows = np.unique(np.linspace(0, len(answer) - 1, min(ROWS_KEPT, len(answer))).astype(int))
         return {"rows": len(answer), "columns": {str(name): _column(values, rows) for name, values in answer.items()}}
@@ -30,7 +30,9 @@ def _column(values, rows):
         return [str(value) for value in values.iloc[rows]]
     finite = values[np.isfinite(values)]
     mean_size = float(finite.abs().mean()) if len(finite) else 0.0
-    return plain([*values.iloc[rows].tolist(), mean_size])
+    # Each row has a weight of its own, so that a changed sign or order shows.
+    weighted = float(np.mean(finite * np.sin(np.arange(1, len(finite) + 1)))) if len(finite) else 0.0
+    return plain([*values.iloc[rows].tolist(), mean_size, weighted])
 
 
 def _same_numbers(released, current):

@@ -14,14 +14,17 @@ import bayesqlp as bq
 from bayesqlp.study import cli
 
 UNKNOWN = "no_such_word"
+BETWEEN_STAGES = ("problem", "stored", "captions", "saved_as")  # not public, as docs/architecture.md says
 
 
-def arguments(function):
+def arguments(function, variadic=True):
     """Each argument's default and place. Only those with a default may be added, since old calls do not pass them."""
     described, required = {}, []
     parameters = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
     for place, each in enumerate(parameters):
         if each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
+            if variadic:
+                described[each.kind.description] = {}
             continue
         described[each.name] = {} if each.kind is each.KEYWORD_ONLY else {"place": place}
         if each.default is each.empty:
@@ -33,11 +36,15 @@ def arguments(function):
 
 def members(instance):
     """The public attributes of an object, with the arguments of its methods."""
+    # A result with states may pass its arguments on or spell them out: they are those of a result without.
+    variadic = not hasattr(instance, "states")
     described = {}
     for name in dir(instance):
-        if not name.startswith("_"):
+        if not name.startswith("_") and name not in BETWEEN_STAGES:
             member = inspect.getattr_static(instance, name)
-            described[name] = arguments(member) if inspect.isfunction(member) else {}
+            described[name] = (
+                arguments(member, variadic) if inspect.isfunction(member) else {"callable": callable(member)}
+            )
     return described
 
 
@@ -160,6 +167,13 @@ def words():
         "SQVAR": (programs.sqvar, "penalty copula region"),
         "Smooth": (bq.Smooth, "penalty difference scheme"),
         "fit": (programs.qlp().fit, "bands covariance"),
+        "QLPI fit": (programs.qlpi().fit, "bands"),
+        "GQLP fit": (programs.gqlp().fit, "bands"),
+        "QLP priors": (lambda key: programs.qlp(priors={key: bq.Prior("Normal")}), "key"),
+        "QLPI priors": (lambda key: programs.qlpi(priors={key: bq.Prior("Normal")}), "key"),
+        "GQLP priors": (lambda key: programs.gqlp(priors={key: bq.Prior("Normal")}), "key"),
+        "QuantileSVAR priors": (lambda key: programs.svar(priors={key: bq.Prior("Normal")}), "key"),
+        "plot": (estimate.plot, "by"),
         "sample": (programs.qlp().sample, "sampler calibration"),
         "backtest": (programs.qlp().backtest, "method"),
         "irf": (estimate.irf, "band"),

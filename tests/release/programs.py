@@ -4,6 +4,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from helpers import run_command
@@ -329,6 +330,29 @@ def specifications():
     }
 
 
+def figures():
+    """The panels of each figure that a saved result draws without arguments."""
+    panels = {}
+    for path in sorted((FILES / "v1").glob("*_posterior.nc")):
+        result = bq.load(path)
+        assert result.summary().startswith(repr(result).strip("<").split()[0])
+        for name in dir(result):
+            if name.startswith("plot") and name not in ("plot_criterion", "plot_girf", "plot_scenario"):
+                figure = getattr(result, name)()
+                panels[f"{path.stem}.{name}"] = len(figure.axes)
+                plt.close(figure)
+    return panels
+
+
+def reading():
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data.csv")
+        path.write_text("date;x;y\n31.03.2000;1,5;-99\n30.06.2000;2,5;3\n30.09.2000;4;5\n")
+        table = bq.read(path, decimal=",", missing=-99)
+        bq.export(table.reset_index(), path)
+        return {"table": table.reset_index(), "exported": path.read_text()}
+
+
 STUDIES = {
     "QLP": """response = "y"\nshock = "x"\nlags = 1\nhorizon = 4\nsmooth = { penalty = "bic" }
         [forecast]\norigin = "all"\ntau = 0.1\n[backtest]\nstep = 40
@@ -370,11 +394,13 @@ _GRAPHS = (
     "svar_selected", "svar_gmm", "ivxqr", "ivxqr_laplace", "sqvar",
 )  # fmt: skip
 
+_OTHERS = (backtests, model_checks, comparisons, simulations, specifications, figures, reading)
+
 PROGRAMS = {
     **{f"fit-{name}": partial(_asked, fitted, name) for name, (_, fit, _) in MODELS.items() if fit is not None},
     **{f"sample-{name}": partial(_asked, sampled, name) for name, (*_, sample) in MODELS.items() if sample is not None},
     **{f"graph-{name}": partial(graph, name) for name in _GRAPHS},
     **{f"study-{estimator}": partial(study, estimator) for estimator in STUDIES},
     **{f"file-{path.parent.name}-{path.stem}": partial(_asked, bq.load, path) for path in sorted(FILES.glob("*/*.nc"))},
-    **{each.__name__: each for each in (backtests, model_checks, comparisons, simulations, specifications)},
+    **{each.__name__: each for each in _OTHERS},
 }

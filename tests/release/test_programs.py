@@ -1,5 +1,7 @@
 """Programs written against the release, and the files that it saved, still give its answers."""
 
+import numpy as np
+import pandas as pd
 import pytest
 from release import answers, programs
 
@@ -35,3 +37,12 @@ def test_the_guard_notices_a_saved_file_that_opens_only_in_part(monkeypatch):
     whole = xr.Dataset.load
     monkeypatch.setattr(xr.Dataset, "load", lambda group: whole(group).drop_vars("irf_raw", errors="ignore"))
     assert "/dimensions/irf_raw is gone" in departures("file-v1-qlp_posterior")
+
+
+def test_the_guard_notices_a_sign_or_an_order_among_the_rows_that_it_does_not_keep():
+    released = pd.DataFrame({"estimate": np.linspace(1, 2, 45)})
+    flipped, swapped = released.copy(), released.copy()
+    flipped.iloc[2] *= -1
+    swapped.iloc[[2, 3]] = released.iloc[[3, 2]].to_numpy()
+    for changed in (flipped, swapped):
+        assert list(answers.departures(answers.plain(released), answers.plain(changed)))
