@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from bayesqlp.estimators.sqvar.model import SQVAR
     from bayesqlp.estimators.sqvar.results import SQVARComparison, SQVAREstimate, SQVARPosterior
     from bayesqlp.estimators.svar.model import QuantileSVAR
-    from bayesqlp.estimators.svar.results import SVAREstimate, SVARPosterior
+    from bayesqlp.estimators.svar.results import QuantileSVAREstimate, QuantileSVARPosterior
     from bayesqlp.results.backtest import Backtest
     from bayesqlp.results.base import Result
     from bayesqlp.results.comparison import Comparison
@@ -81,13 +81,13 @@ __all__ = [
     "QLPIPosterior",
     "QLPPosterior",
     "QuantileSVAR",
+    "QuantileSVAREstimate",
+    "QuantileSVARPosterior",
     "Result",
     "Robustness",
     "SQVARComparison",
     "SQVAREstimate",
     "SQVARPosterior",
-    "SVAREstimate",
-    "SVARPosterior",
     "Smooth",
     "SolverError",
     "SpecificationError",
@@ -120,7 +120,7 @@ _EXPORTS = {
     "estimators.sqvar.model": ["SQVAR"],
     "estimators.sqvar.results": ["SQVARComparison", "SQVAREstimate", "SQVARPosterior"],
     "estimators.svar.model": ["QuantileSVAR"],
-    "estimators.svar.results": ["SVAREstimate", "SVARPosterior"],
+    "estimators.svar.results": ["QuantileSVAREstimate", "QuantileSVARPosterior"],
     "results.backtest": ["Backtest"],
     "results.base": ["Result"],
     "results.comparison": ["Comparison"],

@@ -89,7 +89,10 @@ def probability(name: str, value: object) -> float:
 
 
 def within_memory(what: str, size: float) -> None:
-    """Refuse at once a request whose arrays would take more bytes than `MOST_MEMORY`."""
+    """Refuse at once a request whose arrays would take more bytes than `MOST_MEMORY`.
+
+    Callers estimate ``size`` as eight bytes a number, times the copies that their work holds at once.
+    """
     if size > MOST_MEMORY:
         raise SpecificationError(
             f"{what} would need about {size / 1e9:,.0f} GB of memory, and the limit is {MOST_MEMORY / 1e9:.0f} GB."

@@ -55,7 +55,9 @@ def single_blas() -> AbstractContextManager[object]:
 
 def show_progress(progress: bool | None) -> bool:
     """By default, only where someone is watching."""
-    return sys.stderr.isatty() or "ipykernel" in sys.modules if progress is None else progress
+    if progress is not None:
+        return progress
+    return sys.stderr.isatty() or "ipykernel" in sys.modules
 
 
 @contextmanager

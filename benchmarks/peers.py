@@ -25,7 +25,7 @@ from threadpoolctl import threadpool_limits
 import bayesqlp as bq
 from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.estimators.qlp.posteriors import response_posteriors
-from bayesqlp.estimators.qlp.regression import Regression, minimiser, minimisers, penalised_paths
+from bayesqlp.estimators.qlp.regression import Regression, minimiser, minimisers, roughness_terms
 from bayesqlp.estimators.qlp.selection import PENALTIES
 from bayesqlp.estimators.qlp.solve import solve
 from bayesqlp.solvers.simplex import check_loss
@@ -132,7 +132,7 @@ def fit() -> Iterator[Row]:
 def _roughness(regression: Regression) -> np.ndarray:
     """The penalty's weighted rows, on all coefficients of all horizons."""
     p = regression.projection.x.shape[1]
-    path = penalised_paths(regression)[p - 1]
+    path = roughness_terms(regression)[p - 1]
     return np.kron(path.rows * path.weights[:, None], np.eye(p)[-1:])
 
 

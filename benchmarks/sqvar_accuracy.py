@@ -22,7 +22,7 @@ from bayesqlp.estimators.common.spline_fit import (
     natural_weights,
 )
 from bayesqlp.estimators.sqvar.fit import fit_equation
-from bayesqlp.estimators.sqvar.sample import equation_posterior
+from bayesqlp.estimators.sqvar.posteriors import equation_posterior
 from bayesqlp.inference.bands import Uncertainty
 from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.solvers.simplex import quantile_regressions

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import itertools
 import pkgutil
 import re
 
@@ -99,7 +100,7 @@ def test_every_estimator_is_registered_and_has_the_same_files():
     assert {path.parent.name for path in SOURCE.glob("estimators/*/__init__.py")} == {*ESTIMATORS, "common"}
     table = PAGE.split("| File | Holds |")[1].split("\n\n")[0]
     files = set(re.findall(r"`(\w+\.py)`", table))
-    assert len(files) == 8
+    assert len(files) == 9
     for folder in ESTIMATORS:
         assert files <= {path.name for path in (SOURCE / "estimators" / folder).iterdir()}, folder
 
@@ -117,7 +118,9 @@ def test_models_and_results_are_exported_and_have_one_line_of_ancestors():
     for registration in REGISTRY:
         for each in (registration.model, *registration.results, registration.comparison):
             assert getattr(bq, each.__name__) is each
-            assert len(each.__bases__) == 1
+            ancestors = [base for base in each.__mro__[1:] if base.__module__.startswith("bayesqlp")]
+            assert len(ancestors) <= 3
+            assert all(issubclass(child, parent) for child, parent in itertools.pairwise(ancestors))
 
 
 def test_the_three_lists_of_exports_agree():

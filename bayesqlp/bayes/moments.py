@@ -10,7 +10,7 @@ from bayesqlp.bayes.moments_kernel import Target, run_chain
 from bayesqlp.solvers.simplex import dense
 
 # The criterion is bounded, and in many dimensions its plateau would outweigh its peak under a wider prior.
-PRIOR_WIDTH = 3.0
+PRIOR_STANDARD_ERRORS = 3.0
 # The first-step fit interpolates rows, whose signs rounding would decide; even the literal start steps off it.
 _LITERAL_START_WIDTH = 1e-6
 
@@ -20,7 +20,7 @@ class MomentPosterior:
     """``exp(-L / 2)`` with ``L = m' inverse(information) m`` and ``m = sum(kron(weights[t] @ psi[t], z[t]))``.
 
     ``psi[t]`` holds the equations' quantile scores in row t, and ``z[t]`` its instruments. The prior is normal around
-    the first-step estimate ``center``, `PRIOR_WIDTH` times as wide as its covariance.
+    the first-step estimate ``center``, `PRIOR_STANDARD_ERRORS` times as wide as its covariance.
     """
 
     x: Array  # (row, regressor)
@@ -57,7 +57,7 @@ class MomentPosterior:
         return standard_errors[:, :, None] * np.eye(self.x.shape[1])
 
     def _target(self, table: Array, axes: Array) -> Target:
-        prior_roots = np.linalg.solve(self.roots, axes) / PRIOR_WIDTH
+        prior_roots = np.linalg.solve(self.roots, axes) / PRIOR_STANDARD_ERRORS
         return Target(
             columns=dense(axes.transpose(0, 2, 1) @ self.x.T),
             table=table,

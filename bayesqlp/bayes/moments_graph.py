@@ -3,13 +3,13 @@
 from typing import Any
 
 from bayesqlp.bayes import compat
-from bayesqlp.bayes.moments import PRIOR_WIDTH, MomentPosterior
+from bayesqlp.bayes.moments import PRIOR_STANDARD_ERRORS, MomentPosterior
 
 
 def add_moments(posterior: MomentPosterior, suffix: str = "") -> Any:
     """Add a system to the current PyMC model, and return its coefficients (equation, regressor)."""
     pm = compat.pymc()
-    z = pm.Normal(f"z{suffix}", 0.0, PRIOR_WIDTH, shape=posterior.center.shape)
+    z = pm.Normal(f"z{suffix}", 0.0, PRIOR_STANDARD_ERRORS, shape=posterior.center.shape)
     coefficients = posterior.center + (posterior.roots * z[:, None, :]).sum(axis=2)
 
     residuals = posterior.y - pm.math.dot(coefficients, posterior.x.T)  # (equation, row)

@@ -125,6 +125,8 @@ def resolve(priors: object, keys: Iterable[str]) -> dict[str, object]:
     if isinstance(priors, str):
         _options.choice("priors", priors, ["flat"], f"a dictionary with keys among {', '.join(keys)}")
         return {key: Prior("Flat") for key in keys if key != "penalty"}
+    if priors and not keys:
+        raise SpecificationError("This estimator has no priors to set. Extend its to_pymc() instead.")
     if not isinstance(priors, Mapping):
         raise SpecificationError(f"priors must be 'flat' or a dictionary with keys among {', '.join(keys)}.")
     _options.known_keys("prior", priors, keys)

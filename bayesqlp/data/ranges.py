@@ -51,7 +51,7 @@ def _period(date: object) -> pd.Period:
         raise DataError(f"Cannot read the date {date!r}; write it like 2015, 2015Q4, 2015-12 or 2015-12-31.") from error
 
 
-def position(index: pd.Index, date: object) -> int:
+def row_of(index: pd.Index, date: object) -> int:
     """The one row that a date, or without dates a row label, stands for."""
     rows = np.flatnonzero(during(index, [label(date)]))
     if len(rows) > 1:

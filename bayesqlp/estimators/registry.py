@@ -21,7 +21,8 @@ from bayesqlp.estimators.sqvar.model import SQVAR
 from bayesqlp.estimators.sqvar.results import SQVARComparison, SQVAREstimate, SQVARPosterior
 from bayesqlp.estimators.svar import exhibits as svar
 from bayesqlp.estimators.svar.model import QuantileSVAR
-from bayesqlp.estimators.svar.results import SVAREstimate, SVARPosterior
+from bayesqlp.estimators.svar.results import QuantileSVAREstimate, QuantileSVARPosterior
+from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.base import Result
 from bayesqlp.results.comparison import Comparison
 from bayesqlp.results.estimate import Estimate
@@ -43,7 +44,7 @@ REGISTRY = [
     Registration(QLP, (QLPEstimate, QLPPosterior), qlp.exhibits, qlp.REQUESTS),
     Registration(QLPI, (QLPIEstimate, QLPIPosterior), qlpi.exhibits),
     Registration(GQLP, (GQLPEstimate, GQLPPosterior), gqlp.exhibits),
-    Registration(QuantileSVAR, (SVAREstimate, SVARPosterior), svar.exhibits),
+    Registration(QuantileSVAR, (QuantileSVAREstimate, QuantileSVARPosterior), svar.exhibits),
     Registration(IVXQR, (IVXQREstimate, IVXQRPosterior), ivxqr.exhibits, comparison=IVXQRComparison),
     Registration(SQVAR, (SQVAREstimate, SQVARPosterior), sqvar.exhibits, sqvar.REQUESTS, SQVARComparison),
 ]
@@ -52,3 +53,14 @@ REGISTRY = [
 def registrations() -> dict[str, Registration]:
     """By the estimator's name."""
     return {registration.model.__name__: registration for registration in REGISTRY}
+
+
+def result_classes() -> dict[str, type[Result]]:
+    """By the kind that their files name."""
+    classes: dict[str, type[Result]] = {Backtest.saved_as: Backtest}
+    for registration in REGISTRY:
+        for result in registration.results:
+            owner = classes.setdefault(result.saved_as, result)
+            if owner is not result:
+                raise TypeError(f"{result.__name__} needs a saved_as of its own: {owner.__name__} has the same.")
+    return classes

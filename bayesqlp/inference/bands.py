@@ -12,6 +12,16 @@ from bayesqlp._types import Array
 _SIMULATED = 10_000  # normal draws behind a sup-t critical value, which they fix to about 0.5%
 
 
+def normal_critical_value(level: float) -> float:
+    """Standard errors on either side of a normal interval's centre."""
+    return float(ndtri(0.5 + level / 2))
+
+
+def equal_tails(level: float) -> list[float]:
+    """The quantiles at which an equal-tailed interval ends."""
+    return [0.5 - level / 2, 0.5 + level / 2]
+
+
 @lru_cache(maxsize=2)
 def _noise(components: int) -> Array:
     """A fixed stream, so that a closed-form band is a function of the data alone."""
@@ -47,9 +57,9 @@ class Uncertainty:
 
     def pointwise(self, level: float) -> tuple[Array, Array]:
         if self.normal:
-            reach = ndtri(0.5 + level / 2) * self.deviation
+            reach = normal_critical_value(level) * self.deviation
             return self.center - reach, self.center + reach
-        lower, upper = np.quantile(self.spread, [0.5 - level / 2, 0.5 + level / 2], axis=0)
+        lower, upper = np.quantile(self.spread, equal_tails(level), axis=0)
         return lower, upper
 
     def simultaneous(self, level: float) -> tuple[Array, Array]:

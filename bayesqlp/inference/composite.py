@@ -5,6 +5,7 @@ import numpy as np
 from bayesqlp._types import Array
 from bayesqlp.inference import factored
 from bayesqlp.inference.longrun import bartlett_root, factored_long_run
+from bayesqlp.inference.sandwich import brownian_bridge
 
 
 def row_densities(residuals: Array, taus: Array, regressors: int) -> Array:
@@ -15,7 +16,7 @@ def row_densities(residuals: Array, taus: Array, regressors: int) -> Array:
 
 def _bridge_covariance(taus: Array, basis: Array) -> Array:
     """The covariance (spline, spline) of one row's ``psi @ basis``; over tau, psi has that of a Brownian bridge."""
-    bridge = np.minimum.outer(taus, taus) - np.outer(taus, taus)
+    bridge = brownian_bridge(taus)
     return basis.T @ bridge @ basis
 
 

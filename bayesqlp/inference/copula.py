@@ -7,14 +7,9 @@ from scipy import optimize, special, stats
 
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError
-from bayesqlp.inference.longrun import symmetric_root
+from bayesqlp.inference.longrun import correlations, symmetric_root
 
 COPULAS = ("gaussian", "equicorrelated", "student")
-
-
-def _correlation(scatter: Array) -> Array:
-    deviations = np.sqrt(np.diag(scatter))
-    return scatter / np.outer(deviations, deviations)
 
 
 def _equicorrelation(correlation: Array) -> Array:
@@ -27,10 +22,10 @@ def _equicorrelation(correlation: Array) -> Array:
 def _student_profile(uniform: Array, degrees: float) -> tuple[float, Array]:
     """Minus the log likelihood at the correlation that solves the Student scatter's equations, and that correlation."""
     scores = special.stdtrit(degrees, uniform)  # (row, series)
-    correlation = _correlation(scores.T @ scores)
+    correlation = correlations(scores.T @ scores)
     for _ in range(30):
         distances = np.sum(scores @ np.linalg.inv(correlation) * scores, axis=1)
-        correlation = _correlation((scores.T / (degrees + distances)) @ scores)
+        correlation = correlations((scores.T / (degrees + distances)) @ scores)
     joint = stats.multivariate_t(np.zeros(len(correlation)), correlation, degrees).logpdf(scores)
     margins = stats.t.logpdf(scores, degrees)
     return float(margins.sum() - joint.sum()), correlation
@@ -69,7 +64,7 @@ class Copula:
             correlation, degrees = _fit_student(uniform)
             return cls(family, correlation, degrees, rows)
         scores = special.ndtri(uniform)
-        correlation = _correlation(scores.T @ scores)
+        correlation = correlations(scores.T @ scores)
         if family != "gaussian":
             correlation = _equicorrelation(correlation)
         return cls(family, correlation, np.inf, rows)
@@ -81,7 +76,7 @@ class Copula:
             return self
         efficiency = 1 - 2 / (self.degrees + size + 2)  # of a Student sample, against a Gaussian one
         effective_rows = max(self.rows * efficiency, size)
-        drawn = _correlation(stats.wishart.rvs(effective_rows, self.correlation, random_state=rng))
+        drawn = correlations(stats.wishart.rvs(effective_rows, self.correlation, random_state=rng))
         if self.family == "equicorrelated":
             drawn = _equicorrelation(drawn)
         return replace(self, correlation=drawn)

@@ -14,6 +14,11 @@ def first_minimum(values: Array) -> tuple[int, ...]:
     return tuple(int(i) for i in np.unravel_index(first, values.shape))
 
 
+def parameter_price(criterion: str, rows: int) -> float:
+    """What Schwarz's ("bic") or Akaike's criterion takes from the log likelihood for each parameter."""
+    return float(np.log(rows) / 2) if criterion == "bic" else 1.0
+
+
 def blocked_folds(times: Array, folds: int, gap: int) -> Iterator[tuple[Array, Array]]:
     """Masks of contiguous test blocks, and of the rows more than ``gap`` periods from each (Racine 1997)."""
     for block in np.array_split(times, min(folds, len(times))):

@@ -164,3 +164,13 @@ def attenuation(leverage: Array, paths: Array) -> Array:
     horizons = paths.shape[1]
     lagged_leverage = np.triu(linalg.toeplitz(leverage[:horizons]), 1)  # (earlier horizon, later horizon)
     return -3 * paths @ lagged_leverage
+
+
+def snapped(residuals: Array) -> Array:
+    """Residuals (any, row) in which those of interpolated rows are exactly zero."""
+    return np.where(np.abs(residuals) < 1e-9 * np.abs(residuals).mean(axis=1, keepdims=True), 0.0, residuals)
+
+
+def sharp_signs(residuals: Array, taus: Array) -> Array:
+    """`unit_signs` of `snapped` residuals, without blur."""
+    return unit_signs(residuals, taus, 1e-9 * residuals.std(axis=1))

@@ -62,6 +62,11 @@ def with_deviations(root: Array, deviations: Array) -> Array:
     return symmetric_root(flat.T @ flat).reshape(-1, *root.shape[1:])
 
 
+def correlations(covariance: Array) -> Array:
+    deviations = np.sqrt(np.diag(covariance))
+    return covariance / np.outer(deviations, deviations)
+
+
 def symmetric_root(covariance: Array, power: float = 0.5) -> Array:
     """``R`` with ``R.T @ R == covariance``, by the symmetric root of the correlations, so free of units.
 

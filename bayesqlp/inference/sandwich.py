@@ -13,6 +13,11 @@ def scores(residuals: Array, taus: Array) -> Array:
     return taus.reshape(-1, *other_axes) - (residuals < 0)
 
 
+def brownian_bridge(taus: Array) -> Array:
+    """(tau, tau): the covariance of one row's scores at several quantiles."""
+    return np.minimum.outer(taus, taus) - np.outer(taus, taus)
+
+
 def weighted_rows(x: Array, densities: Array, last: int | None = None) -> Array:
     """``x @ inverse(Hessian)`` (tau, row, regressor): times psi, rows' influence on the (``last``) coefficients."""
     hessians = (x.T * densities[:, None, :]) @ x  # (tau, regressor, regressor)

@@ -1,10 +1,10 @@
 """What tables, legends and figures call a result."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from bayesqlp.plots.wording import Wording
 from bayesqlp.results.frames import landmarks
-from bayesqlp.results.states import row_name
+from bayesqlp.results.states import row_name, selected_state, state_names
 from bayesqlp.results.stored import Stored
 
 
@@ -30,9 +30,10 @@ def _shock_title(stored: Stored) -> str:
     return f"Shock: {stored.record.label(stored.shock)}, {stored.shock_size:+.3g} {unit}"
 
 
-def _state_titles(stored: Stored) -> dict[str, str]:
-    first, second, difference = stored.states
-    decided_by = stored.record.part("state", "column") or "shock"
+def _state_titles(stored: Stored, decided_by: str | None = None) -> dict[str, str]:
+    """Such as "Low unemployment", by state."""
+    first, second, difference = state_names(stored.record)
+    decided_by = decided_by or _decided_by(stored)
     return {
         first: f"{first.capitalize()} {decided_by}",
         second: f"{second.capitalize()} {decided_by}",
@@ -40,15 +41,30 @@ def _state_titles(stored: Stored) -> dict[str, str]:
     }
 
 
-def response_wording(stored: Stored) -> Wording:
-    """The title and axes of a figure of responses, which has a row for each response in each state."""
+def _decided_by(stored: Stored) -> str:
+    return str(stored.record.part("state", "column") or "shock's slope")
+
+
+def selected_title(stored: Stored) -> str | None:
+    """That of the state which a result shows alone; None for any other result."""
+    state = selected_state(stored)
+    return None if state is None else _state_titles(stored)[state]
+
+
+def response_wording(stored: Stored, *others: Stored) -> Wording:
+    """The title and axes of a figure of responses, which has a row for each response in each state.
+
+    Of a state, it says only what holds for the ``others`` in the figure too.
+    """
     axes = {name: stored.record.axis_label(name, outcome=True) for name in stored.responses}
+    same_split = all(_decided_by(other) == _decided_by(stored) for other in others)
+    titles = _state_titles(stored, None if same_split else "state")
+    selected = selected_title(stored)
+    if stored.states:
+        axes = {
+            row_name(name, state): f"{title}:\n{axis}" for name, axis in axes.items() for state, title in titles.items()
+        }
+    elif selected is not None and all(selected_title(other) == selected for other in others):
+        axes = {name: f"{selected}:\n{axis}" for name, axis in axes.items()}
     horizons = landmarks(stored.horizons, 5)
-    wording = Wording(_shock_title(stored), axes, stored.record.period, horizons[1:] or horizons)
-    if not stored.states:
-        return wording
-    titles = _state_titles(stored)
-    rows = {
-        row_name(name, state): f"{title}:\n{axis}" for name, axis in axes.items() for state, title in titles.items()
-    }
-    return replace(wording, responses=rows)
+    return Wording(_shock_title(stored), axes, stored.record.period, horizons[1:] or horizons)

@@ -12,7 +12,7 @@ from bayesqlp._types import Numbers, Panels, WholeNumbers
 from bayesqlp.errors import SpecificationError
 from bayesqlp.plots.wording import Series
 from bayesqlp.results.base import Result
-from bayesqlp.results.captions import response_wording
+from bayesqlp.results.captions import response_wording, selected_title
 from bayesqlp.results.frames import BANDS, at_landmarks, stacked
 from bayesqlp.results.responses import Responses
 from bayesqlp.results.states import figure_rows
@@ -77,8 +77,8 @@ class Comparison:
 
     def _check_alike(self) -> None:
         stored = [_as_responses(result).stored for result in self._results.values()]
-        if len({bool(each.states) for each in stored}) > 1:
-            raise SpecificationError(UNLIKE)
+        if len({tuple(each.states) for each in stored}) > 1:
+            raise SpecificationError("The results do not have the same states. Take one of each with select().")
         sizes = [each.shock_size for each in stored]
         if not np.allclose(sizes, sizes[0], rtol=0.05, atol=0):
             listed = ", ".join(f"{size:g}" for size in sizes)
@@ -125,9 +125,14 @@ class Comparison:
 
     def _series(self, frames: Mapping[str, pd.DataFrame]) -> list[Series]:
         """Each result's frame with its words in the legend."""
+        several_states = len({selected_title(result.stored) for result in self._results.values()}) > 1
         series = []
         for name, result in self._results.items():
-            line = name if name in self._named else result.captions.line
+            line = result.captions.line
+            if several_states and selected_title(result.stored):
+                line = f"{selected_title(result.stored)}: {line}"
+            if name in self._named:
+                line = name
             series.append(Series(figure_rows(frames[name]), line, result.captions.band(self._level, self._band)))
         # A legend shows each label once, and the first band is drawn unlike the others.
         if any(other.band == series[0].band for other in series[1:]):
@@ -147,6 +152,6 @@ class Comparison:
         """All bands on the same axes; the options are those of a single result's ``plot``."""
         from bayesqlp.plots.responses import plot_responses
 
-        wording = response_wording(self._first.stored)
+        wording = response_wording(*(result.stored for result in self._results.values()))
         mean_line = figure_rows(_as_responses(self._first).mean_irf()) if mean else None
         return plot_responses(self._series(self._frames), wording, by, mean_line, quantiles, horizons, ax)

@@ -11,6 +11,7 @@ from bayesqlp import _options
 from bayesqlp._types import Array, Numbers, Panels, WholeNumbers
 from bayesqlp.data.dates import label
 from bayesqlp.errors import SpecificationError
+from bayesqlp.inference.bands import equal_tails
 from bayesqlp.inference.splines import midpoints
 from bayesqlp.plots.wording import Series
 from bayesqlp.results.frames import Axes, tidy
@@ -107,7 +108,7 @@ class Forecast:
             values = measure(self._predictions.quantiles(origin, taus))
             estimates.append(values[0])
             if len(values) > 1:
-                intervals.append(np.quantile(values[1:], [0.5 - level / 2, 0.5 + level / 2], axis=0))
+                intervals.append(np.quantile(values[1:], equal_tails(level), axis=0))
         axes = self._predictions.axes | last
         if not intervals:
             return tidy(axes, estimate=np.array(estimates))

@@ -11,8 +11,8 @@ from bayesqlp.errors import SpecificationError
 
 Axes = dict[str, Collection[object]]  # each dimension's labels
 BANDS = ("pointwise", "simultaneous")
-GRID = ("response", "tau", "horizon")
-BY_TERM = (*GRID, "term")
+RESPONSE_DIMS = ("response", "tau", "horizon")
+TERM_DIMS = (*RESPONSE_DIMS, "term")
 
 
 def tidy(axes: Mapping[str, Collection[object]], **columns: Array) -> pd.DataFrame:
@@ -44,7 +44,7 @@ def landmarks(horizons: Sequence[int], most: int = 6) -> list[int]:
     usual = (0, 1, 2, 4, 8, 12) if last <= 20 else (0, 1, 3, 6, 12, 24, 36)
     chosen = [h for h in usual if h in horizons and h < last]
     while len(chosen) >= most:
-        del chosen[2]
+        del chosen[2]  # the first two stay, and the later ones lie furthest apart
     return [*chosen, last]
 
 

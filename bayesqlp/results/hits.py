@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection, build_projection
+from bayesqlp.inference.bands import normal_critical_value
 from bayesqlp.inference.longrun import long_run_variance
 from bayesqlp.results.frames import Axes, tidy
 from bayesqlp.results.stored import Stored
@@ -46,12 +46,13 @@ def hit_rates(stored: Stored, level: float) -> pd.DataFrame:
     taus = stored.values("tau")
     innovation = stored.values("innovation")
     last_horizon = stored.horizons[-1]
+    fitted = stored.required("coefficient", "This estimator reports no coefficients, and so no hit rates.").to_numpy()
     tables = []
-    for response, coefficients in zip(stored.responses, stored.values("coefficient"), strict=True):
+    for response, coefficients in zip(stored.responses, fitted, strict=True):
         every_row = build_projection(stored.data, response, stored.terms, stored.record.outcome(response), last_horizon)
         projection = every_row.restricted(np.flatnonzero(np.isfinite(innovation)))
         rates, errors = _rates(projection, projection.standardised(coefficients), taus, innovation[projection.rows])
-        reach = ndtri(0.5 + level / 2) * errors
+        reach = normal_critical_value(level) * errors
         lower = np.maximum(taus[:, None, None] - reach, 0)
         upper = np.minimum(taus[:, None, None] + reach, 1)
         axes: Axes = {"response": [response], "tau": taus, "horizon": projection.horizons, "group": GROUPS}

@@ -6,7 +6,7 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._types import Array
 from bayesqlp.errors import SpecificationError
-from bayesqlp.inference.bands import Uncertainty
+from bayesqlp.inference.bands import Uncertainty, equal_tails
 from bayesqlp.results.frames import position
 
 
@@ -40,7 +40,7 @@ def peaks(estimate: Array, draws: Array, level: float, direction: str) -> dict[s
     """The size and horizon of each path's extreme, from the estimate, with equal-tailed intervals from the draws."""
     # Each draw's peak is sought on the estimate's side of zero, or an interval could join peaks to troughs.
     sign = _peak_signs(estimate, direction)
-    tails = [0.5 - level / 2, 0.5 + level / 2]
+    tails = equal_tails(level)
     sizes = np.quantile(sign[..., 0] * np.max(sign * draws, axis=-1), tails, axis=0)
     timing = np.quantile(np.argmax(sign * draws, axis=-1), tails, axis=0, method="inverted_cdf")
     return {

@@ -5,16 +5,15 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from bayesqlp import _options
 from bayesqlp._types import Array, Numbers, Panels, WholeNumbers
-from bayesqlp.inference.bands import Uncertainty
+from bayesqlp.inference.bands import Uncertainty, normal_critical_value
 from bayesqlp.plots.wording import Series
 from bayesqlp.results import hits, questions
 from bayesqlp.results.base import Result
 from bayesqlp.results.captions import response_wording
-from bayesqlp.results.frames import BANDS, BY_TERM, at_landmarks, position, tidy
+from bayesqlp.results.frames import BANDS, TERM_DIMS, at_landmarks, position, tidy
 from bayesqlp.results.states import figure_rows, for_each_state, for_the_whole_fit
 
 if TYPE_CHECKING:
@@ -26,7 +25,7 @@ def checked_band(level: float, band: str) -> tuple[float, str]:
 
 
 def _normal_reach(error: Array, level: float) -> Array:
-    return ndtri(0.5 + _options.probability("level", level) / 2) * error
+    return normal_critical_value(_options.probability("level", level)) * error
 
 
 class Responses(Result, ABC):
@@ -98,7 +97,7 @@ class Responses(Result, ABC):
         are the first state's, and the products' rows say how those of the second differ.
         """
         stored = self.stored
-        error = stored.values("coefficient_error")
+        error = stored.required("coefficient_error", "This estimator reports no coefficients.").to_numpy()
         reach = _normal_reach(error, level)
         lower = stored.values("coefficient_center") - reach
         upper = stored.values("coefficient_center") + reach
@@ -106,7 +105,7 @@ class Responses(Result, ABC):
             per_unit_shock = np.array(self._bounds(level, "pointwise")) / stored.shock_size
             lower[..., -1], upper[..., -1] = np.sort(per_unit_shock, axis=0)
         estimate = stored.values("coefficient")
-        return tidy(stored.axes(*BY_TERM), estimate=estimate, std_error=error, lower=lower, upper=upper)
+        return tidy(stored.axes(*TERM_DIMS), estimate=estimate, std_error=error, lower=lower, upper=upper)
 
     @_options.spell_checked
     @for_each_state
@@ -238,7 +237,9 @@ class Responses(Result, ABC):
         from bayesqlp.plots.checks import plot_hit_rates
 
         table = self.hit_rates(level)
-        table = table.assign(z=(table["rate"] - table["tau"]) / table["std_error"], critical=ndtri(0.5 + level / 2))
+        table = table.assign(
+            z=(table["rate"] - table["tau"]) / table["std_error"], critical=normal_critical_value(level)
+        )
         return plot_hit_rates(table, level, self.stored.record.labels, self.stored.record.period, ax)
 
     def plot_criterion(self, *, ax: Panels = None) -> "Figure":

@@ -82,9 +82,17 @@ def one_state(stored: Stored, state: str) -> Stored:
     return Stored(record, arrays.drop_vars("state_data"), data, groups)
 
 
-def state_number(stored: Stored) -> object:
-    """Which of the states `one_state` took; None for any other result."""
-    return stored.record.options.get("view")
+def state_names(record: Record) -> list[str]:
+    by_sign = record.specification.get("state") == "sign"
+    return ["negative", "positive", "difference"] if by_sign else ["low", "high", "difference"]
+
+
+def selected_state(stored: Stored) -> str | None:
+    """The state that `one_state` took; None for any other result."""
+    number = stored.record.options.get("view")
+    if stored.states or not isinstance(number, int):
+        return None
+    return state_names(stored.record)[number]
 
 
 def for_each_state(

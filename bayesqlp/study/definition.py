@@ -20,8 +20,7 @@ _TEXTS = ("title", "description", "estimator")
 
 def _request_tables() -> list[str]:
     """The optional tables that any estimator takes."""
-    by_most = sorted(REGISTRY, key=lambda registration: -len(registration.requests))
-    return list(dict.fromkeys(table for registration in by_most for table in registration.requests))
+    return list(dict.fromkeys(table for registration in REGISTRY for table in registration.requests))
 
 
 def _layout() -> Layout:
@@ -39,7 +38,8 @@ def build_model(file: TomlFile, data: pd.DataFrame) -> Estimator:
     arguments = file.tables["model"]
     fields = option_fields(estimator)
     _options.known_keys("entry in [model]", arguments, [field.name for field in fields])
-    missing = [field.name for field in fields if field.default is MISSING and field.name not in arguments]
+    required = [field.name for field in fields if field.default is MISSING and field.default_factory is MISSING]
+    missing = [name for name in required if name not in arguments]
     if missing:
         raise SpecificationError(f"[model] lacks {' and '.join(missing)}.")
     return _options.call(estimator, arguments, data)

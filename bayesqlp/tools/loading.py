@@ -4,9 +4,8 @@ from typing import TypeVar, overload
 
 from bayesqlp._files import PathLike
 from bayesqlp.errors import FileError, SpecificationError
-from bayesqlp.estimators.registry import REGISTRY
+from bayesqlp.estimators.registry import result_classes
 from bayesqlp.results import storage
-from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.base import Result
 
 ResultT = TypeVar("ResultT", bound=Result)
@@ -35,11 +34,10 @@ def load(path: PathLike, expect: type[Result] = Result) -> Result:
     """
     if not (isinstance(expect, type) and issubclass(expect, Result)):
         raise SpecificationError(f"expect must be the class of a result, such as bq.QLPPosterior, not {expect!r}.")
-    classes: list[type[Result]] = [Backtest, *(result for registration in REGISTRY for result in registration.results)]
-    by_kind = {each.saved_as: each for each in classes}
+    by_kind = result_classes()
     kind, stored = storage.read(path)
     if kind not in by_kind:
-        raise FileError(f"{path} holds a result of kind {kind!r}, which needs a newer bayesqlp.")
+        raise FileError(f"{path} holds a result of kind {kind!r}, which is not registered. Try a newer bayesqlp.")
     if not issubclass(by_kind[kind], expect):
         raise FileError(f"{path} holds a result of class {by_kind[kind].__name__}, not {expect.__name__}.")
     return by_kind[kind](*stored)

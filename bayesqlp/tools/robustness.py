@@ -49,18 +49,23 @@ class Robustness:
         rows = _rows_at(rows, "horizon", horizons)
         several_orderings = rows.groupby("model")["ordering"].nunique().max() > 1
         columns = ["model", "ordering"] if several_orderings else ["model"]
-        states = ["state"] if "state" in rows else []
-        return rows.pivot_table(
-            "estimate", [*states, "response", "tau", "horizon", "lags"], columns, sort=False
-        ).sort_index()
+        index = ["response", "tau", "horizon", "lags"]
+        if "state" in rows:
+            rows = rows.fillna({"state": ""})  # or the models without states would be dropped
+            index.insert(0, "state")
+        return rows.pivot_table("estimate", index, columns, sort=False).sort_index()
 
 
 def _named_models(models: object) -> dict[str, Estimator]:
     given = list(models.values()) if isinstance(models, Mapping) else _options.listed(models)
     names = list(models) if isinstance(models, Mapping) else [type(model).__name__ for model in given]
-    estimators = [each for each in given if isinstance(each, Estimator) and isinstance(each.problem, ResponseProblem)]
+    estimators = [each for each in given if isinstance(each, Estimator)]
     if not given or len(estimators) < len(given) or len(set(names)) < len(names):
         raise SpecificationError("models must be estimators; name those of one class, in a dictionary.")
+    for model in estimators:
+        has_options = {"lags", "variables"} <= model.problem.inputs.arguments.keys()
+        if not has_options or not isinstance(model.problem, ResponseProblem):
+            raise SpecificationError(f"{type(model).__name__} has no responses with lags and an ordering to vary.")
     return dict(zip(names, estimators, strict=True))
 
 

@@ -10,6 +10,7 @@ from helpers import QUICK, linear_program
 from scipy.stats import norm
 
 import bayesqlp as bq
+from bayesqlp.estimators import registry
 from bayesqlp.estimators.registry import REGISTRY, Registration
 
 ROWS = 400
@@ -139,3 +140,19 @@ def test_a_study_refuses_it_without_the_registration(command, study):
     assert status == 1
     assert "Unknown estimator 'BareLP'" in printed
     assert not Path("out/report.html").exists()
+
+
+def test_what_it_lacks_is_named(model):
+    with pytest.raises(bq.SpecificationError, match="BareLP has no responses with lags"):
+        bq.robustness(model)
+    with pytest.raises(bq.SpecificationError, match="no priors to set"):
+        model.replace(priors={"irf": bq.Prior("Normal")})
+
+
+def test_a_result_class_cannot_take_over_anothers_files(monkeypatch):
+    class Borrowed(bq.QLPEstimate):
+        pass
+
+    monkeypatch.setattr(registry, "REGISTRY", [*REGISTRY, Registration(BareLP, [Borrowed])])
+    with pytest.raises(TypeError, match="Borrowed needs a saved_as of its own"):
+        registry.result_classes()

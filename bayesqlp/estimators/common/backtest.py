@@ -13,7 +13,7 @@ from bayesqlp import _options
 from bayesqlp._parallel import Workers, generator, resolve_seed, stream_tasks
 from bayesqlp._types import Array, Json
 from bayesqlp.data.dates import label
-from bayesqlp.data.ranges import position
+from bayesqlp.data.ranges import row_of
 from bayesqlp.data.series import outcomes
 from bayesqlp.errors import BayesQLPError, BayesQLPWarning, DataError, SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
@@ -104,7 +104,9 @@ def _at_origin(plan: _Plan, row: int) -> _Origin | None:
     if len(inputs.quantiles) >= 3 or plan.forecaster.has_every_quantile:
         distribution = forecast.quantiles(SCORED)["estimate"].to_numpy().reshape(shape)
     unconditional = np.nanquantile(_outcomes(plan, stretch), np.append(inputs.taus, SCORED), axis=2)
-    return _Origin(np.array([np.concatenate([own, distribution], axis=2), np.moveaxis(unconditional, 0, -1)]), warned)
+    of_model = np.concatenate([own, distribution], axis=2)
+    of_benchmark = np.moveaxis(unconditional, 0, -1)
+    return _Origin(np.array([of_model, of_benchmark]), warned)
 
 
 def _checked_horizon(horizon: int | None, longest: int | None) -> int:
@@ -119,8 +121,8 @@ def _checked_horizon(horizon: int | None, longest: int | None) -> int:
 def _origin_rows(dates: pd.Index, start: object, end: object, window: int | None, step: int) -> range:
     earliest = 0 if window is None else window - 1
     latest = len(dates) - 2
-    first = max(len(dates) // 2, earliest) if start is None else position(dates, start)
-    last = latest if end is None else min(latest, position(dates, end))
+    first = max(len(dates) // 2, earliest) if start is None else row_of(dates, start)
+    last = latest if end is None else min(latest, row_of(dates, end))
     if not earliest <= first <= last:
         raise DataError("No origin has both a whole window before it and an outcome after it. Change start or window.")
     return range(first, last + 1, step)

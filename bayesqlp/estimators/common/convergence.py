@@ -9,7 +9,7 @@ from bayesqlp._types import Array
 from bayesqlp.bayes.diagnostics import diagnose
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import ConvergenceWarning
-from bayesqlp.estimators.common.inputs import warned
+from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.results.frames import Axes
 
 
@@ -26,4 +26,4 @@ def check_convergence(
     labels = {dimension: list(values) for dimension, values in axes.items()}
     arrays, verdict, failures = diagnose(runs, labels, name, groups["sample_stats"], settings)
     lines = [settings.calibration_sentence(), settings.sentence(), verdict]
-    return Convergence(arrays, lines, warned(failures, ConvergenceWarning))
+    return Convergence(arrays, lines, give_warnings(failures, ConvergenceWarning))

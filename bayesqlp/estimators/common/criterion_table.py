@@ -19,7 +19,7 @@ from bayesqlp.estimators.common.smooth import (
     named_criteria,
     smoothing_sentence,
 )
-from bayesqlp.inference.criteria import first_minimum
+from bayesqlp.inference.criteria import first_minimum, parameter_price
 from bayesqlp.solvers.roughness import Roughness, roughness
 from bayesqlp.solvers.shortest_path import shortest_path
 
@@ -116,7 +116,7 @@ def _quasi_information(table: CriterionTable, criterion: str) -> float:
     closed = np.array([penalised.differences - penalised.kinks(table.grid[path]) for path in positions])
     parameters = len(projection.horizons) * projection.regressors - closed
     rows = projection.used.sum()
-    price = np.log(rows) / 2 if criterion == "bic" else 1
+    price = parameter_price(criterion, rows)
     fit = np.take_along_axis(table.criterion, positions[..., None], axis=2).sum(axis=(1, 2))
     return float(np.mean(fit / rows + parameters * price / rows))
 

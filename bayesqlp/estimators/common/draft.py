@@ -13,14 +13,14 @@ from bayesqlp.bayes.settings import Settings
 from bayesqlp.data.projection import Projection, Term
 from bayesqlp.estimators.common.convergence import check_convergence
 from bayesqlp.estimators.common.impulse import ResponseProblem
-from bayesqlp.estimators.common.inputs import Inputs, record_of, warned
+from bayesqlp.estimators.common.inputs import Inputs, give_warnings, record_of
 from bayesqlp.estimators.common.mean_projection import innovation_array, mean_projection_arrays
 from bayesqlp.estimators.common.projections import describe_projections
 from bayesqlp.estimators.common.smooth import Smooth
 from bayesqlp.estimators.common.units import ResponseUnits
 from bayesqlp.inference.bootstrap import Bootstrap, Replicates
 from bayesqlp.results.chains import Variable, posterior_groups
-from bayesqlp.results.frames import BY_TERM, GRID
+from bayesqlp.results.frames import RESPONSE_DIMS, TERM_DIMS
 from bayesqlp.results.stored import Stored
 
 
@@ -70,9 +70,9 @@ def coefficient_arrays(
         projection.with_impact(own, 0.0, axis=1) for projection, own in zip(projections, errors, strict=True)
     ]
     return {
-        "coefficient": (BY_TERM, natural(estimates)),
-        "coefficient_center": (BY_TERM, natural(centers)),
-        "coefficient_error": (BY_TERM, with_impact),
+        "coefficient": (TERM_DIMS, natural(estimates)),
+        "coefficient_center": (TERM_DIMS, natural(centers)),
+        "coefficient_error": (TERM_DIMS, with_impact),
     }
 
 
@@ -95,7 +95,7 @@ class Draft:
 
     def warn(self, messages: Iterable[str]) -> None:
         """Give these warnings about the bands now, and keep them for the result."""
-        self.warnings += warned(messages)
+        self.warnings += give_warnings(messages)
 
     def add_coefficients(self, estimates: Sequence[Array], centers: Sequence[Array], errors: Sequence[Array]) -> None:
         """As `coefficient_arrays` takes them."""
@@ -117,14 +117,14 @@ class Draft:
         self.lines.append(f"Confidence bands: {bands.method}.")
         if self.smooth is not None:
             self.lines.append(f"The bands use the penalty divided by {self.smooth.undersmooth:g}.")
-        self.arrays["center"] = GRID, self.units.responses(paths if centers is None else centers)
+        self.arrays["center"] = RESPONSE_DIMS, self.units.responses(paths if centers is None else centers)
         if bands.normal:
             self.arrays["root"] = (
-                ("component", *GRID),
+                ("component", *RESPONSE_DIMS),
                 self.units.responses(padded_roots(bands.spreads), deviations=True),
             )
         else:
-            self.arrays["bootstrap"] = ("component", *GRID), self.units.responses(bands.spreads)
+            self.arrays["bootstrap"] = ("component", *RESPONSE_DIMS), self.units.responses(bands.spreads)
         return self._stored(self.units.responses(paths), bands.name, bands.options, {})
 
     def posterior(
@@ -139,7 +139,7 @@ class Draft:
         first = self.units.first_sampled
         irf = self.units.responses(reported)
         checked = [self.units.responses(run)[..., first:] for run in (raw, also_check) if run is not None]
-        variables = {"irf": (GRID, irf[..., first:]), "irf_raw": (GRID, checked[0]), **self.draws}
+        variables = {"irf": (RESPONSE_DIMS, irf[..., first:]), "irf_raw": (RESPONSE_DIMS, checked[0]), **self.draws}
         groups = posterior_groups(variables, self.units.sampled_axes | self.units.terms, statistics)
         convergence = check_convergence(checked, self.units.sampled_axes, "irf", groups, settings)
         self.warnings += convergence.warnings
@@ -150,7 +150,7 @@ class Draft:
     def _stored(self, irf: Array, band: str, options: Mapping[str, Json], groups: dict[str, xr.Dataset]) -> Stored:
         terms = [Term(""), *self.units.projections[0].terms]
         arrays = {
-            "irf": (GRID, irf),
+            "irf": (RESPONSE_DIMS, irf),
             "shock_size": self.units.shock_size,
             "lags": self.lags,
             "term_column": ("term", [term.column for term in terms]),

@@ -1,7 +1,7 @@
 """The front door that all estimators share. It leads from a specification to its problem, solution and results."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, ClassVar, Generic, Protocol, TypeAlias, TypeVar
 
@@ -37,9 +37,25 @@ class _PolarsFrame(Protocol):
 Table: TypeAlias = pd.DataFrame | pd.Series | _PolarsFrame | Mapping[str, object] | Array
 
 
+class _Once(Generic[SolutionT]):
+    """Holds what is computed on first use."""
+
+    def __init__(self) -> None:
+        self._value: SolutionT | None = None
+
+    def get(self, compute: Callable[[], SolutionT]) -> SolutionT:
+        if self._value is None:
+            self._value = compute()
+        return self._value
+
+
 @dataclass(eq=False, repr=False)
 class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
-    """A subclass adds its arguments as fields, and writes a method of a line or two for each stage."""
+    """A subclass adds its arguments as fields, and writes a method of a line or two for each stage.
+
+    Construction has three steps. `_checked` puts the arguments into the form in which users read them back and results
+    record them. `_pose` turns those into the problem. Then the model is frozen.
+    """
 
     data: Table
     _: KW_ONLY
@@ -67,7 +83,7 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
 
     def _complete(self) -> None:
         self.problem: ProblemT = self._pose()
-        self._solutions: list[SolutionT] = []
+        self._solved: _Once[SolutionT] = _Once()
 
     def _inputs(self, columns: Sequence[str]) -> Inputs:
         """With these ``columns`` of the data."""
@@ -89,10 +105,8 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
 
     def _solution(self, workers: Workers = _ONE_WORKER) -> SolutionT:
         """Computed when it is first needed, and then shared by ``fit()``, ``sample()`` and ``to_pymc()``."""
-        if not self._solutions:
-            with single_blas():
-                self._solutions.append(self._solve(workers))
-        return self._solutions[0]
+        with single_blas():
+            return self._solved.get(lambda: self._solve(workers))
 
     def _draw_size(self) -> int:
         """About how many numbers one draw holds."""

@@ -10,7 +10,7 @@ from bayesqlp.bayes.tabulated_graph import add_tabulated
 from bayesqlp.estimators.common.criterion_table import CriterionTable
 from bayesqlp.estimators.common.table_posterior import table_posteriors
 from bayesqlp.estimators.common.units import ResponseUnits
-from bayesqlp.results.frames import GRID
+from bayesqlp.results.frames import RESPONSE_DIMS
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -39,5 +39,5 @@ def table_graph(units: ResponseUnits, tables: Sequence[CriterionTable], priors: 
             add_tabulated(table_posteriors(table, priors, units.shock_size), suffix)
             for table, suffix in zip(tables, suffixes(len(tables)), strict=True)
         ]
-        pymc.Deterministic("irf", stacked_responses(units, paths), dims=GRID)
+        pymc.Deterministic("irf", stacked_responses(units, paths), dims=RESPONSE_DIMS)
     return model

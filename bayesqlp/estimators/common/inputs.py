@@ -39,7 +39,7 @@ class Problem(Protocol):
     def inputs(self) -> Inputs: ...
 
 
-def warned(messages: Iterable[str], category: type[BayesQLPWarning] = CoverageWarning) -> list[str]:
+def give_warnings(messages: Iterable[str], category: type[BayesQLPWarning] = CoverageWarning) -> list[str]:
     """Give these warnings now, and return them for a result's record."""
     given = []
     for message in messages:
@@ -49,7 +49,7 @@ def warned(messages: Iterable[str], category: type[BayesQLPWarning] = CoverageWa
 
 
 def with_warnings(inputs: Inputs, messages: Iterable[str]) -> Inputs:
-    return replace(inputs, warnings=(*inputs.warnings, *warned(messages)))
+    return replace(inputs, warnings=(*inputs.warnings, *give_warnings(messages)))
 
 
 def with_columns(inputs: Inputs, columns: Mapping[str, Array | pd.Series]) -> Inputs:

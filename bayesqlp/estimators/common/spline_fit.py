@@ -62,8 +62,10 @@ class SplineFit:
 
 
 def _bounds(frame: pd.DataFrame, projection: Projection) -> Array:
-    ends = [[1.0, *(end[term.column] for term in projection.terms)] for end in (frame.min(), frame.max())]
-    return (np.array(ends) - projection.centers) / projection.scales
+    regressors = frame[[term.column for term in projection.terms]]
+    lowest = np.append(1.0, regressors.min())  # the constant comes first
+    highest = np.append(1.0, regressors.max())
+    return (np.array([lowest, highest]) - projection.centers) / projection.scales
 
 
 def composite_loss(projection: Projection, basis: SplineBasis, bounds: Array) -> Composite:

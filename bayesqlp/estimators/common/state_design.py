@@ -3,6 +3,13 @@
 The fit has a column of the shock for each state, and treats the two alike, so that smoothing and priors attach to
 each state's response and nothing depends on which state is called high. Results show the same fit as economists
 write it: one state's coefficients, and products with the state that say how the other's differ.
+
+With the weight s of the high state, a control w and the shock x, the regressors after the constant are
+
+    fitted:              s, (1 - s) w, s w, (1 - s) x, s x
+    shown for low:       w, s, s w, s x, x
+    shown for high:      w, 1 - s, (1 - s) w, (1 - s) x, x
+    for the difference:  w, s, s w, x, s x
 """
 
 from collections.abc import Mapping, Sequence
@@ -44,8 +51,15 @@ def _by_regime(state: State, frame: pd.DataFrame, impulse: Impulse, controls: Se
     itself = [term for term in controls if is_indicator and term == Term(state.column, state.lag)]
     dummies = [term for term in controls if term.column in impulse.dummies]
     split = [term for term in controls if term not in itself + dummies]
-    weight = high_weight(state, frame)
-    return _Interactions(("low", "high"), weight, frame[impulse.shock], split, dummies, True, not itself)
+    return _Interactions(
+        names=("low", "high"),
+        weight=high_weight(state, frame),
+        shock=frame[impulse.shock],
+        split=split,
+        shared=dummies,
+        is_regime=True,
+        adds_intercept=not itself,
+    )
 
 
 def _by_sign(frame: pd.DataFrame, impulse: Impulse, lags: int) -> _Interactions:
@@ -53,8 +67,15 @@ def _by_sign(frame: pd.DataFrame, impulse: Impulse, lags: int) -> _Interactions:
     plain = build_projections(frame, impulse, projection_terms(impulse, lags))[0]
     innovation = pd.Series(np.nan, frame.index)
     innovation.iloc[plain.rows] = plain.innovation() * plain.scales[-1]
-    weight = np.heaviside(innovation, 0)
-    return _Interactions(("negative", "positive"), weight, innovation, [], plain.terms[:-1], False, False)
+    return _Interactions(
+        names=("negative", "positive"),
+        weight=np.heaviside(innovation, 0),
+        shock=innovation,
+        split=[],
+        shared=plain.terms[:-1],
+        is_regime=False,
+        adds_intercept=False,
+    )
 
 
 def _lagged(frame: pd.DataFrame, term: Term) -> pd.Series:

@@ -17,6 +17,7 @@ from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.criterion_table import CriterionTable, best_paths
 from bayesqlp.estimators.common.draft import Draft
 from bayesqlp.estimators.common.smooth import lighter_prior_sentence, prior_sentence, undersmoothing
+from bayesqlp.inference.longrun import correlations
 from bayesqlp.results.frames import places
 from bayesqlp.results.stored import Stored
 from bayesqlp.solvers.roughness import band_roughness
@@ -125,8 +126,7 @@ def reported_draws(draft: Draft, draws: TableDraws, covariance: Array, settings:
     """The draws behind the bands; of ``covariance`` over (tau, horizon), only the correlations are used."""
     reported = draws.raw.draws
     if settings.calibrated:
-        deviations = np.sqrt(np.diag(covariance))
-        reported = _calibrated(draws, covariance / np.outer(deviations, deviations))
+        reported = _calibrated(draws, correlations(covariance))
     draft.warn(_bounded_by_prior(draws.table, reported))
     return reported
 

@@ -15,9 +15,13 @@ from bayesqlp.solvers.simplex import quantile_regressions
 # A line search ends where the shock's innovations would explain this multiple of the outcome's standard deviation.
 _REACH = 3.0
 
+_FAN = np.sinh(np.linspace(-3, 3, 41))  # offsets of the parallel lines: dense at the centre, out to 10 standard errors
+_LEADERS = 3  # lines from whose best point the search goes on
+_RIVALS = 6  # steps at which a nonlinear probability model is refitted
+
 
 @dataclass(frozen=True)
-class Rows:
+class HorizonData:
     """One horizon's data."""
 
     y: Array  # (row)
@@ -40,7 +44,7 @@ class Rows:
 class Criterion:
     """The squared length of ``terms.T @ (weights * below) - offset``, as the slopes vary."""
 
-    rows: Rows
+    rows: HorizonData
     tau: float
     weights: Array  # (row)
     terms: Array  # (row, moment)
@@ -62,7 +66,9 @@ class Criterion:
 
     def descend(self, slopes: Array, directions: Array) -> tuple[Array, float]:
         """Exact line searches in turn; with one direction that is the global minimum."""
-        turns = list(directions) if len(directions) == 1 else [*directions, *directions, directions[0]]
+        turns = list(directions)
+        if len(directions) > 1:
+            turns = [*directions, *directions, directions[0]]  # two rounds, and the last word to the shock's slope
         value = np.inf
         for direction in turns:
             (slopes,), value = self.best(slopes, direction)
@@ -73,7 +79,7 @@ class Criterion:
 class Cell:
     """Everything that depends on trial slopes: the three steps, and the moments' variance."""
 
-    rows: Rows
+    rows: HorizonData
     tau: float
     slopes: Array  # (term)
     intercept: float
@@ -104,7 +110,9 @@ class Cell:
         return Criterion(self.rows, self.tau, weights, terms, offset)
 
 
-def _gmm_influence(rows: Rows, terms: Array, instruments: Array, below: Array, density: Array) -> tuple[Array, Array]:
+def _gmm_influence(
+    rows: HorizonData, terms: Array, instruments: Array, below: Array, density: Array
+) -> tuple[Array, Array]:
     """The moments' whitener, and each row's influence (row, coefficient) on the intercept and the slopes."""
     centred_below = below - below.mean()
     # The intercept is a sample quantile, whose error moves the moments too.
@@ -119,7 +127,7 @@ def _gmm_influence(rows: Rows, terms: Array, instruments: Array, below: Array, d
     return whitener, np.column_stack([on_intercept, on_slopes])
 
 
-def cell_at(rows: Rows, tau: float, slopes: Array, model: str) -> Cell:
+def cell_at(rows: HorizonData, tau: float, slopes: Array, model: str) -> Cell:
     """The intercept (step 1), the probability ``model`` (step 2) and the moments (step 3) at these slopes."""
     ones = np.ones(len(rows.y))
     residuals = rows.y - rows.shock @ slopes
@@ -158,13 +166,13 @@ def _searched(cell: Cell, start: Array) -> Array:
         return criterion.descend(start, directions)[0]
     # Exact searches along a fan of parallel lines, then between the best of them.
     ridge, curvature = directions
-    offsets = np.sqrt(cell.covariance[1, 1]) * np.sinh(np.linspace(-3, 3, 41))
+    offsets = np.sqrt(cell.covariance[1, 1]) * _FAN
     on_lines = [criterion.best(cell.slopes + offset * curvature, ridge) for offset in offsets]
-    leaders = sorted(on_lines, key=_value)[:3]
+    leaders = sorted(on_lines, key=_value)[:_LEADERS]
     return min((criterion.descend(slopes, directions) for (slopes,), _ in leaders), key=_value)[0]
 
 
-def estimate_cell(rows: Rows, tau: float, model: str) -> Cell:
+def estimate_cell(rows: HorizonData, tau: float, model: str) -> Cell:
     """Start from the quantile regression without controls, then search and update the weights in turn."""
     design = np.column_stack([np.ones(len(rows.y)), rows.shock])
     start = quantile_regressions(design, rows.y[None], np.array([tau]))[0, 0, 1:]
@@ -176,6 +184,6 @@ def estimate_cell(rows: Rows, tau: float, model: str) -> Cell:
     if model == "linear":
         return cell
     # The search held the model's curvature fixed, so refit it at the best steps and let the true criterion decide.
-    best_steps, _ = cell.criterion().best(cell.slopes, cell.directions[0], 6)
+    best_steps, _ = cell.criterion().best(cell.slopes, cell.directions[0], _RIVALS)
     rivals = [cell, *(cell_at(rows, tau, slopes, model) for slopes in best_steps)]
     return min(rivals, key=lambda rival: float(np.sum((cell.whitener @ rival.moment) ** 2)))

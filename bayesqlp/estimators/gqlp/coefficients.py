@@ -13,7 +13,7 @@ from bayesqlp.estimators.gqlp.solve import ResponseCells
 from bayesqlp.inference.density import powell_weights
 from bayesqlp.inference.longrun import bartlett_root, long_run_variance
 from bayesqlp.inference.sandwich import scores
-from bayesqlp.results.frames import BY_TERM
+from bayesqlp.results.frames import TERM_DIMS
 from bayesqlp.solvers.level_walk import lower_quantile
 
 
@@ -98,7 +98,7 @@ def add_quantile_function(
         natural_draws[:, response, :, 0, 0] = intercepts + intercept_errors * noise
         errors[response, :, 0] = 0.0
         errors[response, :, 0, 0] = intercept_errors
-    draft.arrays["coefficient"] = BY_TERM, natural_estimates
-    draft.arrays["coefficient_center"] = BY_TERM, natural_centers
-    draft.arrays["coefficient_error"] = BY_TERM, errors
-    draft.arrays["coefficient_draws"] = ("coefficient_draw", *BY_TERM), natural_draws
+    draft.arrays["coefficient"] = TERM_DIMS, natural_estimates
+    draft.arrays["coefficient_center"] = TERM_DIMS, natural_centers
+    draft.arrays["coefficient_error"] = TERM_DIMS, errors
+    draft.arrays["coefficient_draws"] = ("coefficient_draw", *TERM_DIMS), natural_draws

@@ -19,9 +19,10 @@ from bayesqlp.estimators.gqlp.coefficients import (
     slope_influence,
     slope_root,
 )
+from bayesqlp.estimators.gqlp.draft import start_draft
 from bayesqlp.estimators.gqlp.problem import GQLPProblem
 from bayesqlp.estimators.gqlp.results import GQLPEstimate
-from bayesqlp.estimators.gqlp.solve import GQLPSolution, ResponseCells, moments_on_grid, start_draft
+from bayesqlp.estimators.gqlp.solve import GQLPSolution, ResponseCells, moments_on_grid
 from bayesqlp.inference.bootstrap import Bootstrap, replicate
 from bayesqlp.inference.longrun import with_deviations
 from bayesqlp.results.frames import places

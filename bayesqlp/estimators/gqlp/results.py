@@ -8,6 +8,7 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._types import Array, Numbers, Panels
 from bayesqlp.estimators.common.instruments import first_stage
+from bayesqlp.inference.bands import equal_tails
 from bayesqlp.results.captions import response_wording
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.frames import position, tidy
@@ -41,7 +42,7 @@ def quantile_function(self: Responses, values: Numbers | None = None, *, level: 
     points = np.array([_options.number("A value", value) for value in _options.listed(values)])
     regressors = _regressors(stored, points)
     draws = stored.values("coefficient_draws")
-    tails = [0.5 - level / 2, 0.5 + level / 2]
+    tails = equal_tails(level)
     lower, upper = np.stack([np.quantile(draws @ row, tails, axis=0) for row in regressors], axis=-1)
     axes = {**stored.response_axes("tau", "horizon"), "value": points}
     return tidy(axes, estimate=stored.values("coefficient") @ regressors.T, lower=lower, upper=upper)

@@ -11,9 +11,10 @@ from bayesqlp.estimators.common.table_posterior import (
     settings_for_tables,
 )
 from bayesqlp.estimators.gqlp.coefficients import add_quantile_function, completed_draws, slope_root
+from bayesqlp.estimators.gqlp.draft import start_draft
 from bayesqlp.estimators.gqlp.problem import GQLPProblem
 from bayesqlp.estimators.gqlp.results import GQLPPosterior
-from bayesqlp.estimators.gqlp.solve import GQLPSolution, start_draft
+from bayesqlp.estimators.gqlp.solve import GQLPSolution
 
 
 def sample(problem: GQLPProblem, solution: GQLPSolution, settings: Settings) -> GQLPPosterior:

@@ -1,21 +1,17 @@
 """A `GQLP`'s solution: each response's cells over all quantiles and horizons, and their criterion on a grid."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import chdtri
 
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
 from bayesqlp.errors import DataError
-from bayesqlp.estimators.common.criterion_table import CriterionTable, add_table_smoothing, default_points, smoothed
-from bayesqlp.estimators.common.draft import Draft, projection_draft
-from bayesqlp.estimators.common.instruments import add_first_stage
-from bayesqlp.estimators.gqlp.cell import Cell, Criterion, Rows, estimate_cell
+from bayesqlp.estimators.common.criterion_table import CriterionTable, default_points, smoothed
+from bayesqlp.estimators.gqlp.cell import Cell, Criterion, HorizonData, estimate_cell
 from bayesqlp.estimators.gqlp.problem import GQLPProblem
-from bayesqlp.results.frames import places
 from bayesqlp.solvers.simplex import whitener
 
 _POINTS = 301  # without smoothing, the grid serves only the posterior and costs next to nothing
@@ -24,7 +20,7 @@ _MOST_ERRORS = 10.0  # standard errors from the estimate, at which it ends in an
 _WALL = 30.0  # added to the standardised moments beyond a cell's range
 
 
-def _each(cells: Sequence[Sequence[Cell]], value: Callable[[Cell], Array]) -> Array:
+def by_cell(cells: Sequence[Sequence[Cell]], value: Callable[[Cell], Array]) -> Array:
     """(tau, horizon, ...)."""
     return np.array([[value(cell) for cell in by_horizon] for by_horizon in cells])
 
@@ -42,7 +38,7 @@ class ResponseCells:
 GQLPSolution: TypeAlias = Sequence[ResponseCells]  # one for each response
 
 
-def _rows(projection: Projection, shock: Array, h: int, novelty: float) -> Rows:
+def _rows(projection: Projection, shock: Array, h: int, novelty: float) -> HorizonData:
     used = projection.used[h]
     controls = projection.x[used, :-1]
     instruments = projection.z[used] if projection.z.size else projection.x[used, -1:]
@@ -57,7 +53,7 @@ def _rows(projection: Projection, shock: Array, h: int, novelty: float) -> Rows:
             raise DataError(
                 f"degree=2 needs the {name} to take more than two values, and its square not to be a control."
             )
-    return Rows(
+    return HorizonData(
         y=projection.y[h, used],
         shock=shock[used],
         instruments=instruments,
@@ -75,7 +71,7 @@ def moments_on_grid(criterion: Criterion, slopes: Array, ridge: Array, grid: Arr
     return moments[np.clip(steps, 0, len(moments) - 1)]
 
 
-def _along_ridge(cell: Cell) -> tuple[Array, Array]:
+def along_ridge(cell: Cell) -> tuple[Array, Array]:
     """The edges of the criterion's steps, as changes in the shock's slope, and its value on each."""
     edges, moments = cell.criterion().along(cell.slopes, cell.directions[0])
     return edges, np.sum(moments**2, axis=1)
@@ -83,7 +79,7 @@ def _along_ridge(cell: Cell) -> tuple[Array, Array]:
 
 def _plausible_range(cell: Cell) -> Array:
     """Around the estimate, to where the criterion first rules slopes out; a weak one may never do so."""
-    edges, values = _along_ridge(cell)
+    edges, values = along_ridge(cell)
     starts = edges[:-1]
     ends = edges[1:]
     ruled_out = values > values.min() + _WIDTH
@@ -116,57 +112,20 @@ def _response_cells(problem: GQLPProblem, projection: Projection, structural: Pr
         [estimate_cell(rows, tau, options.probability_model) for rows in by_horizon] for tau in problem.inputs.quantiles
     ]
 
-    ranges = _each(cells, _plausible_range)
+    ranges = by_cell(cells, _plausible_range)
     points = options.grid_points or (_POINTS if options.smooth is None else default_points(options.smooth))
     grid = np.linspace(ranges.min(), ranges.max(), points)
-    moments = _each(cells, lambda cell: moments_on_grid(cell.criterion(), cell.slopes, cell.directions[0], grid))
+    moments = by_cell(cells, lambda cell: moments_on_grid(cell.criterion(), cell.slopes, cell.directions[0], grid))
     table = CriterionTable(projection, problem.inputs.taus, grid, _walled(moments, grid, ranges), limits=ranges)
     return ResponseCells(
         projection=projection,
         cells=cells,
         table=smoothed(table, options.smooth),
-        slopes=_each(cells, lambda cell: cell.slopes),
-        ridges=_each(cells, lambda cell: cell.directions[0]),
-        covariances=_each(cells, lambda cell: cell.covariance),
+        slopes=by_cell(cells, lambda cell: cell.slopes),
+        ridges=by_cell(cells, lambda cell: cell.directions[0]),
+        covariances=by_cell(cells, lambda cell: cell.covariance),
     )
 
 
 def solve(problem: GQLPProblem) -> GQLPSolution:
     return [_response_cells(problem, *pair) for pair in zip(problem.projections, problem.structural, strict=True)]
-
-
-def _weak_identification(response: ResponseCells) -> Iterator[str]:
-    """Where the criterion accepts, at 5%, even the most extreme slope that was searched."""
-    table = response.table
-    at_extremes = _each(response.cells, lambda cell: _along_ridge(cell)[1][[0, -1]])
-    weak = at_extremes.min(axis=-1) < chdtri(table.moments.shape[-1], 0.05)
-    if weak.any():
-        where = places(table.projection.response, table.taus, table.projection.horizons, weak)
-        yield (
-            f"The response is weakly identified for {where}: the data accept extreme slopes too, which the "
-            "bands leave out. If the shock variable is persistent, use its change instead."
-        )
-
-
-def start_draft(problem: GQLPProblem, solution: GQLPSolution) -> Draft:
-    """The draft of a result, with all that the solution says."""
-    options = problem.options
-    draft = projection_draft(
-        problem,
-        problem.projections,
-        options.lags,
-        problem.shock_size,
-        smooth=options.smooth,
-        reported=problem.structural,
-    )
-    shape = "linear in the shock" if options.degree == 1 else "quadratic in the shock; responses are slopes at its mean"
-    draft.lines.append(
-        f"Quantiles are unconditional: the controls enter only a {options.probability_model} probability model. The "
-        f"quantile function is {shape}."
-    )
-    add_table_smoothing(draft, [response.table for response in solution])
-    for response in solution:
-        draft.warn(_weak_identification(response))
-    if problem.impulse.instruments:
-        add_first_stage(draft, problem.projections[0], "the bands may not cover")
-    return draft

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 from bayesqlp.bayes import compat
 from bayesqlp.bayes.graph import add_check_loss
 from bayesqlp.bayes.moments_graph import add_moments
+from bayesqlp.estimators.ivxqr.draft import SLOPES, slope_axes
 from bayesqlp.estimators.ivxqr.posteriors import laplace_posterior, moment_posterior, to_slopes
 from bayesqlp.estimators.ivxqr.problem import IVXQRProblem
 from bayesqlp.estimators.ivxqr.regression import Regressions
-from bayesqlp.estimators.ivxqr.solve import SLOPES, IVXQRSolution, slope_axes
+from bayesqlp.estimators.ivxqr.solve import IVXQRSolution
 
 if TYPE_CHECKING:
     import pymc as pm

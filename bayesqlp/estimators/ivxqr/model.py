@@ -90,8 +90,9 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
     def fit(
         self, *, bands: str = "closed_form", seed: int | None = None, n_jobs: int = -1, progress: bool | None = None
     ) -> IVXQREstimate:
-        """Definition 3.1 with the intervals of Proposition 3.1, the quick test, and ordinary quantile regression.
+        """Slopes whose intervals hold however persistent the predictors are (Lee 2016, section 3).
 
+        The result has tests of predictability and the ordinary quantile regression too.
         It is neither random nor slow; the options exist so that one call serves every estimator.
         """
         _options.choice("bands", bands, ["closed_form"])

@@ -11,6 +11,7 @@ from bayesqlp.estimators.ivxqr.instrument import choose_delta, ivx_filter
 from bayesqlp.estimators.ivxqr.problem import PredictiveSample
 from bayesqlp.inference.factored import densities_at_fit
 from bayesqlp.inference.longrun import symmetric_root
+from bayesqlp.inference.sandwich import brownian_bridge
 from bayesqlp.solvers.level_walk import lower_quantile, lowest_step, moment_steps
 from bayesqlp.solvers.simplex import quantile_regressions
 
@@ -137,4 +138,4 @@ def joint_covariance(fits: Sequence[SlopeFit]) -> Array:
     """Over (tau, predictor): the scores of two quantiles covary like a Brownian bridge."""
     taus = np.repeat([fit.tau for fit in fits], len(fits[0].slopes))
     rows = np.hstack([fit.rows for fit in fits])
-    return (np.minimum.outer(taus, taus) - np.outer(taus, taus)) * (rows.T @ rows)
+    return brownian_bridge(taus) * (rows.T @ rows)

@@ -8,17 +8,18 @@ import numpy as np
 from bayesqlp._parallel import Workers
 from bayesqlp._types import Array
 from bayesqlp.bayes.calibration import calibrate, reshuffle, widen
-from bayesqlp.bayes.moments import PRIOR_WIDTH
+from bayesqlp.bayes.moments import PRIOR_STANDARD_ERRORS
 from bayesqlp.bayes.run import Run, Statistics
 from bayesqlp.bayes.sampling import sample_check_loss, sample_moments
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.estimators.common.convergence import check_convergence
-from bayesqlp.estimators.common.inputs import record_of, warned
+from bayesqlp.estimators.common.inputs import give_warnings, record_of
+from bayesqlp.estimators.ivxqr.draft import SLOPES, description, regression_arrays, slope_axes, unsolved
 from bayesqlp.estimators.ivxqr.posteriors import laplace_posterior, moment_posterior, to_slopes
 from bayesqlp.estimators.ivxqr.problem import IVXQRProblem
 from bayesqlp.estimators.ivxqr.regression import Regressions, joint_covariance
 from bayesqlp.estimators.ivxqr.results import IVXQRPosterior
-from bayesqlp.estimators.ivxqr.solve import SLOPES, IVXQRSolution, description, regression_arrays, slope_axes, unsolved
+from bayesqlp.estimators.ivxqr.solve import IVXQRSolution
 from bayesqlp.results.chains import posterior_groups
 
 
@@ -50,7 +51,9 @@ def _calibrated(draws: Array, group: Sequence[Regressions], criterion: str) -> A
 
 def _likelihood(problem: IVXQRProblem) -> str:
     if problem.options.criterion == "gmm":
-        return f"exp(-criterion / 2) of the IVX moments. Priors: {PRIOR_WIDTH:g} standard errors around the fit."
+        return (
+            f"exp(-criterion / 2) of the IVX moments. Priors: {PRIOR_STANDARD_ERRORS:g} standard errors around the fit."
+        )
     return f"asymmetric Laplace on the instruments. Priors: {'flat' if problem.inputs.priors else 'wide, normal'}."
 
 
@@ -70,7 +73,7 @@ def sample(problem: IVXQRProblem, solution: IVXQRSolution, settings: Settings) -
     axes = slope_axes(problem)
     groups = posterior_groups({"slope": (SLOPES, slope), "slope_raw": (SLOPES, slope_raw)}, axes, statistics)
     convergence = check_convergence([slope_raw], axes, "slope", groups, settings)
-    warnings = convergence.warnings + warned(unsolved(problem, solution))
+    warnings = convergence.warnings + give_warnings(unsolved(problem, solution))
     lines = [*description(problem, solution), f"Quasi-likelihood: {_likelihood(problem)}", *convergence.lines]
     record = record_of(problem.inputs, lines, settings.band, settings.recorded(), warnings)
     arrays = regression_arrays(problem, solution).merge(convergence.arrays)

@@ -1,117 +1,14 @@
-"""An `IVXQR`'s solution, and what its estimate and its posterior both say of it."""
+"""An `IVXQR`'s solution: its regressions at every quantile."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import TypeAlias
 
-import numpy as np
-import xarray as xr
-from scipy import linalg
-
-from bayesqlp import _options
-from bayesqlp._types import Array
-from bayesqlp.data.dates import label
-from bayesqlp.estimators.common.inputs import dropped_rows, quantile_list
 from bayesqlp.estimators.ivxqr.problem import IVXQRProblem
-from bayesqlp.estimators.ivxqr.regression import Regressions, SlopeFit, dequantiled, run_regressions
-from bayesqlp.results.frames import Axes
+from bayesqlp.estimators.ivxqr.regression import Regressions, run_regressions
 
 IVXQRSolution: TypeAlias = Sequence[Sequence[Regressions]]  # by group of predictors, then by quantile
-SLOPES = ("tau", "predictor")
 
 
 def solve(problem: IVXQRProblem) -> IVXQRSolution:
     delta = problem.options.delta
     return [[run_regressions(sample, tau, delta) for tau in problem.inputs.quantiles] for sample in problem.samples]
-
-
-def slope_axes(problem: IVXQRProblem) -> Axes:
-    return {"tau": list(problem.inputs.quantiles), "predictor": list(problem.options.predictors)}
-
-
-def _origins(problem: IVXQRProblem) -> list[Array]:
-    """For each group, where its predictors are zero, in standardised units."""
-    columns = problem.columns
-    return [
-        np.array([-columns[name].center / columns[name].scale for name in group]) for group in problem.options.groups
-    ]
-
-
-def _fits_by_kind(regressions: Regressions, origin: Array) -> dict[str, SlopeFit]:
-    return {
-        "wald": regressions.estimate,
-        "quick": regressions.quick,
-        "ordinary": regressions.ordinary,
-        "dequantiled": dequantiled(regressions, origin),
-    }
-
-
-def _by_predictor(solution: IVXQRSolution, value: Callable[[Regressions], Array | float]) -> Array:
-    """(tau, predictor), of a value that each regression has once or for each of its predictors."""
-    return np.hstack([[np.broadcast_to(value(each), each.sample.x.shape[1]) for each in group] for group in solution])
-
-
-def _intercepts(problem: IVXQRProblem, solution: IVXQRSolution) -> Array:
-    """(tau, predictor) in the data's units: that of the regression which each predictor is in."""
-    response = problem.columns[problem.options.response]
-    groups = []
-    for group, origin in zip(solution, _origins(problem), strict=True):
-        at_origin = np.array([each.estimate.intercept + origin @ each.estimate.slopes for each in group])
-        groups.append(np.outer(at_origin, np.ones(len(origin))))
-    return response.center + response.scale * np.hstack(groups)
-
-
-def regression_arrays(problem: IVXQRProblem, solution: IVXQRSolution) -> xr.Dataset:
-    """Every regression's slopes and covariances. Separate regressions fill the covariance's diagonal."""
-    origins = _origins(problem)
-    by_quantile = [list(map(_fits_by_kind, groups, origins)) for groups in zip(*solution, strict=True)]
-    kinds = list(by_quantile[0][0])
-    slopes = []
-    covariances = []
-    for kind in kinds:
-        fits = [[group[kind] for group in groups] for groups in by_quantile]
-        slopes.append([np.concatenate([fit.slopes for fit in groups]) for groups in fits])
-        covariances.append([linalg.block_diag(*(fit.covariance for fit in groups)) for groups in fits])
-    units = problem.slope_units
-    arrays = {
-        "slopes": (("kind", *SLOPES), np.array(slopes) * units),
-        "covariance": (("kind", *SLOPES, "other"), np.array(covariances) * np.outer(units, units)),
-        "intercept": (SLOPES, _intercepts(problem, solution)),
-        "endogeneity": (SLOPES, _by_predictor(solution, lambda each: each.endogeneity)),
-        "delta": (SLOPES, _by_predictor(solution, lambda each: each.delta)),
-        "root": (SLOPES, _by_predictor(solution, lambda each: each.sample.roots)),
-        "observations": (SLOPES, _by_predictor(solution, lambda each: len(each.sample.y))),
-    }
-    return xr.Dataset(arrays, {"kind": kinds, **slope_axes(problem)})
-
-
-def unsolved(problem: IVXQRProblem, solution: IVXQRSolution) -> Iterator[str]:
-    cases = []
-    for names, group in zip(problem.options.groups, solution, strict=True):
-        cases += [f"{', '.join(names)} at tau = {each.tau:g}" for each in group if not each.solved]
-    if cases:
-        yield (
-            f"The IVX moments have no clear root for {_options.abridged(cases, 4, '; ')}, so those "
-            "slopes and their intervals are unreliable. The quick test does not depend on them."
-        )
-
-
-def description(problem: IVXQRProblem, solution: IVXQRSolution) -> list[str]:
-    options = problem.options
-    dates = problem.inputs.frame.index
-    deltas = [each.delta for group in solution for each in group]
-    delta = f"{min(deltas):.2f} to {max(deltas):.2f}, chosen from the endogeneity"
-    if options.delta is not None:
-        delta = f"{options.delta:g}"
-    lines = [
-        f"Quantiles {quantile_list(problem.inputs.quantiles)} of {options.response}, predicted by "
-        f"{', '.join(options.predictors)} one period earlier, {'one at a time' if options.separately else 'together'}, "
-        "with an intercept.",
-        f"IVX instruments: delta = {delta}.",
-    ]
-    for names, sample in zip(options.groups, problem.samples, strict=True):
-        predicted = dates[sample.rows + 1]
-        missing = len(dates) - 1 - len(predicted)
-        whose = f" for {names[0]}" if missing and options.separately else ""
-        span = f"{label(predicted[0])} to {label(predicted[-1])}"
-        lines.append(f"Sample{whose}: {span}, {len(predicted)} rows{dropped_rows(missing)}.")
-    return list(dict.fromkeys(lines))

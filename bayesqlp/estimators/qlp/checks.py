@@ -65,7 +65,7 @@ def _trained(
 ) -> Array:
     """Coefficients from a fold's training rows: the posterior's mean, or without ``settings`` the estimate."""
     regression = solution.regressions[response]
-    regression = replace(regression, size=regression.size * fold.share)
+    regression = replace(regression, penalty=regression.penalty * fold.share)
     estimate = minimiser(regression, fold.weights)
     if settings is None:
         return estimate

@@ -12,11 +12,12 @@ from bayesqlp.data.design import Combination
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.draft import Bands, bootstrap_bands, normal_bands
 from bayesqlp.estimators.common.smooth import undersmoothing
+from bayesqlp.estimators.qlp.draft import start_draft
 from bayesqlp.estimators.qlp.noncrossing.fit import noncrossing_estimates
 from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.regression import Regression, minimiser
 from bayesqlp.estimators.qlp.results import QLPEstimate
-from bayesqlp.estimators.qlp.solve import QLPSolution, start_draft
+from bayesqlp.estimators.qlp.solve import QLPSolution
 from bayesqlp.inference.bootstrap import Bootstrap, Replicates, replicate
 from bayesqlp.inference.longrun import bartlett_root, long_run_variance, with_deviations
 from bayesqlp.inference.sandwich import powell_rows, scores
@@ -88,13 +89,14 @@ class _ResponseFit:
 def _fit_response(problem: QLPProblem, solution: QLPSolution, response: int, options: BandOptions) -> _ResponseFit:
     regression = solution.regressions[response]
     lighter = regression.undersmoothed(undersmoothing(problem.options.smooth))
-    center = solution.coefficients[response] if lighter.size == regression.size else minimiser(lighter)
+    center = solution.coefficients[response] if lighter.penalty == regression.penalty else minimiser(lighter)
     to_natural = np.array([combination.to_natural(response) for combination in solution.design.combinations])
     sandwich = _sandwich(lighter, center, to_natural, options)
     if options.bootstrap is None:
         return _ResponseFit(center, sandwich, None)
     projection = regression.projection
-    influence = sandwich.influence[: projection.shock_columns].sum(axis=0)  # of all states together
+    states = projection.shock_columns  # their combinations come before their difference
+    influence = sandwich.influence[:states].sum(axis=0)
     replicates = replicate(
         options.bootstrap, partial(minimiser, lighter), len(projection.x), influence, projection.response
     )

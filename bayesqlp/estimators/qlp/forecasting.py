@@ -8,16 +8,17 @@ from bayesqlp import _options
 from bayesqlp._parallel import generator
 from bayesqlp._types import Array, WholeNumbers
 from bayesqlp.data.dates import label
-from bayesqlp.data.ranges import position as row_of
+from bayesqlp.data.ranges import row_of
 from bayesqlp.data.series import outcomes, shifted
 from bayesqlp.errors import DataError, SpecificationError, warn
 from bayesqlp.estimators.common.state_design import columns_at_origin
 from bayesqlp.inference.longrun import symmetric_root
+from bayesqlp.inference.sandwich import brownian_bridge
 from bayesqlp.inference.skewed_t import skewed_t_quantiles, tabulated
 from bayesqlp.inference.splines import ISplines
 from bayesqlp.results.forecast import Predictions, QuantileFunction
 from bayesqlp.results.frames import position
-from bayesqlp.results.states import state_number
+from bayesqlp.results.states import selected_state
 from bayesqlp.results.stored import Stored
 
 FORECAST_DRAWS = 400
@@ -36,7 +37,8 @@ def regressors(stored: Stored, shock: float | None = None) -> Array:
     if shock is not None:
         sign = None
         if stored.record.specification["state"] == "sign":
-            sign = -1 if state_number(stored) == 1 else 1
+            # A state's regressors hold the product with the other state.
+            sign = -1 if selected_state(stored) == "positive" else 1
         at_origin |= columns_at_origin(columns, stored.shock, _options.number("shock", shock), sign)
     terms = [shifted(columns[column], lag) if lag else at_origin[column] for column, lag in stored.terms]
     return np.column_stack([np.ones(len(stored.data)), *terms])
@@ -61,7 +63,7 @@ def _coefficient_draws(stored: Stored) -> Array:
     center = stored.values("forecast_center").swapaxes(1, 2)
     taus = stored.values("tau")
     # The errors at different quantiles are correlated as a Brownian bridge is.
-    bridge = symmetric_root(np.minimum.outer(taus, taus) - np.outer(taus, taus)) / np.sqrt(taus * (1 - taus))
+    bridge = symmetric_root(brownian_bridge(taus)) / np.sqrt(taus * (1 - taus))
     noise = generator(0, "forecast").standard_normal((FORECAST_DRAWS // 2, center.shape[-1], len(taus))) @ bridge
     errors = np.einsum("rqhik,skq->srhqi", stored.values("forecast_root"), noise, optimize=True)
     return np.concatenate([center[None], center + errors, center - errors])

@@ -11,11 +11,11 @@ from bayesqlp.bayes.monotone_graph import add_monotone
 from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.graph import stacked_responses, suffixes
 from bayesqlp.estimators.common.smooth import undersmoothing
-from bayesqlp.estimators.qlp.noncrossing.sample import monotone_posterior
+from bayesqlp.estimators.qlp.noncrossing.posteriors import monotone_posterior
 from bayesqlp.estimators.qlp.posteriors import response_posteriors
 from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.solve import QLPSolution
-from bayesqlp.results.frames import BY_TERM, GRID
+from bayesqlp.results.frames import RESPONSE_DIMS, TERM_DIMS
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -40,7 +40,7 @@ def _add_separate_quantiles(problem: QLPProblem, solution: QLPSolution) -> list[
     """Each response's standardised coefficients (tau, horizon, regressor)."""
     posteriors = response_posteriors(problem, solution)
     fitted = [add_check_loss(own, suffix) for own, suffix in zip(posteriors, suffixes(len(posteriors)), strict=True)]
-    compat.pymc().Deterministic("coefficients", _natural_coefficients(solution, fitted), dims=BY_TERM)
+    compat.pymc().Deterministic("coefficients", _natural_coefficients(solution, fitted), dims=TERM_DIMS)
     return fitted
 
 
@@ -71,8 +71,8 @@ def graph(problem: QLPProblem, solution: QLPSolution) -> "pm.Model":
         else:
             fitted = _add_noncrossing(problem, solution)
         responses = [_responses(solution, combination, fitted) for combination in combinations]
-        pymc.Deterministic("irf", responses[0], dims=GRID)
+        pymc.Deterministic("irf", responses[0], dims=RESPONSE_DIMS)
         if len(combinations) > 1:
             model.add_coord("state", [combination.name for combination in combinations])
-            pymc.Deterministic("irf_by_state", pymc.math.stack(responses), dims=("state", *GRID))
+            pymc.Deterministic("irf_by_state", pymc.math.stack(responses), dims=("state", *RESPONSE_DIMS))
     return model

@@ -167,7 +167,7 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
         n_jobs: int = -1,
         progress: bool | None = None,
     ) -> QLPEstimate:
-        """The paper's estimator (8) or (9), with confidence bands.
+        """A quantile regression at each horizon, smoothed if asked, with confidence bands (Ruzicka 2024, (8), (9)).
 
         Parameters
         ----------
@@ -235,7 +235,7 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
         By default the penalty is divided and multiplied by 16, and the priors made flat. ``options`` go to `sample`.
         """
         if penalties is None and priors is None:
-            size = self._solution().regressions[0].size
+            size = self._solution().regressions[0].penalty
             penalties = [size / _SENSITIVITY, size * _SENSITIVITY] if size else None
             priors = {"Flat priors": "flat"}
         models = {"As specified": self}

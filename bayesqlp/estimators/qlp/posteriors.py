@@ -6,7 +6,7 @@ from bayesqlp.bayes.priors import Prior, gamma_parameters
 from bayesqlp.estimators.common.laplace import RoughnessPrior, linear_priors, quasi_posteriors
 from bayesqlp.estimators.common.smooth import learns_penalty
 from bayesqlp.estimators.qlp.problem import QLPProblem
-from bayesqlp.estimators.qlp.regression import Regression, penalised_paths
+from bayesqlp.estimators.qlp.regression import Regression, roughness_terms
 from bayesqlp.estimators.qlp.solve import QLPSolution
 
 _HYPERPRIOR = Prior("Gamma", alpha=1.0, beta=1 / 32)
@@ -15,9 +15,9 @@ _HYPERPRIOR = Prior("Gamma", alpha=1.0, beta=1 / 32)
 def _roughness_prior(problem: QLPProblem, regression: Regression) -> RoughnessPrior | None:
     if learns_penalty(problem.options.smooth):
         hyperprior = gamma_parameters(problem.inputs.priors.get("penalty", _HYPERPRIOR))
-        first_guess = regression.size or 1.0
-        return RoughnessPrior(penalised_paths(regression), first_guess, hyperprior)
-    return RoughnessPrior(penalised_paths(regression), regression.size) if regression.size > 0 else None
+        first_guess = regression.penalty or 1.0
+        return RoughnessPrior(roughness_terms(regression), first_guess, hyperprior)
+    return RoughnessPrior(roughness_terms(regression), regression.penalty) if regression.penalty > 0 else None
 
 
 def posteriors_around(

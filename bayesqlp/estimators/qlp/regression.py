@@ -13,8 +13,8 @@ from bayesqlp.solvers.smooth_path import smooth_path
 
 
 @dataclass(frozen=True)
-class Penalty:
-    """The penalty of (9), but for its size lambda."""
+class PenaltyForm:
+    """What the roughness penalty of (9) is on."""
 
     difference: int
     long_run: float
@@ -25,34 +25,34 @@ class Penalty:
 class Regression:
     projection: Projection
     taus: Array
-    penalty: Penalty | None = None
-    size: float = 0.0
+    form: PenaltyForm | None = None
+    penalty: float = 0.0  # lambda
 
     def undersmoothed(self, factor: float) -> "Regression":
-        return replace(self, size=self.size / factor)
+        return replace(self, penalty=self.penalty / factor)
 
 
-def penalised_paths(regression: Regression) -> dict[int, Roughness]:
+def roughness_terms(regression: Regression) -> dict[int, Roughness]:
     """The roughness of each penalised regressor: of the shock's, or under the scheme "all" of every one."""
     projection = regression.projection
-    penalty = regression.penalty
-    if penalty is None:
+    form = regression.form
+    if form is None:
         return {}
     paths = {}
-    for regressor in range(projection.regressors) if penalty.scheme == "all" else projection.shock_regressors:
+    for regressor in range(projection.regressors) if form.scheme == "all" else projection.shock_regressors:
         final = 2 if regressor == 0 else 1  # the intercept may end on a slope, as cumulative outcomes do
         known = projection.known_of(regressor)
-        paths[regressor] = roughness(projection.horizon, penalty.difference, penalty.long_run, known, final=final)
+        paths[regressor] = roughness(projection.horizon, form.difference, form.long_run, known, final=final)
     return paths
 
 
-def band_paths(regression: Regression) -> dict[int, Roughness]:
+def band_roughness_terms(regression: Regression) -> dict[int, Roughness]:
     """The lighter roughness that all calibrated bands use; there is none on a short path."""
     projection = regression.projection
-    if regression.penalty is None:
+    if regression.form is None:
         return {}
     paths = {
-        regressor: band_roughness(projection.horizon, regression.penalty.difference, projection.known_of(regressor))
+        regressor: band_roughness(projection.horizon, regression.form.difference, projection.known_of(regressor))
         for regressor in projection.shock_regressors
     }
     return {regressor: path for regressor, path in paths.items() if len(path.rows)}
@@ -61,7 +61,7 @@ def band_paths(regression: Regression) -> dict[int, Roughness]:
 def _smoothed(regression: Regression, sizes: Array, weights: Array) -> Array:
     x = regression.projection.x
     y = regression.projection.y
-    paths = penalised_paths(regression)
+    paths = roughness_terms(regression)
     if len(paths) == 1:
         (last,) = paths.values()
         return smooth_path(x, y, weights, regression.taus, last, sizes)
@@ -73,7 +73,7 @@ def minimisers(regression: Regression, sizes: Array, weights: Array | None = Non
     projection = regression.projection
     row_weights = projection.used * (1.0 if weights is None else weights)
     coefficients = np.empty((len(sizes), len(regression.taus), len(projection.horizons), projection.regressors))
-    penalised = (sizes > 0) & (regression.penalty is not None)
+    penalised = (sizes > 0) & (regression.form is not None)
     if not penalised.all():
         coefficients[~penalised] = quantile_regressions(projection.x, projection.y, regression.taus, row_weights)
     if penalised.any():
@@ -83,4 +83,4 @@ def minimisers(regression: Regression, sizes: Array, weights: Array | None = Non
 
 def minimiser(regression: Regression, weights: Array | None = None) -> Array:
     """Coefficients (tau, horizon, regressor) under the regression's own penalty."""
-    return minimisers(regression, np.array([regression.size]), weights)[0]
+    return minimisers(regression, np.array([regression.penalty]), weights)[0]

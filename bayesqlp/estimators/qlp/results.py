@@ -11,7 +11,7 @@ from bayesqlp._types import Numbers, WholeNumbers
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.qlp.forecasting import predictions, splines_of
 from bayesqlp.inference.bands import Uncertainty
-from bayesqlp.results.captions import Captions
+from bayesqlp.results.captions import Captions, selected_title
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.forecast import Forecast
 from bayesqlp.results.frames import position, tidy
@@ -20,7 +20,7 @@ from bayesqlp.results.responses import Responses, checked_band
 from bayesqlp.results.states import for_each_state, for_the_whole_fit, one_state
 
 ResultT = TypeVar("ResultT", bound=Responses)
-_NO_STATES = "This result has no states: its model was built without state=."
+_NO_STATES = "This result has no states: it is one of them already, or its model was built without state=."
 
 
 @_options.spell_checked
@@ -75,10 +75,15 @@ def forecast(
 
 
 def select(self: ResultT, state: str) -> ResultT:
-    """The result for one of the `states` alone."""
+    """The responses in one of the `states` alone. Forecasts and hit rates stay those of the whole fit."""
     if not self.stored.states:
         raise SpecificationError(_NO_STATES)
-    return type(self)(*one_state(self.stored, state))
+    stored = one_state(self.stored, state)
+    first, second, _ = self.stored.states
+    multiplies = first if state == second else second
+    shown = f"Shown here: {selected_title(stored)}. Among the coefficients, 'state' is the weight of {multiplies}."
+    description = [*stored.record.description, shown]
+    return type(self)(replace(stored.record, description=description), stored.arrays, stored.data, stored.groups)
 
 
 def _states(result: Responses) -> list[str]:

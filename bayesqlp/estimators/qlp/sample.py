@@ -15,14 +15,15 @@ from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.draft import Draft
 from bayesqlp.estimators.common.laplace import DEFAULT_PRIORS
 from bayesqlp.estimators.common.smooth import learns_penalty, lighter_prior_sentence, prior_sentence, undersmoothing
+from bayesqlp.estimators.qlp.draft import start_draft
 from bayesqlp.estimators.qlp.noncrossing.sample import noncrossing_posteriors
 from bayesqlp.estimators.qlp.posteriors import response_posteriors
 from bayesqlp.estimators.qlp.problem import QLPProblem
-from bayesqlp.estimators.qlp.regression import Regression, band_paths, minimiser
+from bayesqlp.estimators.qlp.regression import Regression, band_roughness_terms, minimiser
 from bayesqlp.estimators.qlp.results import QLPPosterior
-from bayesqlp.estimators.qlp.solve import QLPSolution, start_draft
+from bayesqlp.estimators.qlp.solve import QLPSolution
 from bayesqlp.inference.longrun import symmetric_root
-from bayesqlp.results.frames import BY_TERM
+from bayesqlp.results.frames import TERM_DIMS
 from bayesqlp.results.states import joined_states
 from bayesqlp.results.stored import Stored
 
@@ -43,7 +44,7 @@ def _for_bands(
     regression: Regression, posteriors: Sequence[CheckLossPosterior], raw: CheckLossDraws, undersmooth: float
 ) -> list[CheckLossPosterior]:
     """The same posteriors under the lighter roughness prior that calibrated bands use."""
-    paths = band_paths(regression)
+    paths = band_roughness_terms(regression)
     lighter = []
     for q, posterior in enumerate(posteriors):
         smoothing = None
@@ -75,7 +76,7 @@ def _sample_response(
         banded = sample_check_loss(
             posteriors, replace(settings, keep_coefficients=False), f"{projection.response} (bands)"
         )
-        smoothing_shift = minimiser(replace(regression, size=0.0)) - banded.means
+        smoothing_shift = minimiser(replace(regression, penalty=0.0)) - banded.means
 
     timing = Timing(projection.times, projection.horizons, projection.innovation(), projection.impact)
     errors = sampling_errors(posteriors, banded.means, timing, np.concatenate(to_natural))
@@ -119,8 +120,8 @@ def _add_forecast_coefficients(draft: Draft, draws: Sequence[_ResponseDraws], co
         centers.append(projection.natural(combination.coefficients(own.raw.means)))
         root = np.array([[symmetric_root(covariance).T for covariance in by_horizon] for by_horizon in own.covariances])
         roots.append(projection.with_impact(combination.to_natural(response) @ root, 0.0, axis=1))
-    draft.arrays["forecast_center"] = BY_TERM, centers
-    draft.arrays["forecast_root"] = (*BY_TERM, "direction"), roots
+    draft.arrays["forecast_center"] = TERM_DIMS, centers
+    draft.arrays["forecast_root"] = (*TERM_DIMS, "direction"), roots
 
 
 def _combination_posterior(
@@ -134,7 +135,7 @@ def _combination_posterior(
     _add_learnt_penalties(draft, draws)
     kept = [combination.coefficients(own.raw.coefficients) for own in draws if own.raw.coefficients is not None]
     if kept:
-        draft.draws["coefficients_raw"] = BY_TERM, draft.units.coefficient_draws(kept)
+        draft.draws["coefficients_raw"] = TERM_DIMS, draft.units.coefficient_draws(kept)
     draft.warn(_jumps(draws, number, combination))
 
     reported = [combination.path(own.reported) for own in draws]

@@ -12,9 +12,9 @@ from bayesqlp.data.projection import Projection
 from bayesqlp.errors import DataError
 from bayesqlp.estimators.common.smooth import Smooth, candidate_differences, candidate_penalties
 from bayesqlp.estimators.qlp.problem import QLPProblem
-from bayesqlp.estimators.qlp.regression import Penalty, Regression, minimisers, penalised_paths
+from bayesqlp.estimators.qlp.regression import PenaltyForm, Regression, minimisers, roughness_terms
 from bayesqlp.inference.bootstrap import ABSENT
-from bayesqlp.inference.criteria import blocked_folds, first_minimum
+from bayesqlp.inference.criteria import blocked_folds, first_minimum, parameter_price
 from bayesqlp.solvers.simplex import check_loss
 
 PENALTIES = tuple(2.0**power for power in range(-5, 11))
@@ -72,7 +72,7 @@ def _cross_validated_losses(regression: Regression, sizes: Array, folds: int) ->
 def _free_parameters(regression: Regression, fits: Array) -> Array:
     """p_lambda (size, tau): all coefficients, less the differences that the penalty closed."""
     counts = np.full(fits.shape[:2], fits[0, 0].size)
-    for regressor, path in penalised_paths(regression).items():
+    for regressor, path in roughness_terms(regression).items():
         for size, q in np.ndindex(counts.shape):
             counts[size, q] -= path.differences - path.kinks(fits[size, q, :, regressor])
     return counts
@@ -85,7 +85,7 @@ def _criterion(regression: Regression, sizes: Array, name: str, folds: int) -> A
     if name == "cv":
         return np.log(to_mean_loss * _cross_validated_losses(regression, sizes, folds)).mean(axis=1)
     fits = minimisers(regression, sizes)
-    price = np.log(rows) / (2 * rows) if name == "bic" else 1 / rows
+    price = parameter_price(name, rows) / rows
     return (np.log(to_mean_loss * _losses(regression, fits)) + price * _free_parameters(regression, fits)).mean(axis=1)
 
 
@@ -96,7 +96,7 @@ def select(problem: QLPProblem) -> Selection:
     taus = problem.inputs.taus
     differences = (0,) if smooth is None else candidate_differences(smooth, problem.impulse.horizon)
     sizes = np.array((0.0,) if smooth is None else candidate_penalties(smooth, PENALTIES))
-    penalties = [None if smooth is None else Penalty(each, smooth.long_run, smooth.scheme) for each in differences]
+    penalties = [None if smooth is None else PenaltyForm(each, smooth.long_run, smooth.scheme) for each in differences]
     tried: dict[str, Sequence[float]] = {"lags": lags, "difference": differences, "penalty": sizes.tolist()}
     longest = problem.designs[lags[-1]].projections
     if not problem.options.criteria:

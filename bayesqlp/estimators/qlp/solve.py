@@ -5,12 +5,8 @@ from dataclasses import dataclass
 
 from bayesqlp._types import Array
 from bayesqlp.data.design import Combination, Design
-from bayesqlp.estimators.common.draft import Draft, projection_draft
-from bayesqlp.estimators.common.mean_projection import innovation_array
 from bayesqlp.estimators.common.projections import build_projections, projection_terms, shock_size
-from bayesqlp.estimators.common.smooth import smoothing_sentence
 from bayesqlp.estimators.common.spline_fit import SplineFit, fit_splines
-from bayesqlp.estimators.common.state import state_sentence
 from bayesqlp.estimators.common.units import ResponseUnits
 from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.regression import Regression, minimiser
@@ -54,36 +50,3 @@ def solve(problem: QLPProblem) -> QLPSolution:
         coefficients=[minimiser(regression) for regression in selection.regressions],
         spline_fits=[] if basis is None else [fit_splines(design.frame, each, basis) for each in design.projections],
     )
-
-
-def start_draft(
-    problem: QLPProblem, solution: QLPSolution, combination: Combination, *, with_criterion: bool = True
-) -> Draft:
-    """The draft of one combination's result, with all that the solution says."""
-    options = problem.options
-    selection = solution.selection
-    draft = projection_draft(
-        problem,
-        combination.projections,
-        selection.lags,
-        solution.shock_size,
-        smooth=options.smooth,
-        data=combination.frame,
-    )
-    if options.lag_criterion is not None:
-        draft.lines.append(f"Lags: {selection.lags} of up to {options.lags[-1]}, by {options.lag_criterion.upper()}.")
-    if options.state is not None:
-        draft.lines.append(state_sentence(options.state, problem.inputs.frame))
-        # Hit rates go by the whole shock, since one state's part of it is zero in the other's rows.
-        draft.arrays["innovation"] = innovation_array(solution.design.projections[0], len(combination.frame))
-    if options.noncrossing is not None:
-        draft.lines.append(options.noncrossing.sentence())
-    if options.smooth is not None:
-        sizes = [regression.size for regression in solution.regressions]
-        differences = [regression.penalty.difference for regression in solution.regressions if regression.penalty]
-        draft.add_smoothing(sizes, differences)
-        for response, size, difference in zip(problem.impulse.responses, sizes, differences, strict=True):
-            draft.lines.append(smoothing_sentence(options.smooth, response, size, difference))
-    if with_criterion and selection.values is not None:
-        draft.add_criterion(options.criteria[0], selection.tried, selection.values)
-    return draft

@@ -11,11 +11,12 @@ from bayesqlp._types import Array
 from bayesqlp.estimators.common.criterion_table import CriterionTable, best_paths, best_positions, refined_paths
 from bayesqlp.estimators.common.draft import Bands, bootstrap_bands, normal_bands
 from bayesqlp.estimators.common.smooth import undersmoothing
+from bayesqlp.estimators.qlpi.draft import start_draft
 from bayesqlp.estimators.qlpi.inversion import weighted_gammas
 from bayesqlp.estimators.qlpi.normal import NormalApproximation, approximate
 from bayesqlp.estimators.qlpi.problem import QLPIProblem
 from bayesqlp.estimators.qlpi.results import QLPIEstimate
-from bayesqlp.estimators.qlpi.solve import QLPISolution, Tabulation, start_draft
+from bayesqlp.estimators.qlpi.solve import QLPISolution, WaldTable
 from bayesqlp.inference.bootstrap import Bootstrap, replicate
 from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.results.frames import places
@@ -38,13 +39,13 @@ def _grid_trouble(table: CriterionTable, positions: Array, confined: bool) -> It
         )
 
 
-def _replicate(tabulation: Tabulation, undersmooth: float, weights: Array) -> Array:
+def _replicate(wald_table: WaldTable, undersmooth: float, weights: Array) -> Array:
     """A bootstrap estimate (tau, horizon), with the full sample's variances and penalty."""
-    table = tabulation.table
+    table = wald_table.table
     horizons = range(len(table.projection.horizons))
-    gammas = np.stack([weighted_gammas(tabulation.inversion, h, table.grid, weights) for h in horizons], axis=1)
-    moments = (tabulation.whiteners @ gammas[..., None])[..., 0]
-    if tabulation.inversion.instruments > 1:  # over-identified: resample from a world in which the moments hold
+    gammas = np.stack([weighted_gammas(wald_table.inversion, h, table.grid, weights) for h in horizons], axis=1)
+    moments = (wald_table.whiteners @ gammas[..., None])[..., 0]
+    if wald_table.inversion.instruments > 1:  # over-identified: resample from a world in which the moments hold
         moments -= np.take_along_axis(table.moments, table.criterion.argmin(axis=2)[..., None, None], axis=2)
     return best_paths(replace(table, moments=moments).undersmoothed(undersmooth))
 
@@ -53,9 +54,9 @@ def _bootstrapped(
     solution: QLPISolution, normals: Sequence[NormalApproximation], bootstrap: Bootstrap, undersmooth: float
 ) -> Bands:
     replicates = []
-    for tabulation, normal in zip(solution, normals, strict=True):
-        projection = tabulation.table.projection
-        statistic = partial(_replicate, tabulation, undersmooth)
+    for wald_table, normal in zip(solution, normals, strict=True):
+        projection = wald_table.table.projection
+        statistic = partial(_replicate, wald_table, undersmooth)
         replicates.append(replicate(bootstrap, statistic, len(projection.x), normal.influence, projection.response))
     return bootstrap_bands([each.draws for each in replicates], bootstrap, replicates)
 
@@ -63,8 +64,8 @@ def _bootstrapped(
 def _inverted(solution: QLPISolution, normals: Sequence[NormalApproximation], smoothed: bool) -> Bands:
     """The result inverts the test for its bands; the normal roots serve its contrasts, peaks and tests."""
     roots = []
-    for tabulation, normal in zip(solution, normals, strict=True):
-        deviations = normal.errors[..., -1] / tabulation.table.projection.unit
+    for wald_table, normal in zip(solution, normals, strict=True):
+        deviations = normal.errors[..., -1] / wald_table.table.projection.unit
         roots.append(symmetric_root(normal.correlation).reshape(-1, *deviations.shape) * deviations)
     if smoothed:
         method = "Definition 6, which is too narrow in simulations; publish the credible bands or confidence_set()"
@@ -74,15 +75,15 @@ def _inverted(solution: QLPISolution, normals: Sequence[NormalApproximation], sm
 
 
 def fit(problem: QLPIProblem, solution: QLPISolution, bootstrap: Bootstrap | None) -> QLPIEstimate:
-    smoothed = any(tabulation.table.penalty > 0 for tabulation in solution)
+    smoothed = any(wald_table.table.penalty > 0 for wald_table in solution)
     when_weak = "its bands are unreliable" if bootstrap or smoothed else "contrasts, peaks and tests are unreliable"
     draft = start_draft(problem, solution, when_weak)
     paths = []
     normals = []
-    for tabulation in solution:
-        table = tabulation.table
+    for wald_table in solution:
+        table = wald_table.table
         positions = best_positions(table)
-        between_points = tabulation.automatic and table.penalty == 0
+        between_points = wald_table.automatic and table.penalty == 0
         draft.warn(_grid_trouble(table, positions, confined=bootstrap is not None or not between_points))
         paths.append(refined_paths(table) if between_points else table.grid[positions])
         normals.append(approximate(table.projection, table.taus, paths[-1]))

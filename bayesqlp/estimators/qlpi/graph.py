@@ -13,4 +13,4 @@ if TYPE_CHECKING:
 
 def graph(problem: QLPIProblem, solution: QLPISolution) -> "pm.Model":
     units = ResponseUnits(problem.projections, problem.inputs.quantiles, problem.shock_size)
-    return table_graph(units, [tabulation.table for tabulation in solution], problem.inputs.priors)
+    return table_graph(units, [wald_table.table for wald_table in solution], problem.inputs.priors)

@@ -12,6 +12,7 @@ import numpy as np
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
 from bayesqlp.inference import factored
+from bayesqlp.inference.factored import sharp_signs, snapped
 from bayesqlp.inference.longrun import bartlett_root
 from bayesqlp.inference.sandwich import powell_rows, scores, weighted_rows
 from bayesqlp.solvers.simplex import quantile_regressions
@@ -49,15 +50,6 @@ def net_outcomes(projection: Projection, h: int, alphas: Array) -> Array:
     """(alpha, used row): the outcome less the shock's effect."""
     used = projection.used[h]
     return projection.y[h, used] - alphas[:, None] * projection.x[used, -1]
-
-
-def snapped(residuals: Array) -> Array:
-    """Residuals (any, row) in which those of interpolated rows are exactly zero."""
-    return np.where(np.abs(residuals) < 1e-9 * np.abs(residuals).mean(axis=1, keepdims=True), 0.0, residuals)
-
-
-def sharp_signs(residuals: Array, taus: Array) -> Array:
-    return factored.unit_signs(residuals, taus, 1e-9 * residuals.std(axis=1))
 
 
 def instrument_persistence(projection: Projection) -> Array:

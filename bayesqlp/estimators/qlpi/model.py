@@ -124,13 +124,14 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
         n_jobs: int = -1,
         progress: bool | None = None,
     ) -> QLPIEstimate:
-        """The paper's estimator (22) or (23), with confidence bands.
+        """The responses that fit the instruments best, with confidence bands (Ruzicka 2024, (22) and (23)).
 
         Parameters
         ----------
         bands
-            ``"closed_form"`` inverts the Wald test, and so stays valid with weak instruments; with smoothing it gives
-            the intervals of Definition 6. ``"block_bootstrap"`` and ``"weighted_bootstrap"`` need a strong instrument.
+            ``"closed_form"`` inverts the Wald test, and so stays valid with weak instruments; with smoothing it adds a
+            lighter penalty to the test (Definition 6), and needs a strong instrument, as ``"block_bootstrap"`` and
+            ``"weighted_bootstrap"`` do.
         replications, block_length, seed, n_jobs, progress
             Of the bootstraps, as for `QLP`. Each replication repeats the whole grid.
         """

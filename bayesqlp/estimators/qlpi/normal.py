@@ -6,16 +6,11 @@ import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
-from bayesqlp.estimators.qlpi.inversion import (
-    exogenous_regressors,
-    instrument_persistence,
-    net_outcomes,
-    sharp_signs,
-    snapped,
-)
+from bayesqlp.estimators.qlpi.inversion import exogenous_regressors, instrument_persistence, net_outcomes
 from bayesqlp.inference import factored
+from bayesqlp.inference.factored import sharp_signs, snapped
 from bayesqlp.inference.instruments import instrumented_rows
-from bayesqlp.inference.longrun import long_run_variance
+from bayesqlp.inference.longrun import correlations, long_run_variance
 from bayesqlp.inference.sandwich import scores
 from bayesqlp.solvers.simplex import quantile_regressions
 
@@ -44,8 +39,7 @@ def _correlation(projection: Projection, instrument: Array, signs: Array) -> Arr
         projection.on_calendar(signs.reshape(len(rows), -1)),
         instrument_persistence(projection),
     )
-    deviations = np.sqrt(np.diag(covariance))
-    return covariance / np.outer(deviations, deviations)
+    return correlations(covariance)
 
 
 def approximate(projection: Projection, taus: Array, paths: Array) -> NormalApproximation:

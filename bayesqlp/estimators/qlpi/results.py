@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array, Numbers, Panels
-from bayesqlp.estimators.common.inputs import warned
+from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.estimators.common.instruments import first_stage
 from bayesqlp.estimators.qlpi import confidence
 from bayesqlp.inference.inversion import shape
@@ -51,7 +51,10 @@ def confidence_set(self: Responses, level: float = 0.9) -> pd.DataFrame:
     size = stored.shock_size
     rows = []
     for cell, (_, intervals) in zip(cells.itertuples(index=False), sets, strict=True):
-        pieces = sorted(sorted([size * lower, size * upper]) for lower, upper in intervals) or [[np.nan, np.nan]]
+        pieces = [sorted([size * lower, size * upper]) for lower, upper in intervals]  # a negative shock turns them
+        pieces.sort()
+        if not pieces:
+            pieces = [[np.nan, np.nan]]
         rows += [(*cell, number, *ends, shape(intervals)) for number, ends in enumerate(pieces, 1)]
     return pd.DataFrame(rows, columns=[*cells, "piece", "lower", "upper", "shape"])
 
@@ -101,7 +104,7 @@ class QLPIEstimate(Estimate):
                 level = 1 - (1 - level) / len(stored.horizons)
             hull = confidence.hull_of_sets(stored, level)
             bounds = confidence.with_smoothing(stored, hull, level)
-        warned(confidence.band_trouble(stored, bounds, empty=np.isnan(hull[0])))
+        give_warnings(confidence.band_trouble(stored, bounds, empty=np.isnan(hull[0])))
         lower, upper = np.sort(bounds * stored.shock_size, axis=0)
         return lower, upper
 

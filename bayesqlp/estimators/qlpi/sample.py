@@ -7,16 +7,17 @@ from bayesqlp.estimators.common.table_posterior import (
     sample_table,
     settings_for_tables,
 )
+from bayesqlp.estimators.qlpi.draft import start_draft
 from bayesqlp.estimators.qlpi.normal import approximate
 from bayesqlp.estimators.qlpi.problem import QLPIProblem
 from bayesqlp.estimators.qlpi.results import QLPIPosterior
-from bayesqlp.estimators.qlpi.solve import QLPISolution, start_draft
+from bayesqlp.estimators.qlpi.solve import QLPISolution
 
 
 def sample(problem: QLPIProblem, solution: QLPISolution, settings: Settings) -> QLPIPosterior:
     settings = settings_for_tables(settings, problem.inputs.priors)
     draft = start_draft(problem, solution, "credible bands depend on the grid and may not cover")
-    runs = [sample_table(tabulation.table, draft, settings) for tabulation in solution]
+    runs = [sample_table(wald_table.table, draft, settings) for wald_table in solution]
     reported = []
     coefficients = []
     errors = []

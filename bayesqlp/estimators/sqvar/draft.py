@@ -10,7 +10,7 @@ from bayesqlp._types import Array
 from bayesqlp._words import counted
 from bayesqlp.data.dates import label
 from bayesqlp.data.series import lagged_table
-from bayesqlp.estimators.common.inputs import dropped_rows, warned
+from bayesqlp.estimators.common.inputs import dropped_rows, give_warnings
 from bayesqlp.estimators.common.spline_fit import constraints_rejected, natural_weights
 from bayesqlp.estimators.sqvar.problem import SQVARProblem
 from bayesqlp.estimators.sqvar.solve import SQVARSolution
@@ -107,5 +107,5 @@ def start_draft(problem: SQVARProblem, solution: SQVARSolution, weights: Array) 
     return SystemDraft(
         xr.Dataset(arrays, {**problem.axes, "response": list(options.variables)}),
         [*_description(problem), f"Copula: {options.copula}{degrees}. Largest root in mean square: {root:.3f}."],
-        warned(_trouble(solution, root)),
+        give_warnings(_trouble(solution, root)),
     )

@@ -13,7 +13,7 @@ from bayesqlp import _options
 from bayesqlp._parallel import Workers, generator, run_tasks
 from bayesqlp._types import Array
 from bayesqlp.data.dates import label
-from bayesqlp.data.ranges import position
+from bayesqlp.data.ranges import row_of
 from bayesqlp.data.series import outcomes
 from bayesqlp.errors import CoverageWarning, DataError, warn
 from bayesqlp.estimators.sqvar.system import FittedVAR
@@ -78,7 +78,7 @@ def _origin_row(var: FittedVAR, origin: object) -> int:
     data = var.stored.data
     lags = var.system.lags
     has_all_lags = data.notna().all(axis=1).rolling(lags).sum().to_numpy() == lags
-    row = int(np.flatnonzero(has_all_lags)[-1]) if origin is None else position(data.index, origin)
+    row = int(np.flatnonzero(has_all_lags)[-1]) if origin is None else row_of(data.index, origin)
     if not has_all_lags[row]:
         raise DataError(f"The {lags} periods up to {label(data.index[row])} are not all in the data.")
     return row
@@ -137,7 +137,7 @@ def _given_ranks(var: FittedVAR, given: Mapping[str, object], periods: int) -> A
 
 
 def _historical_ranks(var: FittedVAR, start: object, periods: int) -> Array:
-    first = position(var.stored.data.index, start)
+    first = row_of(var.stored.data.index, start)
     ranks = var.stored.values("ranks")[first : first + periods]
     if len(ranks) < periods or np.isnan(ranks).any():
         raise DataError(f"The ranks of the {periods} periods from {start} are not all known. Shorten the horizon.")
@@ -164,7 +164,7 @@ def scenario_paths(
     ranks = [_rank_path(var, each, horizon + 1) for each in (scenario, {} if baseline is None else baseline)]
     if origin is None and not names_ranks(scenario):
         dates = var.stored.data.index
-        origin = dates[position(dates, scenario) - 1]
+        origin = dates[row_of(dates, scenario) - 1]
     past = _past(var, origin)
     basis = var.system.basis(np.stack(ranks, axis=1))
     return _over_draws(

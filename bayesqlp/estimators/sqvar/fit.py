@@ -13,7 +13,7 @@ from bayesqlp.estimators.sqvar.draft import AS_WEIGHTS, stacked_weights, start_d
 from bayesqlp.estimators.sqvar.problem import SQVARProblem
 from bayesqlp.estimators.sqvar.results import SQVAREstimate
 from bayesqlp.estimators.sqvar.solve import SQVARSolution
-from bayesqlp.inference.criteria import first_minimum
+from bayesqlp.inference.criteria import first_minimum, parameter_price
 from bayesqlp.solvers.scad import scad_path
 
 _BANDS = (
@@ -51,7 +51,7 @@ def fit_equation(fit: SplineFit, penalties: Sequence[float] | None) -> EquationF
     spans = lags * (upper - lower) / loss.y[loss.used].std()
     tried = _default_penalties(rows, lags) if penalties is None else np.array(penalties)
     path = scad_path(loss, fit.constrained, fit.splines.root, spans, list(tried))
-    price = fit.splines.size * np.log(rows) / (2 * rows)
+    price = fit.splines.size * parameter_price("bic", rows) / rows
     criteria = np.array([np.log(loss.losses(weights)[0]) + price * _kept_lags(weights).sum() for weights in path])
     (chosen,) = first_minimum(criteria)
     # A dropped lag has no error, and adds none to the intercept's.
@@ -60,12 +60,20 @@ def fit_equation(fit: SplineFit, penalties: Sequence[float] | None) -> EquationF
     return EquationFit(path[chosen], covariances, tried, criteria, chosen)
 
 
+def _is_at_the_largest_penalty(fit: EquationFit) -> bool:
+    """With lags left that a larger one might drop."""
+    last = len(fit.penalties) - 1
+    return last > 0 and fit.chosen == last and bool(_kept_lags(fit.weights).any())
+
+
 def _selection_lines(fits: Sequence[EquationFit]) -> list[str]:
     lines = []
-    if any(0 < each.chosen == len(each.penalties) - 1 and _kept_lags(each.weights).any() for each in fits):
+    if any(map(_is_at_the_largest_penalty, fits)):
         lines.append("BIC chose the largest penalty that was tried; a larger one may drop more lags.")
     chosen = [each.penalties[each.chosen] for each in fits]
-    penalty = " to ".join(dict.fromkeys([f"{min(chosen):.3g}", f"{max(chosen):.3g}"]))
+    least = f"{min(chosen):.3g}"
+    most = f"{max(chosen):.3g}"
+    penalty = least if least == most else f"{least} to {most}"
     if len(fits[0].penalties) > 1:
         penalty += " (by BIC)"
     kept = np.concatenate([_kept_lags(each.weights) for each in fits])

@@ -8,8 +8,8 @@ from bayesqlp.bayes import compat
 from bayesqlp.bayes.monotone_graph import add_monotone
 from bayesqlp.estimators.common.spline_fit import natural_weights
 from bayesqlp.estimators.sqvar.draft import AS_WEIGHTS, AT_QUANTILES
+from bayesqlp.estimators.sqvar.posteriors import equation_posterior
 from bayesqlp.estimators.sqvar.problem import SQVARProblem
-from bayesqlp.estimators.sqvar.sample import equation_posterior
 from bayesqlp.estimators.sqvar.solve import SQVARSolution
 
 if TYPE_CHECKING:

@@ -126,8 +126,9 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
     def fit(
         self, *, bands: str = "closed_form", seed: int | None = None, n_jobs: int = -1, progress: bool | None = None
     ) -> SQVAREstimate:
-        """Algorithm 1, with the bands of Theorem 4.3 and the copula of section 3.3.
+        """Non-crossing coefficient functions of the lags that are kept, with confidence bands, and the ranks' copula.
 
+        See Ando, Hoshino and Tsay's Algorithm 1, Theorem 4.3 and section 3.3.
         It is not random; ``seed`` exists so that one call serves every estimator. Workers share out the equations.
         """
         _options.choice("bands", bands, ["closed_form"])

@@ -105,7 +105,10 @@ class SQVARResult(Result):
         return {"family": copula.family, "correlation": correlation, "degrees": copula.degrees}
 
     def innovation_covariance(self) -> pd.DataFrame:
-        """Remark 3.1's, with the lags at their means rather than at zero, so that it is free of the data's origin."""
+        """The covariance of what the ranks add to each series in one period.
+
+        Unlike the paper's Remark 3.1 it holds the lags at their means, not at zero, so it is free of the data's origin.
+        """
         var = self._var
         at_mean_lags = var.system.curves(var.lagged.x.mean(axis=0, keepdims=True))[:, 0]
         innovations = np.sum(var.system.splines(self.ranks().to_numpy()) * at_mean_lags, axis=2)
@@ -306,7 +309,7 @@ class SQVAREstimate(SQVARResult):
 
     @property
     def penalty(self) -> dict[str, float]:
-        """Each equation's lambda."""
+        """Each equation's penalty on its lags, as given or selected."""
         return self.stored.arrays["penalty"].to_series().to_dict()
 
     def criterion(self) -> pd.DataFrame:

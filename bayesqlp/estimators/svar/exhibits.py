@@ -1,11 +1,11 @@
 """What a study of a `QuantileSVAR` writes."""
 
-from bayesqlp.estimators.svar.results import SVAREstimate, SVARPosterior
+from bayesqlp.estimators.svar.results import QuantileSVAREstimate, QuantileSVARPosterior
 from bayesqlp.results.comparison import Comparison, by_name
 from bayesqlp.results.exhibits import Exhibit, Exhibits, StudyResults, response_exhibits
 
 
-def exhibits(results: StudyResults[SVAREstimate, SVARPosterior]) -> Exhibits:
+def exhibits(results: StudyResults[QuantileSVAREstimate, QuantileSVARPosterior]) -> Exhibits:
     less_mean = [results.posterior.select("qirf2", minus_mean=True), results.estimate.select("qirf2", minus_mean=True)]
     comparison = Comparison(by_name(less_mean, {}), results.level, results.band, named=[])
     return response_exhibits(

@@ -6,22 +6,24 @@ from bayesqlp.estimators.common.draft import normal_bands
 from bayesqlp.estimators.svar.draft import add_mean_response, reported_paths, start_draft
 from bayesqlp.estimators.svar.problem import SVARProblem
 from bayesqlp.estimators.svar.responses import estimated_kinds, kind_roots
-from bayesqlp.estimators.svar.results import SVAREstimate
+from bayesqlp.estimators.svar.results import QuantileSVAREstimate
 from bayesqlp.estimators.svar.solve import SVARSolution
-from bayesqlp.results.frames import GRID
+from bayesqlp.results.frames import RESPONSE_DIMS
 
 
-def fit(problem: SVARProblem, solution: SVARSolution) -> SVAREstimate:
+def fit(problem: SVARProblem, solution: SVARSolution) -> QuantileSVAREstimate:
     paths = {kind: reported_paths(problem, own) for kind, own in estimated_kinds(problem, solution).items()}
     roots = {kind: reported_paths(problem, own) for kind, own in kind_roots(problem, solution).items()}
     draft = start_draft(problem, solution, solution.estimate)
     for kind in paths:
         response = draft.units.responses(paths[kind])
         root = draft.units.responses(roots[kind], deviations=True)
-        draft.arrays[f"irf_{kind}"] = GRID, response
-        draft.arrays[f"root_{kind}"] = ("component", *GRID), root
+        draft.arrays[f"irf_{kind}"] = RESPONSE_DIMS, response
+        draft.arrays[f"root_{kind}"] = ("component", *RESPONSE_DIMS), root
         if kind == "mean":
             add_mean_response(draft, response, np.linalg.norm(root, axis=0))
     proposition = 1 if problem.options.density is None else 2
     method = f"closed form, Proposition {proposition}, with the mean SVAR's error by the delta method"
-    return SVAREstimate(*draft.estimate(paths[problem.options.kind], normal_bands(roots[problem.options.kind], method)))
+    return QuantileSVAREstimate(
+        *draft.estimate(paths[problem.options.kind], normal_bands(roots[problem.options.kind], method))
+    )

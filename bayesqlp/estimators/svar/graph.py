@@ -8,10 +8,11 @@ from bayesqlp.bayes.moments_graph import add_moments
 from bayesqlp.estimators.common.graph import stacked_responses
 from bayesqlp.estimators.svar.draft import reported_paths
 from bayesqlp.estimators.svar.mean import MeanVAR, propagate
+from bayesqlp.estimators.svar.posteriors import laplace_posteriors
 from bayesqlp.estimators.svar.problem import SVARProblem
 from bayesqlp.estimators.svar.responses import mean_root
-from bayesqlp.estimators.svar.solve import SVARSolution, laplace_posteriors
-from bayesqlp.results.frames import GRID
+from bayesqlp.estimators.svar.solve import SVARSolution
+from bayesqlp.results.frames import RESPONSE_DIMS
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -47,5 +48,7 @@ def graph(problem: SVARProblem, solution: SVARSolution) -> "pm.Model":
         if problem.options.kind == "qirf1":
             direct = (coefficients[..., mean.current] * parameters[-1, : mean.variables]).sum(axis=3)
             paths = pymc.math.concatenate([paths[:, :, :1], direct], axis=2)
-        pymc.Deterministic("irf", stacked_responses(problem.response_units, reported_paths(problem, paths)), dims=GRID)
+        pymc.Deterministic(
+            "irf", stacked_responses(problem.response_units, reported_paths(problem, paths)), dims=RESPONSE_DIMS
+        )
     return model

@@ -12,6 +12,7 @@ import numpy as np
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection, Term
 from bayesqlp.errors import DataError
+from bayesqlp.inference.criteria import parameter_price
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def information(equations: Sequence[Projection], criterion: str) -> float:
     x, y = _one_step(equations)
     rows, regressors = x.shape
     residuals = y - np.linalg.lstsq(x, y.T, rcond=None)[0].T @ x.T
-    price = np.log(rows) if criterion == "bic" else 2.0
+    price = 2 * parameter_price(criterion, rows)
     _, log_determinant = np.linalg.slogdet(residuals @ residuals.T / rows)
     return float(log_determinant + price * len(y) * regressors / rows)
 

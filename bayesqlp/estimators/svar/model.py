@@ -14,7 +14,7 @@ from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, check
 from bayesqlp.estimators.svar.fit import fit
 from bayesqlp.estimators.svar.graph import graph
 from bayesqlp.estimators.svar.problem import SVAROptions, SVARProblem, pose
-from bayesqlp.estimators.svar.results import SVAREstimate, SVARPosterior
+from bayesqlp.estimators.svar.results import QuantileSVAREstimate, QuantileSVARPosterior
 from bayesqlp.estimators.svar.sample import sample
 from bayesqlp.estimators.svar.solve import SVARSolution, solve
 from bayesqlp.estimators.svar.system import DENSITIES
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class QuantileSVAR(Estimator[SVARProblem, SVARSolution, SVARPosterior]):
+class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
     """Quantile impulse responses to a shock that a recursive mean SVAR identifies (Lee, Kim and Mizen 2021).
 
     Parameters
@@ -71,7 +71,7 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, SVARPosterior]):
     criterion: str = "laplace"
     density: str = "residual"
 
-    # No arguments here, but code that serves every estimator of responses may read them.
+    # Not arguments here. Scripts read them from any estimator of responses, as part of the released interface.
     outcome: ClassVar[str] = "level"
     smooth: ClassVar[None] = None
 
@@ -115,7 +115,7 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, SVARPosterior]):
     def _draw_size(self) -> int:
         return draw_size(self.problem)
 
-    def _sample(self, settings: Settings) -> SVARPosterior:
+    def _sample(self, settings: Settings) -> QuantileSVARPosterior:
         return sample(self.problem, self._solution(), settings)
 
     def _to_pymc(self) -> "pm.Model":
@@ -124,7 +124,7 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, SVARPosterior]):
     @_options.spell_checked
     def fit(
         self, *, bands: str = "closed_form", seed: int | None = None, n_jobs: int = -1, progress: bool | None = None
-    ) -> SVAREstimate:
+    ) -> QuantileSVAREstimate:
         """The estimator of ``criterion``, with closed-form bands that include the mean SVAR's error.
 
         It is neither random nor slow; the options exist so that one call serves every estimator.

@@ -19,7 +19,7 @@ Kinds = dict[str, Array]  # "qirf1", "qirf2" and "mean", each (..., variable, ta
 _STEP = 1e-3  # of the central differences behind the delta method
 
 
-class Ingredients(NamedTuple):
+class Parameters(NamedTuple):
     """What the responses are made of, each with a leading axis of draws or of a covariance's components."""
 
     mean: Array  # (..., variable + 1, regressor): the mean SVAR's parameters
@@ -32,7 +32,7 @@ def direct_effects(mean: MeanVAR, coefficients: Array) -> Array:
     return (coefficients[..., mean.current] @ mean.impact).swapaxes(-1, -2)
 
 
-def _kinds(mean: MeanVAR, draws: Ingredients, coefficients: Array) -> Kinds:
+def _kinds(mean: MeanVAR, draws: Parameters, coefficients: Array) -> Kinds:
     """``coefficients`` carry the impact's error into QIRF1, which needs no draws of theirs to first order."""
     count, _, regressors = draws.one_step.shape
     horizon = len(coefficients)
@@ -75,9 +75,9 @@ def mean_root(mean: MeanVAR) -> Array:
     return _square_root(mean.influence)
 
 
-def _estimates(mean: MeanVAR, solution: SVARSolution) -> Ingredients:
+def _estimates(mean: MeanVAR, solution: SVARSolution) -> Parameters:
     """As a single draw."""
-    return Ingredients(mean.parameters[None], solution.estimate[None, 0], direct_effects(mean, solution.estimate)[None])
+    return Parameters(mean.parameters[None], solution.estimate[None, 0], direct_effects(mean, solution.estimate)[None])
 
 
 def estimated_kinds(problem: SVARProblem, solution: SVARSolution) -> Kinds:
@@ -85,7 +85,7 @@ def estimated_kinds(problem: SVARProblem, solution: SVARSolution) -> Kinds:
     return {kind: paths[0] for kind, paths in kinds.items()}
 
 
-def _joint_root(problem: SVARProblem, solution: SVARSolution) -> Ingredients:
+def _joint_root(problem: SVARProblem, solution: SVARSolution) -> Parameters:
     one_step = _one_step_root(problem.mean, solution)
     if len(one_step) > one_step[0].size:
         one_step = _square_root(one_step)
@@ -94,7 +94,7 @@ def _joint_root(problem: SVARProblem, solution: SVARSolution) -> Ingredients:
     padded_one_step = np.pad(one_step, [(0, len(direct)), (0, 0), (0, 0)])
     padded_direct = np.pad(direct, [(len(one_step), 0), (0, 0), (0, 0)])
     of_equations, of_mean = np.split(padded_one_step, [direct.shape[1]], axis=1)
-    return Ingredients(of_mean, of_equations, padded_direct)
+    return Parameters(of_mean, of_equations, padded_direct)
 
 
 def kind_roots(problem: SVARProblem, solution: SVARSolution) -> Kinds:
@@ -104,33 +104,33 @@ def kind_roots(problem: SVARProblem, solution: SVARSolution) -> Kinds:
 
     def moved(step: float) -> Kinds:
         parts = (estimate + step * direction for estimate, direction in zip(estimates, root, strict=True))
-        return _kinds(problem.mean, Ingredients(*parts), solution.estimate)
+        return _kinds(problem.mean, Parameters(*parts), solution.estimate)
 
     above = moved(_STEP)
     below = moved(-_STEP)
     return {kind: (above[kind] - below[kind]) / (2 * _STEP) for kind in above}
 
 
-def raw_draws(mean: MeanVAR, coefficients: Array, noise: Array) -> Ingredients:
+def raw_draws(mean: MeanVAR, coefficients: Array, noise: Array) -> Parameters:
     """From chains of ``coefficients``, and standard normal ``noise`` (chain, draw, ...) for the mean's parameters."""
     errors = np.tensordot(noise.reshape(*noise.shape[:2], -1), mean_root(mean), 1)
-    return Ingredients(mean.parameters + errors, coefficients[:, :, 0], direct_effects(mean, coefficients))
+    return Parameters(mean.parameters + errors, coefficients[:, :, 0], direct_effects(mean, coefficients))
 
 
-def calibrated_draws(problem: SVARProblem, solution: SVARSolution, raw: Ingredients, noise: Array) -> Ingredients:
+def calibrated_draws(problem: SVARProblem, solution: SVARSolution, raw: Parameters, noise: Array) -> Parameters:
     """The one-step equations and the mean are calibrated together, since they share their errors."""
     parameters = problem.mean.parameters + (noise - noise.mean(axis=(0, 1)))
     together = np.concatenate([raw.one_step, parameters], axis=2)
     together = calibrate(together, _covariance(_one_step_root(problem.mean, solution)))
     one_step, parameters = np.split(together, [raw.one_step.shape[2]], axis=2)
-    return Ingredients(parameters, one_step, calibrate(raw.direct, _covariance(_direct_root(problem, solution))))
+    return Parameters(parameters, one_step, calibrate(raw.direct, _covariance(_direct_root(problem, solution))))
 
 
-def drawn_kinds(mean: MeanVAR, draws: Ingredients, coefficients: Array) -> Kinds:
+def drawn_kinds(mean: MeanVAR, draws: Parameters, coefficients: Array) -> Kinds:
     """(chain, draw, ...), around the posterior mean of the ``coefficients``."""
     estimated = np.any(mean.influence, axis=0)  # the ordering fixes the other parameters
     parameters = np.where(estimated, draws.mean, mean.parameters)
-    pooled = Ingredients(np.concatenate(parameters), np.concatenate(draws.one_step), np.concatenate(draws.direct))
+    pooled = Parameters(np.concatenate(parameters), np.concatenate(draws.one_step), np.concatenate(draws.direct))
     kinds = _kinds(mean, pooled, coefficients)
     return {kind: paths.reshape(*parameters.shape[:2], *paths.shape[1:]) for kind, paths in kinds.items()}
 

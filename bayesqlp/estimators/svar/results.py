@@ -84,7 +84,7 @@ def _shown(record: Record) -> object:
     return record.options.get("shown", _KINDS[record.text("kind")])
 
 
-class SVAREstimate(Estimate):
+class QuantileSVAREstimate(Estimate):
     """What `QuantileSVAR.fit` returns: an `Estimate` with three kinds of response."""
 
     saved_as = "svar_estimate"
@@ -99,7 +99,7 @@ class SVAREstimate(Estimate):
         return replace(super().captions, line=f"{_shown(self.stored.record)}, estimate")
 
 
-class SVARPosterior(Posterior):
+class QuantileSVARPosterior(Posterior):
     """What `QuantileSVAR.sample` returns; ``idata`` also holds ``qirf1``, ``qirf2`` and ``mean_irf``."""
 
     saved_as = "svar_posterior"

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesqlp._parallel import generator
 from bayesqlp._types import Array
-from bayesqlp.bayes.moments import PRIOR_WIDTH
+from bayesqlp.bayes.moments import PRIOR_STANDARD_ERRORS
 from bayesqlp.bayes.run import Statistics
 from bayesqlp.bayes.sampling import sample_check_loss, sample_moments
 from bayesqlp.bayes.settings import Settings
@@ -14,11 +14,12 @@ from bayesqlp.estimators.common.draft import Draft, posterior_mean
 from bayesqlp.estimators.common.laplace import DEFAULT_PRIORS
 from bayesqlp.estimators.common.smooth import prior_sentence
 from bayesqlp.estimators.svar.draft import add_mean_response, reported_coefficients, reported_paths, start_draft
+from bayesqlp.estimators.svar.posteriors import laplace_posteriors
 from bayesqlp.estimators.svar.problem import SVARProblem
 from bayesqlp.estimators.svar.responses import Kinds, calibrated_draws, drawn_kinds, raw_draws
-from bayesqlp.estimators.svar.results import SVARPosterior
-from bayesqlp.estimators.svar.solve import SVARSolution, laplace_posteriors
-from bayesqlp.results.frames import BY_TERM, GRID
+from bayesqlp.estimators.svar.results import QuantileSVARPosterior
+from bayesqlp.estimators.svar.solve import SVARSolution
+from bayesqlp.results.frames import RESPONSE_DIMS, TERM_DIMS
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def _gmm_chains(solution: SVARSolution, settings: Settings) -> _Chains:
     runs = sample_moments(criteria, [f"horizon {h}" for h in range(1, len(criteria) + 1)], settings)
     likelihood = (
         "exp(-L / 2) of the efficient GMM criterion. Priors: normal around the first step, "
-        f"{PRIOR_WIDTH:g} standard errors wide."
+        f"{PRIOR_STANDARD_ERRORS:g} standard errors wide."
     )
     return _Chains(np.stack([run.draws for run in runs], axis=2), [run.statistics for run in runs], likelihood)
 
@@ -53,15 +54,15 @@ def _add_kinds(draft: Draft, problem: SVARProblem, kinds: Kinds) -> None:
     first = draft.units.first_sampled
     for kind, paths in kinds.items():
         draws = draft.units.responses(reported_paths(problem, paths))
-        draft.arrays[f"irf_{kind}"] = GRID, posterior_mean(draws)
+        draft.arrays[f"irf_{kind}"] = RESPONSE_DIMS, posterior_mean(draws)
         if kind == "mean":
             draft.draws["mean_irf"] = ("response", "horizon"), draws[..., 0, first:]
             add_mean_response(draft, posterior_mean(draws), draws.std(axis=(0, 1), ddof=1))
         else:
-            draft.draws[kind] = GRID, draws[..., first:]
+            draft.draws[kind] = RESPONSE_DIMS, draws[..., first:]
 
 
-def sample(problem: SVARProblem, solution: SVARSolution, settings: Settings) -> SVARPosterior:
+def sample(problem: SVARProblem, solution: SVARSolution, settings: Settings) -> QuantileSVARPosterior:
     settings = settings.able_for(problem.inputs.priors)
     efficient = problem.options.density is not None
     chains = _gmm_chains(solution, settings) if efficient else _laplace_chains(problem, solution, settings)
@@ -69,11 +70,11 @@ def sample(problem: SVARProblem, solution: SVARSolution, settings: Settings) -> 
 
     mean = problem.mean
     noise = generator(settings.seed, "mean").standard_normal((settings.chains, settings.draws, *mean.parameters.shape))
-    ingredients = raw_draws(mean, chains.coefficients, noise)
-    raw = drawn_kinds(mean, ingredients, means)
+    parameters = raw_draws(mean, chains.coefficients, noise)
+    raw = drawn_kinds(mean, parameters, means)
     reported = raw
     if settings.calibrated:
-        reported = drawn_kinds(mean, calibrated_draws(problem, solution, ingredients, noise), means)
+        reported = drawn_kinds(mean, calibrated_draws(problem, solution, parameters, noise), means)
 
     draft = start_draft(problem, solution, means)
     draft.lines.append(f"Quasi-likelihood: {chains.likelihood}")
@@ -82,7 +83,7 @@ def sample(problem: SVARProblem, solution: SVARSolution, settings: Settings) -> 
     if settings.keep_coefficients:
         kept = reported_coefficients(problem, chains.coefficients)
         draws = problem.coefficient_units.coefficient_draws(kept, first=draft.units.first_sampled)
-        draft.draws["coefficients_raw"] = BY_TERM, draws
+        draft.draws["coefficients_raw"] = TERM_DIMS, draws
     kind = problem.options.kind
     other_kind = "qirf1" if kind == "qirf2" else "qirf2"
     stored = draft.posterior(
@@ -92,4 +93,4 @@ def sample(problem: SVARProblem, solution: SVARSolution, settings: Settings) -> 
         settings,
         also_check=reported_paths(problem, raw[other_kind]),
     )
-    return SVARPosterior(*stored)
+    return QuantileSVARPosterior(*stored)

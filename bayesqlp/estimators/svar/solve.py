@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesqlp._types import Array
-from bayesqlp.bayes.check_loss import CheckLossPosterior
-from bayesqlp.estimators.common.laplace import linear_priors, quasi_posteriors
 from bayesqlp.estimators.svar.problem import SVARProblem
 from bayesqlp.estimators.svar.system import Equations, SystemFit, efficient_fit, separate_fit
 from bayesqlp.solvers.simplex import quantile_regressions
@@ -45,15 +43,3 @@ def solve(problem: SVARProblem) -> SVARSolution:
         equations = _equations_at(problem, first_step, h)
         systems.append(separate_fit(equations) if density is None else efficient_fit(equations, density))
     return SVARSolution(first_step, systems)
-
-
-def laplace_posteriors(
-    problem: SVARProblem, solution: SVARSolution, whitened: bool = True
-) -> list[list[CheckLossPosterior]]:
-    """By variable, then by quantile."""
-    groups = {"intercept": [0], "slopes": list(range(1, problem.equations[0].regressors))}
-    posteriors = []
-    for equation, mode in zip(problem.equations, solution.first_step, strict=True):
-        priors = linear_priors(equation, problem.inputs.priors, groups, equation.natural_map())
-        posteriors.append(quasi_posteriors(equation, problem.inputs.taus, mode, priors, whitened=whitened))
-    return posteriors

@@ -38,14 +38,12 @@ class SystemFit:
 
 
 def _residuals(equations: Equations) -> Array:
-    residuals = equations.y - equations.first_step @ equations.x.T
-    return np.where(np.abs(residuals) < 1e-9 * np.abs(residuals).mean(), 0.0, residuals)
+    return factored.snapped(equations.y - equations.first_step @ equations.x.T)
 
 
 def _signs(equations: Equations) -> Array:
     """Scores (equation, row) whose cross-products are the paper's T, with its known diagonal tau (1 - tau)."""
-    residuals = _residuals(equations)
-    return factored.unit_signs(residuals, equations.taus, 1e-9 * residuals.std(axis=1))
+    return factored.sharp_signs(_residuals(equations), equations.taus)
 
 
 def separate_fit(equations: Equations) -> SystemFit:

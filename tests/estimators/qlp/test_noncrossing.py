@@ -8,8 +8,8 @@ from scipy import sparse, stats
 import bayesqlp as bq
 from bayesqlp.bayes.monotone_graph import add_monotone
 from bayesqlp.estimators.qlp.forecasting import regressors
-from bayesqlp.estimators.qlp.noncrossing.sample import monotone_posterior
-from bayesqlp.estimators.qlp.noncrossing.weights import best_weights, rough_paths
+from bayesqlp.estimators.qlp.noncrossing.posteriors import monotone_posterior
+from bayesqlp.estimators.qlp.noncrossing.weights import best_weights, spline_roughness_terms
 from bayesqlp.results.chains import response_draws
 
 TAUS = np.arange(1, 100) / 100
@@ -48,7 +48,7 @@ def test_the_smoothed_fit_is_a_generic_linear_programs(data, scheme):
     design = [sparse.block_diag([np.kron(problem.x[used], problem.basis) for used in problem.used]).toarray()]
     y, above = [np.repeat(problem.y[problem.used], 5)], [np.tile(taus, problem.used.sum())]
     below, value = [1 - above[0]], rho(problem.residuals(weights), taus).sum()
-    for k, path in rough_paths(regression, for_bands=False).items():
+    for k, path in spline_roughness_terms(regression, for_bands=False).items():
         design.append(np.kron(path.rows, np.kron(np.eye(p)[k], problem.basis)))
         y.append(path.targets.repeat(5))
         above, below = (each + [2 * path.weights.repeat(5)] for each in (above, below))  # noqa: RUF005

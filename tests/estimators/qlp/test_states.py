@@ -189,3 +189,20 @@ def test_hit_rates_group_by_the_whole_shock(macro):
     used = np.isfinite(innovation)
     high = macro["slack"].shift(1).to_numpy()[used] == 1
     assert min(innovation[used][high].std(), innovation[used][~high].std()) > 0.3 * innovation[used].std()
+
+
+@quiet
+def test_figures_and_summaries_name_the_states_that_they_show(macro):
+    def labels(figure):
+        return [axes.get_ylabel().split(":")[0] for axes in figure.axes]
+
+    estimate = on_macro(macro, quantiles=0.5).fit()
+    assert labels(estimate.select("difference").plot()) == ["High less low"]
+    assert "Shown here: High slack." in estimate.select("high").summary()
+    (legend,) = bq.compare(estimate.select("low"), estimate.select("high")).plot().legends
+    assert {"Low slack: QLP estimate", "High slack: QLP estimate"} <= {text.get_text() for text in legend.get_texts()}
+    other_split = on_macro(macro, quantiles=0.5, state="inflation").fit()
+    assert labels(bq.compare(estimate, other_split).plot()) == ["Low state", "High state", "High less low"]
+    for unlike in ("sign", None):
+        with pytest.raises(bq.SpecificationError, match="not have the same states"):
+            bq.compare(estimate, on_macro(macro, quantiles=0.5, state=unlike).fit())

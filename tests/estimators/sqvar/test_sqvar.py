@@ -10,7 +10,7 @@ from scipy import optimize, sparse, stats
 
 import bayesqlp as bq
 from bayesqlp.bayes.monotone_graph import add_monotone
-from bayesqlp.estimators.sqvar.sample import equation_posterior
+from bayesqlp.estimators.sqvar.posteriors import equation_posterior
 from bayesqlp.inference.splines import ISplines, midpoints
 from bayesqlp.solvers.monotone import monotone_fit
 from bayesqlp.solvers.simplex import quantile_regressions

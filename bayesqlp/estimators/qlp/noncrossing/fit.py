@@ -9,6 +9,7 @@ from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.draft import normal_bands, padded_roots
 from bayesqlp.estimators.common.smooth import undersmoothing
 from bayesqlp.estimators.common.spline_fit import natural_weights
+from bayesqlp.estimators.qlp.draft import start_draft
 from bayesqlp.estimators.qlp.noncrossing.weights import (
     KEPT_WEIGHTS,
     add_response_weights,
@@ -19,7 +20,7 @@ from bayesqlp.estimators.qlp.noncrossing.weights import (
     standard_errors,
 )
 from bayesqlp.estimators.qlp.problem import QLPProblem
-from bayesqlp.estimators.qlp.solve import QLPSolution, start_draft
+from bayesqlp.estimators.qlp.solve import QLPSolution
 from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.results.stored import Stored
 

@@ -1,75 +1,42 @@
 """A non-crossing `QLP`'s posterior."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.bayes.calibration import calibrate
-from bayesqlp.bayes.monotone import MonotonePosterior, Shrinkage
+from bayesqlp.bayes.monotone import MonotonePosterior
 from bayesqlp.bayes.run import Run
 from bayesqlp.bayes.sampling import sample_monotone
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.smooth import Smooth, undersmoothing
 from bayesqlp.estimators.common.spline_fit import SplineFit, natural_weights
+from bayesqlp.estimators.qlp.draft import start_draft
 from bayesqlp.estimators.qlp.forecasting import FORECAST_DRAWS
+from bayesqlp.estimators.qlp.noncrossing.posteriors import monotone_posterior
 from bayesqlp.estimators.qlp.noncrossing.weights import (
     KEPT_WEIGHTS,
     add_response_weights,
     at_quantiles,
     best_weights,
-    joint_covariance,
     rejected_constraints,
     response_weights,
-    rough_paths,
     standard_errors,
 )
 from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.regression import Regression
-from bayesqlp.estimators.qlp.solve import QLPSolution, start_draft
-from bayesqlp.results.frames import BY_TERM
+from bayesqlp.estimators.qlp.solve import QLPSolution
+from bayesqlp.results.frames import TERM_DIMS
 from bayesqlp.results.stored import Stored
-from bayesqlp.solvers.roughness import Roughness
 
 _RECENTRED = (
     "Most of the volume inside the constraints is where quantiles respond alike, which flattens irf_raw. The "
     "reported draws are moved to the best non-crossing fit, and given its sampling covariance."
 )
-
-
-def _roughness_prior(fit: SplineFit, paths: Mapping[int, Roughness], penalty: float) -> Shrinkage:
-    """Laplace priors on the differences of the penalised ``paths``, at every quantile of the grid."""
-    loss = fit.loss
-    quantiles = len(loss.taus)
-    rate = penalty / (quantiles * loss.losses(fit.optimum).mean())
-    rows = np.zeros((0, fit.optimum.size))
-    targets = np.zeros(0)
-    rates = np.zeros(0)
-    for regressor, path in paths.items():
-        at_each_quantile = np.kron(np.eye(fit.projection.regressors)[regressor], loss.basis)
-        rows = np.vstack([rows, np.kron(path.rows, at_each_quantile)])
-        targets = np.append(targets, path.targets.repeat(quantiles))
-        rates = np.append(rates, rate * path.weights.repeat(quantiles))
-    return Shrinkage(rows[:, None], targets[:, None], rates)
-
-
-def monotone_posterior(
-    fit: SplineFit, regression: Regression, calibrated: bool, undersmooth: float
-) -> MonotonePosterior:
-    """Calibrated, it has the lighter roughness prior of all calibrated bands."""
-    projection = fit.projection
-    paths = rough_paths(regression, for_bands=calibrated)
-    if not calibrated:
-        prior = _roughness_prior(fit, paths, regression.size)
-        return MonotonePosterior(fit.loss, fit.optimum, fit.hessians, None, prior, None, projection.shock_columns)
-    prior = _roughness_prior(fit, paths, regression.size / undersmooth)
-    joint = joint_covariance(fit, np.eye(projection.regressors)[projection.shock_regressors])
-    return MonotonePosterior(
-        fit.loss, fit.optimum, fit.hessians, fit.covariances, prior, joint, projection.shock_columns
-    )
 
 
 @dataclass(frozen=True)
@@ -127,7 +94,7 @@ def _combination_posterior(
     draft.arrays["weights"] = KEPT_WEIGHTS, np.stack(kept, axis=1)
     if settings.keep_coefficients:
         coefficients = [at_quantiles(combination.matrix @ own.run.draws, basis) for own in draws]
-        draft.draws["coefficients_raw"] = BY_TERM, draft.units.coefficient_draws(coefficients)
+        draft.draws["coefficients_raw"] = TERM_DIMS, draft.units.coefficient_draws(coefficients)
 
     points = [response_weights(combination, own.center) for own in draws]
     reported = [response_weights(combination, own.reported) for own in draws]

@@ -10,7 +10,7 @@ from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.draft import Draft
 from bayesqlp.estimators.common.spline_fit import SplineFit, constraints_rejected, own_covariances
 from bayesqlp.estimators.common.units import ResponseUnits
-from bayesqlp.estimators.qlp.regression import Regression, band_paths, penalised_paths
+from bayesqlp.estimators.qlp.regression import Regression, band_roughness_terms, roughness_terms
 from bayesqlp.solvers.monotone import monotone_fit
 from bayesqlp.solvers.roughness import Roughness
 
@@ -19,19 +19,19 @@ _RESPONSE_WEIGHTS = ("response", "spline", "horizon")
 _SHRINKAGE = 0.02  # of the correlations between horizons, which are then safely positive definite
 
 
-def rough_paths(regression: Regression, for_bands: bool) -> dict[int, Roughness]:
+def spline_roughness_terms(regression: Regression, for_bands: bool) -> dict[int, Roughness]:
     """The penalty is the one that ordinary SQLP selected; ``for_bands``, its lighter form."""
-    if not regression.size:
+    if not regression.penalty:
         return {}
-    return band_paths(regression) if for_bands else penalised_paths(regression)
+    return band_roughness_terms(regression) if for_bands else roughness_terms(regression)
 
 
 def best_weights(fit: SplineFit, regression: Regression, undersmooth: float | None = None) -> Array:
     """The estimate or, with ``undersmooth``, the fit that bands surround."""
-    paths = rough_paths(regression, for_bands=undersmooth is not None)
+    paths = spline_roughness_terms(regression, for_bands=undersmooth is not None)
     if not paths:
         return fit.constrained
-    return monotone_fit(fit.loss, rough=paths, size=regression.size / (undersmooth or 1))
+    return monotone_fit(fit.loss, rough=paths, size=regression.penalty / (undersmooth or 1))
 
 
 def _correlations_over_horizons(fit: SplineFit) -> Array:
