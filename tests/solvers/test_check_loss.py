@@ -12,6 +12,7 @@ from bayesqlp.solvers.roughness import roughness
 from bayesqlp.solvers.simplex import quantile_regressions
 from bayesqlp.solvers.smooth_all import smooth_all
 from bayesqlp.solvers.smooth_path import smooth_path
+from bayesqlp.solvers.smooth_paths import smooth_paths
 
 seeds, taus = st.integers(0, 10**6), st.sampled_from([0.02, 0.1, 0.25, 0.5, 0.9])
 kinds = st.sampled_from(["normal", "cauchy", "ties", "sparse"])
@@ -83,6 +84,16 @@ def test_any_subset_of_the_regressors_can_be_penalised(seed, kind, tau, penalise
     # The penalties differ, so that one on the wrong regressor would show.
     penalties = {k: roughness(horizons, difference=1 + k % 3, long_run=k, impact=k / 2) for k in penalised}
     found = smooth_all(x, y, weights, tau, penalties, sizes)
+    assert_minimal(found, x, y, weights, tau, penalties, sizes)
+
+
+@given(seeds, kinds, taus, st.integers(2, 3), st.sampled_from([None, 0.0, 1.0]))
+def test_cutting_planes_reach_the_minimum_with_several_penalised_paths(seed, kind, tau, count, impact):
+    horizons, p, sizes = 6, 5, np.array([0.03, 1.0, 30.0, 1000.0])
+    x, y, weights = problem(seed, kind, 40, p, horizons)
+    last = horizons - (impact is None)
+    penalties = {k: roughness(last, 1 + k % 3, 50 * (k - 2), impact) for k in range(p - count, p)}
+    found = smooth_paths(x, y, weights, np.array([0.7, tau]), list(penalties.values()), sizes)[:, 1]
     assert_minimal(found, x, y, weights, tau, penalties, sizes)
 
 

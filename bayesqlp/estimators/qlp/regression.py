@@ -10,6 +10,7 @@ from bayesqlp.solvers.roughness import Roughness, band_roughness, roughness
 from bayesqlp.solvers.simplex import quantile_regressions
 from bayesqlp.solvers.smooth_all import smooth_all
 from bayesqlp.solvers.smooth_path import smooth_path
+from bayesqlp.solvers.smooth_paths import smooth_paths
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,8 @@ def _smoothed(regression: Regression, sizes: Array, weights: Array) -> Array:
     if len(paths) == 1:
         (last,) = paths.values()
         return smooth_path(x, y, weights, regression.taus, last, sizes)
+    if list(paths) == list(regression.projection.shock_regressors):
+        return smooth_paths(x, y, weights, regression.taus, list(paths.values()), sizes)
     return np.stack([smooth_all(x, y, weights, tau, paths, sizes) for tau in regression.taus], axis=1)
 
 
