@@ -48,14 +48,20 @@ class Design:
     frame: pd.DataFrame  # the columns that the regressors are made of
     projections: Sequence[Projection]  # one for each response variable; they share their regressors
     combinations: Sequence[Combination]
-    intercepts: int = 1  # the first this many regressors make up the intercepts of as many combinations
+    regimes: Sequence[Combination] = ()  # if any, the first as many regressors make up their intercepts
 
     def prior_units(self, response: int, shock_size: float) -> NaturalMap:
-        """From standardised coefficients to what users set priors on: intercepts, controls' slopes and responses."""
+        """From standardised coefficients to what users set priors on: intercepts, controls' slopes and responses.
+
+        The first two are each regime's own or, without regimes, those that the table of coefficients shows.
+        """
         projection = self.projections[response]
         matrix, offset = projection.natural_map()
-        for number, combination in enumerate(self.combinations[: self.intercepts]):
-            matrix[number] = combination.to_natural(response)[0]
+        if not self.regimes:
+            shared = slice(projection.shock_regressors.start)
+            matrix[shared] = self.combinations[0].to_natural(response)[shared]
+        for number, regime in enumerate(self.regimes):
+            matrix[number] = regime.to_natural(response)[0]
             offset[:, number] = offset[:, 0]
         matrix[projection.shock_regressors] *= shock_size
         return NaturalMap(matrix, offset)
@@ -63,9 +69,10 @@ class Design:
     def prior_groups(self) -> dict[str, list[int]]:
         """The regressors that each key of ``priors`` is about."""
         shock = self.projections[0].shock_regressors
+        intercepts = len(self.regimes) or 1
         return {
-            "intercept": list(range(self.intercepts)),
-            "controls": list(range(self.intercepts, shock.start)),
+            "intercept": list(range(intercepts)),
+            "controls": list(range(intercepts, shock.start)),
             "irf": list(shock),
         }
 

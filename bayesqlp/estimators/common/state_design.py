@@ -13,7 +13,7 @@ With the weight s of the high state, a control w and the shock x, the regressors
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -146,7 +146,14 @@ def state_design(frame: pd.DataFrame, impulse: Impulse, lags: int, state: Split)
     terms = [Term(name) for name in columns]
     fitted = [in_other_regressors(projection, columns, terms, shock_columns=2) for projection in first]
     combinations = [combination_of(fitted[0], name, *own) for name, own in shown.items()]
-    return Design(columns, fitted, combinations, intercepts=2 if interactions.adds_intercept else 1)
+    if not interactions.is_regime:
+        return Design(columns, fitted, combinations)
+    if not interactions.adds_intercept:
+        # Without the indicator among the controls, each regime's table has that regime's own intercept.
+        others = [*interactions.split, *interactions.shared]
+        shown = _shown(frame, impulse, others, replace(interactions, adds_intercept=True))
+    regimes = [combination_of(fitted[0], name, *shown[name]) for name in interactions.names]
+    return Design(columns, fitted, combinations, regimes)
 
 
 def columns_at_origin(columns: Mapping[str, Array], shock: str, value: float, sign: int | None) -> dict[str, Array]:

@@ -206,3 +206,30 @@ def test_figures_and_summaries_name_the_states_that_they_show(macro):
     for unlike in ("sign", None):
         with pytest.raises(bq.SpecificationError, match="not have the same states"):
             bq.compare(estimate, on_macro(macro, quantiles=0.5, state=unlike).fit())
+
+
+@quiet
+def test_a_smoothed_bootstrap_survives_replications_with_few_rows_of_the_rarer_state(macro):
+    rare = bq.State("unemployment", threshold=7.5)
+    model = on_macro(macro, lags=4, horizon=8, quantiles=0.05, state=rare, smooth=bq.Smooth(8))
+    rows = model.fit(bands="block_bootstrap", replications=100, seed=1).irf().query("horizon > 0")
+    assert np.isfinite(rows[BOUNDS]).all(axis=None) and (rows["lower"] < rows["upper"]).all()
+
+
+@quiet
+@pytest.mark.parametrize("state", ["sign", "slack"])
+def test_priors_hold_the_coefficients_that_the_table_shows(macro, state):
+    priors = {"controls": bq.Prior("Normal", mu=0.3, sigma=0.001), "intercept": bq.Prior("Normal", mu=2, sigma=0.001)}
+    posterior = on_macro(macro, lags=1, horizon=2, state=state, priors=priors).sample(**QUICK)
+    for result in [posterior] if state == "sign" else [posterior, posterior.select("high")]:
+        estimates = result.coefficients().query("horizon > 0").set_index("term")["estimate"]
+        np.testing.assert_allclose(estimates[["gdp_growth", "gdp_growth(t-1)", "credit_spread(t-1)"]], 0.3, atol=0.005)
+        np.testing.assert_allclose(estimates["intercept"], 2, atol=0.005)
+
+
+@quiet
+def test_listing_the_indicator_among_the_controls_changes_no_response(macro):
+    priors = {"controls": bq.Prior("Normal", mu=0.3, sigma=0.1), "intercept": bq.Prior("Normal", mu=5, sigma=0.1)}
+    model = on_macro(macro, lags=1, horizon=2, priors=priors)
+    usual, listed = (each.sample(**QUICK).irf() for each in (model, model.replace(controls={"slack": [1]})))
+    np.testing.assert_allclose(listed[BOUNDS], usual[BOUNDS], atol=1e-6)
