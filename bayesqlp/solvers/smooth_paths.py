@@ -1,6 +1,6 @@
 """Quantile regressions tied together by penalties on the paths of a few coefficients, such as one for each state.
 
-It is `smooth_path`'s method in several dimensions (Kelley 1960). With the controls minimised out, each horizon's loss
+It is `smooth_path`'s method in several dimensions. With the controls minimised out, each horizon's loss
 is a convex, piecewise linear function of its penalised coefficients. A master problem minimises the penalty plus the
 highest of the tangent planes found so far, and planes are added at its solution until none of them is new.
 
