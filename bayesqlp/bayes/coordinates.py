@@ -72,9 +72,9 @@ def _mixing(posterior: CheckLossPosterior, basis: Array, curvature: Array) -> Ar
 def _paths(posterior: CheckLossPosterior, curvatures: Array) -> Array:
     """Directions over the horizons for each u, whose ``curvatures`` are (regressor, horizon)."""
     smoothing = posterior.smoothing
-    roughness = (
-        {} if smoothing is None else {regressor: smoothing.precision(regressor) for regressor in smoothing.paths}
-    )
+    roughness = {}
+    if smoothing is not None:
+        roughness = {regressor: smoothing.precision(regressor) for regressor in smoothing.paths}
     paths = []
     for regressor, curvature in enumerate(curvatures):
         precision = np.diag(curvature) + roughness.get(regressor, 0.0)

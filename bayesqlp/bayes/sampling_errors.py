@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from bayesqlp._arrays import spread_over_time
 from bayesqlp._types import Array
 from bayesqlp.bayes.calibration import through_prior
 from bayesqlp.bayes.check_loss import CheckLossPosterior
@@ -29,9 +30,7 @@ class Timing:
 
     def on_calendar(self, series: Array, used: Array | slice = slice(None)) -> Array:
         """``series`` (used row, ...) with zeros at the other dates."""
-        spread = np.zeros((self.times[-1] + 1, *series.shape[1:]))
-        spread[self.times[used]] = series
-        return spread
+        return spread_over_time(series, self.times, used)
 
 
 @dataclass(frozen=True)

@@ -93,8 +93,11 @@ def _find_date_column(rows: list[Row]) -> int | None:
 
 def _is_headed_like_dates(rows: list[Row], column: int) -> bool:
     """Whether the column has a date's name, or comes first and has no name."""
-    is_data = (looks_like_date(cell_at(row, column)) and _has_numbers(row, column) for row in rows)
-    first_data_line = next((line for line, found in enumerate(is_data) if found), 0)
+    first_data_line = 0  # if no row has numbers beside its date, none is a heading either
+    for line, row in enumerate(rows):
+        if looks_like_date(cell_at(row, column)) and _has_numbers(row, column):
+            first_data_line = line
+            break
     headings = [row for row in rows[:first_data_line] if any(row[column + 1 :])]
     names = [cell_at(row, column).casefold() for row in headings]
     if not names:

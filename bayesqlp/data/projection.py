@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesqlp._arrays import spread_over_time, unexplained
 from bayesqlp._types import Array
 from bayesqlp.data.identification import check_rank, check_rows
 from bayesqlp.data.series import outcomes, shifted, standardise
@@ -99,7 +100,7 @@ class Projection:
         """(row): the part of the shock that the controls do not predict, in units of the last regressor's scale."""
         controls, parts = np.split(self.x, [-self.shock_columns], axis=1)
         shock = parts @ (self.scales[-self.shock_columns :] / self.scales[-1])
-        return shock - controls @ np.linalg.lstsq(controls, shock, rcond=None)[0]
+        return unexplained(shock, controls)
 
     def instrumented(self) -> Array:
         """The part of that innovation which the instruments predict; all of it if there are none."""
@@ -137,10 +138,7 @@ class Projection:
 
     def on_calendar(self, series: Array, used: Array | slice = slice(None)) -> Array:
         """``series`` over the rows, or the ``used`` ones, with zeros at the other dates."""
-        times = self.times
-        spread = np.zeros((times[-1] + 1, *series.shape[1:]))
-        spread[times[used]] = series
-        return spread
+        return spread_over_time(series, self.times, used)
 
     def restricted(self, rows: Array) -> "Projection":
         """The same regressions on those calendar ``rows`` alone."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesqlp._arrays import spread_over_time
 from bayesqlp._types import Array
 from bayesqlp.inference import factored
 from bayesqlp.inference.longrun import bartlett_root, factored_long_run
@@ -20,13 +21,6 @@ def _bridge_covariance(taus: Array, basis: Array) -> Array:
     return basis.T @ bridge @ basis
 
 
-def _on_calendar(values: Array, times: Array) -> Array:
-    """``values`` (row, column) at their ``times`` (period, column), with zeros in the gaps."""
-    spaced = np.zeros((times[-1] - times[0] + 1, values.shape[1]))
-    spaced[times - times[0]] = values
-    return spaced
-
-
 def score_covariance(x: Array, taus: Array, basis: Array) -> Array:
     """The paper's V, which holds if every conditional quantile is specified correctly."""
     return np.kron(x.T @ x, _bridge_covariance(taus, basis))
@@ -41,8 +35,8 @@ def robust_score_covariance(x: Array, residuals: Array, taus: Array, basis: Arra
     n = len(x)
     parameters = x.shape[1] * basis.shape[1]
     psi = taus - (residuals < 0)  # (row, tau)
-    rows = _on_calendar(x, times)  # (period, regressor)
-    signs = _on_calendar(psi @ basis, times)  # (period, spline)
+    rows = spread_over_time(x, times - times[0])  # (period, regressor)
+    signs = spread_over_time(psi @ basis, times - times[0])  # (period, spline)
     scores = (rows[:, :, None] * signs[:, None, :]).reshape(len(rows), parameters)
 
     lags = max(horizon, int(n ** (1 / 3) / 2))

@@ -54,12 +54,19 @@ def with_deviations(root: Array, deviations: Array) -> Array:
     """The root (component, ...) of a covariance with the correlations of ``root`` and these standard deviations."""
     sizes = np.sqrt(_variances(root))
     scaled = root * np.divide(deviations, sizes, out=np.zeros_like(sizes), where=sizes > 0)
-    flat = scaled.reshape(len(root), -1)
-    components, entries = flat.shape
-    if components <= 2 * entries:
-        return scaled
-    # One component for each entry holds the same covariance in far less room.
-    return symmetric_root(flat.T @ flat).reshape(-1, *root.shape[1:])
+    entries = scaled[0].size
+    return scaled if len(scaled) <= 2 * entries else compact_root(scaled)
+
+
+def covariance_of(root: Array) -> Array:
+    """Over the flattened entries of a ``root`` (component, ...)."""
+    flat = root.reshape(len(root), -1)
+    return flat.T @ flat
+
+
+def compact_root(root: Array) -> Array:
+    """A root (component, ...) of the same covariance, with as many components as it has entries."""
+    return symmetric_root(covariance_of(root)).reshape(-1, *root.shape[1:])
 
 
 def correlations(covariance: Array) -> Array:

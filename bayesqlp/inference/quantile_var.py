@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import qmc
 
+from bayesqlp._arrays import companion_matrix, largest_root
 from bayesqlp._jit import vector_kernel
 from bayesqlp._types import Array
 from bayesqlp.inference.splines import ISplines
@@ -83,7 +84,7 @@ class System:
     @property
     def companion(self) -> Array:
         """The companion matrix of the mean."""
-        return _companion(self.mean_slopes)
+        return companion_matrix(self.mean_slopes)
 
     def variance_shares(self, covariance: Array, horizon: int) -> Array:
         """Pesaran and Shin's decomposition of the ``horizon``-step error variance, with rows scaled to sum to one."""
@@ -100,16 +101,10 @@ class System:
         standardising = np.tile(scales, self.lags) / scales[:, None]
         slopes = self.matrices[:, 1:] * standardising[..., None]  # (equation, lagged regressor, spline)
         return {
-            "mean_root": float(np.abs(np.linalg.eigvals(self.companion)).max()),
+            "mean_root": largest_root(self.mean_slopes),
             "mean_square_root": _mean_square_root(slopes, self.splines(ranks)),
             "lemma_bound": _lemma_bound(slopes, self.splines, self.lags),
         }
-
-
-def _companion(slopes: Array) -> Array:
-    """The matrix that advances the stacked lags, for ``slopes`` (equation, lagged regressor)."""
-    series, states = slopes.shape
-    return np.vstack([slopes, np.eye(states - series, states)])
 
 
 def _mean_square_root(slopes: Array, basis: Array) -> float:
@@ -119,7 +114,7 @@ def _mean_square_root(slopes: Array, basis: Array) -> float:
     """
     series, states, splines = slopes.shape
     mean_slopes = (slopes @ basis.mean(axis=0)[..., None])[..., 0]
-    companion = _companion(mean_slopes)
+    companion = companion_matrix(mean_slopes)
     draws = basis.reshape(len(basis), series * splines)
     basis_moments = draws.T @ draws / len(draws)
     loadings = slopes.transpose(0, 2, 1).reshape(series * splines, states)

@@ -25,6 +25,10 @@ class _Holder(Protocol):
     ) -> None: ...
 
 
+REGIMES = ("low", "high")
+SIGNS = ("negative", "positive")
+DIFFERENCE = "difference"
+
 P = ParamSpec("P")
 R = TypeVar("R")
 ResultT = TypeVar("ResultT", bound=_Holder)
@@ -84,7 +88,8 @@ def one_state(stored: Stored, state: str) -> Stored:
 
 def state_names(record: Record) -> list[str]:
     by_sign = record.specification.get("state") == "sign"
-    return ["negative", "positive", "difference"] if by_sign else ["low", "high", "difference"]
+    states = SIGNS if by_sign else REGIMES
+    return [*states, DIFFERENCE]
 
 
 def selected_state(stored: Stored) -> str | None:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr
 
 from bayesqlp import _options
+from bayesqlp._arrays import largest_root
 from bayesqlp._types import Array
 from bayesqlp.errors import SpecificationError
 from bayesqlp.simulate.process import Process
@@ -32,9 +33,9 @@ def _structural(
     impact = np.linalg.inv(a0)
     slopes = slopes.reshape(-1, size, size)
     reduced_form = np.hstack(list(impact @ slopes))
-    largest_root = _largest_root(reduced_form)
-    if largest_root >= 1:
-        raise SpecificationError(f"The VAR is not stationary: its largest root is {largest_root:.3f}.")
+    root = largest_root(reduced_form)
+    if root >= 1:
+        raise SpecificationError(f"The VAR is not stationary: its largest root is {root:.3f}.")
 
     def step(past: Array, errors: Array) -> Array:
         shocks = errors if volatility is None else errors * volatility(past[:, 0])
@@ -42,14 +43,6 @@ def _structural(
         return stacked_lags @ reduced_form.T + shocks @ impact.T
 
     return Process(step, variables, lags=len(slopes))
-
-
-def _largest_root(reduced_form: Array) -> float:
-    """The spectral radius of a VAR's companion matrix, from its slopes (equation, lags * variables)."""
-    size, stacked_size = reduced_form.shape
-    shift = np.eye(stacked_size)[:-size]
-    companion = np.vstack([reduced_form, shift])
-    return np.abs(np.linalg.eigvals(companion)).max()
 
 
 def gaussian_var(

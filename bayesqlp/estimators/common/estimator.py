@@ -16,6 +16,7 @@ from bayesqlp.bayes.settings import CALIBRATIONS, SAMPLERS, Settings
 from bayesqlp.data.ranges import during, periods
 from bayesqlp.data.table import as_frame, time_series
 from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.common.impulse import ResponseProblem
 from bayesqlp.estimators.common.inputs import Inputs, Problem
 from bayesqlp.estimators.common.specification import Specification, recorded_arguments
 from bayesqlp.results.base import Result
@@ -105,12 +106,20 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
 
     def _solution(self, workers: Workers = _ONE_WORKER) -> SolutionT:
         """Computed when it is first needed, and then shared by ``fit()``, ``sample()`` and ``to_pymc()``."""
-        with single_blas():
-            return self._solved.get(lambda: self._solve(workers))
+
+        def solve() -> SolutionT:
+            with single_blas():
+                return self._solve(workers)
+
+        return self._solved.get(solve)
 
     def _draw_size(self) -> int:
         """About how many numbers one draw holds."""
-        return len(self.problem.inputs.quantiles) * self.problem.inputs.frame.shape[1]
+        problem = self.problem
+        quantiles = len(problem.inputs.quantiles)
+        if isinstance(problem, ResponseProblem):
+            return quantiles * len(problem.impulse.responses) * (problem.impulse.horizon + 1)
+        return quantiles * problem.inputs.frame.shape[1]
 
     @abstractmethod
     def _pose(self) -> ProblemT: ...

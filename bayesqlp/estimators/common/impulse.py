@@ -160,10 +160,6 @@ def check_feasible(inputs: Inputs, impulse: Impulse, most_lags: int) -> None:
         raise SpecificationError(f"variables must include the shock {impulse.shock!r}: its place sets the ordering.")
 
 
-def draw_size(problem: ResponseProblem) -> int:
-    return len(problem.impulse.responses) * len(problem.inputs.quantiles) * (problem.impulse.horizon + 1)
-
-
 def shock_words(problem: ResponseProblem, shock_size: float) -> str:
     """The end of a sentence that begins "Response of ..."."""
     inputs = problem.inputs

@@ -25,6 +25,7 @@ from bayesqlp.errors import DataError
 from bayesqlp.estimators.common.impulse import Impulse
 from bayesqlp.estimators.common.projections import build_projections, control_terms, projection_terms
 from bayesqlp.estimators.common.state import Split, State, high_weight
+from bayesqlp.results.states import DIFFERENCE, REGIMES, SIGNS
 
 # Columns that results add to the data: a state's weight, the part of the shock that it splits, and their product.
 WEIGHT = "state"
@@ -52,7 +53,7 @@ def _by_regime(state: State, frame: pd.DataFrame, impulse: Impulse, controls: Se
     dummies = [term for term in controls if term.column in impulse.dummies]
     split = [term for term in controls if term not in itself + dummies]
     return _Interactions(
-        names=("low", "high"),
+        names=REGIMES,
         weight=high_weight(state, frame),
         shock=frame[impulse.shock],
         split=split,
@@ -68,7 +69,7 @@ def _by_sign(frame: pd.DataFrame, impulse: Impulse, lags: int) -> _Interactions:
     innovation = pd.Series(np.nan, frame.index)
     innovation.iloc[plain.rows] = plain.innovation() * plain.scales[-1]
     return _Interactions(
-        names=("negative", "positive"),
+        names=SIGNS,
         weight=np.heaviside(innovation, 0),
         shock=innovation,
         split=[],
@@ -104,7 +105,7 @@ def _shown(
     layouts = {
         first: (interactions.weight, shock_last),
         second: (1 - interactions.weight, shock_last),
-        "difference": (interactions.weight, shock_last[::-1]),
+        DIFFERENCE: (interactions.weight, shock_last[::-1]),
     }
     shown = {}
     for name, (other, last) in layouts.items():

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesqlp._arrays import spread_over_time
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError
 from bayesqlp.estimators.gqlp.probability import Probability, fit_probability
@@ -34,9 +35,7 @@ class HorizonData:
 
     def long_run_covariance(self, series: Array) -> Array:
         """Newey and West's (1987), of the sum of ``series`` (row, any)."""
-        on_calendar = np.zeros((self.times[-1] + 1, series.shape[1]))
-        on_calendar[self.times] = series
-        root = bartlett_root(on_calendar, self.horizon)
+        root = bartlett_root(spread_over_time(series, self.times), self.horizon)
         return root.T @ root
 
 

@@ -109,7 +109,9 @@ def fit(problem: GQLPProblem, solution: GQLPSolution, bootstrap: Bootstrap | Non
     for response in solution:
         draft.warn(_coarse_grid(response))
     estimates = [_coefficients(response) for response in solution]
-    centers = [_coefficients(response, undersmoothing(problem.options.smooth)) for response in solution]
+    centers = estimates
+    if problem.options.smooth is not None:
+        centers = [_coefficients(response, problem.options.smooth.undersmooth) for response in solution]
     bands, draws = _closed_form(solution, centers) if bootstrap is None else _bootstrapped(problem, solution, bootstrap)
     add_quantile_function(draft, estimates, centers, draws)
     paths = [each[..., -1] for each in estimates]

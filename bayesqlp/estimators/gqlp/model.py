@@ -10,7 +10,7 @@ from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
-from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, draw_size, impulse_arguments
+from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, impulse_arguments
 from bayesqlp.estimators.common.instruments import instrument_arguments, with_instruments
 from bayesqlp.estimators.common.smooth import SmoothOption, as_smooth
 from bayesqlp.estimators.gqlp.fit import fit
@@ -99,9 +99,6 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
 
     def _solve(self, workers: Workers) -> GQLPSolution:
         return solve(self.problem)
-
-    def _draw_size(self) -> int:
-        return draw_size(self.problem)
 
     def _sample(self, settings: Settings) -> GQLPPosterior:
         return sample(self.problem, self._solution(), settings)

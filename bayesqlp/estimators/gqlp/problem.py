@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayesqlp.data.projection import Projection, Term, standardised_regressors
 from bayesqlp.estimators.common import limits
-from bayesqlp.estimators.common.criterion_table import check_smoothing
-from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_dummies
+from bayesqlp.estimators.common.criterion_table import pose_projections
+from bayesqlp.estimators.common.impulse import Impulse
 from bayesqlp.estimators.common.inputs import Inputs, with_columns, with_warnings
-from bayesqlp.estimators.common.projections import build_projections, projection_terms, shock_size
+from bayesqlp.estimators.common.projections import shock_size
 from bayesqlp.estimators.common.smooth import Smooth
 
 
@@ -43,11 +43,7 @@ def _structural(projection: Projection, frame: pd.DataFrame, terms: Sequence[Ter
 
 
 def pose(inputs: Inputs, impulse: Impulse, options: GQLPOptions) -> GQLPProblem:
-    check_smoothing(options.smooth, impulse.horizon, inputs.estimator)
-    inputs = with_dummies(inputs, impulse)
-    check_feasible(inputs, impulse, options.lags)
-    projections = build_projections(inputs.frame, impulse, projection_terms(impulse, options.lags))
-    inputs = with_warnings(inputs, limits.short_sample(inputs.quantiles, projections))
+    inputs, projections = pose_projections(inputs, impulse, options.lags, options.smooth)
     if not impulse.instruments:
         inputs = with_warnings(inputs, limits.correlated_shock(impulse.shock, projections[0]))
     terms = [Term(impulse.shock)]

@@ -15,6 +15,7 @@ from bayesqlp.estimators.gqlp.draft import start_draft
 from bayesqlp.estimators.gqlp.problem import GQLPProblem
 from bayesqlp.estimators.gqlp.results import GQLPPosterior
 from bayesqlp.estimators.gqlp.solve import GQLPSolution
+from bayesqlp.inference.longrun import covariance_of
 
 
 def sample(problem: GQLPProblem, solution: GQLPSolution, settings: Settings) -> GQLPPosterior:
@@ -24,9 +25,8 @@ def sample(problem: GQLPProblem, solution: GQLPSolution, settings: Settings) -> 
     reported = []
     coefficients = []
     for response, run in zip(solution, runs, strict=True):
-        root = slope_root(response)
-        root = root.reshape(len(root), -1)
-        reported.append(reported_draws(draft, run, root.T @ root, settings))
+        covariance = covariance_of(slope_root(response))
+        reported.append(reported_draws(draft, run, covariance, settings))
         rng = generator(settings.seed, response.projection.response, "other coefficients")
         coefficients.append(completed_draws(response, np.concatenate(reported[-1]), rng))
     means = [draws.mean(axis=0) for draws in coefficients]

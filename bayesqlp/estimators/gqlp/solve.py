@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from bayesqlp._arrays import unexplained
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
 from bayesqlp.errors import DataError
@@ -45,7 +46,7 @@ def _rows(projection: Projection, shock: Array, h: int, novelty: float) -> Horiz
     if shock.shape[1] == 2:
         # The square of the innovation, not of the shock: the latter's mean is quadratic in the controls, which a
         # linear probability model would leave in the moment.
-        innovations = instruments - controls @ np.linalg.lstsq(controls, instruments, rcond=None)[0]
+        innovations = unexplained(instruments, controls)
         instruments = np.hstack([innovations**2, instruments])
     for name, columns in (("shock", shock[used]), ("instrument", instruments)):
         with_controls = np.hstack([controls, columns])

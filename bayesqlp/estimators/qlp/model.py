@@ -15,7 +15,7 @@ from bayesqlp.data.ranges import during
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.backtest import Forecaster, as_window, backtest
 from bayesqlp.estimators.common.estimator import Estimator
-from bayesqlp.estimators.common.impulse import Controls, Dummies, checked_impulse, draw_size, impulse_arguments
+from bayesqlp.estimators.common.impulse import Controls, Dummies, checked_impulse, impulse_arguments
 from bayesqlp.estimators.common.smooth import CRITERIA, SmoothOption, as_smooth
 from bayesqlp.estimators.common.spline_fit import checked_basis
 from bayesqlp.estimators.common.state import State, StateOption, as_state
@@ -144,9 +144,6 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
 
     def _solve(self, workers: Workers) -> QLPSolution:
         return solve(self.problem)
-
-    def _draw_size(self) -> int:
-        return draw_size(self.problem)
 
     def _sample(self, settings: Settings) -> QLPPosterior:
         return sample(self.problem, self._solution(), settings)

@@ -40,7 +40,8 @@ def roughness_terms(regression: Regression) -> dict[int, Roughness]:
     if form is None:
         return {}
     paths = {}
-    for regressor in range(projection.regressors) if form.scheme == "all" else projection.shock_regressors:
+    penalised = range(projection.regressors) if form.scheme == "all" else projection.shock_regressors
+    for regressor in penalised:
         final = 2 if regressor == 0 else 1  # the intercept may end on a slope, as cumulative outcomes do
         known = projection.known_of(regressor)
         paths[regressor] = roughness(projection.horizon, form.difference, form.long_run, known, final=final)

@@ -96,11 +96,11 @@ def select(problem: QLPProblem) -> Selection:
     taus = problem.inputs.taus
     differences = (0,) if smooth is None else candidate_differences(smooth, problem.impulse.horizon)
     sizes = np.array((0.0,) if smooth is None else candidate_penalties(smooth, PENALTIES))
-    penalties = [None if smooth is None else PenaltyForm(each, smooth.long_run, smooth.scheme) for each in differences]
+    forms = [None if smooth is None else PenaltyForm(each, smooth.long_run, smooth.scheme) for each in differences]
     tried: dict[str, Sequence[float]] = {"lags": lags, "difference": differences, "penalty": sizes.tolist()}
     longest = problem.designs[lags[-1]].projections
     if not problem.options.criteria:
-        return Selection(lags[0], [Regression(each, taus, penalties[0], sizes[0]) for each in longest], tried, None)
+        return Selection(lags[0], [Regression(each, taus, forms[0], sizes[0]) for each in longest], tried, None)
 
     (criterion,) = problem.options.criteria
     folds = (smooth or Smooth()).folds
@@ -108,12 +108,12 @@ def select(problem: QLPProblem) -> Selection:
     for response, length, difference in np.ndindex(values.shape[:3]):
         # Lag lengths compete on the rows that all of them have.
         projection = problem.designs[lags[length]].projections[response].restricted(longest[response].rows)
-        candidate = Regression(projection, taus, penalties[difference])
+        candidate = Regression(projection, taus, forms[difference])
         values[response, length, difference] = _criterion(candidate, sizes, criterion, folds)
 
     (length,) = first_minimum(values.min(axis=(2, 3)).sum(axis=0))
     regressions = []
     for projection, own_values in zip(problem.designs[lags[length]].projections, values[:, length], strict=True):
         difference, size = first_minimum(own_values)
-        regressions.append(Regression(projection, taus, penalties[difference], sizes[size]))
+        regressions.append(Regression(projection, taus, forms[difference], sizes[size]))
     return Selection(lags[length], regressions, tried, values)

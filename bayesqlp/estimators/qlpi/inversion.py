@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesqlp._arrays import unexplained
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
 from bayesqlp.inference import factored
@@ -114,9 +115,8 @@ def natural_scale(projection: Projection) -> Array:
     """By horizon, the response at which the shock's innovations would explain all the outcome's."""
     deviations = []
     for y, used in zip(projection.y, projection.used, strict=True):
-        controls = projection.x[used, :-1]
-        unexplained = y[used] - controls @ np.linalg.lstsq(controls, y[used], rcond=None)[0]
-        deviations.append(np.sqrt(np.mean(unexplained**2)))
+        residuals = unexplained(y[used], projection.x[used, :-1])
+        deviations.append(np.sqrt(np.mean(residuals**2)))
     return np.array(deviations) / projection.innovation().std()
 
 

@@ -10,7 +10,7 @@ from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
-from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, draw_size, impulse_arguments
+from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, impulse_arguments
 from bayesqlp.estimators.common.instruments import instrument_arguments, with_instruments
 from bayesqlp.estimators.common.smooth import SmoothOption, as_smooth
 from bayesqlp.estimators.qlpi.fit import fit
@@ -103,9 +103,6 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
 
     def _solve(self, workers: Workers) -> QLPISolution:
         return solve(self.problem, workers)
-
-    def _draw_size(self) -> int:
-        return draw_size(self.problem)
 
     def _sample(self, settings: Settings) -> QLPIPosterior:
         return sample(self.problem, self._solution(settings.workers), settings)

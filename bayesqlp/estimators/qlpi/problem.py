@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from bayesqlp.data.projection import Projection
-from bayesqlp.estimators.common import limits
-from bayesqlp.estimators.common.criterion_table import check_smoothing
-from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_dummies
-from bayesqlp.estimators.common.inputs import Inputs, with_warnings
-from bayesqlp.estimators.common.projections import build_projections, projection_terms, shock_size
+from bayesqlp.estimators.common.criterion_table import pose_projections
+from bayesqlp.estimators.common.impulse import Impulse
+from bayesqlp.estimators.common.inputs import Inputs
+from bayesqlp.estimators.common.projections import shock_size
 from bayesqlp.estimators.common.smooth import Smooth
 from bayesqlp.estimators.qlpi.grid import Grid
 
@@ -32,9 +31,5 @@ class QLPIProblem:
 
 
 def pose(inputs: Inputs, impulse: Impulse, options: QLPIOptions) -> QLPIProblem:
-    check_smoothing(options.smooth, impulse.horizon, inputs.estimator)
-    inputs = with_dummies(inputs, impulse)
-    check_feasible(inputs, impulse, options.lags)
-    projections = build_projections(inputs.frame, impulse, projection_terms(impulse, options.lags))
-    inputs = with_warnings(inputs, limits.short_sample(inputs.quantiles, projections))
+    inputs, projections = pose_projections(inputs, impulse, options.lags, options.smooth)
     return QLPIProblem(inputs, impulse, options, projections, shock_size(impulse, projections[0]))

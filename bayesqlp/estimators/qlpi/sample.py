@@ -26,9 +26,11 @@ def sample(problem: QLPIProblem, solution: QLPISolution, settings: Settings) -> 
         paths = reported_draws(draft, run, normal.correlation, settings)
         reported.append(paths)
         # The controls' coefficients are those of the normal approximation, and the shock's is the posterior's.
-        coefficients.append(normal.coefficients.copy())
-        coefficients[-1][..., -1] = paths.mean(axis=(0, 1))
-        errors.append(normal.errors.copy())
-        errors[-1][..., -1] = paths.std(axis=(0, 1)) * projection.unit
+        own_coefficients = normal.coefficients.copy()
+        own_coefficients[..., -1] = paths.mean(axis=(0, 1))
+        coefficients.append(own_coefficients)
+        own_errors = normal.errors.copy()
+        own_errors[..., -1] = paths.std(axis=(0, 1)) * projection.unit
+        errors.append(own_errors)
     draft.add_coefficients(coefficients, coefficients, errors)
     return QLPIPosterior(*finish_posterior(draft, runs, reported, settings))

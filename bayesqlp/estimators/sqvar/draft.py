@@ -76,9 +76,9 @@ def _trouble(solution: SQVARSolution, mean_square_root: float) -> Iterator[str]:
         yield f"The fitted VAR is not stationary: its root in mean square is {root}. Difference the data."
     rejected = [fit.projection.response for fit in solution if constraints_rejected(fit).any()]
     if rejected:
-        remedy = (
-            "region='data' restricts them less" if solution[0].region == "simplex" else "The quantiles are not linear"
-        )
+        remedy = "The quantiles are not linear"
+        if solution[0].region == "simplex":
+            remedy = "region='data' restricts them less"
         yield (
             f"The data reject the non-crossing constraints for {', '.join(rejected)}. They flatten how the slopes vary "
             f"over tau, and bands do not allow for that. {remedy}."

@@ -84,9 +84,8 @@ def _origin_row(var: FittedVAR, origin: object) -> int:
     return row
 
 
-def _past(var: FittedVAR, origin: object) -> Array:
-    """(lag, series), the ``origin`` last."""
-    row = _origin_row(var, origin)
+def _past(var: FittedVAR, row: int) -> Array:
+    """(lag, series), up to this ``row``."""
     return var.stored.data.to_numpy()[row + 1 - var.system.lags : row + 1]
 
 
@@ -104,7 +103,7 @@ def generalized_responses(
     var: FittedVAR, given: tuple[int, float], horizon: int, taus: Array | None, origin: object, simulation: Simulation
 ) -> Array:
     """(draw, series, tau, horizon) to the ``given`` (series, rank); without ``taus``, that axis holds the mean's."""
-    past = _past(var, origin)
+    past = _past(var, _origin_row(var, origin))
     noise = _noise(var, simulation, horizon + 1)
     unconditional = var.system.basis(var.copula.ranks(noise))
 
@@ -165,7 +164,7 @@ def scenario_paths(
     if origin is None and not names_ranks(scenario):
         dates = var.stored.data.index
         origin = dates[row_of(dates, scenario) - 1]
-    past = _past(var, origin)
+    past = _past(var, _origin_row(var, origin))
     basis = var.system.basis(np.stack(ranks, axis=1))
     return _over_draws(
         var, lambda system, _: (mixing @ system.simulate(past, basis)).swapaxes(0, 1), _SCENARIO_DRAWS, 0
@@ -175,7 +174,7 @@ def scenario_paths(
 def predictions(var: FittedVAR, origin: object, horizon: int, simulation: Simulation) -> Predictions:
     data = var.stored.data
     row = _origin_row(var, origin)
-    past = _past(var, origin)
+    past = _past(var, row)
     basis = var.system.basis(var.copula.ranks(_noise(var, simulation, horizon)))
 
     def quantiles(system: System, _: object) -> Array:

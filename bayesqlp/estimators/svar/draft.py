@@ -5,7 +5,6 @@ import numpy as np
 from bayesqlp._types import Array
 from bayesqlp.estimators.common.draft import Draft, coefficient_arrays, observation_counts
 from bayesqlp.estimators.common.impulse import sample_sentence, shock_words
-from bayesqlp.estimators.svar.mean import largest_root
 from bayesqlp.estimators.svar.problem import SVARProblem
 from bayesqlp.estimators.svar.responses import coefficient_errors
 from bayesqlp.estimators.svar.solve import SVARSolution
@@ -40,7 +39,7 @@ def _description(problem: SVARProblem) -> list[str]:
         f"Responses of {', '.join(impulse.responses)} {shock_words(problem, problem.shock_size)}",
         f"They are those of {_KIND_WORDS[options.kind]}; the quantile equations are estimated {how}.",
         f"Recursive ordering: {', '.join(impulse.ordering)}. Controls: intercept, {problem.lags} lags{selected} "
-        f"of each{exogenous}. The mean VAR's largest root is {largest_root(problem.mean):.3f}.",
+        f"of each{exogenous}. The mean VAR's largest root is {problem.mean.largest_root:.3f}.",
         sample_sentence(problem.inputs, problem.equations[0], "all equations: forecasts made"),
         on_impact,
     ]

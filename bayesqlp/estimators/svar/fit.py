@@ -24,6 +24,5 @@ def fit(problem: SVARProblem, solution: SVARSolution) -> QuantileSVAREstimate:
             add_mean_response(draft, response, np.linalg.norm(root, axis=0))
     proposition = 1 if problem.options.density is None else 2
     method = f"closed form, Proposition {proposition}, with the mean SVAR's error by the delta method"
-    return QuantileSVAREstimate(
-        *draft.estimate(paths[problem.options.kind], normal_bands(roots[problem.options.kind], method))
-    )
+    reported = problem.options.kind
+    return QuantileSVAREstimate(*draft.estimate(paths[reported], normal_bands(roots[reported], method)))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesqlp._arrays import largest_root, unexplained
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection, Term
 from bayesqlp.errors import DataError
@@ -37,6 +38,10 @@ class MeanVAR:
         """The regressors that are the variables at t."""
         return self.state[: self.variables]
 
+    @property
+    def largest_root(self) -> float:
+        return largest_root(self.parameters[:-1, self.state])
+
 
 def _one_step(equations: Sequence[Projection]) -> tuple[Array, Array]:
     """Regressors (row, regressor) and outcomes (variable, row)."""
@@ -44,16 +49,11 @@ def _one_step(equations: Sequence[Projection]) -> tuple[Array, Array]:
     return equations[0].x[used], np.array([equation.y[0, used] for equation in equations])
 
 
-def _unexplained(target: Array, regressors: Array) -> Array:
-    """The least-squares residual of ``target`` (row) on ``regressors`` (regressor, row)."""
-    return target - regressors.T @ np.linalg.lstsq(regressors.T, target, rcond=None)[0]
-
-
 def information(equations: Sequence[Projection], criterion: str) -> float:
     """The log determinant of the residuals' covariance, plus Schwarz's or Akaike's price for the coefficients."""
     x, y = _one_step(equations)
     rows, regressors = x.shape
-    residuals = y - np.linalg.lstsq(x, y.T, rcond=None)[0].T @ x.T
+    residuals = unexplained(y.T, x).T
     price = 2 * parameter_price(criterion, rows)
     _, log_determinant = np.linalg.slogdet(residuals @ residuals.T / rows)
     return float(log_determinant + price * len(y) * regressors / rows)
@@ -62,12 +62,13 @@ def information(equations: Sequence[Projection], criterion: str) -> float:
 def _recursive_impact(errors: Array, shock: int) -> tuple[Array, Array, Array]:
     """The structural shock (row), its impact (variable), and each row's influence on that (row, variable)."""
     # The structural shock is what is left of its variable's error after those ordered before it.
-    structural = _unexplained(errors[shock], errors[:shock])
+    structural = unexplained(errors[shock], errors[:shock].T)
     impact = np.eye(len(errors))[shock]
     influence = np.zeros(errors.T.shape)
     for later in range(shock + 1, len(errors)):
         impact[later] = errors[later] @ structural / (structural @ structural)
-        influence[:, later] = structural * _unexplained(errors[later], errors[: shock + 1]) / (structural @ structural)
+        residuals = unexplained(errors[later], errors[: shock + 1].T)
+        influence[:, later] = structural * residuals / (structural @ structural)
     return structural, impact, influence
 
 
@@ -98,12 +99,6 @@ def fit_mean(equations: Sequence[Projection], shock: str, lags: int) -> MeanVAR:
         shocks=structural,
         shock_deviation=float(np.sqrt(structural @ structural / degrees_of_freedom)),
     )
-
-
-def largest_root(mean: MeanVAR) -> float:
-    size = len(mean.state)
-    companion = np.vstack([mean.parameters[:-1, mean.state], np.eye(size)[: size - mean.variables]])
-    return float(np.abs(np.linalg.eigvals(companion)).max())
 
 
 def propagate(

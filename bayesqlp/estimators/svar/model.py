@@ -10,7 +10,7 @@ from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
-from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, draw_size, impulse_arguments
+from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, impulse_arguments
 from bayesqlp.estimators.svar.fit import fit
 from bayesqlp.estimators.svar.graph import graph
 from bayesqlp.estimators.svar.problem import SVAROptions, SVARProblem, pose
@@ -111,9 +111,6 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
 
     def _solve(self, workers: Workers) -> SVARSolution:
         return solve(self.problem)
-
-    def _draw_size(self) -> int:
-        return draw_size(self.problem)
 
     def _sample(self, settings: Settings) -> QuantileSVARPosterior:
         return sample(self.problem, self._solution(), settings)

@@ -14,7 +14,7 @@ from bayesqlp.estimators.common import limits
 from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_dummies
 from bayesqlp.estimators.common.inputs import Inputs, with_columns, with_warnings
 from bayesqlp.estimators.common.units import ResponseUnits
-from bayesqlp.estimators.svar.mean import MeanVAR, fit_mean, information, largest_root
+from bayesqlp.estimators.svar.mean import MeanVAR, fit_mean, information
 from bayesqlp.inference.criteria import first_minimum
 
 _ROWS_PER_MOMENT = 4  # below this, the estimated weights cost more than they gain
@@ -79,7 +79,7 @@ def _information(frame: pd.DataFrame, impulse: Impulse, most_lags: int, criterio
 
 
 def _unstable(mean: MeanVAR) -> Iterator[str]:
-    root = largest_root(mean)
+    root = mean.largest_root
     if root >= 1:
         yield (
             f"The mean VAR is not stable: its largest root is {root:.3f}. Its responses explode and their bands "

@@ -13,7 +13,7 @@ from bayesqlp.estimators.svar.mean import MeanVAR, propagate
 from bayesqlp.estimators.svar.problem import SVARProblem
 from bayesqlp.estimators.svar.solve import SVARSolution
 from bayesqlp.estimators.svar.system import covariance_root
-from bayesqlp.inference.longrun import long_run_variance, symmetric_root, with_deviations
+from bayesqlp.inference.longrun import compact_root, covariance_of, long_run_variance, with_deviations
 
 Kinds = dict[str, Array]  # "qirf1", "qirf2" and "mean", each (..., variable, tau, horizon from 0)
 _STEP = 1e-3  # of the central differences behind the delta method
@@ -44,16 +44,6 @@ def _kinds(mean: MeanVAR, draws: Parameters, coefficients: Array) -> Kinds:
     return {"qirf1": qirf1, "qirf2": qirf2, "mean": np.broadcast_to(of_mean, qirf2.shape)}
 
 
-def _covariance(root: Array) -> Array:
-    flat = root.reshape(len(root), -1)
-    return flat.T @ flat
-
-
-def _square_root(root: Array) -> Array:
-    """A root (component, ...) of the same covariance, with as many components as it has entries."""
-    return symmetric_root(_covariance(root)).reshape(-1, *root.shape[1:])
-
-
 def _one_step_root(mean: MeanVAR, solution: SVARSolution) -> Array:
     """(row, the equations and then the mean's parameters, regressor)."""
     return np.concatenate([covariance_root(solution.systems[0]), mean.influence], axis=1)
@@ -72,7 +62,7 @@ def _direct_root(problem: SVARProblem, solution: SVARSolution) -> Array:
 
 def mean_root(mean: MeanVAR) -> Array:
     """(component, variable + 1, regressor) of the mean's parameters alone."""
-    return _square_root(mean.influence)
+    return compact_root(mean.influence)
 
 
 def _estimates(mean: MeanVAR, solution: SVARSolution) -> Parameters:
@@ -88,7 +78,7 @@ def estimated_kinds(problem: SVARProblem, solution: SVARSolution) -> Kinds:
 def _joint_root(problem: SVARProblem, solution: SVARSolution) -> Parameters:
     one_step = _one_step_root(problem.mean, solution)
     if len(one_step) > one_step[0].size:
-        one_step = _square_root(one_step)
+        one_step = compact_root(one_step)
     direct = _direct_root(problem, solution)
     # QIRF1's errors come after the impact's and are independent of them, so each has components of its own.
     padded_one_step = np.pad(one_step, [(0, len(direct)), (0, 0), (0, 0)])
@@ -121,9 +111,9 @@ def calibrated_draws(problem: SVARProblem, solution: SVARSolution, raw: Paramete
     """The one-step equations and the mean are calibrated together, since they share their errors."""
     parameters = problem.mean.parameters + (noise - noise.mean(axis=(0, 1)))
     together = np.concatenate([raw.one_step, parameters], axis=2)
-    together = calibrate(together, _covariance(_one_step_root(problem.mean, solution)))
+    together = calibrate(together, covariance_of(_one_step_root(problem.mean, solution)))
     one_step, parameters = np.split(together, [raw.one_step.shape[2]], axis=2)
-    return Parameters(parameters, one_step, calibrate(raw.direct, _covariance(_direct_root(problem, solution))))
+    return Parameters(parameters, one_step, calibrate(raw.direct, covariance_of(_direct_root(problem, solution))))
 
 
 def drawn_kinds(mean: MeanVAR, draws: Parameters, coefficients: Array) -> Kinds:

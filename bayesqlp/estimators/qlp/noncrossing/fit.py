@@ -15,8 +15,8 @@ from bayesqlp.estimators.qlp.noncrossing.weights import (
     add_response_weights,
     at_quantiles,
     best_weights,
+    constraint_warnings,
     joint_covariance,
-    rejected_constraints,
     standard_errors,
 )
 from bayesqlp.estimators.qlp.problem import QLPProblem
@@ -40,9 +40,8 @@ def _combination_estimate(
     points = [combination.matrix @ weights for weights in best]
     centers = [combination.matrix @ weights for weights in lighter]
     roots = [symmetric_root(joint_covariance(fit, combination.matrix[-1:])) for fit in fits]
-    roots = padded_roots(
-        [root.reshape(len(root), -1, basis.shape[1]) for root in roots]
-    )  # (component, horizon, spline)
+    splines = basis.shape[1]
+    roots = padded_roots([root.reshape(len(root), -1, splines) for root in roots])  # (component, horizon, spline)
 
     coefficients = [at_quantiles(weights, basis) for weights in points]
     band_centers = [at_quantiles(weights, basis) for weights in centers]
@@ -52,7 +51,7 @@ def _combination_estimate(
     add_response_weights(draft, [each[:, -1] for each in points], [each[:, -1] for each in centers], roots, normal=True)
     natural = [natural_weights(*pair) for pair in zip(combination.projections, points, strict=True)]
     draft.arrays["weights"] = KEPT_WEIGHTS, np.array([natural])
-    draft.warn(rejected_constraints(fits))
+    draft.warn(constraint_warnings(fits))
 
     bands = normal_bands([basis @ root.swapaxes(1, 2) for root in roots], _METHOD)
     return draft.estimate([each[..., -1] for each in coefficients], bands, [each[..., -1] for each in band_centers])

@@ -23,7 +23,7 @@ from bayesqlp.estimators.qlp.noncrossing.weights import (
     add_response_weights,
     at_quantiles,
     best_weights,
-    rejected_constraints,
+    constraint_warnings,
     response_weights,
     standard_errors,
 )
@@ -100,7 +100,7 @@ def _combination_posterior(
     reported = [response_weights(combination, own.reported) for own in draws]
     raw = [response_weights(combination, own.run.draws) for own in draws]
     add_response_weights(draft, points, points, [np.concatenate(weights) for weights in reported], normal=False)
-    draft.warn(rejected_constraints(solution.spline_fits))
+    draft.warn(constraint_warnings(solution.spline_fits))
     if settings.calibrated:
         draft.lines.append(_RECENTRED)
     draft.lines.append(_likelihood_sentence(problem.options.smooth, settings.calibrated))

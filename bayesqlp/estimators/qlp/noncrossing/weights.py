@@ -97,7 +97,7 @@ def add_response_weights(
     )
 
 
-def rejected_constraints(fits: Sequence[SplineFit]) -> Iterator[str]:
+def constraint_warnings(fits: Sequence[SplineFit]) -> Iterator[str]:
     remedy = "; region='data' restricts them less" if fits[0].region == "simplex" else ""
     for fit in fits:
         rejected = constraints_rejected(fit).sum()
