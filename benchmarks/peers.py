@@ -28,7 +28,7 @@ from bayesqlp.estimators.qlp.posteriors import response_posteriors
 from bayesqlp.estimators.qlp.regression import Regression, minimiser, minimisers, roughness_terms
 from bayesqlp.estimators.qlp.selection import PENALTIES
 from bayesqlp.estimators.qlp.solve import solve
-from bayesqlp.solvers.simplex import check_loss
+from bayesqlp.solvers.basics import check_loss
 
 DATA = bq.datasets.load("us_gar_quarterly", end="2015Q4")
 TAUS = [0.1, 0.25, 0.5, 0.75, 0.9]

@@ -12,7 +12,7 @@ from bayesqlp.bayes.coordinates import Coordinates
 from bayesqlp.bayes.kernel import Target, aligned_zeros, run_chain, stretches
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.bayes.sparse import block_diagonal, by_column
-from bayesqlp.solvers.simplex import dense
+from bayesqlp.solvers.basics import dense
 
 _SIMD_WIDTH = 32  # rows are padded to whole registers; zeros add nothing to the loss
 

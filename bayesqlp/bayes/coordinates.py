@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from bayesqlp._types import Array
 from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.bayes.paths import whitening_paths
-from bayesqlp.solvers.simplex import whitener
+from bayesqlp.solvers.basics import whitener
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from bayesqlp._types import Array
 from bayesqlp.bayes.adaptation import Schedule
 from bayesqlp.bayes.moments_kernel import Target, run_chain
-from bayesqlp.solvers.simplex import dense
+from bayesqlp.solvers.basics import dense
 
 # The criterion is bounded, and in many dimensions its plateau would outweigh its peak under a wider prior.
 PRIOR_STANDARD_ERRORS = 3.0

@@ -20,8 +20,8 @@ from bayesqlp._types import Array
 from bayesqlp.bayes.monotone_approximation import Approximation, barrier_approximation
 from bayesqlp.bayes.monotone_kernel import Loss, Prior, Target, run_chain
 from bayesqlp.bayes.monotone_moves import Moves, path_moves, single_outcome_moves
+from bayesqlp.solvers.basics import dense
 from bayesqlp.solvers.monotone import Composite
-from bayesqlp.solvers.simplex import dense
 
 _SLOPE_POINTS = 16  # dispersed points over which the loss's slope is averaged
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesqlp._types import Array
-from bayesqlp.solvers.simplex import dense
+from bayesqlp.solvers.basics import dense
 
 
 def by_column(matrix: Array | sparse.sparray) -> tuple[Array, Array, Array]:

@@ -16,7 +16,7 @@ from bayesqlp.bayes.check_loss import LinearPrior, Smoothing
 from bayesqlp.bayes.paths import whitening_paths
 from bayesqlp.bayes.sparse import by_column
 from bayesqlp.bayes.tabulated_kernel import Target, run_chain
-from bayesqlp.solvers.simplex import dense
+from bayesqlp.solvers.basics import dense
 
 _BODY = (0.2, 0.8)  # two quantiles
 _BODY_WIDTH = 1.683  # their distance in a standard normal

@@ -15,7 +15,7 @@ from bayesqlp.results.base import Result
 from bayesqlp.results.captions import Captions
 from bayesqlp.results.frames import Axes, landmarks, tidy
 from bayesqlp.results.stored import Stored
-from bayesqlp.solvers.simplex import check_loss
+from bayesqlp.solvers.basics import check_loss
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

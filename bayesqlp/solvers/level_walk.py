@@ -9,7 +9,8 @@ import numpy as np
 
 from bayesqlp._jit import kernel
 from bayesqlp._types import Array
-from bayesqlp.solvers.simplex import dense, jittered
+from bayesqlp.solvers.basics import dense
+from bayesqlp.solvers.simplex import jittered
 
 # A line's side of the one that is the quantile.
 _BELOW = -1.0

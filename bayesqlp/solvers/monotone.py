@@ -13,10 +13,10 @@ from typing import Protocol
 import numpy as np
 
 from bayesqlp._types import Array
+from bayesqlp.solvers.basics import check_loss
 from bayesqlp.solvers.costs import Asymmetric, Cost, NonPositive, Norms
 from bayesqlp.solvers.interior import Solver, banded_solver, interior_point
 from bayesqlp.solvers.roughness import Roughness
-from bayesqlp.solvers.simplex import check_loss
 
 _ZERO = 1e-6  # in standardised units; the solver leaves a closed group some orders of magnitude below
 

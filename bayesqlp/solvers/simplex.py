@@ -25,16 +25,11 @@ Loops stand where slices would do, because Numba compiles an assignment of one a
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from bayesqlp._jit import kernel, vector_kernel
+from bayesqlp._jit import kernel
 from bayesqlp._types import Array
-from bayesqlp.errors import SolverError
-
-# What a kernel returns in place of raising.
-SOLVED = 0
-SINGULAR = 1
-STALLED = 2
+from bayesqlp.solvers.basics import add_scaled, dense, dot, whitener
+from bayesqlp.solvers.status import SINGULAR, SOLVED, STALLED, raise_unless_solved
 
 PINNED = -1  # in a basis, a place that no row has taken yet
 _NONE = -1  # the index of what a search did not find
@@ -49,37 +44,6 @@ _SEED = np.uint64(88172645463325252)
 _MULTIPLIER = np.uint64(6364136223846793005)
 _INCREMENT = np.uint64(1442695040888963407)
 _SPARE_BITS = np.uint64(64 - 53)  # of its state, beyond the precision of a float
-
-
-def check_loss(residuals: Array, tau: float | Array) -> Array:
-    """The check function rho, elementwise."""
-    return residuals * (tau - (residuals < 0))
-
-
-def raise_unless_solved(status: int) -> None:
-    if status == SINGULAR:
-        raise SolverError("The regressors are collinear on the rows in use, so the coefficients are not identified.")
-    if status != SOLVED:
-        raise SolverError("The quantile regression did not reach a certified minimum; check for extreme values.")
-
-
-def dense(array: ArrayLike) -> Array:
-    """The one array type that the kernels are compiled for."""
-    return np.require(array, np.float64, ["C", "W"])
-
-
-def whitener(x: Array) -> Array:
-    """The upper triangular ``T`` that makes the columns of ``x @ T`` orthogonal with unit mean square.
-
-    Being triangular, it residualises the last column on the others, whose coefficient it therefore only rescales.
-    """
-    n, p = x.shape
-    root = np.linalg.qr(x, mode="r") / np.sqrt(n)
-    diagonal = np.diag(root)
-    column_sizes = np.linalg.norm(root, axis=0)
-    if n < p or np.any(np.abs(diagonal) <= 1e-11 * column_sizes):
-        raise_unless_solved(SINGULAR)
-    return np.triu(np.linalg.inv(root * np.sign(diagonal)[:, None]))
 
 
 def quantile_regressions(
@@ -468,20 +432,3 @@ def _exchange(xt: Array, basis: Array, edges: Array, edge: int, row: int) -> Non
                 factor += edges[j, k] * xt[k, row]
             for k in range(p):
                 edges[j, k] -= factor * edges[edge, k]
-
-
-# Vector operations
-
-
-@vector_kernel
-def dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return total
-
-
-@vector_kernel
-def add_scaled(target: Array, factor: float, source: Array) -> None:
-    for i in range(target.size):
-        target[i] += factor * source[i]

@@ -13,19 +13,10 @@ import numpy as np
 
 from bayesqlp._jit import kernel
 from bayesqlp._types import Array
+from bayesqlp.solvers.basics import dense, dot, whitener
 from bayesqlp.solvers.roughness import Roughness
-from bayesqlp.solvers.simplex import (
-    PINNED,
-    SINGULAR,
-    SOLVED,
-    STALLED,
-    dense,
-    dot,
-    fill_row_costs,
-    minimise,
-    raise_unless_solved,
-    whitener,
-)
+from bayesqlp.solvers.simplex import PINNED, fill_row_costs, minimise
+from bayesqlp.solvers.status import SINGULAR, SOLVED, STALLED, raise_unless_solved
 
 _CAPACITY = 512  # tangents per horizon; a grid of 16 penalties needs a few dozen
 _DOUBLINGS = 64  # of the search for a point on either side of a horizon's minimum

@@ -13,19 +13,10 @@ import numpy as np
 
 from bayesqlp._jit import kernel
 from bayesqlp._types import Array
+from bayesqlp.solvers.basics import add_scaled, dense, dot, whitener
 from bayesqlp.solvers.roughness import Roughness
-from bayesqlp.solvers.simplex import (
-    PINNED,
-    SOLVED,
-    STALLED,
-    add_scaled,
-    dense,
-    dot,
-    fill_row_costs,
-    minimise,
-    raise_unless_solved,
-    whitener,
-)
+from bayesqlp.solvers.simplex import PINNED, fill_row_costs, minimise
+from bayesqlp.solvers.status import SOLVED, STALLED, raise_unless_solved
 
 _MOST_ROUNDS = 500  # for one penalty, which needs a few dozen
 _PLANE_COST = 2.0  # of a height below a plane. Any cost above that of the height itself, one, enforces the plane

@@ -10,8 +10,8 @@ from bayesqlp.bayes.check_loss import CheckLossPosterior, LinearPrior, Smoothing
 from bayesqlp.bayes.priors import family_of, location_scale
 from bayesqlp.data.projection import NaturalMap, Projection
 from bayesqlp.inference.density import powell_weights
+from bayesqlp.solvers.basics import check_loss, whitener
 from bayesqlp.solvers.roughness import Roughness
-from bayesqlp.solvers.simplex import check_loss, whitener
 
 PRIOR_WIDTH = 10.0  # of the default priors, in standard deviations of the outcome
 DEFAULT_PRIORS = "wide, normal and scaled to the data"

@@ -13,7 +13,7 @@ from bayesqlp.errors import DataError
 from bayesqlp.estimators.common.criterion_table import CriterionTable, default_points, smoothed
 from bayesqlp.estimators.gqlp.cell import Cell, Criterion, HorizonData, estimate_cell
 from bayesqlp.estimators.gqlp.problem import GQLPProblem
-from bayesqlp.solvers.simplex import whitener
+from bayesqlp.solvers.basics import whitener
 
 _POINTS = 301  # without smoothing, the grid serves only the posterior and costs next to nothing
 _WIDTH = 25.0  # the criterion at which the grid may end: five standard errors

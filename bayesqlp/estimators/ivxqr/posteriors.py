@@ -9,7 +9,7 @@ from bayesqlp.estimators.common.laplace import PRIOR_WIDTH
 from bayesqlp.estimators.ivxqr.regression import Regressions, residual_density, with_constant
 from bayesqlp.inference.density import powell_weights
 from bayesqlp.inference.longrun import symmetric_root
-from bayesqlp.solvers.simplex import check_loss, whitener
+from bayesqlp.solvers.basics import check_loss, whitener
 
 
 def moment_posterior(regressions: Regressions) -> MomentPosterior:

@@ -18,7 +18,7 @@ from bayesqlp.estimators.qlp.regression import minimiser
 from bayesqlp.estimators.qlp.selection import Fold, training_folds
 from bayesqlp.estimators.qlp.solve import QLPSolution
 from bayesqlp.results.frames import Axes, tidy
-from bayesqlp.solvers.simplex import check_loss
+from bayesqlp.solvers.basics import check_loss
 
 _CHAINS = 2
 _BLIND = 1e12  # times sigma, which makes the likelihood too wide to matter

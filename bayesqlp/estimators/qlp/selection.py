@@ -15,7 +15,7 @@ from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.regression import PenaltyForm, Regression, minimisers, roughness_terms
 from bayesqlp.inference.bootstrap import ABSENT
 from bayesqlp.inference.criteria import blocked_folds, first_minimum, parameter_price
-from bayesqlp.solvers.simplex import check_loss
+from bayesqlp.solvers.basics import check_loss
 
 PENALTIES = tuple(2.0**power for power in range(-5, 11))
 

@@ -1,0 +1,46 @@
+"""What all solvers are built from: the check loss, whitened regressors, and the kernels' arrays."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesqlp._jit import vector_kernel
+from bayesqlp._types import Array
+from bayesqlp.solvers.status import SINGULAR, raise_unless_solved
+
+
+def check_loss(residuals: Array, tau: float | Array) -> Array:
+    """The check function rho, elementwise."""
+    return residuals * (tau - (residuals < 0))
+
+
+def dense(array: ArrayLike) -> Array:
+    """The one array type that the kernels are compiled for."""
+    return np.require(array, np.float64, ["C", "W"])
+
+
+def whitener(x: Array) -> Array:
+    """The upper triangular ``T`` that makes the columns of ``x @ T`` orthogonal with unit mean square.
+
+    Being triangular, it residualises the last column on the others, whose coefficient it therefore only rescales.
+    """
+    n, p = x.shape
+    root = np.linalg.qr(x, mode="r") / np.sqrt(n)
+    diagonal = np.diag(root)
+    column_sizes = np.linalg.norm(root, axis=0)
+    if n < p or np.any(np.abs(diagonal) <= 1e-11 * column_sizes):
+        raise_unless_solved(SINGULAR)
+    return np.triu(np.linalg.inv(root * np.sign(diagonal)[:, None]))
+
+
+@vector_kernel
+def dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
+
+
+@vector_kernel
+def add_scaled(target: Array, factor: float, source: Array) -> None:
+    for i in range(target.size):
+        target[i] += factor * source[i]
