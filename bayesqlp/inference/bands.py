@@ -95,3 +95,18 @@ class Uncertainty:
     def part(self, index: int) -> "Uncertainty":
         """The distribution of one entry along the first axis."""
         return Uncertainty(self.center[index], self.spread[:, index], self.normal)
+
+    def parts(self, indices: list[int]) -> "Uncertainty":
+        """The distribution of several entries along the first axis."""
+        return Uncertainty(self.center[indices], self.spread[:, indices], self.normal)
+
+
+def correlated_pair(center: Array, deviation: Array, correlation: Array) -> Uncertainty:
+    """Two normal arrays, stacked in ``center`` and ``deviation``, with this ``correlation`` entry by entry.
+
+    It says nothing of how different entries move together.
+    """
+    first, second = deviation
+    shared = [first, second * correlation]
+    second_alone = [np.zeros_like(first), second * np.sqrt(np.maximum(1 - correlation**2, 0.0))]
+    return Uncertainty(center, np.array([shared, second_alone]), normal=True)
