@@ -82,9 +82,20 @@ def requested_bootstrap(
 
 
 @dataclass(frozen=True)
+class Resampling:
+    """What is bootstrapped."""
+
+    statistic: Callable[[Array], Array]  # of weights on the rows
+    rows: int
+    influence: Array  # (time, ...), which sets the block length
+    name: str
+
+
+@dataclass(frozen=True)
 class Replicates:
     draws: Array  # (replication, ...)
     block_length: int
+    joint_draws: Array  # the same shape, under weights that all statistics share
 
 
 def _batch(bootstrap: Bootstrap, statistic: Callable[[Array], Array], n: int, length: int, numbers: range) -> Array:
@@ -94,15 +105,32 @@ def _batch(bootstrap: Bootstrap, statistic: Callable[[Array], Array], n: int, le
     return np.array([statistic(draw_weights(rng, n, length)) for rng in streams])
 
 
-def replicate(
-    bootstrap: Bootstrap, statistic: Callable[[Array], Array], n: int, influence: Array, name: str
-) -> Replicates:
-    """``statistic(weights)`` for weights on ``n`` rows; ``influence`` (time, ...) sets the block length."""
+def _block_length_for(bootstrap: Bootstrap, resampling: Resampling) -> int:
+    influence = resampling.influence
     length = bootstrap.length or block_length(influence.reshape(len(influence), -1))
-    if length > n // 2:
-        raise DataError(f"block_length is {length}, but {n} rows allow at most {n // 2}.")
-    _options.within_memory("These replications", 400 * bootstrap.replications * influence[0].size)
+    if length > resampling.rows // 2:
+        raise DataError(f"block_length is {length}, but {resampling.rows} rows allow at most {resampling.rows // 2}.")
+    return length
+
+
+def _draws(bootstrap: Bootstrap, resampling: Resampling, length: int) -> Array:
+    _options.within_memory("These replications", 400 * bootstrap.replications * resampling.influence[0].size)
     numbers = range(bootstrap.replications)
-    tasks = [(bootstrap, statistic, n, length, numbers[first : first + _BATCH]) for first in numbers[::_BATCH]]
-    batches = run_tasks(_batch, tasks, bootstrap.workers, f"Bootstrapping {name}")
-    return Replicates(np.concatenate(batches), length)
+    batches = [numbers[first : first + _BATCH] for first in numbers[::_BATCH]]
+    tasks = [(bootstrap, resampling.statistic, resampling.rows, length, batch) for batch in batches]
+    return np.concatenate(run_tasks(_batch, tasks, bootstrap.workers, f"Bootstrapping {resampling.name}"))
+
+
+def replicate(bootstrap: Bootstrap, resamplings: Sequence[Resampling]) -> list[Replicates]:
+    """Of several statistics of the same rows, each with its own block length.
+
+    Only equal lengths give equal weights, so a statistic with shorter blocks is drawn again with the longest.
+    """
+    lengths = [_block_length_for(bootstrap, resampling) for resampling in resamplings]
+    longest = max(lengths)
+    replicates = []
+    for resampling, length in zip(resamplings, lengths, strict=True):
+        draws = _draws(bootstrap, resampling, length)
+        joint_draws = draws if length == longest else _draws(bootstrap, resampling, longest)
+        replicates.append(Replicates(draws, length, joint_draws))
+    return replicates

@@ -26,6 +26,17 @@ def score_covariance(x: Array, taus: Array, basis: Array) -> Array:
     return np.kron(x.T @ x, _bridge_covariance(taus, basis))
 
 
+def _spline_signs(residuals: Array, taus: Array, basis: Array) -> Array:
+    """(row, spline): psi (row, tau), summed over tau against each spline."""
+    return (taus - (residuals < 0)) @ basis
+
+
+def row_scores(x: Array, residuals: Array, taus: Array, basis: Array) -> Array:
+    """(row, parameter): each row's score for the weights of every regressor's splines."""
+    signs = _spline_signs(residuals, taus, basis)
+    return (x[:, :, None] * signs[:, None, :]).reshape(len(x), -1)
+
+
 def robust_score_covariance(x: Array, residuals: Array, taus: Array, basis: Array, times: Array, horizon: int) -> Array:
     """Newey and West's V, which allows for volatility clustering and for outcomes that overlap by ``horizon``.
 
@@ -34,10 +45,9 @@ def robust_score_covariance(x: Array, residuals: Array, taus: Array, basis: Arra
     """
     n = len(x)
     parameters = x.shape[1] * basis.shape[1]
-    psi = taus - (residuals < 0)  # (row, tau)
     rows = spread_over_time(x, times - times[0])  # (period, regressor)
-    signs = spread_over_time(psi @ basis, times - times[0])  # (period, spline)
-    scores = (rows[:, :, None] * signs[:, None, :]).reshape(len(rows), parameters)
+    signs = spread_over_time(_spline_signs(residuals, taus, basis), times - times[0])  # (period, spline)
+    scores = spread_over_time(row_scores(x, residuals, taus, basis), times - times[0])
 
     lags = max(horizon, int(n ** (1 / 3) / 2))
     newey_west_root = bartlett_root(scores, lags)

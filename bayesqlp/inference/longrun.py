@@ -50,10 +50,15 @@ def factored_long_run(rows: Array, signs: Array, bandwidth: int) -> Array:
     return rows.T @ ndimage.convolve1d(rows, two_sided, axis=0, mode="constant")
 
 
-def with_deviations(root: Array, deviations: Array) -> Array:
+def rescaled(root: Array, deviations: Array | float) -> Array:
     """The root (component, ...) of a covariance with the correlations of ``root`` and these standard deviations."""
     sizes = np.sqrt(_variances(root))
-    scaled = root * np.divide(deviations, sizes, out=np.zeros_like(sizes), where=sizes > 0)
+    return root * np.divide(deviations, sizes, out=np.zeros_like(sizes), where=sizes > 0)
+
+
+def with_deviations(root: Array, deviations: Array) -> Array:
+    """The `rescaled` root, made compact if it has many components."""
+    scaled = rescaled(root, deviations)
     entries = scaled[0].size
     return scaled if len(scaled) <= 2 * entries else compact_root(scaled)
 

@@ -1,6 +1,6 @@
 """Putting together a result with responses, from an estimator's standardised numbers."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -33,15 +33,37 @@ class Bands:
     name: str  # for legends
     method: str  # for the summary
     options: Mapping[str, Json]  # those of fit()
+    # How the responses move together. A ratio needs one of these three.
+    joint: bool = False  # whether a component of the spreads is the same for all responses
+    joint_draws: Sequence[Array] | None = None  # further bootstrap draws, of which that is true
+    correlations: Array | None = None  # (response, response, tau, horizon from 0), if normal
 
 
-def normal_bands(roots: Sequence[Array], method: str, name: str = "closed form", **options: Json) -> Bands:
-    return Bands(roots, True, name, method, {"bands": "closed_form", **options})
+def normal_bands(
+    roots: Sequence[Array],
+    method: str,
+    name: str = "closed form",
+    *,
+    joint: bool = False,
+    correlations: Array | None = None,
+    **options: Json,
+) -> Bands:
+    return Bands(roots, True, name, method, {"bands": "closed_form", **options}, joint=joint, correlations=correlations)
 
 
-def bootstrap_bands(draws: Sequence[Array], bootstrap: Bootstrap, replicates: Sequence[Replicates]) -> Bands:
-    method = bootstrap.sentence([each.block_length for each in replicates])
-    return Bands(draws, False, bootstrap.name, method, bootstrap.recorded())
+def bootstrap_bands(bootstrap: Bootstrap, replicates: Sequence[Replicates], paths: Callable[[Array], Array]) -> Bands:
+    """``paths`` reads the response from the draws of a statistic."""
+    lengths = [each.block_length for each in replicates]
+    joint = len(set(lengths)) == 1
+    return Bands(
+        spreads=[paths(each.draws) for each in replicates],
+        normal=False,
+        name=bootstrap.name,
+        method=bootstrap.sentence(lengths),
+        options=bootstrap.recorded(),
+        joint=joint,
+        joint_draws=None if joint else [paths(each.joint_draws) for each in replicates],
+    )
 
 
 def padded_roots(roots: Sequence[Array]) -> list[Array]:
@@ -125,7 +147,17 @@ class Draft:
             )
         else:
             self.arrays["bootstrap"] = ("component", *RESPONSE_DIMS), self.units.responses(bands.spreads)
+        if len(paths) > 1:
+            self._add_dependence(bands)
         return self._stored(self.units.responses(paths), bands.name, bands.options, {})
+
+    def _add_dependence(self, bands: Bands) -> None:
+        if bands.joint:
+            self.arrays["joint"] = 1
+        if bands.joint_draws is not None:
+            self.arrays["joint_bootstrap"] = ("component", *RESPONSE_DIMS), self.units.responses(bands.joint_draws)
+        if bands.correlations is not None:
+            self.arrays["response_correlation"] = ("other_response", *RESPONSE_DIMS), bands.correlations
 
     def posterior(
         self,

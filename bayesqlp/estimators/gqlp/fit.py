@@ -9,6 +9,7 @@ import numpy as np
 from bayesqlp._parallel import generator
 from bayesqlp._types import Array
 from bayesqlp.estimators.common.criterion_table import best_paths
+from bayesqlp.estimators.common.dependence import response_correlations
 from bayesqlp.estimators.common.draft import Bands, bootstrap_bands, normal_bands
 from bayesqlp.estimators.common.smooth import undersmoothing
 from bayesqlp.estimators.gqlp.cell import Criterion
@@ -23,7 +24,7 @@ from bayesqlp.estimators.gqlp.draft import start_draft
 from bayesqlp.estimators.gqlp.problem import GQLPProblem
 from bayesqlp.estimators.gqlp.results import GQLPEstimate
 from bayesqlp.estimators.gqlp.solve import GQLPSolution, ResponseCells, moments_on_grid
-from bayesqlp.inference.bootstrap import Bootstrap, replicate
+from bayesqlp.inference.bootstrap import Bootstrap, Resampling, replicate
 from bayesqlp.inference.longrun import with_deviations
 from bayesqlp.results.frames import places
 
@@ -79,15 +80,13 @@ def _replicate(response: ResponseCells, linear: bool, undersmooth: float, weight
 def _bootstrapped(problem: GQLPProblem, solution: GQLPSolution, bootstrap: Bootstrap) -> tuple[Bands, list[Array]]:
     """The bands, and each response's draws of all coefficients."""
     linear = problem.options.probability_model == "linear"
-    replicates = []
+    resamplings = []
     for response in solution:
         projection = response.projection
         statistic = partial(_replicate, response, linear, undersmoothing(problem.options.smooth))
-        replicates.append(
-            replicate(bootstrap, statistic, len(projection.x), slope_influence(response), projection.response)
-        )
-    draws = [each.draws for each in replicates]
-    return bootstrap_bands([own[..., -1] for own in draws], bootstrap, replicates), draws
+        resamplings.append(Resampling(statistic, len(projection.x), slope_influence(response), projection.response))
+    replicates = replicate(bootstrap, resamplings)
+    return bootstrap_bands(bootstrap, replicates, lambda draws: draws[..., -1]), [each.draws for each in replicates]
 
 
 def _closed_form(solution: GQLPSolution, centers: Sequence[Array]) -> tuple[Bands, list[Array]]:
@@ -101,7 +100,10 @@ def _closed_form(solution: GQLPSolution, centers: Sequence[Array]) -> tuple[Band
         noise = rng.standard_normal((_NORMAL_DRAWS, *deviations.shape))
         standard = (noise - noise.mean(axis=0)) / noise.std(axis=0, ddof=1)
         draws.append(completed_draws(response, center[..., -1] + deviations * standard, rng))
-    return normal_bands(roots, "closed form, a GMM sandwich with Powell's density and Newey-West moments"), draws
+    projections = [response.projection for response in solution]
+    correlations = response_correlations(projections, [slope_influence(response) for response in solution])
+    method = "closed form, a GMM sandwich with Powell's density and Newey-West moments"
+    return normal_bands(roots, method, correlations=correlations), draws
 
 
 def fit(problem: GQLPProblem, solution: GQLPSolution, bootstrap: Bootstrap | None) -> GQLPEstimate:

@@ -10,6 +10,7 @@ from bayesqlp import _options
 from bayesqlp._types import Array
 from bayesqlp.data.design import Combination
 from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.common.dependence import response_correlations
 from bayesqlp.estimators.common.draft import Bands, bootstrap_bands, normal_bands
 from bayesqlp.estimators.common.smooth import undersmoothing
 from bayesqlp.estimators.qlp.draft import start_draft
@@ -18,7 +19,7 @@ from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.regression import Regression, minimiser
 from bayesqlp.estimators.qlp.results import QLPEstimate
 from bayesqlp.estimators.qlp.solve import QLPSolution
-from bayesqlp.inference.bootstrap import Bootstrap, Replicates, replicate
+from bayesqlp.inference.bootstrap import Bootstrap, Replicates, Resampling, replicate
 from bayesqlp.inference.longrun import bartlett_root, long_run_variance, with_deviations
 from bayesqlp.inference.sandwich import powell_rows, scores
 from bayesqlp.results.states import joined_states
@@ -83,7 +84,7 @@ def _sandwich(regression: Regression, coefficients: Array, to_natural: Array, op
 class _ResponseFit:
     center: Array  # (tau, horizon, regressor): the undersmoothed fit, which the bands surround
     sandwich: _Sandwich
-    replicates: Replicates | None
+    resampling: Resampling
 
 
 def _fit_response(problem: QLPProblem, solution: QLPSolution, response: int, options: BandOptions) -> _ResponseFit:
@@ -92,15 +93,11 @@ def _fit_response(problem: QLPProblem, solution: QLPSolution, response: int, opt
     center = solution.coefficients[response] if lighter.penalty == regression.penalty else minimiser(lighter)
     to_natural = np.array([combination.to_natural(response) for combination in solution.design.combinations])
     sandwich = _sandwich(lighter, center, to_natural, options)
-    if options.bootstrap is None:
-        return _ResponseFit(center, sandwich, None)
     projection = regression.projection
     states = projection.shock_columns  # their combinations come before their difference
     influence = sandwich.influence[:states].sum(axis=0)
-    replicates = replicate(
-        options.bootstrap, partial(minimiser, lighter), len(projection.x), influence, projection.response
-    )
-    return _ResponseFit(center, sandwich, replicates)
+    resampling = Resampling(partial(minimiser, lighter), len(projection.x), influence, projection.response)
+    return _ResponseFit(center, sandwich, resampling)
 
 
 def _closed_form(
@@ -118,28 +115,34 @@ def _closed_form(
     if options.covariance == "hac":
         assumed = f"Newey-West scores with bandwidth {'h' if options.bandwidth is None else options.bandwidth}"
     method = f"closed form, from Powell's density and {assumed}; too narrow in the lower tail of short samples"
-    return normal_bands(roots, method, covariance=options.covariance, bandwidth=options.bandwidth), errors
+    influences = [fit.sandwich.influence[number] for fit in fits]
+    bandwidth = 0 if options.covariance == "iid" else options.bandwidth
+    correlations = response_correlations(combination.projections, influences, bandwidth)
+    bands = normal_bands(
+        roots, method, correlations=correlations, covariance=options.covariance, bandwidth=options.bandwidth
+    )
+    return bands, errors
 
 
 def _bootstrapped(
-    fits: Sequence[_ResponseFit], combination: Combination, bootstrap: Bootstrap
+    replicates: Sequence[Replicates], combination: Combination, bootstrap: Bootstrap
 ) -> tuple[Bands, list[Array]]:
     """The bands of a combination, and its coefficients' standard errors."""
-    replicates = [fit.replicates for fit in fits if fit.replicates is not None]
-    paths = [each.draws @ combination.matrix[-1] for each in replicates]
+    bands = bootstrap_bands(bootstrap, replicates, lambda draws: draws @ combination.matrix[-1])
     natural = [each.draws @ combination.to_natural(response).T for response, each in enumerate(replicates)]
-    return bootstrap_bands(paths, bootstrap, replicates), [draws.std(axis=0, ddof=1) for draws in natural]
+    return bands, [draws.std(axis=0, ddof=1) for draws in natural]
 
 
 def _estimates(problem: QLPProblem, solution: QLPSolution, options: BandOptions) -> dict[str, Stored]:
     """One for each combination."""
     fits = [_fit_response(problem, solution, response, options) for response in range(len(solution.regressions))]
+    replicates = [] if options.bootstrap is None else replicate(options.bootstrap, [fit.resampling for fit in fits])
     estimates = {}
     for number, combination in enumerate(solution.design.combinations):
         if options.bootstrap is None:
             bands, errors = _closed_form(fits, number, combination, options)
         else:
-            bands, errors = _bootstrapped(fits, combination, options.bootstrap)
+            bands, errors = _bootstrapped(replicates, combination, options.bootstrap)
         coefficients = [combination.coefficients(fitted) for fitted in solution.coefficients]
         centers = [combination.coefficients(fit.center) for fit in fits]
         draft = start_draft(problem, solution, combination)

@@ -9,6 +9,7 @@ from scipy.special import chdtri
 
 from bayesqlp._types import Array
 from bayesqlp.estimators.common.criterion_table import CriterionTable, best_paths, best_positions, refined_paths
+from bayesqlp.estimators.common.dependence import response_correlations
 from bayesqlp.estimators.common.draft import Bands, bootstrap_bands, normal_bands
 from bayesqlp.estimators.common.smooth import undersmoothing
 from bayesqlp.estimators.qlpi.draft import start_draft
@@ -17,7 +18,7 @@ from bayesqlp.estimators.qlpi.normal import NormalApproximation, approximate
 from bayesqlp.estimators.qlpi.problem import QLPIProblem
 from bayesqlp.estimators.qlpi.results import QLPIEstimate
 from bayesqlp.estimators.qlpi.solve import QLPISolution, WaldTable
-from bayesqlp.inference.bootstrap import Bootstrap, replicate
+from bayesqlp.inference.bootstrap import Bootstrap, Resampling, replicate
 from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.results.frames import places
 
@@ -53,25 +54,28 @@ def _replicate(wald_table: WaldTable, undersmooth: float, weights: Array) -> Arr
 def _bootstrapped(
     solution: QLPISolution, normals: Sequence[NormalApproximation], bootstrap: Bootstrap, undersmooth: float
 ) -> Bands:
-    replicates = []
+    resamplings = []
     for wald_table, normal in zip(solution, normals, strict=True):
         projection = wald_table.table.projection
         statistic = partial(_replicate, wald_table, undersmooth)
-        replicates.append(replicate(bootstrap, statistic, len(projection.x), normal.influence, projection.response))
-    return bootstrap_bands([each.draws for each in replicates], bootstrap, replicates)
+        resamplings.append(Resampling(statistic, len(projection.x), normal.influence, projection.response))
+    return bootstrap_bands(bootstrap, replicate(bootstrap, resamplings), lambda draws: draws)
 
 
 def _inverted(solution: QLPISolution, normals: Sequence[NormalApproximation], smoothed: bool) -> Bands:
-    """The result inverts the test for its bands; the normal roots serve its contrasts, peaks and tests."""
+    """The result inverts the test for its bands; the normal roots serve its contrasts, ratios, peaks and tests."""
     roots = []
     for wald_table, normal in zip(solution, normals, strict=True):
         deviations = normal.errors[..., -1] / wald_table.table.projection.unit
         roots.append(symmetric_root(normal.correlation).reshape(-1, *deviations.shape) * deviations)
+    projections = [wald_table.table.projection for wald_table in solution]
+    influences = [each.on_calendar(normal.influence) for each, normal in zip(projections, normals, strict=True)]
+    correlations = response_correlations(projections, influences)
     if smoothed:
         method = "Definition 6, which is too narrow in simulations; publish the credible bands or confidence_set()"
-        return normal_bands(roots, method, "smoothed test inversion")
+        return normal_bands(roots, method, "smoothed test inversion", correlations=correlations)
     method = "the range of responses that the Wald test accepts, valid with weak instruments"
-    return normal_bands(roots, method, "test inversion")
+    return normal_bands(roots, method, "test inversion", correlations=correlations)
 
 
 def fit(problem: QLPIProblem, solution: QLPISolution, bootstrap: Bootstrap | None) -> QLPIEstimate:

@@ -25,4 +25,5 @@ def fit(problem: SVARProblem, solution: SVARSolution) -> QuantileSVAREstimate:
     proposition = 1 if problem.options.density is None else 2
     method = f"closed form, Proposition {proposition}, with the mean SVAR's error by the delta method"
     reported = problem.options.kind
-    return QuantileSVAREstimate(*draft.estimate(paths[reported], normal_bands(roots[reported], method)))
+    bands = normal_bands(roots[reported], method, joint=True)  # one root of all parameters moves every response
+    return QuantileSVAREstimate(*draft.estimate(paths[reported], bands))

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.data.design import Combination
+from bayesqlp.estimators.common.dependence import response_correlations
 from bayesqlp.estimators.common.draft import normal_bands, padded_roots
 from bayesqlp.estimators.common.smooth import undersmoothing
 from bayesqlp.estimators.common.spline_fit import natural_weights
@@ -17,6 +18,7 @@ from bayesqlp.estimators.qlp.noncrossing.weights import (
     best_weights,
     constraint_warnings,
     joint_covariance,
+    response_influence,
     standard_errors,
 )
 from bayesqlp.estimators.qlp.problem import QLPProblem
@@ -53,7 +55,9 @@ def _combination_estimate(
     draft.arrays["weights"] = KEPT_WEIGHTS, np.array([natural])
     draft.warn(constraint_warnings(fits))
 
-    bands = normal_bands([basis @ root.swapaxes(1, 2) for root in roots], _METHOD)
+    influences = [response_influence(fit, combination, basis) for fit in fits]
+    correlations = response_correlations(combination.projections, influences)
+    bands = normal_bands([basis @ root.swapaxes(1, 2) for root in roots], _METHOD, correlations=correlations)
     return draft.estimate([each[..., -1] for each in coefficients], bands, [each[..., -1] for each in band_centers])
 
 

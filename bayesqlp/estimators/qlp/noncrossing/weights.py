@@ -11,6 +11,7 @@ from bayesqlp.estimators.common.draft import Draft
 from bayesqlp.estimators.common.spline_fit import SplineFit, constraints_rejected, own_covariances
 from bayesqlp.estimators.common.units import ResponseUnits
 from bayesqlp.estimators.qlp.regression import Regression, band_roughness_terms, roughness_terms
+from bayesqlp.inference.composite import row_scores
 from bayesqlp.solvers.monotone import monotone_fit
 from bayesqlp.solvers.roughness import Roughness
 
@@ -57,6 +58,17 @@ def joint_covariance(fit: SplineFit, combinations: Array) -> Array:
         roots.append(np.linalg.solve(to_orthonormal_shapes, (vectors * np.sqrt(values)) @ vectors.T))
     root = linalg.block_diag(*roots)
     return root @ np.kron(_correlations_over_horizons(fit), np.eye(len(of_weights))) @ root.T
+
+
+def response_influence(fit: SplineFit, combination: Combination, basis: Array) -> Array:
+    """(time, tau, horizon), on the unconstrained response, for the splines' values ``basis`` (tau, spline)."""
+    loss = fit.loss
+    of_weights = np.kron(combination.matrix[-1], basis)  # (tau, weight)
+    by_horizon = []
+    for used, residuals, hessian in zip(loss.used, fit.residuals, fit.hessians, strict=True):
+        scores = row_scores(loss.x[used], residuals, loss.taus, loss.basis)
+        by_horizon.append(fit.projection.on_calendar(scores @ np.linalg.solve(hessian, of_weights.T), used))
+    return np.stack(by_horizon, axis=-1)
 
 
 def standard_errors(fit: SplineFit, to_natural: Array, basis: Array) -> Array:
