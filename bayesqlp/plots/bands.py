@@ -16,7 +16,8 @@ def draw_band(axis: Axes, x: pd.Series, rows: pd.DataFrame, index: int, line: st
     """
     pen = style.pen(index)
     positions = np.asarray(x)
-    marker = "o" if len(positions) < 8 else ""
+    has_gaps = rows["estimate"].isna().any()  # a point between two gaps has no line
+    marker = "o" if len(positions) < 8 or has_gaps else ""
     axis.plot(positions, rows["estimate"], linewidth=1.7, marker=marker, markersize=3.5, label=line, **pen)
     if "lower" not in rows:
         return
@@ -50,8 +51,11 @@ def _draw_unbounded(
     axis: Axes, x: Array, estimate: pd.Series, bounds: Array, pen: style.Pen, label: str, *, filled: bool
 ) -> None:
     """Draw infinite bounds far away, and let only the finite values set the view."""
-    finite = np.append(bounds[np.isfinite(bounds)], estimate)
-    axis.update_datalim([(x[0], finite.min()), (x[0], finite.max())])
+    values = np.append(bounds, estimate)
+    finite = values[np.isfinite(values)]
+    if not finite.size:  # nothing sets the view, so it surrounds zero
+        finite = np.array([-1.0, 1.0])
+    axis.update_datalim([(x[0], finite.min()), (x[-1], finite.max())])
     finite_limits = axis.dataLim.frozen()
     far_away = 1e3 * (np.abs(finite).max() + 1e-300)
     drawable = np.where(np.isinf(bounds), np.sign(bounds) * far_away, bounds)

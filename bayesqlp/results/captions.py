@@ -1,6 +1,6 @@
 """What tables, legends and figures call a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bayesqlp.plots.wording import Wording
 from bayesqlp.results.frames import landmarks
@@ -68,3 +68,12 @@ def response_wording(stored: Stored, *others: Stored) -> Wording:
         axes = {name: f"{selected}:\n{axis}" for name, axis in axes.items()}
     horizons = landmarks(stored.horizons, 5)
     return Wording(_shock_title(stored), axes, stored.record.period, horizons[1:] or horizons)
+
+
+def ratio_wording(stored: Stored, numerator: str, denominator: str) -> Wording:
+    """That of a figure whose rows, named after the ``numerator``, show its ratio to the ``denominator``."""
+    axis = f"{stored.record.label(numerator)} /\n{stored.record.label(denominator)}"
+    axes = {row_name(numerator, state): f"{title}:\n{axis}" for state, title in _state_titles(stored).items()}
+    selected = selected_title(stored)
+    axes[numerator] = axis if selected is None else f"{selected}:\n{axis}"
+    return replace(response_wording(stored), responses=axes)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from bayesqlp.inference.bands import Uncertainty
+from bayesqlp.inference.bands import Uncertainty, correlated_pair
 from bayesqlp.results.frames import tidy
 from bayesqlp.results.responses import Responses
 from bayesqlp.results.states import for_each_state
@@ -28,6 +28,20 @@ class Estimate(Responses):
         if "root" in self.stored.arrays:
             return Uncertainty(center, self.stored.values("root"), normal=True)
         return Uncertainty(center, self.stored.values("bootstrap"))
+
+    def _joint_uncertainty(self, pair: list[int]) -> Uncertainty:
+        stored = self.stored
+        apart = self._uncertainty().parts(pair)
+        if "joint" in stored.arrays:
+            return apart
+        if "joint_bootstrap" in stored.arrays:
+            return Uncertainty(apart.center, stored.values("joint_bootstrap")[:, pair])
+        correlations = stored.required(
+            "response_correlation",
+            "This estimate does not record how its responses move together, which a ratio's band needs. If an earlier "
+            "version saved it, fit the model again.",
+        )
+        return correlated_pair(apart.center, apart.deviation, correlations.to_numpy()[pair[0], pair[1]])
 
     @for_each_state
     def test_negative(self) -> pd.DataFrame:

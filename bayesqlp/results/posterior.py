@@ -31,6 +31,14 @@ class Posterior(Responses):
     def _uncertainty(self) -> Uncertainty:
         return Uncertainty(self.stored.values("irf"), chains.response_draws(self.stored))
 
+    def _joint_uncertainty(self, pair: list[int]) -> Uncertainty:
+        self.stored.required(
+            "joint",
+            "This posterior's draws are not joint over its responses, so a ratio's band would be wrong. Sample again "
+            "with the default calibration.",
+        )
+        return self._uncertainty().parts(pair)
+
     @for_each_state
     def probability_negative(self) -> pd.DataFrame:
         """The posterior ``probability`` that each response is below zero."""

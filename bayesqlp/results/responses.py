@@ -8,13 +8,14 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array, Numbers, Panels, WholeNumbers
+from bayesqlp.errors import warn
 from bayesqlp.inference.bands import Uncertainty, normal_critical_value
 from bayesqlp.plots.wording import Series
-from bayesqlp.results import hits, questions
+from bayesqlp.results import hits, questions, ratios
 from bayesqlp.results.base import Result
-from bayesqlp.results.captions import response_wording
-from bayesqlp.results.frames import BANDS, TERM_DIMS, at_landmarks, position, tidy
-from bayesqlp.results.states import figure_rows, for_each_state, for_the_whole_fit
+from bayesqlp.results.captions import ratio_wording, response_wording
+from bayesqlp.results.frames import BANDS, TERM_DIMS, at_landmarks, position, stacked, tidy
+from bayesqlp.results.states import DIFFERENCE, by_state, figure_rows, for_each_state, for_the_whole_fit, selected_state
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,6 +37,10 @@ class Responses(Result, ABC):
     @abstractmethod
     def _uncertainty(self) -> Uncertainty:
         """Over (response, tau, horizon)."""
+
+    @abstractmethod
+    def _joint_uncertainty(self, pair: list[int]) -> Uncertainty:
+        """Over (these two responses, tau, horizon), joint at each tau and horizon; an error if that is unknown."""
 
     def _bounds(self, level: float, band: str) -> tuple[Array, Array]:
         """Of the responses' band."""
@@ -127,6 +132,29 @@ class Responses(Result, ABC):
         low, high = self._uncertainty().linear(lambda values: weights @ values).band(*checked_band(level, band))
         axes = {**self.stored.response_axes(), "contrast": [name], "horizon": self.stored.horizons}
         return tidy(axes, estimate=weights @ self.stored.values("irf"), lower=low, upper=high)
+
+    @_options.spell_checked
+    def ratio(self, numerator: str, denominator: str, *, level: float = 0.9) -> pd.DataFrame:
+        """A multiplier: one response's estimate over another's at each ``tau`` and ``horizon``, with Fieller's band.
+
+        ``shape`` is "interval" unless the denominator's band holds zero. Then ``lower`` and ``upper`` are infinite,
+        and the set is "unbounded" or, if it leaves out a gap, "disconnected and unbounded". Where the denominator is
+        exactly zero, as on an impact that the ordering rules out, it is "undefined" and the estimate is NaN. A warning
+        names all such cells. With states there is a ratio for each, but none for their difference.
+        """
+        stored = self.stored
+        pair = ratios.response_pair(stored.responses, numerator, denominator)
+        level = _options.probability("level", level)
+        if stored.states:
+            results = {state: result for state, result in by_state(self).items() if state != DIFFERENCE}
+            tables = {state: result.ratio(numerator, denominator, level=level) for state, result in results.items()}
+            return stacked(tables, "state")
+        ratios.refuse_difference(stored)
+        joint = self._joint_uncertainty(pair)
+        table = ratios.ratio_table(stored, pair, joint, self._bounds(level, "pointwise"), level)
+        for message in ratios.ratio_warnings(table, selected_state(stored)):
+            warn(message)
+        return table
 
     @_options.spell_checked
     @for_each_state
@@ -231,6 +259,17 @@ class Responses(Result, ABC):
         frame = frame.assign(tau=f"{kind.capitalize()}: " + frame["contrast"])
         series = Series(frame, self.captions.line, self._contrast_caption(level, band))
         return plot_responses([series], response_wording(self.stored), "horizon", None, None, None, ax)
+
+    @_options.spell_checked
+    def plot_ratio(self, numerator: str, denominator: str, *, level: float = 0.9, ax: Panels = None) -> "Figure":
+        """Draw `ratio`. An unbounded band fills its panel's height and has no estimate; a far end runs off the axes."""
+        from bayesqlp.plots.responses import plot_responses
+
+        table = self.ratio(numerator, denominator, level=level)
+        frame = figure_rows(ratios.within_view(table).assign(response=numerator))
+        series = Series(frame, f"{self.captions.line}, ratio", self._contrast_caption(level, "pointwise"))
+        wording = ratio_wording(self.stored, numerator, denominator)
+        return plot_responses([series], wording, "horizon", None, None, None, ax)
 
     def plot_hit_rates(self, level: float = 0.9, *, ax: Panels = None) -> "Figure":
         """Draw `hit_rates` as distances from tau in standard errors."""

@@ -100,6 +100,11 @@ def selected_state(stored: Stored) -> str | None:
     return state_names(stored.record)[number]
 
 
+def by_state(result: ResultT) -> dict[str, ResultT]:
+    """Each state's part, as a result of its own; none without states."""
+    return {state: type(result)(*one_state(result.stored, state)) for state in result.stored.states}
+
+
 def for_each_state(
     question: Callable[Concatenate[ResultT, P], pd.DataFrame],
 ) -> Callable[Concatenate[ResultT, P], pd.DataFrame]:
@@ -109,7 +114,7 @@ def for_each_state(
     def asked(self: ResultT, /, *arguments: P.args, **options: P.kwargs) -> pd.DataFrame:
         if not self.stored.states:
             return question(self, *arguments, **options)
-        results = {state: type(self)(*one_state(self.stored, state)) for state in self.stored.states}
+        results = by_state(self)
         return stacked({state: question(result, *arguments, **options) for state, result in results.items()}, "state")
 
     return asked
