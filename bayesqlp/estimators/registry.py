@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.estimators.common.requests import RESPONSE_REQUESTS
 from bayesqlp.estimators.gqlp import exhibits as gqlp
 from bayesqlp.estimators.gqlp.model import GQLP
 from bayesqlp.estimators.gqlp.results import GQLPEstimate, GQLPPosterior
@@ -41,10 +42,10 @@ class Registration:
 
 
 REGISTRY = [
-    Registration(QLP, (QLPEstimate, QLPPosterior), qlp.exhibits, qlp.REQUESTS),
-    Registration(QLPI, (QLPIEstimate, QLPIPosterior), qlpi.exhibits),
-    Registration(GQLP, (GQLPEstimate, GQLPPosterior), gqlp.exhibits),
-    Registration(QuantileSVAR, (QuantileSVAREstimate, QuantileSVARPosterior), svar.exhibits),
+    Registration(QLP, (QLPEstimate, QLPPosterior), qlp.exhibits, {**qlp.REQUESTS, **RESPONSE_REQUESTS}),
+    Registration(QLPI, (QLPIEstimate, QLPIPosterior), qlpi.exhibits, RESPONSE_REQUESTS),
+    Registration(GQLP, (GQLPEstimate, GQLPPosterior), gqlp.exhibits, RESPONSE_REQUESTS),
+    Registration(QuantileSVAR, (QuantileSVAREstimate, QuantileSVARPosterior), svar.exhibits, RESPONSE_REQUESTS),
     Registration(IVXQR, (IVXQREstimate, IVXQRPosterior), ivxqr.exhibits, comparison=IVXQRComparison),
     Registration(SQVAR, (SQVAREstimate, SQVARPosterior), sqvar.exhibits, sqvar.REQUESTS, SQVARComparison),
 ]

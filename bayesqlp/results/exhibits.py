@@ -61,7 +61,7 @@ def response_exhibits(results: StudyResults[Estimate, Posterior], *own: Exhibit)
     figures = [Exhibit("irf", caption, comparison.plot(mean=results.mean))]
     stored = results.estimate.stored
     if stored.states:
-        return Exhibits(tables, figures)
+        return Exhibits(tables, figures) + _ratio_exhibits(results)
     if len(stored.taus) > 1:
         caption = "Responses by quantile, at selected horizons."
         figures.append(Exhibit("irf_by_quantile", caption, comparison.plot(by="quantile", mean=results.mean)))
@@ -73,7 +73,19 @@ def response_exhibits(results: StudyResults[Estimate, Posterior], *own: Exhibit)
     if "criterion" in stored.arrays:
         caption = "The criterion by which the specification was selected."
         figures.append(Exhibit("criterion", caption, results.estimate.plot_criterion()))
-    return Exhibits(tables, figures)
+    return Exhibits(tables, figures) + _ratio_exhibits(results)
+
+
+def _ratio_exhibits(results: StudyResults[Estimate, Posterior]) -> Exhibits:
+    """None unless the study asks for them."""
+    if "ratio" not in results.requests:
+        return Exhibits()
+    options = {**results.requests["ratio"], "level": results.level}
+    both = (results.posterior, results.estimate)
+    table = stacked({result.captions.method: _options.call(result.ratio, options) for result in both}, "method")
+    caption = "One response over another, with its pointwise band. Where no estimate is drawn, the band is unbounded."
+    figure = _options.call(results.posterior.plot_ratio, options)
+    return Exhibits({"ratio": table}, [Exhibit("ratio", caption, figure)])
 
 
 def forecast_exhibits(make_forecast: Callable[..., Forecast], results: StudyResults[Result, Result]) -> Exhibits:

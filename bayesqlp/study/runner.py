@@ -27,7 +27,7 @@ _SUFFIXES = (".csv", ".png", ".pdf", ".tex", ".nc")
 # How the names of a study's tables and figures begin, with any estimator.
 _STEMS = {
     "irf", "spread", "minus", "fan", "quantile", "wald", "criterion", "slopes", "p", "tests", "persistence",
-    "coefficients", "girf", "scenario", "connectedness", "forecast", "backtest", "state",
+    "coefficients", "girf", "scenario", "connectedness", "forecast", "backtest", "state", "ratio",
 }  # fmt: skip
 
 
