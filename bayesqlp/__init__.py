@@ -24,6 +24,7 @@ from bayesqlp.errors import (
 if TYPE_CHECKING:
     from bayesqlp import datasets, simulate
     from bayesqlp.bayes.priors import Prior
+    from bayesqlp.bayes.signs import Sign
     from bayesqlp.bayes.step import LTE
     from bayesqlp.data.reading import read
     from bayesqlp.estimators.common.smooth import Smooth
@@ -88,6 +89,7 @@ __all__ = [
     "SQVARComparison",
     "SQVAREstimate",
     "SQVARPosterior",
+    "Sign",
     "Smooth",
     "SolverError",
     "SpecificationError",
@@ -105,6 +107,7 @@ __all__ = [
 # Loaded on first use, so that importing the package does not import pandas, Numba or PyMC.
 _EXPORTS = {
     "bayes.priors": ["Prior"],
+    "bayes.signs": ["Sign"],
     "bayes.step": ["LTE"],
     "data.reading": ["read"],
     "estimators.common.smooth": ["Smooth"],

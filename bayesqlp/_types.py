@@ -1,6 +1,6 @@
 """Names for annotations."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias, Union
 
 import numpy as np
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 # Shapes and dtypes are stated in docstrings; NumPy's own scalar types make annotations noisy and prove little.
 Array: TypeAlias = np.ndarray
 Json: TypeAlias = Union[str, int, float, bool, Sequence["Json"], Mapping[str, "Json"], None]  # noqa: UP007
+Labels: TypeAlias = dict[str, Collection[object]]  # along each dimension of an array
 Names: TypeAlias = str | Sequence[str]
 Numbers: TypeAlias = float | Sequence[float] | Array
 WholeNumbers: TypeAlias = int | Sequence[int] | Array

@@ -58,3 +58,12 @@ def data():
 def command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return run_command
+
+
+@pytest.fixture
+def interpreted():
+    """A few evaluations of a graph take less time than compiling it."""
+    import pytensor
+
+    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
+        yield

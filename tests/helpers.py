@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import bayesqlp as bq
+from bayesqlp.bayes import compat
 from bayesqlp.study import cli
 
 QUICK = {"draws": 200, "chains": 2, "tune": 200, "thin": 3, "check": False, "seed": 1}
@@ -87,3 +88,20 @@ def all_paths(points, horizons):
 def roughness_of(paths, difference, long_run, impact):
     whole = paths if impact is None else np.insert(paths.astype(float), 0, impact, axis=1)
     return np.abs(np.diff(whole, difference)).sum(axis=1) + long_run * np.abs(whole[:, -1] - whole[:, -2])
+
+
+def assert_same_posterior(first, second):
+    """Means and variances agree within 4.5 Monte Carlo standard errors."""
+    center, deviation = first.mean(["chain", "draw"]), first.std(["chain", "draw"])
+    for power in (1, 2):
+        moments = [(((draws - center) / deviation) ** power).to_dataset(name="v") for draws in (first, second)]
+        values = [each["v"].mean(["chain", "draw"]).to_numpy() for each in moments]
+        error = np.hypot(*(compat.dataset(compat.arviz().mcse(each))["v"].to_numpy() for each in moments))
+        assert np.all(np.abs(values[0] - values[1]) < 4.5 * error)
+        assert np.all(error < 0.1 * power)
+
+
+def pooled(posterior, name="irf"):
+    """A variable's draws (draw, cell)."""
+    draws = posterior.idata.posterior[name].to_numpy()
+    return draws.reshape(draws.shape[0] * draws.shape[1], -1)

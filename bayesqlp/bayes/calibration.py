@@ -1,71 +1,73 @@
-"""Calibration: from the draws of a working likelihood to draws whose spread is the estimator's sampling error."""
+"""Calibration: the linear map from a working likelihood's parameters to ones whose spread is the sampling error.
+
+The map is part of the model (Ribatet, Cooley and Davison 2012): priors are on the reported parameters, and the working
+likelihood is evaluated at their image.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
-from scipy.special import ndtri
 
 from bayesqlp._types import Array
 from bayesqlp.inference.longrun import symmetric_root
 
-
-def calibrate(draws: Array, covariance: Array) -> Array:
-    """Map draws (chain, draw, tau, cell) linearly to ``covariance`` over (tau, cell), keeping their mean.
-
-    This is Shaby's (2014) open-faced sandwich. Quantiles are sampled independently, so each is whitened alone; the
-    map then gives the draws their dependence across cells, such as horizons, and across quantiles.
-    """
-    pooled = draws.reshape(-1, *draws.shape[2:])
-    mean = pooled.mean(axis=0)
-    white = pooled - mean
-    for q in range(pooled.shape[1]):
-        own_covariance = white[:, q].T @ white[:, q] / len(pooled)
-        white[:, q] = white[:, q] @ symmetric_root(own_covariance, -0.5).T
-    coloured = white.reshape(len(pooled), -1) @ symmetric_root(covariance)
-    # Chance correlations between the quantiles' chains must not leak into the bands' widths.
-    deviations = coloured.std(axis=0)
-    coloured *= np.sqrt(np.diag(covariance)) / np.where(deviations > 0, deviations, 1.0)
-    return (mean + coloured.reshape(pooled.shape)).reshape(draws.shape)
+_JITTER = 1e-6  # of each variance, so that the map has an inverse even if two responses are copies
 
 
-def _ranks(draws: Array) -> Array:
-    return draws.argsort(axis=0, kind="stable").argsort(axis=0)
+@dataclass(frozen=True)
+class Calibration:
+    """``reported = center + matrix @ (working - working_center)``. Its methods take PyTensor variables too."""
+
+    center: Array
+    matrix: Array
+    working_center: Array
+    working_covariance: Array
+
+    @cached_property
+    def inverse(self) -> Array:
+        return np.linalg.inv(self.matrix)
+
+    @property
+    def covariance(self) -> Array:
+        """Of the reported parameters, under flat priors."""
+        return self.matrix @ self.working_covariance @ self.matrix.T
+
+    def reported(self, working: Array) -> Array:
+        return (working - self.working_center) @ self.matrix.T + self.center
+
+    def working(self, reported: Array) -> Array:
+        return (reported - self.center) @ self.inverse.T + self.working_center
+
+    def followed_by(self, matrix: Array, offset: Array | float = 0.0) -> "Calibration":
+        """The same for the reported parameters ``matrix @ reported + offset``, such as those in the data's units."""
+        center = matrix @ self.center + offset
+        return Calibration(center, matrix @ self.matrix, self.working_center, self.working_covariance)
 
 
-def reshuffle(draws: Array, covariance: Array) -> Array:
-    """Reorder each cell's draws so that their ranks have the correlations of ``covariance`` (Iman and Conover 1982).
-
-    Every marginal stays as it is, with its bounds and its modes, which a linear map would blur.
-    """
-    pooled = draws.reshape(-1, *draws.shape[2:])
-    normal_scores = ndtri((_ranks(pooled) + 0.5) / len(pooled))
-    correlated = calibrate(normal_scores[None], covariance)[0]
-    return np.take_along_axis(np.sort(pooled, axis=0), _ranks(correlated), axis=0).reshape(draws.shape)
+def open_faced_sandwich(mean: Array, working_covariances: Sequence[Array], covariance: Array) -> Calibration:
+    """Shaby's (2014) map, which keeps the ``mean`` and gives independent blocks a joint ``covariance``."""
+    whitening = linalg.block_diag(*(symmetric_root(block, -0.5) for block in working_covariances))
+    colouring = symmetric_root(covariance + _JITTER * np.diag(np.diag(covariance))).T
+    return Calibration(mean, colouring @ whitening, mean, linalg.block_diag(*working_covariances))
 
 
-def widen(draws: Array, covariance: Array) -> Array:
-    """Stretch each cell's draws (chain, draw, ...) about their median, to a normal's 90% range if they have less."""
-    median = np.median(draws, axis=(0, 1))
-    own_range = np.ptp(np.quantile(draws, [0.05, 0.95], axis=(0, 1)), axis=0)
-    normal_range = 2 * ndtri(0.95) * np.sqrt(np.diag(covariance)).reshape(own_range.shape)
-    stretch = np.maximum(normal_range / np.where(own_range > 0, own_range, np.inf), 1)
-    return median + (draws - median) * stretch
-
-
-def through_prior(covariance: Array, curvatures: Array, precisions: Array, *, bias: bool = True) -> Array:
+def through_prior(
+    covariance: Array, curvatures: Sequence[Array], precisions: Sequence[Array], *, bias: bool = True
+) -> Array:
     """The covariance of smoothed paths: C (J V J + P) C, with C = inverse(J + P).
 
-    ``covariance`` is V, that of the unsmoothed estimates over (tau, cell). ``curvatures`` are the quasi-likelihood's
-    J and ``precisions`` the roughness prior's P, both (tau, cell, cell). C P C is the smoothing ``bias`` that the
-    prior expects.
+    ``covariance`` is V, that of all the unsmoothed estimates. Each path has the quasi-likelihood's curvature J and the
+    roughness prior's precision P. C P C is the smoothing ``bias`` that the prior expects.
     """
-    quantiles, cells, _ = curvatures.shape
-    posterior_covariances = np.linalg.inv(curvatures + precisions)
-    smoothers = posterior_covariances @ curvatures
-
-    def smoothed_rows(matrix: Array) -> Array:
-        return (smoothers @ matrix.reshape(quantiles, cells, -1)).reshape(covariance.shape)
-
-    smoothed = smoothed_rows(smoothed_rows(covariance).T)
-    if bias:
-        smoothed += linalg.block_diag(*(posterior_covariances @ precisions @ posterior_covariances))
-    return smoothed
+    smoothers = []
+    biases = []
+    for curvature, precision in zip(curvatures, precisions, strict=True):
+        posterior_covariance = np.linalg.inv(curvature + precision)
+        smoothers.append(posterior_covariance @ curvature)
+        biases.append(posterior_covariance @ precision @ posterior_covariance)
+    smoother = linalg.block_diag(*smoothers)
+    smoothed = smoother @ covariance @ smoother.T
+    return smoothed + linalg.block_diag(*biases) if bias else smoothed

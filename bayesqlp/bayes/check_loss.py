@@ -3,41 +3,37 @@
 One description serves both the PyMC graph and the compiled kernel.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesqlp._types import Array
+from bayesqlp.bayes.cell_prior import CellPrior
 from bayesqlp.solvers.roughness import Roughness
 
 
 @dataclass(frozen=True)
 class LinearPrior:
-    """Independent priors on ``rows @ coefficients[h] + offset[h]`` at every horizon.
-
-    ``family`` is "Normal" or "Laplace", which the kernel knows, or a PyMC distribution, which ``location`` and
-    ``scale`` (horizon, row) then only approximate.
-    """
+    """Priors on ``rows @ coefficients[h] + offset[h]`` at every horizon."""
 
     name: str
-    family: object
+    regressors: Sequence[int]  # the one that each row is named after
     rows: Array  # (row, regressor)
-    location: Array
-    scale: Array
+    cells: CellPrior  # (horizon, row)
     offset: Array | float = 0.0
 
-    @property
-    def compiled(self) -> bool:
-        return isinstance(self.family, str)
+    def at(self, horizons: slice) -> "LinearPrior":
+        offset = np.broadcast_to(self.offset, self.cells.scale.shape)[horizons]
+        return replace(self, cells=self.cells.at(horizons), offset=offset)
 
-    @property
-    def variance(self) -> Array:
-        return self.scale**2 * (2 if self.family == "Laplace" else 1)
+    def values(self, coefficients: Array) -> Array:
+        """(horizon, row)."""
+        return coefficients @ self.rows.T + self.offset
 
     def gaps(self, coefficients: Array) -> Array:
-        """From the prior's centre, (horizon, row)."""
-        return coefficients @ self.rows.T + self.offset - self.location
+        """From the prior's centre."""
+        return self.values(coefficients) - self.cells.location
 
 
 @dataclass(frozen=True)
@@ -69,6 +65,19 @@ class Smoothing:
 
 
 @dataclass(frozen=True)
+class DataUnits:
+    """What the standardised regressions are in the data's own names and units."""
+
+    terms: Sequence[str]  # (regressor)
+    centers: Array  # (regressor): the data are ``x * scales + centers``
+    scales: Array
+    periods: Array  # (row): positions in the data
+    horizons: Array
+    outcome_centers: Array  # (horizon): the outcomes are ``y * outcome_scale + outcome_centers``
+    outcome_scale: float
+
+
+@dataclass(frozen=True)
 class CheckLossPosterior:
     """``exp(-sum(rho(y[h] - x @ b[h]) / scale[h]))`` times the priors, at one quantile."""
 
@@ -79,6 +88,7 @@ class CheckLossPosterior:
     scale: Array  # sigma, per horizon
     density: Array  # a rough density of the residuals at zero, per horizon; it only shapes the coordinates
     mode: Array  # (horizon, regressor): the frequentist fit
+    units: DataUnits
     priors: tuple[LinearPrior, ...] = ()
     smoothing: Smoothing | None = None
     whitened: bool = True
@@ -89,5 +99,5 @@ class CheckLossPosterior:
         horizons, regressors = self.mode.shape
         total = np.zeros((horizons, regressors, regressors))
         for prior in self.priors:
-            total += (prior.rows.T / prior.variance[:, None, :]) @ prior.rows
+            total += (prior.rows.T / prior.cells.variance[:, None, :]) @ prior.rows
         return total

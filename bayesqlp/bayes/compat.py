@@ -56,3 +56,11 @@ class ChainHooks:
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         """PyMC 6's hook."""
         self.set_rng(rng)
+
+
+def random_ancestors(model: Any, variable: Any) -> list[Any]:
+    """The free variables of the ``model`` that ``variable`` is made of."""
+    from pytensor.graph.traversal import ancestors
+
+    found = set(ancestors([variable]))
+    return [each for each in model.free_RVs if each in found]

@@ -89,10 +89,27 @@ def _towards_priors(posterior: CheckLossPosterior, around_mode: Coordinates) -> 
     """One Newton step from the mode, or chains would have far to walk when a prior is tight."""
     gradient = np.zeros(posterior.mode.shape)
     for prior in posterior.priors:
-        gradient -= (prior.gaps(posterior.mode) / prior.variance) @ prior.rows
+        gradient -= (prior.gaps(posterior.mode) / prior.cells.variance) @ prior.rows
     in_u = np.einsum("hik,hi->hk", around_mode.mixing, gradient)
     in_z = np.einsum("khj,hk->kj", around_mode.paths, in_u)
     return around_mode.coefficients(in_z[None])[0]
+
+
+def _within_bounds(posterior: CheckLossPosterior, coordinates: Coordinates) -> Array:
+    """The centre, moved along the posterior's main axes to half a deviation inside the bounds that it breaks."""
+    center = coordinates.center.copy()
+    deviations = np.linalg.norm(coordinates.paths, axis=2).T  # (horizon, regressor), of u
+    for h, root in enumerate(coordinates.mixing * deviations[:, None, :]):
+        for prior in posterior.priors:
+            cells = prior.cells
+            if not cells.bounded[h].any():
+                continue
+            rows = prior.rows @ root
+            margin = np.minimum(np.linalg.norm(rows, axis=1) / 2, (cells.upper[h] - cells.lower[h]) / 4)
+            values = prior.values(center)[h]
+            inside = np.clip(values, cells.lower[h] + margin, cells.upper[h] - margin)
+            center[h] += root @ np.linalg.lstsq(rows, inside - values, rcond=None)[0]
+    return center
 
 
 def whitened_coordinates(posterior: CheckLossPosterior) -> Coordinates:
@@ -103,4 +120,4 @@ def whitened_coordinates(posterior: CheckLossPosterior) -> Coordinates:
     directions = np.linalg.solve(basis, mixing)
     paths = _paths(posterior, np.einsum("hik,hik->kh", directions, curvature @ directions))
     center = _towards_priors(posterior, Coordinates(posterior.mode, mixing, paths))
-    return Coordinates(center, mixing, paths)
+    return Coordinates(_within_bounds(posterior, Coordinates(center, mixing, paths)), mixing, paths)

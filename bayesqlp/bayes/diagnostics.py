@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesqlp._types import Array
 from bayesqlp.bayes import compat
-from bayesqlp.bayes.settings import Settings
+from bayesqlp.bayes.settings import USER_SAMPLER, Settings
 
 # Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021)
 MOST_R_HAT = 1.01
@@ -101,7 +101,10 @@ def _remedy(convergence: _Convergence, settings: Settings) -> str:
     """Advice that aims at three times the least acceptable ESS."""
     smallest_ess = max(np.nanmin(convergence.ess_bulk), 1)
     factor = int(np.clip(np.ceil(3 * LEAST_ESS / smallest_ess), 2, 100))
-    remedy = f"Sample again with draws={factor * settings.draws} and tune={max(2 * settings.tune, 1000)}"
+    remedy = f"Sample again with draws={factor * settings.draws}"
+    if settings.sampler == USER_SAMPLER:
+        return f"{remedy} and a longer warm-up."
+    remedy += f" and tune={max(2 * settings.tune, 1000)}"
     if settings.sampler == "lte-literal":
         return f"{remedy}, or use the default sampler='lte'."
     return f"{remedy}."
@@ -129,5 +132,6 @@ def diagnose(
         )
     divergences = int(np.sum(statistics.get("diverging", 0)))
     if divergences:
-        warnings.append(f"NUTS had {divergences} divergent transitions, which bias the draws. Use sampler='lte'.")
+        advice = "Raise target_accept." if settings.sampler == USER_SAMPLER else "Use sampler='lte'."
+        warnings.append(f"NUTS had {divergences} divergent transitions, which bias the draws. {advice}")
     return _labelled(convergence, axes), _summary(convergence), warnings

@@ -1,4 +1,4 @@
-"""The compiled LTE sampler for check-loss quasi-likelihoods with Laplace and normal priors.
+"""The compiled LTE sampler for check-loss quasi-likelihoods with Laplace and normal priors, and bounds.
 
 Every term of the log density is a function of residuals that are linear in the coordinates. The kernel keeps those
 residuals in memory, so a proposal costs one vectorised pass over the rows it moves.
@@ -15,6 +15,7 @@ from bayesqlp.bayes.adaptation import FIRST_STEP, INTERVAL, Schedule, adapt, ada
 
 _CACHED = 75_000  # numbers, which fit a core's own cache
 _CACHE_LINE = 64  # bytes
+_BEYOND_A_WALL = 1e200  # the cost of crossing; fast arithmetic knows no infinity
 _REPEATS = 10  # the most sweeps of one stretch before the next
 
 
@@ -34,11 +35,13 @@ class Target(NamedTuple):
     move_columns: Array
     move_sizes: Array
     # Laplace rows: -sum|gaps + G z|, with G sparse. The first `rough_rows` are multiplied by the penalty's multiplier.
+    # The rows from `first_wall` on are no part of that sum, but may not turn negative.
     gaps: Array
     gap_starts: Array
     gap_rows: Array
     gap_sizes: Array
     rough_rows: int
+    first_wall: int
     # The multiplier's full conditional is Gamma(shape, rate + roughness); shape 0 fixes it at one.
     shape: float
     rate: float
@@ -237,8 +240,12 @@ def _log_ratio(target: Target, layout: _Layout, state: _State, multiplier: float
     for entry in range(target.gap_starts[j], target.gap_starts[j + 1]):
         gap_row = target.gap_rows[entry]
         gap = state.gaps[gap_row]
-        rate = multiplier if gap_row < target.rough_rows else 1.0
-        gain -= rate * (abs(gap + delta * target.gap_sizes[entry]) - abs(gap))
+        moved_gap = gap + delta * target.gap_sizes[entry]
+        if gap_row < target.first_wall:
+            rate = multiplier if gap_row < target.rough_rows else 1.0
+            gain -= rate * (abs(moved_gap) - abs(gap))
+        elif moved_gap < 0:
+            gain -= _BEYOND_A_WALL
     return gain
 
 
@@ -280,7 +287,7 @@ def _draw_multiplier(target: Target, state: _State, rng: np.random.Generator) ->
 def _log_density(target: Target, state: _State, multiplier: float) -> float:
     roughness = _absolute_sum(state.gaps[: target.rough_rows])
     density = (target.shape - 1) * np.log(multiplier) - multiplier * (roughness + target.rate)
-    density -= _absolute_sum(state.gaps[target.rough_rows :])
+    density -= _absolute_sum(state.gaps[target.rough_rows : target.first_wall])
     for block in range(state.losses.size):
         density -= target.weights[block] * state.losses[block]
     for j in range(state.z.size):

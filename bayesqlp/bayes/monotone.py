@@ -17,6 +17,7 @@ import numpy as np
 from scipy import linalg
 
 from bayesqlp._types import Array
+from bayesqlp.bayes.check_loss import DataUnits
 from bayesqlp.bayes.monotone_approximation import Approximation, barrier_approximation
 from bayesqlp.bayes.monotone_kernel import Loss, Prior, Target, run_chain
 from bayesqlp.bayes.monotone_moves import Moves, path_moves, single_outcome_moves
@@ -68,6 +69,7 @@ class MonotonePosterior:
     """A composite check loss, its calibration and a shrinkage prior, inside the walls that keep curves apart."""
 
     problem: Composite
+    units: DataUnits
     optimum: Array  # (outcome, regressor, spline), without constraints or penalties
     hessians: Array  # (outcome, weight, weight), of the summed loss
     covariances: Array | None  # the same shape: the optimum's sampling covariance; None leaves the loss as it is

@@ -1,4 +1,4 @@
-"""Priors that users choose: a `Prior`, or any PyMC distribution."""
+"""Priors that users choose: a `Prior` or any PyMC distribution, and sign restrictions."""
 
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
@@ -7,11 +7,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from bayesqlp import _options
-from bayesqlp._types import Array, Json
+from bayesqlp._types import Json
 from bayesqlp.bayes import compat
+from bayesqlp.bayes.signs import Sign, plain_sign
 from bayesqlp.errors import SpecificationError
 
-# What ``priors=`` takes: "flat", or by key a `Prior`, its name, its mapping from a study file, or a PyMC ``.dist()``.
+# What ``priors=`` takes: "flat", or by key a `Prior`, its name, its mapping from a study file, or a PyMC ``.dist()``;
+# or a `Sign`; or a list of restrictions and at most one distribution.
 Priors: TypeAlias = str | Mapping[str, object] | None
 
 # The families that the compiled kernels know, with PyMC's names for their parameters and the defaults.
@@ -19,15 +21,23 @@ _COMPILED: dict[str, dict[str, float]] = {
     "Flat": {},
     "Normal": {"mu": 0.0, "sigma": 1.0},
     "Laplace": {"mu": 0.0, "b": 1.0},
-    "Gamma": {"alpha": 1.0, "beta": 1.0},
+    "HalfFlat": {},
+    "HalfNormal": {"sigma": 1.0},
+    "TruncatedNormal": {"mu": 0.0, "sigma": 1.0, "lower": -np.inf, "upper": np.inf},
+    "Uniform": {"lower": 0.0, "upper": 1.0},
+    "Exponential": {"lam": 1.0},
+    "Gamma": {"alpha": 1.0, "beta": 1.0},  # for a penalty alone
 }
+_FAR_OUT = 30.0  # deviations from its median, beyond which a distribution's bound counts as none
+_HALVINGS = 80
 
 
 class Prior:
     """A PyMC distribution by name, with parameters in the data's units.
 
-    ``Normal``, ``Laplace`` and ``Flat`` run in the compiled kernel, and their parameters may hold one value for each
-    horizon from 0. Any other unbounded continuous distribution is sampled through PyMC, far more slowly.
+    ``Normal``, ``Laplace``, ``Flat``, ``HalfNormal``, ``TruncatedNormal``, ``Uniform``, ``Exponential`` and
+    ``HalfFlat`` run in the compiled kernel, and their parameters may hold one value for each horizon from 0. Any other
+    continuous distribution is sampled through PyMC, far more slowly.
 
     Examples
     --------
@@ -65,9 +75,15 @@ class Prior:
 
 
 def _parameter(family: str, name: str, value: float | Iterable[float]) -> float | tuple[float, ...]:
-    is_scale = family in _COMPILED and name != "mu"
-    above = 0.0 if is_scale else -np.inf
-    numbers = [_options.number(name, each, above, strict=True) for each in _options.listed(value)]
+    is_scale = family in _COMPILED and name not in ("mu", "lower", "upper")
+    no_bound = _COMPILED["TruncatedNormal"].get(name) if family == "TruncatedNormal" else None
+
+    def checked(each: object) -> float:
+        if no_bound is not None and np.isinf(no_bound) and each == no_bound:
+            return no_bound
+        return _options.number(name, each, 0.0 if is_scale else -np.inf, strict=True)
+
+    numbers = [checked(each) for each in _options.listed(value)]
     return tuple(numbers) if np.asarray(value).ndim else numbers[0]
 
 
@@ -82,14 +98,18 @@ def _as_pymc(prior: Any) -> Any:
         raise SpecificationError(f"{prior!r} is not a valid PyMC distribution: {error}") from error
 
 
-def _from_mapping(mapping: Mapping[str, object]) -> Prior:
+def _from_mapping(mapping: Mapping[str, object]) -> Prior | Sign:
+    if "sign" in mapping and "distribution" not in mapping:
+        return _options.call(Sign, mapping)
     if "distribution" not in mapping:
-        raise SpecificationError(f"The prior {dict(mapping)} needs a 'distribution', such as 'Normal'.")
+        raise SpecificationError(f"The prior {dict(mapping)} needs a 'distribution', such as 'Normal', or a 'sign'.")
     return _options.call(Prior, mapping)
 
 
 def plain(prior: Any) -> dict[str, Json]:
     """A prior as JSON, in the form that study files use."""
+    if isinstance(prior, Sign):
+        return plain_sign(prior)
     if isinstance(prior, Prior):
         return {"distribution": prior.distribution, **prior.parameters}
     return {"distribution": f"PyMC {prior.owner.op.name}"}
@@ -104,14 +124,33 @@ def all_flat(priors: Mapping[str, object]) -> bool:
     return all(family_of(prior) == "Flat" for prior in priors.values())
 
 
-def _resolved(key: str, given: object) -> object:
-    prior = given
+def parts_of(prior: object) -> tuple[object, list[Sign]]:
+    """A resolved prior's distribution, or None if it has none, and its sign restrictions."""
+    parts = prior if isinstance(prior, tuple) else (prior,)
+    distribution = next((part for part in parts if not isinstance(part, Sign)), None)
+    return distribution, [part for part in parts if isinstance(part, Sign)]
+
+
+def _resolved_part(key: str, given: object) -> object:
     if isinstance(given, str):
-        prior = Prior(given)
-    elif isinstance(given, Mapping):
-        prior = _from_mapping(given)
-    elif not isinstance(given, Prior) and getattr(given, "owner", None) is None:
-        raise SpecificationError(f"The prior for {key!r} must be a bq.Prior or a PyMC .dist(), not {given!r}.")
+        return Prior(given)
+    if isinstance(given, Mapping):
+        return _from_mapping(given)
+    if not isinstance(given, Prior | Sign) and getattr(given, "owner", None) is None:
+        raise SpecificationError(
+            f"The prior for {key!r} must be a bq.Prior or a PyMC .dist(), a bq.Sign, or a list of them, not {given!r}."
+        )
+    return given
+
+
+def _resolved(key: str, given: object) -> object:
+    prior: object
+    if isinstance(given, list | tuple):
+        prior = parts = tuple(_resolved_part(key, part) for part in given)
+        if not parts or sum(not isinstance(part, Sign) for part in parts) > 1:
+            raise SpecificationError(f"The list for {key!r} must hold sign restrictions and at most one distribution.")
+    else:
+        prior = _resolved_part(key, given)
     if key == "penalty" and family_of(prior) != "Gamma":
         raise SpecificationError("The prior for 'penalty' must be bq.Prior('Gamma', alpha=..., beta=...).")
     return prior
@@ -133,8 +172,10 @@ def resolve(priors: object, keys: Iterable[str]) -> dict[str, object]:
     return {key: _resolved(key, prior) for key, prior in priors.items()}
 
 
-def in_kernel(key: str, prior: object) -> bool:
-    return key == "penalty" or family_of(prior) in ("Flat", "Normal", "Laplace")
+def in_kernel(prior: object) -> bool:
+    """Whether the compiled kernels can put this resolved prior on coefficients."""
+    distribution, _ = parts_of(prior)
+    return distribution is None or family_of(distribution) in _COMPILED.keys() - {"Gamma"}
 
 
 def gamma_parameters(prior: Any) -> tuple[float, float]:
@@ -142,36 +183,40 @@ def gamma_parameters(prior: Any) -> tuple[float, float]:
     return prior.parameters["alpha"], prior.parameters["beta"]
 
 
-class LocationScale(NamedTuple):
-    family: object  # the kernel's name for it, or else the PyMC distribution, which the other two only approximate
-    location: Array  # (horizon)
-    scale: Array  # (horizon)
+class Description(NamedTuple):
+    """A PyMC distribution, the median and deviation of a normal with its quartiles, and the ends of its support."""
+
+    distribution: object
+    location: float
+    scale: float
+    lower: float
+    upper: float
 
 
-def _by_horizon(prior: Prior, name: str, horizons: Array) -> Array:
-    values = np.asarray(prior.parameters[name])
-    if not values.ndim:
-        return np.full(len(horizons), values)
-    if len(values) != horizons[-1] + 1:
-        raise SpecificationError(f"{name} of {prior!r} needs one value, or one for each horizon 0 to {horizons[-1]}.")
-    return values[horizons]
+def _end_of_support(log_density: Any, inside: float, outside: float) -> float:
+    """By bisection. It is infinite if the support reaches the point ``outside``."""
+    if np.isfinite(log_density(outside)):
+        return float(np.copysign(np.inf, outside - inside))
+    for _ in range(_HALVINGS):
+        middle = (inside + outside) / 2
+        if np.isfinite(log_density(middle)):
+            inside = middle
+        else:
+            outside = middle
+    return inside
 
 
-def location_scale(prior: object, horizons: Array) -> LocationScale:
-    """A prior's centre and spread at the estimated ``horizons``."""
-    if isinstance(prior, Prior) and prior.distribution in ("Normal", "Laplace"):
-        location, scale = (_by_horizon(prior, name, horizons) for name in _COMPILED[prior.distribution])
-        return LocationScale(prior.distribution, location, scale)
+def described_by_pymc(prior: object) -> Description:
     pm = compat.pymc()
     distribution = _as_pymc(prior)
     if distribution.ndim:
-        raise SpecificationError("A prior other than bq.Prior's Normal and Laplace must have scalar parameters.")
+        raise SpecificationError("A prior that the compiled kernel does not know must have scalar parameters.")
+    if not distribution.dtype.startswith("float"):
+        raise SpecificationError("A prior on a coefficient must be a continuous distribution.")
     low, median, high = np.quantile(pm.draw(distribution, 2000, random_seed=0), [0.25, 0.5, 0.75])
-    deviation = (high - low) / 1.349  # that of a normal with these quartiles
-    far_out = median + np.array([-30.0, 30.0]) * deviation
-    if not np.isfinite(pm.logp(distribution, far_out).eval()).all():
-        raise SpecificationError(
-            "This prior is bounded, and calibration could move draws across its bounds. Use an unbounded one, or add "
-            "the restriction to the model from to_pymc() and sample that yourself."
-        )
-    return LocationScale(distribution, np.full(len(horizons), median), np.full(len(horizons), deviation))
+    deviation = (high - low) / 1.349
+    value = distribution.type()
+    density = pm.logp(distribution, value)
+    log_density = pm.pytensorf.compile([value], density)
+    lower, upper = (_end_of_support(log_density, median, median + side * _FAR_OUT * deviation) for side in (-1, 1))
+    return Description(distribution, median, deviation, lower, upper)

@@ -12,18 +12,20 @@ import numpy as np
 from bayesqlp._parallel import generator, show_progress
 from bayesqlp._types import Array
 from bayesqlp.bayes import compat
+from bayesqlp.bayes.calibrated import CalibratedPosterior
+from bayesqlp.bayes.calibrated_graph import add_likelihoods, add_reported
 from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.bayes.graph import add_check_loss
+from bayesqlp.bayes.marginals import JoinedMarginals
+from bayesqlp.bayes.marginals_graph import add_joined_marginals
 from bayesqlp.bayes.moments import MomentPosterior
 from bayesqlp.bayes.moments_graph import add_moments
 from bayesqlp.bayes.monotone import MonotonePosterior
-from bayesqlp.bayes.monotone_graph import add_monotone
-from bayesqlp.bayes.run import Run
+from bayesqlp.bayes.monotone_graph import add_monotone_densities, add_whitened_weights
+from bayesqlp.bayes.run import SAMPLER_STATISTICS, Run
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.bayes.tabulated import TabulatedPosterior
 from bayesqlp.bayes.tabulated_graph import add_tabulated
-
-_STATISTICS = ("lp", "acceptance_rate", "diverging", "energy", "tree_depth", "step_size")
 
 
 @contextmanager
@@ -70,7 +72,7 @@ def _sample(
     statistics = compat.dataset(idata.sample_stats)
     return (
         {variable: draws[variable].to_numpy() for variable in variables},
-        {key: statistics[key].to_numpy() for key in _STATISTICS if key in statistics},
+        {key: statistics[key].to_numpy() for key in SAMPLER_STATISTICS if key in statistics},
     )
 
 
@@ -79,9 +81,36 @@ def check_loss_run(posteriors: Sequence[CheckLossPosterior], settings: Settings,
     with compat.pymc().Model(coords={"tau": [posterior.tau for posterior in posteriors]}) as model:
         add_check_loss(posteriors)
     shape = (settings.chains, *model.initial_point()["z"].shape)
-    starts = 2 * generator(settings.seed, name, "starts").standard_normal(shape)
+    bounded = any(prior.cells.bounded.any() for posterior in posteriors for prior in posterior.priors)
+    starts = (0 if bounded else 2) * generator(settings.seed, name, "starts").standard_normal(shape)
     draws, statistics = _sample(model, settings, name, [{"z": z} for z in starts])
     return Run(draws["z"], statistics), draws.get("penalty")
+
+
+def calibrated_run(posterior: CalibratedPosterior, settings: Settings) -> Run:
+    """Reported parameters (chain, draw, cell)."""
+    pm = compat.pymc()
+    with pm.Model() as model:
+        reported = pm.Deterministic("reported", add_reported(posterior))
+        add_likelihoods(posterior, reported, [f"_{number}" for number in range(len(posterior.models))])
+    draws, statistics = _sample(model, settings, "calibrated", _whitened_starts(model, settings))
+    return Run(draws["reported"], statistics)
+
+
+def marginals_run(posterior: JoinedMarginals, settings: Settings) -> Run:
+    """Reported parameters (chain, draw, cell)."""
+    pm = compat.pymc()
+    with pm.Model() as model:
+        pm.Deterministic("reported", add_joined_marginals(posterior))
+    draws, statistics = _sample(model, settings, "calibrated", _whitened_starts(model, settings))
+    return Run(draws["reported"], statistics)
+
+
+def _whitened_starts(model: Any, settings: Settings) -> list[dict[str, Array]]:
+    """For a model whose variables are all whitened."""
+    rng = generator(settings.seed, "calibrated", "starts")
+    point = model.initial_point()
+    return [{name: rng.standard_normal(value.shape) for name, value in point.items()} for _ in range(settings.chains)]
 
 
 def moments_run(posterior: MomentPosterior, settings: Settings, name: str) -> Run:
@@ -97,7 +126,7 @@ def monotone_run(posterior: MonotonePosterior, settings: Settings, name: str) ->
     """Weights (chain, draw, outcome, regressor, spline)."""
     pm = compat.pymc()
     with pm.Model() as model:
-        pm.Deterministic("drawn", add_monotone(posterior))
+        add_monotone_densities(posterior, pm.Deterministic("drawn", add_whitened_weights(posterior)))
     draws, statistics = _sample(model, settings, name, [{}] * settings.chains)
     return Run(draws["drawn"], statistics)
 

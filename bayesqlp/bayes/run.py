@@ -9,6 +9,8 @@ from bayesqlp._types import Array
 
 Statistics = Mapping[str, Array]  # by ArviZ's names, each (chain, draw)
 
+SAMPLER_STATISTICS = ("lp", "acceptance_rate", "diverging", "energy", "tree_depth", "step_size")  # kept of PyMC's
+
 
 class Run(NamedTuple):
     draws: Array  # (chain, draw, ...)

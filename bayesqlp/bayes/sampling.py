@@ -13,10 +13,13 @@ from bayesqlp import _options
 from bayesqlp._parallel import generator, stream_tasks
 from bayesqlp._types import Array
 from bayesqlp.bayes import monotone_kernel, pymc_sampling
+from bayesqlp.bayes.calibrated import CalibratedPosterior
+from bayesqlp.bayes.calibrated_chain import JointTarget, joint_target
 from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.bayes.check_loss_chain import kernel_chain, kernel_target
 from bayesqlp.bayes.coordinates import Coordinates, whitened_coordinates
 from bayesqlp.bayes.kernel import Target
+from bayesqlp.bayes.marginals import JoinedMarginals
 from bayesqlp.bayes.moments import MomentPosterior
 from bayesqlp.bayes.monotone import MonotonePosterior
 from bayesqlp.bayes.run import Run, Statistics, combined_statistics, kernel_statistics
@@ -149,6 +152,33 @@ def sample_check_loss(posteriors: Sequence[CheckLossPosterior], settings: Settin
     return _collected(posteriors, chains, penalties, run.statistics)
 
 
+def mapped_draws(posterior: CalibratedPosterior, runs: Sequence[CheckLossDraws], settings: Settings) -> Run:
+    """Without informative priors, the image of each working model's own chains is a chain of the whole posterior."""
+    working = np.concatenate([run.shock.reshape(settings.chains, settings.draws, -1) for run in runs], axis=2)
+    reported = posterior.calibration.reported(with_normals(working, len(posterior.calibration.center), settings))
+    return Run(reported, combined_statistics([run.statistics for run in runs]))
+
+
+def with_normals(working: Array, size: int, settings: Settings) -> Array:
+    """``working`` (chain, draw, parameter) filled up to this ``size`` with those that are standard normal."""
+    missing = size - working.shape[2]
+    normals = generator(settings.seed, "normal").standard_normal((settings.chains, settings.draws, missing))
+    return np.concatenate([working, normals], axis=2)
+
+
+def sample_calibrated(posterior: CalibratedPosterior, settings: Settings) -> Run:
+    """The reported parameters (chain, draw, cell)."""
+    if not posterior.informative:
+        runs = [sample_check_loss(model.posteriors, settings, model.name) for model in posterior.models]
+        return mapped_draws(posterior, runs, settings)
+    if not settings.compiled:
+        return pymc_sampling.calibrated_run(posterior, settings)
+    (chains,) = _run_chains(JointTarget.chain, [(joint_target(posterior),)], [("calibrated",)], settings, "Sampling")
+    working, statistics = _as_run(chains)
+    terms = posterior.terms
+    return Run(np.clip(posterior.calibration.reported(working), terms.lower, terms.upper), statistics)  # for rounding
+
+
 def _moment_chain(
     posterior: MomentPosterior, table: Array, settings: Settings, rng: np.random.Generator
 ) -> tuple[Array, Array]:
@@ -201,3 +231,12 @@ def sample_tabulated(posteriors: Sequence[TabulatedPosterior], settings: Setting
     streams = [(name, posterior.tau) for posterior in posteriors]
     runs = [_as_run(chains) for chains in _run_chains(_tabulated_chain, inputs, streams, settings, f"Sampling {name}")]
     return Run(np.stack([run.draws for run in runs], axis=2), combined_statistics([run.statistics for run in runs]))
+
+
+def sample_marginals(posterior: JoinedMarginals, settings: Settings) -> Run:
+    """The reported parameters (chain, draw, cell)."""
+    if posterior.prior.informative and not settings.compiled:
+        return pymc_sampling.marginals_run(posterior, settings)
+    chain = JoinedMarginals.chain if posterior.prior.informative else JoinedMarginals.independent_draws
+    (chains,) = _run_chains(chain, [(posterior,)], [("calibrated",)], settings, "Sampling")
+    return _as_run(chains)

@@ -14,6 +14,7 @@ from bayesqlp._arrays import spread_over_time
 from bayesqlp._types import Array
 from bayesqlp.bayes.calibration import through_prior
 from bayesqlp.bayes.check_loss import CheckLossPosterior
+from bayesqlp.bayes.expectation_propagation import over_horizons
 from bayesqlp.inference import factored
 from bayesqlp.inference.longrun import factored_long_run, long_run_variance
 from bayesqlp.inference.sandwich import scores
@@ -35,7 +36,13 @@ class Timing:
 
 @dataclass(frozen=True)
 class SamplingErrors:
-    shock: Array  # the covariance of the shock's coefficients over (tau, shock column, horizon)
+    """One response's. Its cells are the shock's coefficients over (tau, shock column, horizon), before smoothing."""
+
+    influence: Array  # (time, cell), per unit of the score
+    signs: Array  # (time, cell)
+    bias: Array  # (cell)
+    prior_share: Array  # (cell, cell)
+    curvatures: Array  # (tau, cell, cell) over (shock column, horizon), of the working likelihood
     mapped: Array  # (tau, horizon, combination): standard errors of the combinations that were asked for
     unsmoothed: Array  # (tau, horizon, regressor, regressor): the covariances that there would be without smoothing
 
@@ -60,7 +67,8 @@ def _expansion(
     rows, regressors = x.shape
     taus = np.array([posterior.tau for posterior in posteriors])
     scales = np.array([posterior.scale[h] for posterior in posteriors])
-    residuals = factored.recentred(posteriors[0].y[h, used] - means @ x.T, taus)  # (tau, row)
+    outcomes = np.array([posterior.y[h, used] for posterior in posteriors])
+    residuals = factored.recentred(outcomes - means @ x.T, taus)  # (tau, row)
 
     densities = factored.densities(residuals, taus, regressors) / scales[:, None]
     covariance = np.linalg.inv((x.T * densities[:, None, :]) @ x + priors)
@@ -100,20 +108,6 @@ def _coefficient_covariances(expansion: _Expansion, taus: Array, horizon: int) -
     return np.array(of_data) + expansion.prior_share
 
 
-def _over_horizons(blocks: Array) -> Array:
-    """From independent ``blocks`` (tau, horizon, column, column) to matrices over (column, horizon), by tau."""
-    quantiles, horizons, columns, _ = blocks.shape
-    joined = np.einsum("qhab,hk->qahbk", blocks, np.eye(horizons))
-    return joined.reshape(quantiles, columns * horizons, -1)
-
-
-def _factored_covariance(influence: Array, signs: Array, timing: Timing) -> Array:
-    """Over (tau, shock column, horizon), from ``influence`` (time, tau, shock column, horizon)."""
-    persistence = factored.persistence(timing.on_calendar(timing.innovation), int(timing.horizons[-1]))
-    signs = np.broadcast_to(signs[:, :, None, :], influence.shape)
-    return factored.factored_covariance(influence.reshape(len(signs), -1), signs.reshape(len(signs), -1), persistence)
-
-
 def _attenuation(paths: Array, leverage: Array, rows: Array, timing: Timing) -> Array:
     """The small-sample bias of ``paths`` (tau, shock column, horizon), whose horizons have these ``rows``."""
     quantiles, columns, horizons = paths.shape
@@ -122,14 +116,6 @@ def _attenuation(paths: Array, leverage: Array, rows: Array, timing: Timing) -> 
         paths = np.concatenate([known, paths], axis=2)
     bias = factored.attenuation(leverage, paths.reshape(quantiles * columns, -1))
     return bias[:, -horizons:].reshape(quantiles, columns, horizons) / rows
-
-
-def _roughness_precisions(posteriors: Sequence[CheckLossPosterior]) -> Array:
-    """(tau, cell, cell) over (shock column, horizon); empty without smoothing."""
-    regressors = posteriors[0].x.shape[1]
-    columns = range(regressors - posteriors[0].shock_columns, regressors)
-    smoothings = [posterior.smoothing for posterior in posteriors if posterior.smoothing is not None]
-    return np.array([linalg.block_diag(*map(smoothing.precision, columns)) for smoothing in smoothings])
 
 
 def sampling_errors(
@@ -162,9 +148,37 @@ def sampling_errors(
     # What a prior decides is not attenuated.
     data_share = 1 - np.einsum("qhkk->qkh", prior_share) / np.einsum("qhkk->qkh", posterior_covariance)
     bias = data_share * _attenuation(means[..., shock].swapaxes(1, 2), leverage, first.used.sum(axis=1), timing)
-    covariance = _factored_covariance(influence, signs, timing)
-    covariance += np.outer(bias, bias) + linalg.block_diag(*_over_horizons(prior_share))
-    if first.smoothing is not None:
-        curvatures = _over_horizons(np.linalg.inv(posterior_covariance))
-        covariance = through_prior(covariance, curvatures, _roughness_precisions(posteriors))
-    return SamplingErrors(covariance, mapped, unsmoothed)
+    return SamplingErrors(
+        influence=influence.reshape(len(signs), -1),
+        signs=np.broadcast_to(signs[:, :, None, :], influence.shape).reshape(len(signs), -1),
+        bias=bias.ravel(),
+        prior_share=linalg.block_diag(*over_horizons(prior_share)),
+        curvatures=over_horizons(np.linalg.inv(posterior_covariance)),
+        mapped=mapped,
+        unsmoothed=unsmoothed,
+    )
+
+
+def joint_covariance(errors: Sequence[SamplingErrors], timing: Timing) -> Array:
+    """Over the cells of all responses, which share their rows and their shock's ``timing``."""
+    persistence = factored.persistence(timing.on_calendar(timing.innovation), int(timing.horizons[-1]))
+    influence = np.hstack([each.influence for each in errors])
+    signs = np.hstack([each.signs for each in errors])
+    bias = np.concatenate([each.bias for each in errors])
+    of_priors = linalg.block_diag(*(each.prior_share for each in errors))
+    return factored.factored_covariance(influence, signs, persistence) + np.outer(bias, bias) + of_priors
+
+
+def after_smoothing(covariance: Array, posteriors: Sequence[CheckLossPosterior], curvatures: Sequence[Array]) -> Array:
+    """The ``covariance`` over the paths of all ``posteriors``, once each has gone through any roughness prior."""
+    if all(posterior.smoothing is None for posterior in posteriors):
+        return covariance
+    precisions = []
+    for posterior, curvature in zip(posteriors, curvatures, strict=True):
+        regressors = posterior.x.shape[1]
+        columns = range(regressors - posterior.shock_columns, regressors)
+        if posterior.smoothing is None:
+            precisions.append(np.zeros(curvature.shape))
+        else:
+            precisions.append(linalg.block_diag(*map(posterior.smoothing.precision, columns)))
+    return through_prior(covariance, curvatures, precisions)

@@ -9,6 +9,7 @@ from bayesqlp.bayes.priors import in_kernel
 from bayesqlp.errors import SpecificationError, warn
 
 SAMPLERS = {"lte": "LTE", "nuts": "NUTS", "lte-literal": "literal LTE", "lte-pymc": "LTE under PyMC"}
+USER_SAMPLER = "from_pymc"  # what is recorded for draws that users made themselves
 CALIBRATIONS = ("sandwich", "none")
 
 
@@ -24,6 +25,7 @@ class Settings:
     keep_coefficients: bool
     check: bool
     workers: Workers
+    predictive: bool = False
 
     @property
     def whitened(self) -> bool:
@@ -53,13 +55,13 @@ class Settings:
 
     def able_for(self, priors: Mapping[str, object]) -> "Settings":
         """These settings, moved to the step method if the kernel cannot express a prior."""
-        if not self.compiled or all(in_kernel(key, prior) for key, prior in priors.items()):
+        if not self.compiled or all(in_kernel(prior) for key, prior in priors.items() if key != "penalty"):
             return self
         if self.sampler == "lte-literal":
-            raise SpecificationError("sampler='lte-literal' takes only Normal, Laplace and Flat priors.")
+            raise SpecificationError("sampler='lte-literal' takes only the priors that the compiled kernel knows.")
         warn(
-            "The compiled kernel knows only bq.Prior's Normal, Laplace and Flat, so this model goes through bq.LTE "
-            "under PyMC, which can take many minutes. Pass sampler='lte-pymc' to silence this."
+            "The compiled kernel knows only the distributions that bq.Prior lists, so this model goes through bq.LTE "
+            "under PyMC, which can take many minutes. Pass sampler='lte-pymc' or 'nuts' to silence this."
         )
         return replace(self, sampler="lte-pymc")
 
@@ -69,14 +71,20 @@ class Settings:
 
     def recorded(self) -> dict[str, Json]:
         """Those that decide the draws."""
+        if self.sampler == USER_SAMPLER:
+            return {name: getattr(self, name) for name in ("draws", "chains", "sampler", "calibration", "check")}
         return {name: value for name, value in asdict(self).items() if name != "workers"}
 
     def sentence(self) -> str:
+        if self.sampler == USER_SAMPLER:
+            return (
+                f"Sampler: the user's own, {self.chains} chains of {self.draws} draws, with any changes to the model."
+            )
         name = SAMPLERS[self.sampler]
         sweeps = "" if self.sampler == "nuts" else f" ({self.sweeps()} sweeps each)"
         return f"Sampler: {name}, {self.chains} chains of {self.draws} draws{sweeps}, seed {self.seed}."
 
     def calibration_sentence(self) -> str:
         if self.calibrated:
-            return "Credible bands are calibrated: the draws have the estimator's sampling covariance."
+            return "Credible bands are calibrated: the likelihood has the estimator's sampling covariance."
         return "Credible bands are uncalibrated, and usually far too narrow."

@@ -5,17 +5,20 @@ grid points, which is exact for a normal quasi-likelihood however coarse the gri
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from bayesqlp._types import Array
 from bayesqlp.bayes.adaptation import Schedule
+from bayesqlp.bayes.cell_prior import PriorTerms
 from bayesqlp.bayes.check_loss import LinearPrior, Smoothing
 from bayesqlp.bayes.paths import whitening_paths
 from bayesqlp.bayes.sparse import by_column
+from bayesqlp.bayes.starts import dispersed
 from bayesqlp.bayes.tabulated_kernel import Target, run_chain
+from bayesqlp.errors import SpecificationError
 from bayesqlp.solvers.basics import dense
 
 _BODY = (0.2, 0.8)  # two quantiles
@@ -23,47 +26,37 @@ _BODY_WIDTH = 1.683  # their distance in a standard normal
 _REFINEMENT = 8  # points per grid step in the quadrature of each horizon's own posterior
 
 
-class _PriorTerms(NamedTuple):
-    """Each horizon's log prior: ``-precision * (value - center)^2 / 2 - rate * |value - center|``."""
-
-    centers: Array
-    precisions: Array
-    rates: Array
-
-
-def _prior_terms(prior: LinearPrior | None, horizons: int) -> _PriorTerms:
-    """A family unknown to the kernel counts as normal."""
+def _prior_terms(prior: LinearPrior | None, grid: Array, horizons: int) -> PriorTerms:
+    """In the path's units, and with bounds that lie within the ``grid``."""
     zeros = np.zeros(horizons)
     if prior is None:
-        return _PriorTerms(centers=zeros, precisions=zeros, rates=zeros)
+        return PriorTerms(zeros, zeros, zeros, zeros + grid[0], zeros + grid[-1])
     unit = prior.rows.item()
-    centers = np.full(horizons, prior.location[:, 0] / unit)
-    inverse_scales = np.full(horizons, np.abs(unit / prior.scale[:, 0]))
-    if prior.family == "Laplace":
-        return _PriorTerms(centers, precisions=zeros, rates=inverse_scales)
-    return _PriorTerms(centers, precisions=inverse_scales**2, rates=zeros)
+    centers, precisions, rates, lower, upper = (values[:, 0] for values in prior.cells.terms())
+    lower, upper = np.sort([lower / unit, upper / unit], axis=0)
+    if np.any((lower >= grid[-1]) | (upper <= grid[0])):
+        raise SpecificationError("The prior's bounds leave none of the grid of responses, which the data reject.")
+    bounds = np.maximum(lower, grid[0]), np.minimum(upper, grid[-1])
+    return PriorTerms(centers / unit, precisions * unit**2, rates * abs(unit), *bounds)
+
+
+def own_quantiles(grid: Array, moments: Array, prior: LinearPrior | None, levels: Array) -> Array:
+    """(horizon, level): those of each horizon's own posterior, without smoothing, by quadrature."""
+    terms = _prior_terms(prior, grid, len(moments))
+    quantiles = []
+    for table, center, precision, rate, lower, upper in zip(moments, *terms, strict=True):
+        points = np.linspace(lower, upper, _REFINEMENT * (len(grid) - 1) + 1)
+        criterion = sum(np.interp(points, grid, moment) ** 2 for moment in table.T)
+        log_density = -0.5 * precision * (points - center) ** 2 - rate * np.abs(points - center) - 0.5 * criterion
+        mass = np.exp(log_density - log_density.max()).cumsum()
+        quantiles.append(np.interp(levels * mass[-1], mass, points))
+    return np.array(quantiles)
 
 
 def _own_variances(grid: Array, moments: Array, prior: LinearPrior | None) -> Array:
-    """The variance of each horizon's own posterior, without smoothing, by quadrature.
-
-    It comes from quantiles: a bounded criterion leaves a floor across the grid, which would dominate the variance.
-    """
-    fine_grid = np.linspace(grid[0], grid[-1], _REFINEMENT * (len(grid) - 1) + 1)
-    criteria = np.zeros((len(moments), len(fine_grid)))
-    for criterion, table in zip(criteria, moments, strict=True):
-        for moment in table.T:
-            criterion += np.interp(fine_grid, grid, moment) ** 2
-
-    terms = _prior_terms(prior, len(moments))
-    distances = fine_grid - terms.centers[:, None]
-    log_priors = -0.5 * terms.precisions[:, None] * distances**2 - terms.rates[:, None] * np.abs(distances)
-    log_densities = log_priors - 0.5 * criteria  # (horizon, fine point)
-    masses = np.exp(log_densities - log_densities.max(axis=1, keepdims=True)).cumsum(axis=1)
-
-    quantiles = np.array([np.interp(np.array(_BODY) * mass[-1], mass, fine_grid) for mass in masses])
-    deviations = np.ptp(quantiles, axis=1) / _BODY_WIDTH
-    return deviations**2
+    """They come from quantiles: a bounded criterion leaves a floor across the grid, which would dominate a variance."""
+    deviations = np.ptp(own_quantiles(grid, moments, prior, np.array(_BODY)), axis=1) / _BODY_WIDTH
+    return np.maximum(deviations, 1e-6 * (grid[1] - grid[0])) ** 2
 
 
 @dataclass(frozen=True)
@@ -108,21 +101,24 @@ class TabulatedPosterior:
         return float(self.grid[1] - self.grid[0])
 
     @property
+    def _prior(self) -> PriorTerms:
+        return _prior_terms(self.prior, self.grid, len(self.mode))
+
+    @property
     def center(self) -> Array:
         """The mode, kept strictly inside the bounds."""
-        margin = 1e-6 * self.step
-        return np.clip(self.mode, self.grid[0] + margin, self.grid[-1] - margin)
+        prior = self._prior
+        margin = 1e-6 * np.minimum(self.step, prior.upper - prior.lower)
+        return np.clip(self.mode, prior.lower + margin, prior.upper - margin)
 
-    def _is_inside(self, path: Array) -> bool:
-        return bool(np.all(np.abs(path - self.grid.mean()) < np.ptp(self.grid) / 2))
+    def _is_inside(self, z: Array) -> bool:
+        prior = self._prior
+        path = self.center + self.paths @ z
+        return bool(np.all((prior.lower < path) & (path < prior.upper)))
 
     def start(self, rng: np.random.Generator) -> Array:
-        """Coordinates twice as wide as the posterior, drawn in as far as the bounds require; zeros if not whitened."""
-        width = 2.0 if self.whitened else 0.0
-        z = width * rng.standard_normal(len(self.mode))
-        while not self._is_inside(self.center + self.paths @ z):
-            z /= 2
-        return z
+        """Coordinates; zeros if not whitened."""
+        return dispersed(len(self.mode), self._is_inside, rng, width=2.0 if self.whitened else 0.0)
 
     def _moves(self) -> Array:
         """(horizon, move): the kernel's moves of the path, in the order that it expects."""
@@ -142,7 +138,7 @@ class TabulatedPosterior:
 
     def _target(self, rough_rows: Array) -> Target:
         """The density as the kernel reads it, in grid steps."""
-        prior = _prior_terms(self.prior, len(self.mode))
+        prior = self._prior
         moves = self._moves()
         move_starts, move_horizons, move_sizes = by_column(sparse.csc_array(moves / self.step))
         gap_starts, gap_rows, gap_sizes = by_column(sparse.csc_array(rough_rows @ moves))
@@ -151,6 +147,8 @@ class TabulatedPosterior:
             prior_centers=(prior.centers - self.grid[0]) / self.step,
             prior_precisions=prior.precisions * self.step**2,
             prior_rates=prior.rates * self.step,
+            lowest=(prior.lower - self.grid[0]) / self.step,
+            highest=np.minimum((prior.upper - self.grid[0]) / self.step, len(self.grid) - 1),
             move_starts=move_starts,
             move_horizons=move_horizons,
             move_sizes=move_sizes,

@@ -25,6 +25,8 @@ class Target(NamedTuple):
     prior_centers: Array
     prior_precisions: Array
     prior_rates: Array
+    lowest: Array  # each horizon's bounds, within the grid
+    highest: Array
     # Sparse (horizon, move): what a unit of each move adds to the positions.
     move_starts: Array
     move_horizons: Array
@@ -130,12 +132,11 @@ def _proposal(target: Target, state: _State, turn: int, rng: np.random.Generator
 @inlined
 def _log_ratio(target: Target, state: _State, move: int, delta: float) -> float:
     """What the log density gains by ``delta`` times the move. It fills in the proposed densities."""
-    grid_width = target.moments.shape[1] - 1
     gain = 0.0
     for entry in range(target.move_starts[move], target.move_starts[move + 1]):
         horizon = target.move_horizons[entry]
         position = state.positions[horizon] + delta * target.move_sizes[entry]
-        if not 0 <= position <= grid_width:
+        if not target.lowest[horizon] <= position <= target.highest[horizon]:
             return -np.inf
         density = _own_log_density(target, horizon, position)
         state.proposed_densities[horizon] = density

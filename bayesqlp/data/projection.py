@@ -140,6 +140,10 @@ class Projection:
         """``series`` over the rows, or the ``used`` ones, with zeros at the other dates."""
         return spread_over_time(series, self.times, used)
 
+    def at(self, horizons: slice) -> "Projection":
+        """The regressions at some of the estimated ``horizons`` alone."""
+        return replace(self, y=self.y[horizons], used=self.used[horizons], horizons=self.horizons[horizons])
+
     def restricted(self, rows: Array) -> "Projection":
         """The same regressions on those calendar ``rows`` alone."""
         keep = np.isin(self.rows, rows)

@@ -26,7 +26,7 @@ def posterior_groups(
     variables: Mapping[str, Variable], axes: Axes, statistics: Sequence[Statistics]
 ) -> dict[str, xr.Dataset]:
     """ArviZ's groups. ``statistics`` come from independent runs, and are combined."""
-    chains, draws = statistics[0]["lp"].shape
+    chains, draws = next(iter(variables.values()))[1].shape[:2]
     index = {"chain": np.arange(chains), "draw": np.arange(draws)}
     labels = {name: axes[name] for dimensions, _ in variables.values() for name in dimensions}
     drawn = {name: ((*index, *dimensions), values) for name, (dimensions, values) in variables.items()}
@@ -55,7 +55,7 @@ def inference_data(self: Result) -> InferenceData:
 
 @for_each_state
 def diagnostics(self: Result) -> pd.DataFrame:
-    """Rank-normalised R-hat and bulk and tail effective sample sizes of the sampler's own, unadjusted draws."""
+    """Rank-normalised R-hat and bulk and tail effective sample sizes of the draws behind the reported bands."""
     stored = self.stored
     r_hat = stored.required("r_hat", "Convergence was not checked, because check=False was passed to sample().")
     axes = {name.removeprefix("sampled_"): stored.values(name) for name in r_hat.dims}

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Array
+from bayesqlp._types import Array, Labels
 from bayesqlp.errors import SpecificationError
 
-Axes = dict[str, Collection[object]]  # each dimension's labels
+Axes = Labels
 BANDS = ("pointwise", "simultaneous")
 RESPONSE_DIMS = ("response", "tau", "horizon")
 TERM_DIMS = (*RESPONSE_DIMS, "term")

@@ -6,18 +6,17 @@ import numpy as np
 
 from bayesqlp._options import integer
 from bayesqlp._parallel import generator, resolve_seed
-from bayesqlp.bayes.calibration import calibrate
-from bayesqlp.bayes.compat import pymc
-from bayesqlp.bayes.graph import add_check_loss
-from bayesqlp.bayes.sampling import sample_check_loss
-from bayesqlp.bayes.sampling_errors import Timing, sampling_errors
+from bayesqlp.bayes.calibrated import WorkingModel
+from bayesqlp.bayes.sampling_errors import Timing, joint_covariance, sampling_errors
+from bayesqlp.data.design import plain_design
 from bayesqlp.estimators.common.draft import normal_bands, projection_draft
 from bayesqlp.estimators.common.estimator import Estimator
-from bayesqlp.estimators.common.graph import stacked_responses
+from bayesqlp.estimators.common.graph import calibrated_graph, uncalibrated_graph
 from bayesqlp.estimators.common.impulse import Impulse
-from bayesqlp.estimators.common.laplace import quasi_posteriors
+from bayesqlp.estimators.common.laplace import linear_priors, quasi_posteriors
+from bayesqlp.estimators.common.laplace_responses import ResponseDraws, calibrated_responses, sample_responses
 from bayesqlp.estimators.common.projections import build_projections, projection_terms
-from bayesqlp.estimators.common.units import ResponseUnits
+from bayesqlp.estimators.common.unknown_responses import UnknownResponses
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.posterior import Posterior
 from bayesqlp.solvers.simplex import quantile_regressions
@@ -59,10 +58,20 @@ class BareLP(Estimator):
         return fit(self.problem, self._solution(), resolve_seed(seed))
 
     def _sample(self, settings):
-        return sample(self.problem, self._solution(), settings)
+        model = describe(self.problem, self._solution())
+        calibrated = model.calibrated if settings.calibrated else None
+        return posterior(self.problem, model, sample_responses(model.cells, model.raw, calibrated, settings), settings)
 
-    def _to_pymc(self):
-        return graph(self.problem, self._solution())
+    def _to_pymc(self, calibration):
+        model = describe(self.problem, self._solution())
+        if calibration == "sandwich":
+            return calibrated_graph(model.cells, model.calibrated)
+        return uncalibrated_graph(model.cells, model.raw)
+
+    def _from_pymc(self, own):
+        model = describe(self.problem, self._solution())
+        draws = ResponseDraws(model.cells.shocks(model.cells.read(own)), [own.statistics])
+        return posterior(self.problem, model, draws, own.settings)
 
 
 def solve(problem, counts=1):
@@ -91,27 +100,32 @@ def fit(problem, coefficients, seed):
     return Estimate(*draft.estimate([coefficients[..., -1]], bands))
 
 
-def sample(problem, coefficients, settings):
+@dataclass(frozen=True)
+class BareModel:
+    cells: UnknownResponses
+    raw: list
+    calibrated: object
+    errors: object
+
+
+def describe(problem, coefficients):
+    """The posterior before and after calibration, from which both the chains and the graphs are made."""
     projection = problem.projection
-    posteriors = quasi_posteriors(projection, problem.inputs.taus, coefficients, (), whitened=settings.whitened)
-    chains = sample_check_loss(posteriors, settings, projection.response)
+    design = plain_design(problem.inputs.frame, [projection])
+    cells = UnknownResponses(design, problem.inputs.quantiles, SHOCK_SIZE)
+    priors = linear_priors(projection, {}, design.prior_groups(), design.prior_units(0, SHOCK_SIZE))
+    working = WorkingModel(projection.response, quasi_posteriors(projection, problem.inputs.taus, coefficients, priors))
 
     timing = Timing(projection.times, projection.horizons, projection.innovation(), projection.impact)
-    errors = sampling_errors(posteriors, chains.means, timing, projection.natural_map().matrix)
-    raw = chains.shock[..., 0, :]
-    reported = calibrate(raw, errors.shock) if settings.calibrated else raw
-
-    draft = projection_draft(problem, [projection], LAGS, SHOCK_SIZE)
-    draft.add_coefficients([chains.means], [chains.means], [errors.mapped])
-    return Posterior(*draft.posterior([reported], [raw], [chains.statistics], settings))
+    errors = sampling_errors(working.posteriors, working.means, timing, projection.natural_map().matrix)
+    calibrated = calibrated_responses(cells, [working], joint_covariance([errors], timing), {})
+    return BareModel(cells, [working.posteriors], calibrated, errors.mapped)
 
 
-def graph(problem, coefficients):
-    pm = pymc()
-    taus = problem.inputs.taus
-    units = ResponseUnits([problem.projection], taus, SHOCK_SIZE)
-    posteriors = quasi_posteriors(problem.projection, taus, coefficients, (), whitened=True)
-    with pm.Model(coords=units.sampled_axes) as model:
-        path = add_check_loss(posteriors, "")[..., -1]
-        pm.Deterministic("irf", stacked_responses(units, [path]), dims=("response", "tau", "horizon"))
-    return model
+def posterior(problem, model, draws, settings):
+    (only,) = model.cells.states
+    means = model.calibrated.models[0].means
+    draft = projection_draft(problem, [problem.projection], LAGS, SHOCK_SIZE)
+    draft.add_coefficients([means], [means], [model.errors])
+    reported = [only.path(shock) for shock in draws.reported]
+    return Posterior(*draft.posterior(reported, draws.raw_paths(only.path), draws.statistics, settings))

@@ -9,6 +9,10 @@ import pandas as pd
 RECORDED = Path(__file__).with_name("recorded")
 ROWS_KEPT = 8
 TOLERANCE = 1e-6  # of the largest number in a column
+# Calibration is part of the model now, so a seed gives other calibrated draws of the same law. Answers that rest on
+# them have this prefix, and may differ by Monte Carlo error.
+ROUGHLY = "roughly"
+ROUGH_TOLERANCE = 0.07
 
 
 def plain(answer):
@@ -35,10 +39,10 @@ def _column(values, rows):
     return plain([*values.iloc[rows].tolist(), mean_size, weighted])
 
 
-def _same_numbers(released, current):
+def _same_numbers(released, current, tolerance):
     released, current = np.asarray(released, float), np.asarray(current, float)
     size = np.abs(released[np.isfinite(released)]).max(initial=1e-3)
-    return released.shape == current.shape and np.allclose(current, released, 0, TOLERANCE * size, equal_nan=True)
+    return released.shape == current.shape and np.allclose(current, released, 0, tolerance * size, equal_nan=True)
 
 
 def _is_numbers(value):
@@ -55,7 +59,7 @@ def departures(released, current, place=""):
             else:
                 yield f"{place}/{key} is gone"
     elif _is_numbers(released) and _is_numbers(current):
-        if not _same_numbers(released, current):
+        if not _same_numbers(released, current, ROUGH_TOLERANCE if f"/{ROUGHLY}." in place else TOLERANCE):
             yield f"{place} was {released}, and is {current}"
     elif released != current:
         yield f"{place} was {released!r}, and is {current!r}"

@@ -8,11 +8,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from helpers import run_command
+from release.answers import ROUGHLY
 
 import bayesqlp as bq
 
 FILES = Path(__file__).parent.parent / "files"
 CHAINS = {"draws": 150, "chains": 2, "tune": 100, "thin": 2, "seed": 1, "n_jobs": 1}
+LONG_CHAINS = {"draws": 2000, "chains": 2, "tune": 300, "thin": 3, "seed": 1, "n_jobs": 1, "check": False}
 BOOTSTRAP = {"replications": 20, "seed": 1, "n_jobs": 1}
 TAILS = [0.1, 0.5, 0.9]
 
@@ -253,7 +255,19 @@ def fitted(name):
 
 def sampled(name):
     build, _, options = MODELS[name]
-    return build().sample(**CHAINS | options)
+    calibration = "sandwich" if name.startswith("sqvar") else "none"  # only SQVAR's was in the released model
+    return build().sample(**CHAINS | {"calibration": calibration} | options)
+
+
+def calibrated(name):
+    """The default posterior: what it answers, its raw draws to the digit, and its bands to Monte Carlo error."""
+    posterior = MODELS[name][0]().sample(**LONG_CHAINS)
+    answers = ask(posterior)
+    raw = {key: mean for key, mean in answers["means"].items() if key.endswith("_raw")}
+    bands = answers["irf" if "irf" in answers else "coefficients"]
+    numbers = {"bounds": [*bands["lower"], *bands["upper"]], "widths": list(bands["upper"] - bands["lower"])}
+    shape = {"answers": dict.fromkeys(answers, True), "dimensions": answers["dimensions"], "raw": raw}
+    return shape | named(ROUGHLY, numbers)
 
 
 def graph(name):
@@ -270,7 +284,7 @@ def graph(name):
     return {
         "variables": dict.fromkeys(model.named_vars, True),
         "dimensions": {key: list(dims) for key, dims in model.named_vars_to_dims.items()},
-        "density": [float(density), float(moved_density)],
+        "density": float(moved_density - density),  # its level depends on the outcome's units
         "values": pd.DataFrame({"start": values.ravel(), "moved": moved_values.ravel()}),
     }
 
@@ -280,7 +294,7 @@ def backtests():
     posterior = qlp(horizon=2).backtest(window=120, step=20, method="posterior", seed=1, n_jobs=1)
     system = sqvar(lags=1, penalty=0).backtest("2004Q1", step=10, horizon=2, n_jobs=1)
     answers = {"crps": by_state.crps(), "pit": by_state.pit()}
-    return answers | named("sign", ask(by_state)) | named("posterior", ask(posterior)) | named("sqvar", ask(system))
+    return answers | named("sign", ask(by_state)) | named(ROUGHLY, ask(posterior)) | named("sqvar", ask(system))
 
 
 def model_checks():
@@ -288,11 +302,11 @@ def model_checks():
     return {
         "criterion": qlp(lags="aic", max_lags=3, smooth=bq.Smooth("aic", grid=[1, 8])).fit().criterion(),
         "sample_prior": model.sample_prior(20, seed=1),
-        "prior_sensitivity": model.prior_sensitivity(**CHAINS).irf(),
+        "prior_sensitivity": model.prior_sensitivity(**CHAINS, calibration="none").irf(),
         "cross_validate": model.cross_validate(folds=3, seed=1, n_jobs=1),
         "cross_validate_fit": model.cross_validate(method="frequentist", folds=3),
         # R-hat ranks the distances from the median, of which two are tied but for rounding.
-        "diagnostics": model.sample(**CHAINS).diagnostics().drop(columns="r_hat"),
+        "diagnostics": model.sample(**CHAINS, calibration="none").diagnostics().drop(columns="r_hat"),
     }
 
 
@@ -314,8 +328,14 @@ def simulations():
 
     process = bq.simulate.garch(bq.simulate.endogenous_volatility_svar())
     truth = bq.simulate.true_response(process, response="y", shock="x", horizon=2, paths=4000)
-    study = bq.simulate.coverage(process, model, periods=120, replications=4, truth=truth, n_jobs=1)
+    study = bq.simulate.coverage(
+        process, model, periods=120, replications=4, truth=truth, sample={"calibration": "none"}, n_jobs=1
+    )
     return {"truth": truth, "table": study.table(), "paths": study.paths()}
+
+
+def _without_later_arguments(text):
+    return text.replace(", criterion='gmm'", "") if text.startswith(("QLPI", "GQLP")) else text
 
 
 def specifications():
@@ -326,7 +346,7 @@ def specifications():
         "arguments": [changed.lags, changed.smooth.penalty, changed.state.column, list(changed.variables)],
         "equal": [bq.Smooth(2) == changed.smooth, hash(bq.State("y")) == hash(bq.State("y"))],
         # Checkpoints of coverage studies are found by it.
-        "repr": [repr(build()) for build in (qlp, qlpi, gqlp, svar, ivxqr, sqvar)],
+        "repr": [_without_later_arguments(repr(build())) for build in (qlp, qlpi, gqlp, svar, ivxqr, sqvar)],
     }
 
 
@@ -366,13 +386,13 @@ STUDIES = {
 }
 
 
-def run_study(estimator, folder):
+def run_study(estimator, folder, calibration="sandwich"):
     """Run a small study in ``folder``, and return the folder of its results."""
     instrumented().to_csv(folder / "data.csv", index=False)
     head = (
         f'estimator = "{estimator}"\n[data]\nfile = "data.csv"\n[sample]\ndraws = 100\nchains = 2\ntune = 100\nthin = 2'
     )
-    (folder / "study.toml").write_text(f"{head}\n[model]\n{STUDIES[estimator]}")
+    (folder / "study.toml").write_text(f"{head}\ncalibration = {calibration!r}\n[model]\n{STUDIES[estimator]}")
     status, printed = run_command("run", folder / "study.toml", "--out", folder / "out", "--seed", 1, "--jobs", 1)
     assert status == 0, printed
     return folder / "out"
@@ -380,7 +400,7 @@ def run_study(estimator, folder):
 
 def study(estimator):
     with tempfile.TemporaryDirectory() as name:
-        out = run_study(estimator, Path(name))
+        out = run_study(estimator, Path(name), "sandwich" if estimator == "SQVAR" else "none")
         tables = {path.stem: pd.read_csv(path) for path in sorted(out.glob("*.csv"))}
         return {"files": dict.fromkeys(sorted(path.name for path in out.iterdir()), True)} | tables
 
@@ -394,9 +414,16 @@ _GRAPHS = (
     "svar_selected", "svar_gmm", "ivxqr", "ivxqr_laplace", "sqvar",
 )  # fmt: skip
 
+# Those with an informative prior are left out, since the release gave it too little weight.
+_CALIBRATED = (
+    "qlp", "qlp_selected", "qlp_all_smoothed", "qlp_hyperprior", "qlp_noncrossing", "qlp_noncrossing_smoothed", "qlpi",
+    "gqlp", "gqlp_smoothed", "gqlp_quadratic", "svar", "svar_gmm", "ivxqr", "ivxqr_laplace",
+)  # fmt: skip
+
 _OTHERS = (backtests, model_checks, comparisons, simulations, specifications, figures, reading)
 
 PROGRAMS = {
+    **{f"calibrated-{name}": partial(calibrated, name) for name in _CALIBRATED},
     **{f"fit-{name}": partial(_asked, fitted, name) for name, (_, fit, _) in MODELS.items() if fit is not None},
     **{f"sample-{name}": partial(_asked, sampled, name) for name, (*_, sample) in MODELS.items() if sample is not None},
     **{f"graph-{name}": partial(graph, name) for name in _GRAPHS},

@@ -6,7 +6,6 @@ import pytest
 from helpers import BOUNDS
 
 import bayesqlp as bq
-from bayesqlp.estimators.common.draft import Draft
 
 STUDY = """
 [data]
@@ -28,19 +27,6 @@ numerator = "inflation"
 """
 
 
-@pytest.fixture
-def _joint_posteriors(monkeypatch):
-    """Marks every posterior's draws as joint."""
-    finish = Draft.posterior
-
-    def marked(draft, *arguments, **options):
-        draft.arrays["joint"] = 1
-        return finish(draft, *arguments, **options)
-
-    monkeypatch.setattr(Draft, "posterior", marked)
-
-
-@pytest.mark.usefixtures("_joint_posteriors")
 def test_a_study_writes_both_results_ratios(command, tmp_path):
     (tmp_path / "study.toml").write_text(STUDY + 'denominator = "bill_rate"')
     assert command("run", "study.toml", "--out", "out", "--jobs", "1")[0] == 0

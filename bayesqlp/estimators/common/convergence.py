@@ -7,10 +7,15 @@ import xarray as xr
 
 from bayesqlp._types import Array
 from bayesqlp.bayes.diagnostics import diagnose
-from bayesqlp.bayes.settings import Settings
+from bayesqlp.bayes.settings import USER_SAMPLER, Settings
 from bayesqlp.errors import ConvergenceWarning
 from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.results.frames import Axes
+
+_UNCALIBRATED = (
+    "These draws come from an uncalibrated model, so their bands are far too narrow to publish. Sample "
+    "to_pymc(calibration='sandwich') instead."
+)
 
 
 class Convergence(NamedTuple):
@@ -26,4 +31,7 @@ def check_convergence(
     labels = {dimension: list(values) for dimension, values in axes.items()}
     arrays, verdict, failures = diagnose(runs, labels, name, groups["sample_stats"], settings)
     lines = [settings.calibration_sentence(), settings.sentence(), verdict]
-    return Convergence(arrays, lines, give_warnings(failures, ConvergenceWarning))
+    warnings = give_warnings(failures, ConvergenceWarning)
+    if settings.sampler == USER_SAMPLER and not settings.calibrated:
+        warnings += give_warnings([_UNCALIBRATED])
+    return Convergence(arrays, lines, warnings)

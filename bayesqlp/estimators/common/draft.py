@@ -113,6 +113,7 @@ class Draft:
     smooth: Smooth | None = None
     arrays: dict[str, object] = field(default_factory=dict)  # as xarray takes them
     draws: dict[str, Variable] = field(default_factory=dict)  # a posterior's variables besides irf and irf_raw
+    groups: dict[str, xr.Dataset] = field(default_factory=dict)  # for ArviZ, besides the chains
     warnings: list[str] = field(default_factory=list)
 
     def warn(self, messages: Iterable[str]) -> None:
@@ -162,22 +163,35 @@ class Draft:
     def posterior(
         self,
         reported: Sequence[Array],
-        raw: Sequence[Array],
+        raw: Sequence[Array] | None,
         statistics: Sequence[Statistics],
         settings: Settings,
         also_check: Sequence[Array] | None = None,
     ) -> Stored:
-        """From the ``reported`` draws and the sampler's ``raw`` ones, whose convergence is checked."""
+        """From the ``reported`` draws, whose convergence is checked, and any of the model before calibration."""
         first = self.units.first_sampled
         irf = self.units.responses(reported)
-        checked = [self.units.responses(run)[..., first:] for run in (raw, also_check) if run is not None]
-        variables = {"irf": (RESPONSE_DIMS, irf[..., first:]), "irf_raw": (RESPONSE_DIMS, checked[0]), **self.draws}
-        groups = posterior_groups(variables, self.units.sampled_axes | self.units.terms, statistics)
+        checked = [self.units.responses(run)[..., first:] for run in (reported, also_check) if run is not None]
+        variables: dict[str, Variable] = {"irf": (RESPONSE_DIMS, checked[0])}
+        if raw is not None:
+            variables["irf_raw"] = RESPONSE_DIMS, self.units.responses(raw)[..., first:]
+        variables |= self.draws
+        groups = posterior_groups(variables, self.units.sampled_axes | self.units.terms, statistics) | self.groups
         convergence = check_convergence(checked, self.units.sampled_axes, "irf", groups, settings)
         self.warnings += convergence.warnings
         self.arrays |= dict(convergence.arrays.variables)
         self.lines += convergence.lines
+        if settings.calibrated:
+            self.arrays["joint"] = 1
         return self._stored(posterior_mean(irf), settings.band, settings.recorded(), groups)
+
+    def check_raw(self, raw: Sequence[Array], settings: Settings) -> None:
+        """Warn if the chains of ``irf_raw`` have not converged, where they are a run of their own that results use."""
+        draws = self.units.responses(raw)[..., self.units.first_sampled :]
+        checked = check_convergence(
+            [draws], self.units.sampled_axes, "irf_raw", {"sample_stats": xr.Dataset()}, settings
+        )
+        self.warnings += checked.warnings
 
     def _stored(self, irf: Array, band: str, options: Mapping[str, Json], groups: dict[str, xr.Dataset]) -> Stored:
         terms = [Term(""), *self.units.projections[0].terms]

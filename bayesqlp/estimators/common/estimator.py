@@ -3,26 +3,41 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, ClassVar, Generic, Protocol, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Generic, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesqlp import _options
 from bayesqlp._parallel import Workers, resolve_seed, single_blas
-from bayesqlp._types import Array, Numbers
-from bayesqlp.bayes.priors import Priors, resolve
+from bayesqlp._types import Array, Numbers, Panels
+from bayesqlp.bayes.priors import Prior, Priors, resolve
 from bayesqlp.bayes.settings import CALIBRATIONS, SAMPLERS, Settings
 from bayesqlp.data.ranges import during, periods
 from bayesqlp.data.table import as_frame, time_series
-from bayesqlp.errors import SpecificationError
+from bayesqlp.errors import SpecificationError, warn
 from bayesqlp.estimators.common.impulse import ResponseProblem
 from bayesqlp.estimators.common.inputs import Inputs, Problem
+from bayesqlp.estimators.common.prior_checks import (
+    PRIOR_DRAWS,
+    SENSITIVITY,
+    ImproperPriorError,
+    drawn_from_graph,
+    plot_prior_responses,
+    prior_frame,
+    typical_size,
+    with_prior_group,
+)
 from bayesqlp.estimators.common.specification import Specification, recorded_arguments
+from bayesqlp.estimators.common.user_draws import UserDraws, marked, user_draws
 from bayesqlp.results.base import Result
+from bayesqlp.results.chains import InferenceData
+from bayesqlp.results.comparison import Comparison, check_count
 
 if TYPE_CHECKING:
     import pymc as pm
+    from matplotlib.figure import Figure
 
 ProblemT = TypeVar("ProblemT", bound=Problem)
 SolutionT = TypeVar("SolutionT")
@@ -66,6 +81,9 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
 
     _prior_keys: ClassVar[tuple[str, ...]] = ()
     _keeps_coefficients: ClassVar[bool] = False
+    _bare_calibration: ClassVar[str] = "none"  # that of a bare to_pymc()
+    _reported: ClassVar[str] = "irf"  # the variable that bands are about
+    _comparison: ClassVar[type[Comparison]] = Comparison
 
     def __repr__(self) -> str:
         given = [f"{name}={value!r}" for name, value in self.problem.inputs.arguments.items() if value is not None]
@@ -131,22 +149,53 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
     def _sample(self, settings: Settings) -> PosteriorT: ...
 
     @abstractmethod
-    def _to_pymc(self) -> "pm.Model": ...
+    def _to_pymc(self, calibration: str | None) -> "pm.Model": ...
+
+    @abstractmethod
+    def _from_pymc(self, draws: UserDraws) -> PosteriorT: ...
 
     @abstractmethod
     def fit(self, *, seed: int | None = None, n_jobs: int = -1, progress: bool | None = None) -> Result:
         """The frequentist estimate."""
 
     @_options.spell_checked
-    def to_pymc(self, *, priors: Priors = None) -> "pm.Model":
+    def to_pymc(self, *, priors: Priors = None, calibration: str | None = None) -> "pm.Model":
         """The ``pm.Model`` that defines the posterior, to inspect, extend or sample yourself.
 
-        Its draws are uncalibrated, like ``irf_raw``: their bands are too narrow to publish. `SQVAR`'s are
-        calibrated, since there calibration is part of the likelihood.
+        With ``calibration="sandwich"`` it is the model behind the reported bands, and `from_pymc` turns its draws into
+        a result. Without, it is the working model, whose bands are too narrow to publish, like ``irf_raw``; only
+        `SQVAR`'s is calibrated either way, unless ``calibration="none"``.
         """
         if priors is not None:
-            return self.replace(priors=priors).to_pymc()
-        return self._to_pymc()
+            return self.replace(priors=priors).to_pymc(calibration=calibration)
+        if calibration is not None:
+            _options.choice("calibration", calibration, CALIBRATIONS)
+        with single_blas():
+            return marked(self._to_pymc(calibration), calibration or self._bare_calibration)
+
+    @_options.spell_checked
+    def from_pymc(
+        self, idata: InferenceData, *, priors: Priors = None, calibration: str | None = None, check: bool = True
+    ) -> PosteriorT:
+        """An ordinary result from your own draws of `to_pymc`'s model, by any sampler and after any extension.
+
+        Draws of an uncalibrated model give a warning, which the result keeps.
+
+        Parameters
+        ----------
+        idata
+            What ``pm.sample`` returned.
+        priors
+            Any that were passed to `to_pymc`.
+        calibration
+            The model's, if ``idata`` has lost its ``constant_data``, which records it.
+        check
+            Compute R-hat and effective sample sizes, and warn if they fall short.
+        """
+        if priors is not None:
+            return self.replace(priors=priors).from_pymc(idata, calibration=calibration, check=check)
+        with single_blas():
+            return self._from_pymc(user_draws(idata, calibration, _options.flag("check", check)))
 
     @_options.spell_checked
     def sample(
@@ -161,6 +210,7 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         priors: Priors = None,
         seed: int | None = None,
         keep_coefficients: bool = False,
+        predictive: bool = False,
         check: bool = True,
         n_jobs: int = -1,
         progress: bool | None = None,
@@ -177,13 +227,16 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
             ``"lte"``, compiled and in whitened coordinates; ``"nuts"``; ``"lte-pymc"``, the same algorithm through
             `LTE` and ``pm.sample``; or ``"lte-literal"``, Lee, Kim and Mizen's (2021) Appendix B as printed.
         calibration
-            ``"sandwich"`` gives the draws the estimator's sampling covariance; ``"none"`` leaves them too narrow.
+            ``"sandwich"`` samples the model whose likelihood has the estimator's sampling covariance; ``"none"`` the
+            working model, whose bands are too narrow.
         priors
             Replaces the estimator's ``priors`` for this run.
         seed
             The same seed gives the same draws with any ``n_jobs``. Without one, the result records the one it used.
         keep_coefficients
             Keep the unadjusted draws of every regressor's coefficient in ``idata``; for `QLP` and `QuantileSVAR`.
+        predictive
+            Add ArviZ's groups ``prior``, ``observed_data`` and ``posterior_predictive`` to ``idata``.
         check
             Compute R-hat and effective sample sizes, and warn if they fall short.
         n_jobs, progress
@@ -200,6 +253,7 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
             keep_coefficients=_options.flag("keep_coefficients", keep_coefficients),
             check=_options.flag("check", check),
             workers=Workers(n_jobs, progress),
+            predictive=_options.flag("predictive", predictive),
         )
         if priors is not None:
             options = {**settings.recorded(), "n_jobs": n_jobs, "progress": progress}
@@ -208,4 +262,76 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
             raise SpecificationError(f"keep_coefficients has nothing to add to the draws of {type(self).__name__}.")
         _options.within_memory("These draws", 64 * settings.draws * settings.chains * self._draw_size())
         with single_blas():
-            return self._sample(settings)
+            posterior = self._sample(settings)
+        return self._with_prior(posterior, settings.seed) if settings.predictive else posterior
+
+    def _with_prior(self, posterior: PosteriorT, seed: int) -> PosteriorT:
+        try:
+            draws = self._prior_draws(PRIOR_DRAWS, seed)
+        except ImproperPriorError:
+            warn("A flat prior is improper, so idata has no group 'prior'.")
+            return posterior
+        return type(posterior)(*with_prior_group(posterior.stored, draws))
+
+    def _prior_draws(self, draws: int, seed: int) -> xr.DataArray:
+        """Of the reported variable."""
+        return drawn_from_graph(self.to_pymc(calibration="sandwich"), self._reported, draws, seed)
+
+    @_options.spell_checked
+    def sample_prior(self, draws: int = 1000, *, seed: int | None = None) -> pd.DataFrame:
+        """Draws from the prior alone: ``draw``, the labels of a response or coefficient, and its value."""
+        return prior_frame(self._prior_draws(_options.integer("draws", draws, 20), resolve_seed(seed)))
+
+    def _plot_prior(self, draws: xr.DataArray, level: float, ax: Panels) -> "Figure":
+        return plot_prior_responses(draws, _options.call(self.fit, {"bands": "closed_form"}), level, ax)
+
+    @_options.spell_checked
+    def plot_prior(self, *, level: float = 0.9, seed: int | None = None, ax: Panels = None) -> "Figure":
+        """The prior predictive check: what the prior deems possible, around the frequentist estimate."""
+        level = _options.probability("level", level)
+        return self._plot_prior(self._prior_draws(PRIOR_DRAWS, resolve_seed(seed)), level, ax)
+
+    def _with_penalty(self, penalty: object) -> Self:
+        smooth = getattr(self, "smooth", None)
+        if smooth is None:
+            raise SpecificationError(f"penalties need a smoothed model, and this {type(self).__name__} is not.")
+        priors = {name: prior for name, prior in self.problem.inputs.priors.items() if name != "penalty"}
+        return self.replace(smooth=smooth.replace(penalty=penalty, grid=None), priors=priors)
+
+    def _penalty(self) -> float:
+        """The first response's roughness penalty, as it was selected."""
+        return 0.0
+
+    def _other_priors(self) -> Mapping[str, Self]:
+        """The models that `prior_sensitivity` shows by default."""
+        size = self._penalty()
+        sizes = [size / SENSITIVITY, size * SENSITIVITY] if size else []
+        models = {f"Penalty {each:g}": self._with_penalty(each) for each in sizes}
+        if getattr(self, "criterion", None) != "gmm":
+            return models | {"Flat priors": self.replace(priors="flat")}
+        if self.priors:
+            return models | {"Default priors": self.replace(priors=None)}
+        # A moment criterion's default is as flat as it can be, so only a tighter prior shows anything.
+        sigma = typical_size(_options.call(self.fit, {"bands": "closed_form"}), self._reported)
+        sceptical = {self._prior_keys[0]: Prior("Normal", sigma=sigma)}
+        return models | {f"Normal(0, {sigma:g})": self.replace(priors=sceptical)}
+
+    def prior_sensitivity(
+        self, *, penalties: Numbers | None = None, priors: Mapping[str, Priors] | None = None, **options: object
+    ) -> Comparison:
+        """The posterior next to those under other ``penalties`` and other named ``priors``; ``.plot()`` shows them.
+
+        By default any penalty, or `SQVAR`'s shrinkage, is divided and multiplied by 16, and other priors are made
+        flat; a moment criterion, whose are flat already, gets one as wide as its estimates are large. ``options``
+        go to `sample`.
+        """
+        models = {"As specified": self}
+        if penalties is None and priors is None:
+            models |= self._other_priors()
+        if penalties is not None:
+            models |= {f"Penalty {penalty:g}": self._with_penalty(penalty) for penalty in _options.listed(penalties)}
+        models |= {str(name): self.replace(priors=chosen) for name, chosen in (priors or {}).items()}
+        check_count(len(models))
+        options["seed"] = resolve_seed(options.get("seed"))
+        posteriors = {name: _options.call(model.sample, options) for name, model in models.items()}
+        return self._comparison(posteriors, 0.9, "pointwise", list(posteriors))

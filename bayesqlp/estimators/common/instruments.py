@@ -1,14 +1,18 @@
 """What estimators share that can take an external instrument."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from bayesqlp import _options
-from bayesqlp._types import Names
+from bayesqlp._types import Array, Names
 from bayesqlp.data.projection import Projection
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.draft import Draft
 from bayesqlp.estimators.common.impulse import Impulse
-from bayesqlp.inference import instruments
+from bayesqlp.inference import factored, instruments
 from bayesqlp.results.base import Result
 
 
@@ -42,3 +46,22 @@ def add_first_stage(draft: Draft, projection: Projection, when_weak: str) -> Non
 def first_stage(result: Result) -> dict[str, float]:
     f_statistic = result.stored.required("first_stage_f", "This model has no instrument, and so no first stage.")
     return {"f_statistic": float(f_statistic), "partial_r2": float(result.stored.values("first_stage_r2"))}
+
+
+def instrument_persistence(projection: Projection) -> Array:
+    """The autocorrelations of the shock's exogenous part."""
+    return factored.persistence(projection.on_calendar(projection.instrumented()), projection.horizon)
+
+
+class Factors(NamedTuple):
+    """Sums over the rows of ``rows * signs``, each (row, tau, horizon); the signs' squares sum to their variance."""
+
+    rows: Array
+    signs: Array
+
+
+def joint_covariance(projection: Projection, factors: Sequence[Factors]) -> Array:
+    """Over each response's (tau, horizon); they share the rows and the instrument of ``projection``."""
+    rows, signs = (np.hstack([part.reshape(len(part), -1) for part in parts]) for parts in zip(*factors, strict=True))
+    persistence = instrument_persistence(projection)
+    return factored.factored_covariance(projection.on_calendar(rows), projection.on_calendar(signs), persistence)

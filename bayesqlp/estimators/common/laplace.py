@@ -1,14 +1,16 @@
 """Asymmetric-Laplace quasi-posteriors of a projection, and their priors."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesqlp._types import Array
-from bayesqlp.bayes.check_loss import CheckLossPosterior, LinearPrior, Smoothing
-from bayesqlp.bayes.priors import family_of, location_scale
+from bayesqlp.bayes.cell_prior import CellPrior, cell_prior, unbounded, wide_normal
+from bayesqlp.bayes.check_loss import CheckLossPosterior, DataUnits, LinearPrior, Smoothing
+from bayesqlp.bayes.priors import family_of
 from bayesqlp.data.projection import NaturalMap, Projection
+from bayesqlp.errors import SpecificationError
 from bayesqlp.inference.density import powell_weights
 from bayesqlp.solvers.basics import check_loss, whitener
 from bayesqlp.solvers.roughness import Roughness
@@ -17,26 +19,48 @@ PRIOR_WIDTH = 10.0  # of the default priors, in standard deviations of the outco
 DEFAULT_PRIORS = "wide, normal and scaled to the data"
 
 
-def _default_prior(name: str, projection: Projection, regressors: Sequence[int]) -> LinearPrior:
-    """Normal on the coefficients of orthonormalised regressors.
+def _outcome_deviations(projection: Projection) -> Array:
+    """By horizon, standardised."""
+    return np.ma.masked_array(projection.y, ~projection.used).std(axis=1).filled()
+
+
+def default_prior(name: str, projection: Projection, regressors: Sequence[int]) -> LinearPrior:
+    """Normal on the coefficients of orthonormalised regressors, in the outcome's units.
 
     Collinear lags, whose own coefficients can be large, are then not shrunk.
     """
-    orthonormal = np.linalg.inv(whitener(projection.x))
-    outcomes = np.ma.masked_array(projection.y, ~projection.used)
+    units = data_units(projection)
+    orthonormal = np.linalg.inv(whitener(projection.x))[regressors] * units.outcome_scale
     is_constant = np.equal(regressors, 0)
-    location = np.outer(outcomes.mean(axis=1).filled(), is_constant)
-    scale = np.outer(PRIOR_WIDTH * outcomes.std(axis=1).filled(), np.ones(len(regressors)))
-    return LinearPrior(name, "Normal", orthonormal[regressors], location, scale, np.zeros(location.shape))
+    offset = np.outer(units.outcome_centers, is_constant)
+    means = projection.y.sum(axis=1) / projection.used.sum(axis=1)
+    location = np.outer(means * units.outcome_scale, is_constant) + offset
+    scale = np.outer(PRIOR_WIDTH * _outcome_deviations(projection) * units.outcome_scale, np.ones(len(regressors)))
+    return LinearPrior(name, regressors, orthonormal, wide_normal(scale, location), offset)
 
 
-def _chosen_prior(
-    name: str, prior: object, horizons: Array, regressors: Sequence[int], units: NaturalMap
-) -> LinearPrior:
-    family, location, scale = location_scale(prior, horizons)
-    each = np.ones(len(regressors))
-    offset = units.offset[horizons][:, regressors]
-    return LinearPrior(name, family, units.matrix[regressors], np.outer(location, each), np.outer(scale, each), offset)
+def default_deviations(projection: Projection, rows: Array) -> Array:
+    """(horizon, row): those of ``rows @ coefficients`` under the default priors."""
+    return PRIOR_WIDTH * np.outer(
+        _outcome_deviations(projection), np.linalg.norm(rows @ whitener(projection.x), axis=1)
+    )
+
+
+def _flat_prior(name: str, projection: Projection, regressors: Sequence[int]) -> LinearPrior:
+    default = default_prior(name, projection, regressors)
+    shape = default.cells.scale.shape
+    return replace(default, cells=unbounded("Flat", np.zeros(shape), np.full(shape, np.inf)))
+
+
+def unbounded_prior(name: str, given: object, projection: Projection, count: int) -> CellPrior:
+    """The user's prior on ``count`` coefficients at each estimated horizon."""
+    prior = cell_prior(given, {"horizon": range(projection.horizon + 1), "term": range(count)})
+    if prior.bounded.any():
+        raise SpecificationError(
+            f"The prior for {name!r} is bounded, but the intervals of those coefficients are normal ones and would "
+            "cross its bounds. Use an unbounded prior; bounds and signs are for responses and predictive slopes."
+        )
+    return prior.at(projection.horizons)
 
 
 def linear_priors(
@@ -48,13 +72,29 @@ def linear_priors(
     """
     priors = []
     for name, regressors in groups.items():
-        if not regressors or family_of(chosen.get(name)) == "Flat":
+        if not regressors:
             continue
-        if name in chosen:
-            priors.append(_chosen_prior(name, chosen[name], projection.horizons, regressors, units))
+        if name not in chosen:
+            priors.append(default_prior(name, projection, regressors))
+        elif family_of(chosen[name]) == "Flat":
+            priors.append(_flat_prior(name, projection, regressors))
         else:
-            priors.append(_default_prior(name, projection, regressors))
+            cells = unbounded_prior(name, chosen[name], projection, len(regressors))
+            offset = units.offset[projection.horizons][:, regressors]
+            priors.append(LinearPrior(name, regressors, units.matrix[regressors], cells, offset))
     return tuple(priors)
+
+
+def data_units(projection: Projection) -> DataUnits:
+    return DataUnits(
+        terms=projection.names,
+        centers=projection.centers,
+        scales=projection.scales,
+        periods=projection.rows,
+        horizons=projection.horizons,
+        outcome_centers=projection.natural_map().offset[projection.horizons, 0],
+        outcome_scale=projection.response_scale,
+    )
 
 
 @dataclass(frozen=True)
@@ -99,6 +139,7 @@ def quasi_posteriors(
             scale=scales[q],
             density=densities[q],
             mode=mode[q],
+            units=data_units(projection),
             priors=priors,
             smoothing=smoothing(scales[q]),
             whitened=whitened,
@@ -106,3 +147,8 @@ def quasi_posteriors(
         )
         for q, tau in enumerate(taus)
     ]
+
+
+def suffixes(count: int) -> list[str]:
+    """What tells apart the variables of several outcomes."""
+    return [""] if count == 1 else [f"_{index}" for index in range(count)]

@@ -133,6 +133,13 @@ def natural_weights(projection: Projection, weights: Array) -> Array:
     return np.concatenate([levels[..., None], rising], axis=-1)
 
 
+def standardised_weights(projection: Projection, natural: Array) -> Array:
+    """The inverse of `natural_weights`, for ``natural`` ones at the estimated horizons alone."""
+    horizons, regressors, splines = natural.shape[-3:]
+    offset = natural_weights(projection, np.zeros((horizons, regressors, splines)))[projection.horizons]
+    return np.linalg.inv(projection.natural_map().matrix) @ (natural - offset)
+
+
 def own_covariances(covariances: Array, matrix: Array) -> Array:
     """(horizon, row, spline, spline): those of the weights of each row of ``matrix @ weights``."""
     horizons = len(covariances)

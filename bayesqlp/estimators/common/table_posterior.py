@@ -1,110 +1,125 @@
-"""The quasi-posterior exp(-(criterion + penalty) / 2) of a `CriterionTable`: its draws, and their calibration."""
+"""The quasi-posterior exp(-(criterion + penalty) / 2) of a `CriterionTable`, before and after calibration."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from bayesqlp._types import Array
-from bayesqlp.bayes.calibration import reshuffle, through_prior, widen
+from bayesqlp.bayes.calibration import through_prior
 from bayesqlp.bayes.check_loss import LinearPrior, Smoothing
-from bayesqlp.bayes.priors import family_of, location_scale
-from bayesqlp.bayes.run import Run
-from bayesqlp.bayes.sampling import sample_tabulated
+from bayesqlp.bayes.marginals import BODY, INDEPENDENT_DRAWS, JoinedMarginals, pilot_quantiles, widened, with_tails
+from bayesqlp.bayes.marginals_graph import add_joined_marginals
+from bayesqlp.bayes.pilot import pilot_run
+from bayesqlp.bayes.sampling import sample_marginals, sample_tabulated
 from bayesqlp.bayes.settings import Settings
-from bayesqlp.bayes.tabulated import TabulatedPosterior
+from bayesqlp.bayes.tabulated import TabulatedPosterior, own_quantiles
+from bayesqlp.bayes.tabulated_graph import add_tabulated
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.criterion_table import CriterionTable, best_paths
 from bayesqlp.estimators.common.draft import Draft
-from bayesqlp.estimators.common.smooth import lighter_prior_sentence, prior_sentence, undersmoothing
+from bayesqlp.estimators.common.graph import add_responses, response_model
+from bayesqlp.estimators.common.inputs import give_warnings
+from bayesqlp.estimators.common.laplace import suffixes
+from bayesqlp.estimators.common.path_draws import PathDraws
+from bayesqlp.estimators.common.smooth import Smooth, undersmoothing
+from bayesqlp.estimators.common.unknown_responses import UnknownResponses
 from bayesqlp.inference.longrun import correlations
 from bayesqlp.results.frames import places
-from bayesqlp.results.stored import Stored
 from bayesqlp.solvers.roughness import band_roughness
 
+if TYPE_CHECKING:
+    import pymc as pm
+
 _SWEEPS = 25  # per draw; a sweep only looks values up
-_SCALE = 2.0  # the log density is minus the criterion over this
+_PRIOR_SWEEPS = 8  # per draw of the calibrated model, each of whose moves may change every cell
+_PILOT_DRAWS = 4000
+SCALE = 2.0  # the log density is minus the criterion over this
 _OUTER_SHARE = 0.2  # of the way from a prior's bound to the posterior's median
 _MOST_OUTER_MASS = 0.03
 
 
-def settings_for_tables(settings: Settings, priors: Mapping[str, object]) -> Settings:
-    if settings.sampler == "nuts":
-        raise SpecificationError("NUTS cannot sample a bounded criterion with several modes. Use sampler='lte'.")
-    settings = settings.able_for(priors)
-    return replace(settings, thin=settings.sweeps(_SWEEPS))
+@dataclass(frozen=True)
+class Tables:
+    """All that the posterior needs of an estimator whose criterion is tabulated. Lists run over the responses."""
+
+    cells: UnknownResponses
+    tables: Sequence[CriterionTable]
+    priors: Mapping[str, object]
+    smooth: Smooth | None
 
 
-def _response_prior(table: CriterionTable, prior: object, shock_size: float) -> LinearPrior | None:
-    if prior is None or family_of(prior) == "Flat":
-        return None
-    family, location, scale = location_scale(prior, table.projection.horizons)
-    to_response = np.array([[table.projection.unit * shock_size]])
-    return LinearPrior("irf", family, to_response, location[:, None], scale[:, None])
-
-
-def table_posteriors(
-    table: CriterionTable, priors: Mapping[str, object], shock_size: float, whitened: bool = True
-) -> list[TabulatedPosterior]:
+def table_posteriors(tables: Tables, response: int, whitened: bool = True) -> list[TabulatedPosterior]:
     """One for each quantile. Under flat priors, its mode on the grid is the frequentist estimate."""
-    prior = _response_prior(table, priors.get("irf"), shock_size)
-    smoothing = Smoothing({0: table.roughness}, table.penalty, _SCALE) if table.penalty > 0 else None
-    return [
-        TabulatedPosterior.of(float(tau), table.grid, moments, mode, prior, smoothing, whitened)
+    table = tables.tables[response]
+    chosen = tables.cells.prior(tables.priors.get("irf"))
+    smoothing = Smoothing({0: table.roughness}, table.penalty, SCALE) if table.penalty > 0 else None
+    posteriors = []
+    for q, (own_places, mode) in enumerate(zip(tables.cells.places(response), best_paths(table), strict=True)):
+        prior = None
+        if chosen.informative:
+            prior = LinearPrior("irf", [0], tables.cells.to_responses(response), chosen.at(own_places.T))
+        tau = float(table.taus[q])
+        posteriors.append(TabulatedPosterior.of(tau, table.grid, table.moments[q], mode, prior, smoothing, whitened))
+    return posteriors
+
+
+class _Marginals(NamedTuple):
+    """One response's, without the user's prior and under the lighter roughness prior of calibrated bands."""
+
+    quantiles: Array  # (tau, horizon, knot), at the normal scores `BODY`
+    variances: Array  # (tau, horizon), without smoothing
+    precision: Array  # (horizon, horizon), of the roughness prior; zero if there is none
+    warnings: list[str]
+
+
+def _marginals(table: CriterionTable, undersmooth: float) -> _Marginals:
+    path = band_roughness(table.projection.horizon, table.difference, table.projection.known)
+    smoothing = None
+    if table.penalty > 0 and len(path.rows):
+        smoothing = Smoothing({0: path}, table.penalty / undersmooth, SCALE)
+    posteriors = [
+        TabulatedPosterior.of(float(tau), table.grid, moments, mode, None, smoothing)
         for tau, moments, mode in zip(table.taus, table.moments, best_paths(table), strict=True)
     ]
-
-
-def _for_bands(posteriors: Sequence[TabulatedPosterior], table: CriterionTable) -> list[TabulatedPosterior]:
-    """The same under the lighter roughness prior of calibrated bands; ``table`` has its penalty."""
-    path = band_roughness(table.projection.horizon, table.difference, table.projection.known)
-    lighter = Smoothing({0: path}, table.penalty, _SCALE) if len(path.rows) else None
-    return [
-        TabulatedPosterior.of(each.tau, each.grid, each.moments, each.mode, each.prior, lighter, each.whitened)
-        for each in posteriors
-    ]
-
-
-@dataclass(frozen=True)
-class TableDraws:
-    """One response's paths (chain, draw, tau, horizon)."""
-
-    table: CriterionTable
-    raw: Run  # of the model that to_pymc() defines
-    banded: Array  # what the reported draws are made from: the raw ones, unless smoothed and calibrated
-    posteriors: Sequence[TabulatedPosterior]  # those of the banded draws
-
-    @property
-    def has_second_run(self) -> bool:
-        return self.banded is not self.raw.draws
-
-
-def sample_table(table: CriterionTable, draft: Draft, settings: Settings) -> TableDraws:
-    name = table.projection.response
-    posteriors = table_posteriors(table, draft.inputs.priors, draft.units.shock_size, settings.whitened)
-    raw = sample_tabulated(posteriors, settings, name)
-    if not settings.calibrated or table.penalty == 0:
-        return TableDraws(table, raw, raw.draws, posteriors)
-    lighter = _for_bands(posteriors, table.undersmoothed(undersmoothing(draft.smooth)))
-    return TableDraws(table, raw, sample_tabulated(lighter, settings, f"{name} (bands)").draws, lighter)
-
-
-def _calibrated(draws: TableDraws, correlation: Array) -> Array:
-    """Draws with the estimates' ``correlation`` over (tau, horizon), and after smoothing its variances too.
-
-    Each horizon's criterion is already scaled by its long-run variance; only their dependence is missing.
-    """
-    smoothing = draws.posteriors[0].smoothing
+    variances = np.array([posterior.variances for posterior in posteriors])
     if smoothing is None:
-        return reshuffle(draws.banded, correlation)
-    variances = np.array([posterior.variances for posterior in draws.posteriors])  # (tau, horizon)
-    deviations = np.sqrt(variances).ravel()
-    curvatures = np.array([np.diag(1 / own) for own in variances])
-    precisions = np.broadcast_to(smoothing.precision(0), curvatures.shape)
+        quantiles = np.array([own_quantiles(table.grid, moments, None, ndtr(BODY)) for moments in table.moments])
+        return _Marginals(quantiles, variances, np.zeros((variances.shape[1],) * 2), [])
+
+    name = table.projection.response
+    draws, warnings = pilot_run(
+        lambda settings: sample_tabulated(posteriors, settings, name).draws, name, _PILOT_DRAWS, _SWEEPS
+    )
+    return _Marginals(pilot_quantiles(draws).reshape(*variances.shape, -1), variances, smoothing.precision(0), warnings)
+
+
+# From each response's standardised path (tau, horizon) to the estimates' covariance over all their cells.
+Covariance = Callable[[Sequence[Array]], Array]
+
+
+def _calibrated(tables: Tables, covariance_at: Covariance) -> tuple[JoinedMarginals, list[str]]:
+    """Each horizon's criterion is scaled by its long-run variance already; only their dependence is missing."""
+    marginals = [_marginals(table, undersmoothing(tables.smooth)) for table in tables.tables]
+    correlation = correlations(covariance_at([own.quantiles[..., len(BODY) // 2] for own in marginals]))
+    deviations = np.sqrt(np.concatenate([own.variances.ravel() for own in marginals]))
+    curvatures = [np.diag(1 / variances) for own in marginals for variances in own.variances]
+    precisions = [own.precision for own in marginals for _ in own.variances]
     # No bias term: these variances already count the criterion's raggedness, which smoothing averages away.
     covariance = through_prior(correlation * np.outer(deviations, deviations), curvatures, precisions, bias=False)
-    widened = np.clip(widen(draws.banded, covariance), draws.table.grid[0], draws.table.grid[-1])
-    return reshuffle(widened, covariance)
+
+    natural = []
+    for response, (table, own) in enumerate(zip(tables.tables, marginals, strict=True)):
+        quantiles = own.quantiles.reshape(-1, len(BODY))
+        if own.precision.any():
+            quantiles = widened(quantiles, np.diag(covariance)[tables.cells.places(response).ravel()])
+        whole = with_tails(quantiles, table.grid[0], table.grid[-1])
+        natural.append(np.sort(whole * tables.cells.to_responses(response).item(), axis=1))
+    name, variable = tables.cells.variable(tables.cells.prior(tables.priors.get("irf")))
+    posterior = JoinedMarginals(np.concatenate(natural), correlations(covariance), name, variable)
+    return posterior, [warning for own in marginals for warning in own.warnings]
 
 
 def _bounded_by_prior(table: CriterionTable, draws: Array) -> Iterator[str]:
@@ -122,23 +137,41 @@ def _bounded_by_prior(table: CriterionTable, draws: Array) -> Iterator[str]:
         )
 
 
-def reported_draws(draft: Draft, draws: TableDraws, covariance: Array, settings: Settings) -> Array:
-    """The draws behind the bands; of ``covariance`` over (tau, horizon), only the correlations are used."""
-    reported = draws.raw.draws
-    if settings.calibrated:
-        reported = _calibrated(draws, correlations(covariance))
-    draft.warn(_bounded_by_prior(draws.table, reported))
-    return reported
+def warn_of_bounds(draft: Draft, tables: Tables, draws: PathDraws) -> None:
+    for table, paths in zip(tables.tables, draws.reported, strict=True):
+        draft.warn(_bounded_by_prior(table, paths))
 
 
-def finish_posterior(
-    draft: Draft, draws: Sequence[TableDraws], reported: Sequence[Array], settings: Settings
-) -> Stored:
-    priors = prior_sentence(draft.inputs.priors, draft.smooth, "uniform over a wide grid of responses")
-    draft.lines.append(f"Quasi-likelihood: exp(-criterion / 2), with the moments' long-run variance. {priors}")
-    second_run = None
-    if any(each.has_second_run for each in draws):
-        draft.lines.append(lighter_prior_sentence(undersmoothing(draft.smooth)))
-        second_run = [each.banded for each in draws]
-    raw = [each.raw.draws for each in draws]
-    return draft.posterior(reported, raw, [each.raw.statistics for each in draws], settings, second_run)
+def sample_tables(tables: Tables, covariance_at: Covariance, settings: Settings) -> PathDraws:
+    if settings.sampler == "nuts":
+        raise SpecificationError(
+            "NUTS cannot sample a bounded criterion with several modes. Use sampler='lte', or criterion='laplace'."
+        )
+    chosen = settings.able_for(tables.priors)
+    settings = replace(chosen, thin=chosen.sweeps(_SWEEPS))
+    runs = [
+        sample_tabulated(table_posteriors(tables, response, settings.whitened), settings, table.projection.response)
+        for response, table in enumerate(tables.tables)
+    ]
+    raw = [run.draws for run in runs]
+    if not settings.calibrated:
+        return PathDraws(raw, raw, [run.statistics for run in runs], settings)
+    posterior, warnings = _calibrated(tables, covariance_at)
+    run = sample_marginals(posterior, replace(chosen, thin=chosen.sweeps(_PRIOR_SWEEPS)))
+    reported = [shock[..., 0, :] for shock in tables.cells.shocks(run.draws)]
+    lines = [] if posterior.prior.informative else [INDEPENDENT_DRAWS]
+    return PathDraws(reported, raw, [run.statistics], settings, warnings, lines)
+
+
+def table_graph(tables: Tables, covariance_at: Covariance, calibrated: bool) -> "pm.Model":
+    cells = tables.cells
+    with response_model(cells) as model:
+        if calibrated:
+            posterior, warnings = _calibrated(tables, covariance_at)
+            give_warnings(warnings)
+            shocks = cells.shocks(add_joined_marginals(posterior))
+        else:
+            named = enumerate(suffixes(len(tables.tables)))
+            shocks = [add_tabulated(table_posteriors(tables, response), suffix)[:, None] for response, suffix in named]
+        add_responses(cells, shocks)
+    return model

@@ -12,13 +12,15 @@ from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, impulse_arguments
 from bayesqlp.estimators.common.instruments import instrument_arguments, with_instruments
+from bayesqlp.estimators.common.path_draws import QUASI_LIKELIHOODS
 from bayesqlp.estimators.common.smooth import SmoothOption, as_smooth
+from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.gqlp.fit import fit
 from bayesqlp.estimators.gqlp.graph import graph
 from bayesqlp.estimators.gqlp.probability import MODELS
 from bayesqlp.estimators.gqlp.problem import GQLPOptions, GQLPProblem, pose
 from bayesqlp.estimators.gqlp.results import GQLPEstimate, GQLPPosterior
-from bayesqlp.estimators.gqlp.sample import sample
+from bayesqlp.estimators.gqlp.sample import from_pymc, sample
 from bayesqlp.estimators.gqlp.solve import GQLPSolution, solve
 from bayesqlp.inference.bootstrap import requested_bootstrap
 
@@ -44,6 +46,9 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
         The number of slopes on which smoothing and the posterior work.
     instrument, instrument_lags
         As for `QLPI`. With an instrument, the order of ``variables`` plays no part.
+    criterion
+        The quasi-posterior: ``"gmm"``, of the moments, which holds with weak identification too; or ``"laplace"``, an
+        asymmetric-Laplace regression that is continuous and open to NUTS. ``fit()`` is the same under both.
 
     Examples
     --------
@@ -69,6 +74,7 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
     degree: int = 1
     probability_model: str = "linear"
     grid: int | None = None
+    criterion: str = "gmm"
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("irf",)
 
@@ -79,6 +85,8 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
     def _checked(self) -> dict[str, object]:
         if self.degree not in (1, 2):
             raise SpecificationError(f"degree must be 1 or 2, not {self.degree!r}.")
+        if self.criterion == "laplace" and self.probability_model != "linear":
+            raise SpecificationError("criterion='laplace' has the moment of probability_model='linear' alone.")
         impulse = self._impulse()
         return {
             **super()._checked(),
@@ -87,6 +95,7 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
             "outcome": impulse.outcome,
             "lags": _options.integer("lags", self.lags),
             "smooth": as_smooth(self.smooth),
+            "criterion": _options.choice("criterion", self.criterion, QUASI_LIKELIHOODS),
             "degree": int(self.degree),
             "probability_model": _options.choice("probability_model", self.probability_model, MODELS),
             "grid": _options.optional_integer("grid", self.grid, 5),
@@ -94,7 +103,9 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
 
     def _pose(self) -> GQLPProblem:
         impulse = self._impulse()
-        options = GQLPOptions(self.lags, as_smooth(self.smooth), self.degree, self.probability_model, self.grid)
+        options = GQLPOptions(
+            self.lags, as_smooth(self.smooth), self.degree, self.probability_model, self.grid, self.criterion
+        )
         return pose(self._inputs(impulse.columns), impulse, options)
 
     def _solve(self, workers: Workers) -> GQLPSolution:
@@ -103,8 +114,14 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
     def _sample(self, settings: Settings) -> GQLPPosterior:
         return sample(self.problem, self._solution(), settings)
 
-    def _to_pymc(self) -> "pm.Model":
-        return graph(self.problem, self._solution())
+    def _to_pymc(self, calibration: str | None) -> "pm.Model":
+        return graph(self.problem, self._solution(), calibrated=calibration == "sandwich")
+
+    def _from_pymc(self, draws: UserDraws) -> GQLPPosterior:
+        return from_pymc(self.problem, self._solution(), draws)
+
+    def _penalty(self) -> float:
+        return self._solution()[0].table.penalty
 
     @_options.spell_checked
     def fit(

@@ -22,6 +22,7 @@ class GQLPOptions:
     degree: int
     probability_model: str
     grid_points: int | None
+    criterion: str  # of the posterior
 
 
 @dataclass(frozen=True)

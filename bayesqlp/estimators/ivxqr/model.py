@@ -3,22 +3,28 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
+import xarray as xr
+
 from bayesqlp import _options
 from bayesqlp._parallel import Workers, single_blas
-from bayesqlp._types import Names
-from bayesqlp.bayes.priors import all_flat, resolve
+from bayesqlp._types import Names, Panels
+from bayesqlp.bayes.priors import family_of, resolve
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.estimators.common.prior_checks import prior_and_estimate
+from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.ivxqr.fit import fit
 from bayesqlp.estimators.ivxqr.graph import graph
 from bayesqlp.estimators.ivxqr.problem import IVXQROptions, IVXQRProblem, pose
-from bayesqlp.estimators.ivxqr.results import IVXQREstimate, IVXQRPosterior
-from bayesqlp.estimators.ivxqr.sample import sample
+from bayesqlp.estimators.ivxqr.results import IVXQRComparison, IVXQREstimate, IVXQRPosterior
+from bayesqlp.estimators.ivxqr.sample import from_pymc, sample
 from bayesqlp.estimators.ivxqr.solve import IVXQRSolution, solve
+from bayesqlp.results.comparison import Comparison
 
 if TYPE_CHECKING:
     import pymc as pm
+    from matplotlib.figure import Figure
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -38,7 +44,7 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
         The quasi-posterior: ``"gmm"``, of the IVX moments, or ``"laplace"``, the asymmetric-Laplace regression on the
         instruments, which is valid only while the slopes are small.
     priors
-        ``"flat"``, for ``criterion="laplace"``.
+        ``"flat"``; or under ``"slopes"`` a `Prior`, whose parameters may hold a value for each predictor, and `Sign`s.
 
     Examples
     --------
@@ -55,6 +61,8 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
     criterion: str = "gmm"
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("slopes", "intercept")
+    _reported: ClassVar[str] = "slope"
+    _comparison: ClassVar[type[Comparison]] = IVXQRComparison
 
     def _checked(self) -> dict[str, object]:
         predictors = _options.names("predictors", self.predictors)
@@ -62,9 +70,12 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
             raise SpecificationError("response must name exactly one column, and predictors at least one.")
         _options.choice("criterion", self.criterion, ("gmm", "laplace"))
         priors = resolve(self.priors, self._prior_keys)
-        if priors and (self.criterion == "gmm" or not all_flat(priors)):
+        if self.criterion == "gmm" and any(family_of(prior) == "Flat" for prior in priors.values()):
+            raise SpecificationError("The GMM criterion is bounded, so flat priors need criterion='laplace'.")
+        intercept = priors.get("intercept")
+        if intercept is not None and family_of(intercept) != "Flat":
             raise SpecificationError(
-                "IVXQR takes only priors='flat', with criterion='laplace'. Extend to_pymc() for more."
+                "IVXQR's intercept is profiled out of the moments, so its prior can only be flat. Put one on 'slopes'."
             )
         return {
             **super()._checked(),
@@ -83,8 +94,17 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
     def _sample(self, settings: Settings) -> IVXQRPosterior:
         return sample(self.problem, self._solution(), settings)
 
-    def _to_pymc(self) -> "pm.Model":
-        return graph(self.problem, self._solution())
+    def _to_pymc(self, calibration: str | None) -> "pm.Model":
+        return graph(self.problem, self._solution(), calibrated=calibration == "sandwich")
+
+    def _from_pymc(self, draws: UserDraws) -> IVXQRPosterior:
+        return from_pymc(self.problem, self._solution(), draws)
+
+    def _plot_prior(self, draws: xr.DataArray, level: float, ax: Panels) -> "Figure":
+        from bayesqlp.plots.slopes import plot_slopes
+
+        series = prior_and_estimate(draws.transpose("draw", "predictor", "tau"), self.fit().coefficients(level), level)
+        return plot_slopes(series, self.problem.inputs.labels, self.problem.inputs.units, ax)
 
     @_options.spell_checked
     def fit(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesqlp._types import Array
-from bayesqlp.data.projection import Term, build_projection
+from bayesqlp.data.projection import Projection, Term, build_projection
 from bayesqlp.data.series import Standardised, standardise
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common import limits
@@ -45,6 +45,7 @@ class IVXQRProblem:
     options: IVXQROptions
     columns: Mapping[str, Standardised]
     samples: Sequence[PredictiveSample]  # one for each group
+    projections: Sequence[Projection]  # the same regressions
 
     @property
     def slope_units(self) -> Array:
@@ -94,7 +95,8 @@ def pose(inputs: Inputs, options: IVXQROptions) -> IVXQRProblem:
     frame = inputs.frame
     # The same regressions as projections, whose checks name short samples and collinear columns.
     terms = [[Term(name, 1) for name in group] for group in options.groups]
-    rows = min(len(build_projection(frame, options.response, own, "level", 0).x) for own in terms)
+    projections = [build_projection(frame, options.response, own, "level", 0) for own in terms]
+    rows = min(len(projection.x) for projection in projections)
     inputs = with_warnings(inputs, _limits(inputs, options, rows))
     if options.delta is not None and options.delta <= smallest_delta(rows):
         raise SpecificationError(f"With {rows} rows, delta must be above {smallest_delta(rows):.2f}.")
@@ -103,4 +105,4 @@ def pose(inputs: Inputs, options: IVXQROptions) -> IVXQRProblem:
         predictive_sample(columns[options.response].values, np.column_stack([columns[name].values for name in group]))
         for group in options.groups
     ]
-    return IVXQRProblem(inputs, options, columns, samples)
+    return IVXQRProblem(inputs, options, columns, samples, projections)

@@ -1,10 +1,10 @@
 """Checks of a model as a whole: what its prior implies, and how well it predicts blocks that it has not seen."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesqlp import _options
 from bayesqlp._parallel import Workers, resolve_seed
@@ -12,6 +12,7 @@ from bayesqlp._types import Array
 from bayesqlp.bayes.sampling import sample_check_loss
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.common.prior_checks import ImproperPriorError, labelled_draws, prior_settings
 from bayesqlp.estimators.qlp.posteriors import posteriors_around, response_posteriors
 from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.regression import minimiser
@@ -20,44 +21,29 @@ from bayesqlp.estimators.qlp.solve import QLPSolution
 from bayesqlp.results.frames import Axes, tidy
 from bayesqlp.solvers.basics import check_loss
 
-_CHAINS = 2
 _BLIND = 1e12  # times sigma, which makes the likelihood too wide to matter
 
 
-def _refuse_unless_plain(problem: QLPProblem, what: str) -> None:
-    if problem.options.noncrossing is not None or problem.options.state is not None:
-        raise SpecificationError(f"{what} is for models without noncrossing or a state. backtest() compares those.")
-
-
 def _short_chains(problem: QLPProblem, draws: int, seed: int | None, n_jobs: int) -> Settings:
-    settings = Settings(
-        draws=draws,
-        chains=_CHAINS,
-        tune=300,
-        thin=5,
-        sampler="lte",
-        calibration="none",
-        seed=resolve_seed(seed),
-        keep_coefficients=False,
-        check=False,
-        workers=Workers(n_jobs),
-    )
+    settings = replace(prior_settings(draws, resolve_seed(seed)), workers=Workers(n_jobs))
     return settings.able_for(problem.inputs.priors)
 
 
-def prior_draws(problem: QLPProblem, solution: QLPSolution, draws: int, seed: int | None) -> Array:
-    """Responses (draw, response, tau, horizon) under the prior alone."""
-    _refuse_unless_plain(problem, "The prior predictive check")
-    settings = _short_chains(problem, math.ceil(_options.integer("draws", draws, 20) / _CHAINS), seed, -1)
-    (combination,) = solution.design.combinations
-    paths = []
+def prior_draws(problem: QLPProblem, solution: QLPSolution, draws: int, seed: int) -> xr.DataArray:
+    """Responses under the prior alone, with its whole roughness penalty."""
+    settings = _short_chains(problem, draws, seed, -1)
+    shocks = []
     for name, posteriors in zip(problem.impulse.responses, response_posteriors(problem, solution), strict=True):
-        if sum(len(prior.rows) for prior in posteriors[0].priors) < posteriors[0].x.shape[1]:
-            raise SpecificationError("A flat prior is improper, so there is nothing to draw from.")
+        if any(np.isinf(prior.cells.scale).any() for prior in posteriors[0].priors):
+            raise ImproperPriorError
         blind = [replace(posterior, scale=posterior.scale * _BLIND) for posterior in posteriors]
-        chains = sample_check_loss(blind, settings, f"{name} (prior)")
-        paths.append(np.concatenate(combination.path(chains.shock)))
-    return solution.units(combination).responses(paths)[:draws]
+        shocks.append(np.concatenate(sample_check_loss(blind, settings, f"{name} (prior)").shock)[:draws])
+    combinations = solution.design.combinations
+    responses = [solution.units(each).responses(list(map(each.path, shocks))) for each in combinations]
+    axes = solution.units(combinations[0]).axes
+    if len(combinations) == 1:
+        return labelled_draws("irf", responses[0], axes)
+    return labelled_draws("irf", np.stack(responses, axis=1), {"state": [each.name for each in combinations], **axes})
 
 
 def _trained(
@@ -97,10 +83,13 @@ def cross_validated_losses(
     problem: QLPProblem, solution: QLPSolution, method: str, folds: int, seed: int | None, n_jobs: int
 ) -> pd.DataFrame:
     """The mean check loss in the data's units, by response, quantile and fold."""
-    _refuse_unless_plain(problem, "cross_validate")
+    if problem.options.noncrossing is not None or problem.options.state is not None:
+        raise SpecificationError(
+            "cross_validate is for models without noncrossing or a state. backtest() compares those."
+        )
     sampled = _options.choice("method", method, ("posterior", "frequentist")) == "posterior"
     folds = _options.integer("folds", folds, 2)
-    settings = _short_chains(problem, 200, seed, n_jobs) if sampled else None
+    settings = _short_chains(problem, 400, seed, n_jobs) if sampled else None
     responses = range(len(problem.impulse.responses))
     return pd.concat(
         [_held_out_losses(problem, solution, each, folds, settings) for each in responses], ignore_index=True

@@ -5,37 +5,32 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
+import xarray as xr
 
 from bayesqlp import _options
-from bayesqlp._parallel import Workers, resolve_seed, single_blas
-from bayesqlp._types import Names, Numbers, Panels
-from bayesqlp.bayes.priors import Priors
+from bayesqlp._parallel import Workers, single_blas
+from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.data.ranges import during
-from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.backtest import Forecaster, as_window, backtest
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.impulse import Controls, Dummies, checked_impulse, impulse_arguments
+from bayesqlp.estimators.common.prior_checks import ImproperPriorError
 from bayesqlp.estimators.common.smooth import CRITERIA, SmoothOption, as_smooth
 from bayesqlp.estimators.common.spline_fit import checked_basis
 from bayesqlp.estimators.common.state import State, StateOption, as_state
+from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.qlp.checks import cross_validated_losses, prior_draws
 from bayesqlp.estimators.qlp.fit import checked_band_options, fit
 from bayesqlp.estimators.qlp.graph import graph
 from bayesqlp.estimators.qlp.problem import QLPOptions, QLPProblem, pose
 from bayesqlp.estimators.qlp.results import QLPEstimate, QLPPosterior
-from bayesqlp.estimators.qlp.sample import sample
+from bayesqlp.estimators.qlp.sample import from_pymc, sample
 from bayesqlp.estimators.qlp.solve import QLPSolution, solve
 from bayesqlp.inference.bootstrap import requested_bootstrap
-from bayesqlp.results.captions import response_wording
-from bayesqlp.results.comparison import Comparison, check_count
-from bayesqlp.results.frames import tidy
 
 if TYPE_CHECKING:
     import pymc as pm
-    from matplotlib.figure import Figure
-
-_SENSITIVITY = 16  # the factor by which prior_sensitivity() changes the penalty by default
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -69,7 +64,7 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
         A `Smooth`, for SQLP.
     priors
         ``"flat"``, or `Prior` objects or PyMC distributions under ``"irf"``, ``"controls"``, ``"intercept"`` and
-        ``"penalty"``. The defaults are wide and scaled to the data.
+        ``"penalty"``. The first may be bounded, and takes `Sign`s too. The defaults are wide and scaled to the data.
     scale
         The asymmetric Laplace's sigma: one per ``"horizon"``, or a ``"common"`` one, with which the posterior mode
         under flat priors is the frequentist estimate.
@@ -148,8 +143,11 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
     def _sample(self, settings: Settings) -> QLPPosterior:
         return sample(self.problem, self._solution(), settings)
 
-    def _to_pymc(self) -> "pm.Model":
-        return graph(self.problem, self._solution())
+    def _to_pymc(self, calibration: str | None) -> "pm.Model":
+        return graph(self.problem, self._solution(), calibration)
+
+    def _from_pymc(self, draws: UserDraws) -> QLPPosterior:
+        return from_pymc(self.problem, self._solution(), draws)
 
     @_options.spell_checked
     def fit(
@@ -208,48 +206,13 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
                 dummies[name] = seen
         return self.replace(data=as_window(stretch, self.problem.inputs), exclude=None, dummies=dummies)
 
-    @_options.spell_checked
-    def sample_prior(self, draws: int = 1000, *, seed: int | None = None) -> pd.DataFrame:
-        """Responses drawn from the prior alone: ``draw``, ``response``, ``tau``, ``horizon`` and ``irf``."""
-        solution = self._solution()
-        responses = prior_draws(self.problem, solution, draws, seed)
-        return tidy({"draw": range(draws), **solution.units(solution.design.combinations[0]).axes}, irf=responses)
+    def _prior_draws(self, draws: int, seed: int) -> xr.DataArray:
+        if self.noncrossing:
+            raise ImproperPriorError
+        return prior_draws(self.problem, self._solution(), draws, seed)
 
-    @_options.spell_checked
-    def plot_prior(self, *, level: float = 0.9, seed: int | None = None, ax: Panels = None) -> "Figure":
-        """The prior predictive check: responses that the prior deems possible, around the frequentist estimate."""
-        from bayesqlp.plots.checks import plot_prior
-
-        responses = prior_draws(self.problem, self._solution(), 1000, seed)
-        estimate = self.fit()
-        return plot_prior(responses, estimate.irf(level), level, response_wording(estimate.stored), ax)
-
-    def prior_sensitivity(
-        self, *, penalties: Numbers | None = None, priors: Mapping[str, Priors] | None = None, **options: object
-    ) -> Comparison:
-        """The posterior next to those under other ``penalties`` and other named ``priors``; ``.plot()`` shows them.
-
-        By default the penalty is divided and multiplied by 16, and the priors made flat. ``options`` go to `sample`.
-        """
-        if penalties is None and priors is None:
-            size = self._solution().regressions[0].penalty
-            penalties = [size / _SENSITIVITY, size * _SENSITIVITY] if size else None
-            priors = {"Flat priors": "flat"}
-        models = {"As specified": self}
-        if penalties is not None:
-            models |= {f"Penalty {penalty:g}": self._with_penalty(penalty) for penalty in _options.listed(penalties)}
-        models |= {str(name): self.replace(priors=chosen) for name, chosen in (priors or {}).items()}
-        check_count(len(models))
-        options["seed"] = resolve_seed(options.get("seed"))
-        posteriors = {name: _options.call(model.sample, options) for name, model in models.items()}
-        return Comparison(posteriors, 0.9, "pointwise", list(posteriors))
-
-    def _with_penalty(self, penalty: object) -> "QLP":
-        smooth = self.problem.options.smooth
-        if smooth is None:
-            raise SpecificationError("penalties need a smoothed model: pass smooth=bq.Smooth() to QLP.")
-        priors = {name: prior for name, prior in self.problem.inputs.priors.items() if name != "penalty"}
-        return self.replace(smooth=smooth.replace(penalty=penalty, grid=None), priors=priors)
+    def _penalty(self) -> float:
+        return self._solution().regressions[0].penalty
 
     @_options.spell_checked
     def cross_validate(

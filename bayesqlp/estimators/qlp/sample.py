@@ -1,4 +1,4 @@
-"""A `QLP`'s posterior: each response is sampled and calibrated once, and every combination read from those draws."""
+"""A `QLP`'s posterior: all responses are sampled together, and every combination is read from those draws."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesqlp._types import Array
-from bayesqlp.bayes.calibration import calibrate
-from bayesqlp.bayes.check_loss import CheckLossPosterior
-from bayesqlp.bayes.sampling import CheckLossDraws, sample_check_loss
-from bayesqlp.bayes.sampling_errors import Timing, sampling_errors
+from bayesqlp.bayes.calibrated import WorkingModel
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.draft import Draft
 from bayesqlp.estimators.common.laplace import DEFAULT_PRIORS
+from bayesqlp.estimators.common.laplace_responses import ResponseDraws, sample_responses
+from bayesqlp.estimators.common.predictive import Fitted, predictive_groups
 from bayesqlp.estimators.common.smooth import learns_penalty, lighter_prior_sentence, prior_sentence, undersmoothing
+from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.qlp.draft import start_draft
-from bayesqlp.estimators.qlp.noncrossing.sample import noncrossing_posteriors
-from bayesqlp.estimators.qlp.posteriors import response_posteriors
+from bayesqlp.estimators.qlp.noncrossing.sample import noncrossing_from_pymc, noncrossing_posteriors
+from bayesqlp.estimators.qlp.posteriors import CalibratedQLP, calibrated_qlp, response_posteriors, unknown_responses
 from bayesqlp.estimators.qlp.problem import QLPProblem
-from bayesqlp.estimators.qlp.regression import Regression, band_roughness_terms, minimiser
+from bayesqlp.estimators.qlp.regression import minimiser
 from bayesqlp.estimators.qlp.results import QLPPosterior
 from bayesqlp.estimators.qlp.solve import QLPSolution
 from bayesqlp.inference.longrun import symmetric_root
@@ -31,64 +31,41 @@ _MOST_MISFIT = 3.0  # standard errors by which smoothing may move a response
 
 
 @dataclass(frozen=True)
-class _ResponseDraws:
-    raw: CheckLossDraws  # from the model that to_pymc() defines
-    banded: CheckLossDraws  # what the reported draws are made from: the same, unless smoothed and calibrated
-    reported: Array  # (chain, draw, tau, shock column, horizon)
+class _Coefficients:
+    """What a result says of all of one response's coefficients, besides the shock's draws. They are standardised."""
+
+    means: Array  # (tau, horizon, regressor)
     errors: Array  # (combination, tau, horizon, regressor), in the data's units
-    covariances: Array  # (tau, horizon, regressor, regressor), standardised
-    smoothing_shift: Array | None  # (tau, horizon, regressor): the unsmoothed fit less the mean, after a second run
+    forecast_center: Array  # (tau, horizon, regressor)
+    covariances: Array  # (tau, horizon, regressor, regressor), for forecasts
+    smoothing_shift: Array | None = None  # the unsmoothed fit less the mean under the lighter roughness prior
+    forecasts_from_raw: bool = False
 
 
-def _for_bands(
-    regression: Regression, posteriors: Sequence[CheckLossPosterior], raw: CheckLossDraws, undersmooth: float
-) -> list[CheckLossPosterior]:
-    """The same posteriors under the lighter roughness prior that calibrated bands use."""
-    paths = band_roughness_terms(regression)
-    lighter = []
-    for q, posterior in enumerate(posteriors):
-        smoothing = None
-        if paths and posterior.smoothing is not None:
-            penalty = posterior.smoothing.penalty if raw.penalties is None else np.median(raw.penalties[..., q])
-            smoothing = replace(posterior.smoothing, paths=paths, penalty=penalty / undersmooth, hyperprior=None)
-        lighter.append(replace(posterior, smoothing=smoothing))
-    return lighter
+def _uncalibrated(solution: QLPSolution, response: int, means: Array, covariances: Array) -> _Coefficients:
+    to_natural = np.array([combination.to_natural(response) for combination in solution.design.combinations])
+    variances = np.einsum("cik,qhkl,cil->cqhi", to_natural, covariances, to_natural)
+    return _Coefficients(means, np.sqrt(variances), means, covariances)
 
 
-def _sample_response(
-    regression: Regression,
-    posteriors: Sequence[CheckLossPosterior],
-    to_natural: Array,
-    settings: Settings,
-    undersmooth: float,
-) -> _ResponseDraws:
-    """``to_natural`` (combination, regressor, regressor) maps the coefficients to those that are reported."""
-    projection = regression.projection
-    raw = sample_check_loss(posteriors, settings, projection.response)
-    if not settings.calibrated:
-        variances = np.einsum("cik,qhkl,cil->cqhi", to_natural, raw.covariances, to_natural)
-        return _ResponseDraws(raw, raw, raw.shock, np.sqrt(variances), raw.covariances, None)
-
-    banded = raw
+def _calibrated(
+    problem: QLPProblem, solution: QLPSolution, calibrated: CalibratedQLP, response: int, shock: Array
+) -> _Coefficients:
+    """The controls follow the mean of the ``shock``'s draws, wherever priors have moved it."""
+    model: WorkingModel = calibrated.posterior.models[response]
+    errors = calibrated.errors[response]
+    regression = solution.regressions[response]
+    means = model.means_given(shock.mean(axis=(0, 1)))
+    by_combination = np.array(np.split(errors.mapped, len(solution.design.combinations), axis=-1))
     smoothing_shift = None
-    if posteriors[0].smoothing is not None:
-        posteriors = _for_bands(regression, posteriors, raw, undersmooth)
-        banded = sample_check_loss(
-            posteriors, replace(settings, keep_coefficients=False), f"{projection.response} (bands)"
-        )
-        smoothing_shift = minimiser(replace(regression, penalty=0.0)) - banded.means
-
-    timing = Timing(projection.times, projection.horizons, projection.innovation(), projection.impact)
-    errors = sampling_errors(posteriors, banded.means, timing, np.concatenate(to_natural))
-    by_quantile = banded.shock.reshape(*banded.shock.shape[:3], -1)
-    reported = calibrate(by_quantile, errors.shock).reshape(banded.shock.shape)
-    by_combination = np.array(np.split(errors.mapped, len(to_natural), axis=-1))
-    return _ResponseDraws(raw, banded, reported, by_combination, errors.unsmoothed, smoothing_shift)
+    if regression.penalty > 0 or learns_penalty(problem.options.smooth):
+        smoothing_shift = minimiser(replace(regression, penalty=0.0)) - model.means
+    return _Coefficients(means, by_combination, means, errors.unsmoothed, smoothing_shift)
 
 
-def _jumps(draws: Sequence[_ResponseDraws], number: int, combination: Combination) -> Iterator[str]:
+def _jumps(coefficients: Sequence[_Coefficients], number: int, combination: Combination) -> Iterator[str]:
     """Warn where smoothing moves the response of a combination far from its unsmoothed estimate."""
-    for own, projection in zip(draws, combination.projections, strict=True):
+    for own, projection in zip(coefficients, combination.projections, strict=True):
         if own.smoothing_shift is None:
             continue
         shift = combination.coefficients(own.smoothing_shift)[..., -1] * projection.unit
@@ -101,8 +78,8 @@ def _jumps(draws: Sequence[_ResponseDraws], number: int, combination: Combinatio
             )
 
 
-def _add_learnt_penalties(draft: Draft, draws: Sequence[_ResponseDraws]) -> None:
-    penalties = [own.raw.penalties for own in draws if own.raw.penalties is not None]
+def _add_learnt_penalties(draft: Draft, draws: ResponseDraws) -> None:
+    penalties = [own.penalties for own in draws.raw if own.penalties is not None]
     if not penalties:
         return
     medians = [np.median(each) for each in penalties]
@@ -112,64 +89,118 @@ def _add_learnt_penalties(draft: Draft, draws: Sequence[_ResponseDraws]) -> None
     draft.lines.append(f"The penalty is learnt under a Gamma hyperprior, from BIC's value; median {listed}.")
 
 
-def _add_forecast_coefficients(draft: Draft, draws: Sequence[_ResponseDraws], combination: Combination) -> None:
-    """Forecasts take the mean under the full penalty, and the spread of the unsmoothed coefficients around it."""
+def _add_forecast_coefficients(draft: Draft, coefficients: Sequence[_Coefficients], combination: Combination) -> None:
+    """Forecasts take the spread of the unsmoothed coefficients."""
     centers = []
     roots = []
-    for response, (own, projection) in enumerate(zip(draws, combination.projections, strict=True)):
-        centers.append(projection.natural(combination.coefficients(own.raw.means)))
+    for response, (own, projection) in enumerate(zip(coefficients, combination.projections, strict=True)):
+        centers.append(projection.natural(combination.coefficients(own.forecast_center)))
         root = np.array([[symmetric_root(covariance).T for covariance in by_horizon] for by_horizon in own.covariances])
         roots.append(projection.with_impact(combination.to_natural(response) @ root, 0.0, axis=1))
     draft.arrays["forecast_center"] = TERM_DIMS, centers
     draft.arrays["forecast_root"] = (*TERM_DIMS, "direction"), roots
 
 
-def _combination_posterior(
-    problem: QLPProblem, solution: QLPSolution, number: int, draws: Sequence[_ResponseDraws], settings: Settings
-) -> Stored:
+def _combination_draft(
+    problem: QLPProblem, solution: QLPSolution, number: int, draws: ResponseDraws, coefficients: Sequence[_Coefficients]
+) -> Draft:
     combination = solution.design.combinations[number]
     smooth = problem.options.smooth
     draft = start_draft(problem, solution, combination, with_criterion=not learns_penalty(smooth))
     priors = prior_sentence(problem.inputs.priors, smooth, DEFAULT_PRIORS)
     draft.lines.append(f"Quasi-likelihood: asymmetric Laplace. {priors}")
     _add_learnt_penalties(draft, draws)
-    kept = [combination.coefficients(own.raw.coefficients) for own in draws if own.raw.coefficients is not None]
+    kept = [combination.coefficients(own.coefficients) for own in draws.raw if own.coefficients is not None]
     if kept:
         draft.draws["coefficients_raw"] = TERM_DIMS, draft.units.coefficient_draws(kept)
-    draft.warn(_jumps(draws, number, combination))
+    draft.warn(_jumps(coefficients, number, combination))
 
-    reported = [combination.path(own.reported) for own in draws]
-    means = [combination.coefficients(own.banded.means) for own in draws]
-    errors = [own.errors[number].copy() for own in draws]
-    for own_errors, paths, projection in zip(errors, reported, combination.projections, strict=True):
-        own_errors[..., -1] = paths.std(axis=(0, 1)) * projection.unit
+    means = [combination.coefficients(own.means) for own in coefficients]
+    errors = [own.errors[number].copy() for own in coefficients]
+    for own_errors, shock, projection in zip(errors, draws.reported, combination.projections, strict=True):
+        own_errors[..., -1] = combination.path(shock).std(axis=(0, 1)) * projection.unit
     draft.add_coefficients(means, means, errors)
-    _add_forecast_coefficients(draft, draws, combination)
-
-    second_run = None
-    if any(own.banded is not own.raw for own in draws):
+    _add_forecast_coefficients(draft, coefficients, combination)
+    if any(own.smoothing_shift is not None for own in coefficients):
         draft.lines.append(lighter_prior_sentence(undersmoothing(smooth)))
-        second_run = [combination.path(own.banded.shock) for own in draws]
-    raw = [combination.path(own.raw.shock) for own in draws]
-    return draft.posterior(reported, raw, [own.raw.statistics for own in draws], settings, second_run)
+    return draft
 
 
-def _posteriors(problem: QLPProblem, solution: QLPSolution, settings: Settings) -> dict[str, Stored]:
-    """One for each combination."""
-    settings = settings.able_for(problem.inputs.priors)
-    combinations = solution.design.combinations
-    undersmooth = undersmoothing(problem.options.smooth)
-    draws = []
-    for response, posteriors in enumerate(response_posteriors(problem, solution, settings.whitened)):
-        to_natural = np.array([combination.to_natural(response) for combination in combinations])
-        draws.append(_sample_response(solution.regressions[response], posteriors, to_natural, settings, undersmooth))
-    return {
-        combination.name: _combination_posterior(problem, solution, number, draws, settings)
-        for number, combination in enumerate(combinations)
-    }
+def _posterior(
+    problem: QLPProblem,
+    solution: QLPSolution,
+    draws: ResponseDraws,
+    coefficients: Sequence[_Coefficients],
+    settings: Settings,
+) -> QLPPosterior:
+    fits = list(map(Fitted, solution.design.projections, [own.means for own in coefficients], draws.reported))
+    predictive = predictive_groups(fits, problem.inputs.taus, settings)
+    parts: dict[str, Stored] = {}
+    for number, combination in enumerate(solution.design.combinations):
+        draft = _combination_draft(problem, solution, number, draws, coefficients)
+        draft.groups |= predictive
+        raw = draws.raw_paths(combination.path)
+        if raw is not None and any(own.forecasts_from_raw and own.smoothing_shift is not None for own in coefficients):
+            draft.check_raw(raw, settings)
+        reported = [combination.path(shock) for shock in draws.reported]
+        parts[combination.name] = draft.posterior(reported, raw, draws.statistics, settings)
+    return QLPPosterior(*joined_states(parts))
 
 
 def sample(problem: QLPProblem, solution: QLPSolution, settings: Settings) -> QLPPosterior:
-    if problem.options.noncrossing is None:
-        return QLPPosterior(*joined_states(_posteriors(problem, solution, settings)))
-    return QLPPosterior(*joined_states(noncrossing_posteriors(problem, solution, settings)))
+    if problem.options.noncrossing is not None:
+        return QLPPosterior(*joined_states(noncrossing_posteriors(problem, solution, settings)))
+    settings = settings.able_for(problem.inputs.priors)
+    calibrated = calibrated_qlp(problem, solution, settings.whitened) if settings.calibrated else None
+    raw_posteriors = response_posteriors(problem, solution, settings.whitened)
+    posterior = None if calibrated is None else calibrated.posterior
+    draws = sample_responses(unknown_responses(problem, solution), raw_posteriors, posterior, settings)
+
+    coefficients = []
+    for response, (raw, shock) in enumerate(zip(draws.raw, draws.reported, strict=True)):
+        if calibrated is None:
+            coefficients.append(_uncalibrated(solution, response, raw.means, raw.covariances))
+            continue
+        own = _calibrated(problem, solution, calibrated, response, shock)
+        # The full penalty forecasts best, but only the calibrated model weighs a prior on the response rightly.
+        coefficients.append(
+            own
+            if calibrated.posterior.informative
+            else replace(own, forecast_center=raw.means, forecasts_from_raw=True)
+        )
+    return _posterior(problem, solution, draws, coefficients, settings)
+
+
+def _drawn_coefficients(solution: QLPSolution, draws: UserDraws) -> list[Array]:
+    """Each response's standardised coefficients (draw, tau, horizon, regressor) in the fit's own regressors."""
+    combination = solution.design.combinations[0]
+    units = solution.units(combination)
+    natural = np.concatenate(draws.values("coefficients", units.sampled_axes | units.terms))
+    standardised = []
+    for response, projection in enumerate(combination.projections):
+        estimated = natural[:, response, :, -len(projection.horizons) :]
+        offset = projection.natural_map().offset[projection.horizons]
+        standardised.append((estimated - offset) @ np.linalg.inv(combination.to_natural(response)).T)
+    return standardised
+
+
+def from_pymc(problem: QLPProblem, solution: QLPSolution, user_draws: UserDraws) -> QLPPosterior:
+    if problem.options.noncrossing is not None:
+        return QLPPosterior(*joined_states(noncrossing_from_pymc(problem, solution, user_draws)))
+    cells = unknown_responses(problem, solution)
+    draws = ResponseDraws(cells.shocks(cells.read(user_draws)), [user_draws.statistics])
+    coefficients = []
+    if user_draws.settings.calibrated:
+        calibrated = calibrated_qlp(problem, solution)
+        for response, shock in enumerate(draws.reported):
+            coefficients.append(_calibrated(problem, solution, calibrated, response, shock))
+        if user_draws.has("coefficients"):  # they know of any priors that the user has added on the controls
+            means = [drawn.mean(axis=0) for drawn in _drawn_coefficients(solution, user_draws)]
+            pairs = zip(coefficients, means, strict=True)
+            coefficients = [replace(own, means=mean, forecast_center=mean) for own, mean in pairs]
+    else:
+        for response, drawn in enumerate(_drawn_coefficients(solution, user_draws)):
+            moved = drawn - drawn.mean(axis=0)
+            covariances = np.einsum("sqhi,sqhk->qhik", moved, moved) / len(moved)
+            coefficients.append(_uncalibrated(solution, response, drawn.mean(axis=0), covariances))
+    return _posterior(problem, solution, draws, coefficients, user_draws.settings)

@@ -12,6 +12,7 @@ import numpy as np
 from bayesqlp._arrays import unexplained
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
+from bayesqlp.estimators.common.instruments import instrument_persistence
 from bayesqlp.inference import factored
 from bayesqlp.inference.factored import sharp_signs, snapped
 from bayesqlp.inference.longrun import bartlett_root
@@ -51,10 +52,6 @@ def net_outcomes(projection: Projection, h: int, alphas: Array) -> Array:
     """(alpha, used row): the outcome less the shock's effect."""
     used = projection.used[h]
     return projection.y[h, used] - alphas[:, None] * projection.x[used, -1]
-
-
-def instrument_persistence(projection: Projection) -> Array:
-    return factored.persistence(projection.on_calendar(projection.instrumented()), projection.horizon)
 
 
 def weighted_gammas(inversion: Inversion, h: int, alphas: Array, weights: Array) -> Array:

@@ -12,13 +12,15 @@ from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, impulse_arguments
 from bayesqlp.estimators.common.instruments import instrument_arguments, with_instruments
+from bayesqlp.estimators.common.path_draws import QUASI_LIKELIHOODS
 from bayesqlp.estimators.common.smooth import SmoothOption, as_smooth
+from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.qlpi.fit import fit
 from bayesqlp.estimators.qlpi.graph import graph
 from bayesqlp.estimators.qlpi.grid import GridOption, checked_grid, grids_by_response
 from bayesqlp.estimators.qlpi.problem import QLPIOptions, QLPIProblem, pose
 from bayesqlp.estimators.qlpi.results import QLPIEstimate, QLPIPosterior
-from bayesqlp.estimators.qlpi.sample import sample
+from bayesqlp.estimators.qlpi.sample import from_pymc, sample
 from bayesqlp.estimators.qlpi.solve import QLPISolution, solve
 from bayesqlp.inference.bootstrap import requested_bootstrap
 
@@ -45,6 +47,9 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     covariance, bandwidth
         Of the Wald statistic (21): ``"factored"``, which keeps its level in the tails, or the paper's ``"hac"``, with
         Newey-West bandwidth h at horizon h unless ``bandwidth`` is given.
+    criterion
+        The quasi-posterior: ``"gmm"``, of the moments, which holds with weak identification too; or ``"laplace"``, an
+        asymmetric-Laplace regression that is continuous and open to NUTS. ``fit()`` is the same under both.
 
     Examples
     --------
@@ -70,6 +75,7 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     grid: GridOption = None
     covariance: str = "factored"
     bandwidth: int | None = None
+    criterion: str = "gmm"
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("irf",)
 
@@ -91,6 +97,7 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
             "outcome": impulse.outcome,
             "lags": _options.integer("lags", self.lags),
             "smooth": as_smooth(self.smooth),
+            "criterion": _options.choice("criterion", self.criterion, QUASI_LIKELIHOODS),
             "grid": checked_grid(self.grid, impulse.responses),
             "bandwidth": _options.optional_integer("bandwidth", self.bandwidth),
         }
@@ -98,7 +105,7 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     def _pose(self) -> QLPIProblem:
         impulse = self._impulse()
         grids = grids_by_response(self.grid, impulse.responses)
-        options = QLPIOptions(self.lags, as_smooth(self.smooth), grids, self.covariance, self.bandwidth)
+        options = QLPIOptions(self.lags, as_smooth(self.smooth), grids, self.covariance, self.bandwidth, self.criterion)
         return pose(self._inputs(impulse.columns), impulse, options)
 
     def _solve(self, workers: Workers) -> QLPISolution:
@@ -107,8 +114,14 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     def _sample(self, settings: Settings) -> QLPIPosterior:
         return sample(self.problem, self._solution(settings.workers), settings)
 
-    def _to_pymc(self) -> "pm.Model":
-        return graph(self.problem, self._solution())
+    def _to_pymc(self, calibration: str | None) -> "pm.Model":
+        return graph(self.problem, self._solution(), calibrated=calibration == "sandwich")
+
+    def _from_pymc(self, draws: UserDraws) -> QLPIPosterior:
+        return from_pymc(self.problem, self._solution(), draws)
+
+    def _penalty(self) -> float:
+        return self._solution()[0].table.penalty
 
     @_options.spell_checked
     def fit(

@@ -6,7 +6,8 @@ import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
-from bayesqlp.estimators.qlpi.inversion import exogenous_regressors, instrument_persistence, net_outcomes
+from bayesqlp.estimators.common.instruments import Factors, joint_covariance
+from bayesqlp.estimators.qlpi.inversion import exogenous_regressors, net_outcomes
 from bayesqlp.inference import factored
 from bayesqlp.inference.factored import sharp_signs, snapped
 from bayesqlp.inference.instruments import instrumented_rows
@@ -21,6 +22,7 @@ class NormalApproximation:
     errors: Array  # the same, in the data's units
     influence: Array  # (row, tau, horizon), on the response
     correlation: Array  # of the response over (tau, horizon); it needs no density, so a weak instrument does no harm
+    moments: Factors
 
 
 def _fit_at(projection: Projection, h: int, taus: Array, responses: Array) -> tuple[Array, Array]:
@@ -29,17 +31,6 @@ def _fit_at(projection: Projection, h: int, taus: Array, responses: Array) -> tu
     y = net_outcomes(projection, h, responses)
     fitted = np.array([quantile_regressions(x, y[[q]], taus[[q]])[0, 0] for q in range(len(taus))])
     return fitted[:, : projection.regressors - 1], snapped(y - fitted @ x.T)
-
-
-def _correlation(projection: Projection, instrument: Array, signs: Array) -> Array:
-    """That of the moments over (tau, horizon), from their ``signs`` (row, tau, horizon)."""
-    rows = np.broadcast_to((instrument * projection.used).T[:, None, :], signs.shape)
-    covariance = factored.factored_covariance(
-        projection.on_calendar(rows.reshape(len(rows), -1)),
-        projection.on_calendar(signs.reshape(len(rows), -1)),
-        instrument_persistence(projection),
-    )
-    return correlations(covariance)
 
 
 def approximate(projection: Projection, taus: Array, paths: Array) -> NormalApproximation:
@@ -62,4 +53,6 @@ def approximate(projection: Projection, taus: Array, paths: Array) -> NormalAppr
         errors[:, h] = np.sqrt(np.maximum(serial, independent))
         influence[used, :, h] = terms[..., -1]
         signs[used, :, h] = sharp_signs(residuals, taus).T
-    return NormalApproximation(coefficients, errors, influence, _correlation(projection, instrument, signs))
+    moments = Factors(np.broadcast_to((instrument * projection.used).T[:, None, :], signs.shape), signs)
+    correlation = correlations(joint_covariance(projection, [moments]))
+    return NormalApproximation(coefficients, errors, influence, correlation, moments)

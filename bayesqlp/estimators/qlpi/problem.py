@@ -19,6 +19,7 @@ class QLPIOptions:
     grids: Mapping[str, Grid]  # by response
     covariance: str  # "factored" or "hac"
     bandwidth: int | None  # of the latter; None for h at horizon h
+    criterion: str  # of the posterior
 
 
 @dataclass(frozen=True)

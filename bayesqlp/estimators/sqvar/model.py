@@ -1,30 +1,37 @@
 """The `SQVAR` estimator."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesqlp import _options
 from bayesqlp._parallel import Workers, single_blas
-from bayesqlp._types import Numbers
+from bayesqlp._types import Numbers, Panels
 from bayesqlp.bayes.priors import all_flat, resolve
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.backtest import Forecaster, as_window, backtest
 from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.estimators.common.prior_checks import SENSITIVITY, labelled_draws, prior_and_estimate, prior_settings
 from bayesqlp.estimators.common.spline_fit import checked_basis
+from bayesqlp.estimators.common.user_draws import UserDraws
+from bayesqlp.estimators.sqvar.draft import AT_QUANTILES
 from bayesqlp.estimators.sqvar.fit import fit
 from bayesqlp.estimators.sqvar.graph import graph
 from bayesqlp.estimators.sqvar.problem import SQVAROptions, SQVARProblem, pose
-from bayesqlp.estimators.sqvar.results import SQVAREstimate, SQVARPosterior
-from bayesqlp.estimators.sqvar.sample import sample
+from bayesqlp.estimators.sqvar.results import SQVARComparison, SQVAREstimate, SQVARPosterior
+from bayesqlp.estimators.sqvar.sample import from_pymc, prior_draws, sample
 from bayesqlp.estimators.sqvar.solve import SQVARSolution, solve
 from bayesqlp.inference.copula import COPULAS
+from bayesqlp.results.comparison import Comparison
 
 if TYPE_CHECKING:
     import pymc as pm
+    from matplotlib.figure import Figure
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -71,6 +78,8 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
     region: str = "simplex"
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("slopes", "intercept")
+    _bare_calibration: ClassVar[str] = "sandwich"
+    _comparison: ClassVar[type[Comparison]] = SQVARComparison
 
     def _penalties(self) -> tuple[float, ...] | None:
         if isinstance(self.penalty, str):
@@ -119,8 +128,30 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
     def _sample(self, settings: Settings) -> SQVARPosterior:
         return sample(self.problem, self._solution(settings.workers), settings)
 
-    def _to_pymc(self) -> "pm.Model":
-        return graph(self.problem, self._solution())
+    def _to_pymc(self, calibration: str | None) -> "pm.Model":
+        return graph(self.problem, self._solution(), calibration != "none", hides_whitening=calibration is not None)
+
+    def _from_pymc(self, draws: UserDraws) -> SQVARPosterior:
+        return from_pymc(self.problem, self._solution(), draws)
+
+    def _prior_draws(self, draws: int, seed: int) -> xr.DataArray:
+        chains = prior_draws(self.problem, self._solution(), prior_settings(draws, seed))
+        axes = {name: self.problem.axes[name] for name in AT_QUANTILES}
+        return labelled_draws("theta", np.concatenate(chains)[:draws], axes)
+
+    def _plot_prior(self, draws: xr.DataArray, level: float, ax: Panels) -> "Figure":
+        from bayesqlp.plots.quantile_var import plot_functions
+
+        prior, estimate = prior_and_estimate(draws, self.fit().coefficients(level), level)
+        shown = prior.frame["term"].str.endswith("(t-1)")  # all lags have the same prior, and intercepts a flat one
+        series = [replace(each, frame=each.frame[shown]) for each in (prior, estimate)]
+        return plot_functions(series, self.problem.inputs.labels, ax)
+
+    def _other_priors(self) -> Mapping[str, "SQVAR"]:
+        if not self.problem.options.shrinkage:
+            return {"Shrinkage 1": self.replace(shrinkage=1.0, priors=None)}
+        sizes = self.shrinkage / SENSITIVITY, self.shrinkage * SENSITIVITY
+        return {f"Shrinkage {size:g}": self.replace(shrinkage=size) for size in sizes}
 
     @_options.spell_checked
     def fit(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesqlp.bayes.monotone import MonotonePosterior, Shrinkage
+from bayesqlp.estimators.common.laplace import data_units
 from bayesqlp.estimators.common.spline_fit import SplineFit
 
 # The prior's rates, for standardised series: on a coefficient function's L2 norm, and on its variation over tau.
@@ -25,4 +26,5 @@ def _group_laplace(fit: SplineFit, shrinkage: float) -> Shrinkage:
 
 def equation_posterior(fit: SplineFit, shrinkage: float, calibrated: bool) -> MonotonePosterior:
     covariances = fit.covariances if calibrated else None
-    return MonotonePosterior(fit.loss, fit.optimum, fit.hessians, covariances, _group_laplace(fit, shrinkage))
+    prior = _group_laplace(fit, shrinkage)
+    return MonotonePosterior(fit.loss, data_units(fit.projection), fit.optimum, fit.hessians, covariances, prior)

@@ -6,8 +6,6 @@ from bayesqlp._types import Array
 from bayesqlp.estimators.common.draft import Draft, coefficient_arrays, observation_counts
 from bayesqlp.estimators.common.impulse import sample_sentence, shock_words
 from bayesqlp.estimators.svar.problem import SVARProblem
-from bayesqlp.estimators.svar.responses import coefficient_errors
-from bayesqlp.estimators.svar.solve import SVARSolution
 
 _KIND_WORDS = {"qirf1": "h-step-ahead quantiles (QIRF1)", "qirf2": "one-step-ahead quantiles (QIRF2)"}
 
@@ -53,14 +51,13 @@ def _structural_shocks(problem: SVARProblem) -> Array:
     return shocks
 
 
-def start_draft(problem: SVARProblem, solution: SVARSolution, coefficients: Array) -> Draft:
-    """With these ``coefficients`` (horizon, equation, regressor) as the estimates."""
+def start_draft(problem: SVARProblem, coefficients: Array, errors: Array) -> Draft:
+    """``coefficients`` (horizon, equation, regressor) are the estimates; their ``errors`` are in the data's units."""
     draft = Draft(problem.inputs, problem.response_units, problem.inputs.frame, problem.lags, _description(problem))
     equations = problem.coefficient_units.projections
     estimates = reported_coefficients(problem, coefficients)
-    errors = reported_coefficients(problem, coefficient_errors(problem, solution))
     deviations = problem.mean.deviations[problem.reported] * [equation.response_scale for equation in equations]
-    draft.arrays |= coefficient_arrays(equations, estimates, estimates, errors)
+    draft.arrays |= coefficient_arrays(equations, estimates, estimates, reported_coefficients(problem, errors))
     draft.arrays["observations"] = observation_counts(equations)
     draft.arrays["innovation"] = "date", _structural_shocks(problem)
     draft.arrays["error_deviation"] = "response", deviations

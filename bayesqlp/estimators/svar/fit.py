@@ -5,7 +5,7 @@ import numpy as np
 from bayesqlp.estimators.common.draft import normal_bands
 from bayesqlp.estimators.svar.draft import add_mean_response, reported_paths, start_draft
 from bayesqlp.estimators.svar.problem import SVARProblem
-from bayesqlp.estimators.svar.responses import estimated_kinds, kind_roots
+from bayesqlp.estimators.svar.responses import coefficient_errors, estimated_kinds, kind_roots
 from bayesqlp.estimators.svar.results import QuantileSVAREstimate
 from bayesqlp.estimators.svar.solve import SVARSolution
 from bayesqlp.results.frames import RESPONSE_DIMS
@@ -14,7 +14,7 @@ from bayesqlp.results.frames import RESPONSE_DIMS
 def fit(problem: SVARProblem, solution: SVARSolution) -> QuantileSVAREstimate:
     paths = {kind: reported_paths(problem, own) for kind, own in estimated_kinds(problem, solution).items()}
     roots = {kind: reported_paths(problem, own) for kind, own in kind_roots(problem, solution).items()}
-    draft = start_draft(problem, solution, solution.estimate)
+    draft = start_draft(problem, solution.estimate, coefficient_errors(problem, solution))
     for kind in paths:
         response = draft.units.responses(paths[kind])
         root = draft.units.responses(roots[kind], deviations=True)

@@ -1,21 +1,23 @@
 """The `QuantileSVAR` estimator."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 from bayesqlp import _options
 from bayesqlp._parallel import Workers, single_blas
 from bayesqlp._types import Names
+from bayesqlp.bayes.priors import family_of, parts_of, resolve
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, impulse_arguments
+from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.svar.fit import fit
 from bayesqlp.estimators.svar.graph import graph
 from bayesqlp.estimators.svar.problem import SVAROptions, SVARProblem, pose
 from bayesqlp.estimators.svar.results import QuantileSVAREstimate, QuantileSVARPosterior
-from bayesqlp.estimators.svar.sample import sample
+from bayesqlp.estimators.svar.sample import from_pymc, sample
 from bayesqlp.estimators.svar.solve import SVARSolution, solve
 from bayesqlp.estimators.svar.system import DENSITIES
 
@@ -75,7 +77,7 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
     outcome: ClassVar[str] = "level"
     smooth: ClassVar[None] = None
 
-    _prior_keys: ClassVar[tuple[str, ...]] = ("slopes", "intercept")
+    _prior_keys: ClassVar[tuple[str, ...]] = ("slopes", "intercept", "irf")
     _keeps_coefficients: ClassVar[bool] = True
 
     def _impulse(self) -> Impulse:
@@ -92,6 +94,13 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
             raise SpecificationError("density belongs to criterion='gmm'.")
         if efficient and self.priors:
             raise SpecificationError("priors belong to criterion='laplace'; the GMM criterion needs its own.")
+        distribution, signs = parts_of(resolve(self.priors, self._prior_keys).get("irf"))
+        if distribution is not None and family_of(distribution) != "Flat":
+            raise SpecificationError(
+                "QuantileSVAR's prior for 'irf' can only be bq.Sign; distributions go on 'slopes'."
+            )
+        if signs and self.kind != "qirf2":
+            raise SpecificationError("Sign restrictions are for kind='qirf2'. For direct responses, use QLP.")
         return {
             **super()._checked(),
             **impulse_arguments(self, self._impulse()),
@@ -115,8 +124,16 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
     def _sample(self, settings: Settings) -> QuantileSVARPosterior:
         return sample(self.problem, self._solution(), settings)
 
-    def _to_pymc(self) -> "pm.Model":
-        return graph(self.problem, self._solution())
+    def _to_pymc(self, calibration: str | None) -> "pm.Model":
+        return graph(self.problem, self._solution(), calibrated=calibration == "sandwich")
+
+    def _from_pymc(self, draws: UserDraws) -> QuantileSVARPosterior:
+        return from_pymc(self.problem, self._solution(), draws)
+
+    def _other_priors(self) -> Mapping[str, "QuantileSVAR"]:
+        if self.criterion == "gmm":  # whose prior is part of its definition
+            return {"Asymmetric Laplace, wide priors": self.replace(criterion="laplace", density="residual")}
+        return super()._other_priors()
 
     @_options.spell_checked
     def fit(

@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesqlp._types import Array
-from bayesqlp.bayes.calibration import calibrate
 from bayesqlp.estimators.svar.mean import MeanVAR, propagate
 from bayesqlp.estimators.svar.problem import SVARProblem
 from bayesqlp.estimators.svar.solve import SVARSolution
 from bayesqlp.estimators.svar.system import covariance_root
-from bayesqlp.inference.longrun import compact_root, covariance_of, long_run_variance, with_deviations
+from bayesqlp.inference.longrun import compact_root, long_run_variance, with_deviations
 
 Kinds = dict[str, Array]  # "qirf1", "qirf2" and "mean", each (..., variable, tau, horizon from 0)
 _STEP = 1e-3  # of the central differences behind the delta method
@@ -27,9 +26,16 @@ class Parameters(NamedTuple):
     direct: Array  # (..., equation, horizon): QIRF1 at the estimated impact
 
 
+def impact_weights(mean: MeanVAR) -> Array:
+    """(regressor): how far the shock moves each on impact, as estimated."""
+    weights = np.zeros(mean.parameters.shape[1])
+    weights[mean.current] = mean.impact
+    return weights
+
+
 def direct_effects(mean: MeanVAR, coefficients: Array) -> Array:
     """QIRF1 (11) at the estimated impact: (..., equation, horizon)."""
-    return (coefficients[..., mean.current] @ mean.impact).swapaxes(-1, -2)
+    return (coefficients @ impact_weights(mean)).swapaxes(-1, -2)
 
 
 def _kinds(mean: MeanVAR, draws: Parameters, coefficients: Array) -> Kinds:
@@ -44,16 +50,15 @@ def _kinds(mean: MeanVAR, draws: Parameters, coefficients: Array) -> Kinds:
     return {"qirf1": qirf1, "qirf2": qirf2, "mean": np.broadcast_to(of_mean, qirf2.shape)}
 
 
-def _one_step_root(mean: MeanVAR, solution: SVARSolution) -> Array:
+def one_step_root(mean: MeanVAR, solution: SVARSolution) -> Array:
     """(row, the equations and then the mean's parameters, regressor)."""
     return np.concatenate([covariance_root(solution.systems[0]), mean.influence], axis=1)
 
 
-def _direct_root(problem: SVARProblem, solution: SVARSolution) -> Array:
+def direct_root(problem: SVARProblem, solution: SVARSolution) -> Array:
     """(component, equation, horizon). The shock is an innovation, so these scores are serially uncorrelated."""
     equation = problem.equations[0]
-    impact = np.zeros(equation.regressors)
-    impact[problem.mean.current] = problem.mean.impact
+    impact = impact_weights(problem.mean)
     pairs = zip(solution.systems, equation.used, strict=True)
     influence = np.stack([equation.on_calendar(system.influence @ impact, used) for system, used in pairs], axis=-1)
     deviations = np.sqrt([system.covariances @ impact @ impact for system in solution.systems])
@@ -76,10 +81,10 @@ def estimated_kinds(problem: SVARProblem, solution: SVARSolution) -> Kinds:
 
 
 def _joint_root(problem: SVARProblem, solution: SVARSolution) -> Parameters:
-    one_step = _one_step_root(problem.mean, solution)
+    one_step = one_step_root(problem.mean, solution)
     if len(one_step) > one_step[0].size:
         one_step = compact_root(one_step)
-    direct = _direct_root(problem, solution)
+    direct = direct_root(problem, solution)
     # QIRF1's errors come after the impact's and are independent of them, so each has components of its own.
     padded_one_step = np.pad(one_step, [(0, len(direct)), (0, 0), (0, 0)])
     padded_direct = np.pad(direct, [(len(one_step), 0), (0, 0), (0, 0)])
@@ -105,15 +110,6 @@ def raw_draws(mean: MeanVAR, coefficients: Array, noise: Array) -> Parameters:
     """From chains of ``coefficients``, and standard normal ``noise`` (chain, draw, ...) for the mean's parameters."""
     errors = np.tensordot(noise.reshape(*noise.shape[:2], -1), mean_root(mean), 1)
     return Parameters(mean.parameters + errors, coefficients[:, :, 0], direct_effects(mean, coefficients))
-
-
-def calibrated_draws(problem: SVARProblem, solution: SVARSolution, raw: Parameters, noise: Array) -> Parameters:
-    """The one-step equations and the mean are calibrated together, since they share their errors."""
-    parameters = problem.mean.parameters + (noise - noise.mean(axis=(0, 1)))
-    together = np.concatenate([raw.one_step, parameters], axis=2)
-    together = calibrate(together, covariance_of(_one_step_root(problem.mean, solution)))
-    one_step, parameters = np.split(together, [raw.one_step.shape[2]], axis=2)
-    return Parameters(parameters, one_step, calibrate(raw.direct, covariance_of(_direct_root(problem, solution))))
 
 
 def drawn_kinds(mean: MeanVAR, draws: Parameters, coefficients: Array) -> Kinds:

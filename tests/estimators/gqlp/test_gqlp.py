@@ -11,6 +11,7 @@ from scipy import stats
 
 import bayesqlp as bq
 from bayesqlp.estimators.common.table_posterior import table_posteriors
+from bayesqlp.estimators.gqlp.posteriors import tables_of
 from bayesqlp.solvers.level_walk import moment_steps
 
 CLOSED = {"bands": "closed_form"}
@@ -142,7 +143,7 @@ def test_all_bands_have_the_asymptotic_width():
 
 def test_the_pymc_model_is_the_kernels(data):
     model = gqlp(data, quantiles=0.5, smooth=bq.Smooth(2, difference=2))
-    posterior = table_posteriors(model._solution()[0].table, {}, 1.0)[0]
+    posterior = table_posteriors(tables_of(model.problem, model._solution()), 0)[0]
     paths, statistics = posterior.chain(10, 0, 1, np.random.default_rng(0))
     with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
         density = model.to_pymc().compile_logp()

@@ -3,9 +3,8 @@
 import arviz as az
 import numpy as np
 import pymc as pm
-import pytensor
 import pytest
-from helpers import QUICK, complete, lagged, outcome, qlp, rho, table
+from helpers import QUICK, assert_same_posterior, complete, lagged, outcome, qlp, rho, table
 
 import bayesqlp as bq
 from bayesqlp._parallel import Workers
@@ -20,13 +19,6 @@ OWN = {
     "controls": bq.Prior("Normal", sigma=0.3),
     "intercept": bq.Prior("Normal", mu=1),
 }
-
-
-@pytest.fixture
-def interpreted():
-    """A few evaluations of a graph take less time than compiling it."""
-    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
-        yield
 
 
 @pytest.mark.parametrize(
@@ -82,17 +74,6 @@ def test_with_a_common_scale_the_log_density_is_sqlps_objective(interpreted, dat
         assert highest - density == pytest.approx((objective(moved[0, 0]) - objective(fitted)) / sigma, rel=1e-6)
 
 
-def assert_same_posterior(first, second):
-    """Means and variances agree within 4.5 Monte Carlo standard errors."""
-    center, deviation = first.mean(["chain", "draw"]), first.std(["chain", "draw"])
-    for power in (1, 2):
-        moments = [(((draws - center) / deviation) ** power).to_dataset(name="v") for draws in (first, second)]
-        values = [each["v"].mean(["chain", "draw"]).to_numpy() for each in moments]
-        error = np.hypot(*(dataset(az.mcse(each))["v"].to_numpy() for each in moments))
-        assert np.all(np.abs(values[0] - values[1]) < 4.5 * error)
-        assert np.all(error < 0.1 * power)
-
-
 @pytest.fixture(scope="module")
 def small():
     data = bq.simulate.gaussian_var().sample(120, seed=5)
@@ -107,13 +88,14 @@ def test_every_sampler_agrees_with_the_kernel(small, sampler):
     assert_same_posterior(kernel, other.idata.posterior["irf_raw"])
 
 
-def test_plain_pm_sample_converges_to_the_same_posterior(small):
-    model, kernel = small
-    idata = pm.sample(model=model.to_pymc(), random_seed=3, cores=1, chains=4, progressbar=False)
-    draws = dataset(idata.posterior)[["irf"]]
-    assert float(dataset(az.rhat(draws))["irf"].max()) <= 1.01
-    assert float(dataset(az.ess(draws))["irf"].min()) >= 400
-    assert_same_posterior(kernel, draws["irf"])
+def test_plain_pm_sample_on_an_extended_graph_ends_in_the_bands_of_the_same_prior_in_the_kernel(small):
+    model, _ = small
+    with model.to_pymc(calibration="sandwich") as graph:
+        pm.Potential("sceptic", pm.logp(pm.Normal.dist(0, 0.2), graph["irf"]).sum())
+        idata = pm.sample(chains=2, cores=1, random_seed=3, progressbar=False)
+    own = model.from_pymc(idata)  # which would warn of divergences, an R-hat above 1.01 or an ESS below 400
+    compiled = model.sample(priors={"irf": bq.Prior("Normal", sigma=0.2)}, seed=1)
+    assert_same_posterior(compiled.idata.posterior["irf"], own.idata.posterior["irf"])
 
 
 def test_a_prior_outside_the_kernel_goes_through_the_step_method(small):
@@ -123,8 +105,6 @@ def test_a_prior_outside_the_kernel_goes_through_the_step_method(small):
     compiled = model.sample(priors={"irf": bq.Prior("Normal", mu=0.3, sigma=0.1)}, seed=1)
     for name in ("irf_raw", "irf"):
         assert_same_posterior(compiled.idata.posterior[name], own.idata.posterior[name])
-    with pytest.raises(bq.SpecificationError, match="bounded"):
-        model.to_pymc(priors={"irf": bq.Prior("HalfNormal", sigma=1)})
     with pytest.raises(bq.SpecificationError, match="StudentT"):
         bq.Prior("Student", nu=3)
 

@@ -6,7 +6,7 @@ from helpers import BOUNDS, QUICK, linear_program, qlp, rho
 from scipy import sparse, stats
 
 import bayesqlp as bq
-from bayesqlp.bayes.monotone_graph import add_monotone
+from bayesqlp.bayes.monotone_graph import add_monotone_densities, add_whitened_weights
 from bayesqlp.estimators.qlp.forecasting import regressors
 from bayesqlp.estimators.qlp.noncrossing.posteriors import monotone_posterior
 from bayesqlp.estimators.qlp.noncrossing.weights import best_weights, spline_roughness_terms
@@ -114,7 +114,8 @@ def test_the_smoothed_kernels_log_density_is_pymcs(data):
     posterior = monotone_posterior(solution.spline_fits[0], solution.regressions[0], True, 4.0)
     draws, statistics = posterior.chain(posterior.target(), 5, 25, 3, np.random.default_rng(0))
     with pm.Model() as graph:
-        weights = add_monotone(posterior)
+        weights = add_whitened_weights(posterior)
+        add_monotone_densities(posterior, weights)
     both = graph.compile_fn([graph.logp(), *graph.replace_rvs_by_values([weights])], inputs=graph.value_vars)
     base = both({"z": np.zeros(draws[0].size)})[1].ravel()
     moves = np.array([both({"z": unit})[1].ravel() - base for unit in np.eye(len(base))])

@@ -9,10 +9,10 @@ from scipy import stats
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import bayesqlp as bq
-from bayesqlp.bayes.calibration import reshuffle
 from bayesqlp.bayes.check_loss import Smoothing
 from bayesqlp.bayes.tabulated import TabulatedPosterior
 from bayesqlp.estimators.common.table_posterior import table_posteriors
+from bayesqlp.estimators.qlpi.posteriors import tables_of
 from bayesqlp.solvers.roughness import roughness
 from bayesqlp.study.definition import Study
 
@@ -82,7 +82,7 @@ def test_the_kernel_pymcs_density_and_the_step_method_agree():
     model = qlpi(
         sample(), response="x", quantiles=0.5, grid=GRID, smooth=bq.Smooth(2, difference=2, long_run=1), priors=priors
     )
-    posterior = table_posteriors(model._solution()[0].table, priors, 1.0)[0]
+    posterior = table_posteriors(tables_of(model.problem, model._solution()), 0)[0]
     paths, statistics = posterior.chain(10, 0, 1, np.random.default_rng(0))
     with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
         density = model.to_pymc().compile_logp()
@@ -340,8 +340,5 @@ def test_hit_rates_group_by_the_instrument():
 def test_calibration_adds_dependence_and_keeps_each_marginal():
     draws = qlpi(sample(), outcome="cumulative", quantiles=0.5).sample(seed=1).idata.posterior
     raw, calibrated = (draws[name].to_numpy().reshape(-1, 4) for name in ("irf_raw", "irf"))
-    np.testing.assert_array_equal(np.sort(raw, axis=0), np.sort(calibrated, axis=0))
+    assert all(stats.ks_2samp(*pair).statistic < 0.04 for pair in zip(raw.T, calibrated.T, strict=True))
     assert abs(np.corrcoef(raw.T)[2, 3]) < 0.06 and 0.55 < np.corrcoef(calibrated.T)[2, 3] < 0.85
-    skewed = np.random.default_rng(0).standard_exponential((2, 3000, 1, 2))
-    ranks = stats.spearmanr(reshuffle(skewed, np.array([[4, 1.6], [1.6, 1]])).reshape(-1, 2)).statistic
-    assert ranks == pytest.approx(6 / np.pi * np.arcsin(0.4), abs=0.02)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse, stats
 
 import bayesqlp as bq
-from bayesqlp.bayes.monotone_graph import add_monotone
+from bayesqlp.bayes.monotone_graph import add_monotone_densities, add_whitened_weights
 from bayesqlp.estimators.sqvar.posteriors import equation_posterior
 from bayesqlp.inference.splines import ISplines, midpoints
 from bayesqlp.solvers.monotone import monotone_fit
@@ -159,7 +159,8 @@ def test_the_kernels_log_density_is_pymcs(region, calibrated):
     posterior = equation_posterior(sqvar(100, region=region)._solution()[0], 1.0, calibrated)
     draws, statistics = posterior.chain(posterior.target(), 6, 50, 5, np.random.default_rng(0))
     with pm.Model() as graph:
-        weights = add_monotone(posterior)
+        weights = add_whitened_weights(posterior)
+        add_monotone_densities(posterior, weights)
     density = graph.compile_fn(graph.logp(jacobian=False), point_fn=True)
     place = graph.compile_fn(graph.replace_rvs_by_values([weights])[0], inputs=graph.value_vars, point_fn=True)
     found = []

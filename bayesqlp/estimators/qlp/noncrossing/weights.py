@@ -35,29 +35,43 @@ def best_weights(fit: SplineFit, regression: Regression, undersmooth: float | No
     return monotone_fit(fit.loss, rough=paths, size=regression.penalty / (undersmooth or 1))
 
 
-def _correlations_over_horizons(fit: SplineFit) -> Array:
-    """Those of the scores' mean over tau."""
+def _mean_scores(fit: SplineFit) -> Array:
+    """(horizon, row): the scores' mean over tau."""
     loss = fit.loss
     mean_scores = np.zeros(loss.y.shape)
     for h, (used, residuals) in enumerate(zip(loss.used, fit.residuals, strict=True)):
         mean_scores[h, used] = np.mean(loss.taus - (residuals < 0), axis=1)
-    return (1 - _SHRINKAGE) * np.atleast_2d(np.corrcoef(mean_scores)) + _SHRINKAGE * np.eye(len(mean_scores))
+    return mean_scores
 
 
-def joint_covariance(fit: SplineFit, combinations: Array) -> Array:
-    """That of the weights of ``combinations`` (row, regressor) of the coefficients, over (horizon, row, spline).
-
-    Each horizon has its own sandwich. Between horizons, all shapes get the correlation of the mean over tau, since a
-    few hundred rows cannot tell them apart.
-    """
+def _horizon_roots(fit: SplineFit, combinations: Array) -> list[Array]:
+    """Of each horizon's own sandwich, symmetric in orthonormal shapes."""
     of_weights = np.kron(combinations, np.eye(fit.splines.size))
     to_orthonormal_shapes = np.kron(np.eye(len(combinations)), fit.splines.root)
     roots = []
     for covariance in of_weights @ fit.covariances @ of_weights.T:
         values, vectors = np.linalg.eigh(to_orthonormal_shapes @ covariance @ to_orthonormal_shapes.T)
         roots.append(np.linalg.solve(to_orthonormal_shapes, (vectors * np.sqrt(values)) @ vectors.T))
-    root = linalg.block_diag(*roots)
-    return root @ np.kron(_correlations_over_horizons(fit), np.eye(len(of_weights))) @ root.T
+    return roots
+
+
+def covariance_over_responses(fits: Sequence[SplineFit], combinations: Array) -> Array:
+    """That of the weights of ``combinations`` (row, regressor) of the coefficients: (response, horizon, row, spline).
+
+    Each horizon has its own sandwich. Between horizons and responses, all shapes get the correlation of the mean over
+    tau, since a few hundred rows cannot tell them apart.
+    """
+    correlations = np.atleast_2d(np.corrcoef(np.vstack([_mean_scores(fit) for fit in fits])))
+    horizons = np.concatenate([fit.projection.horizons for fit in fits])
+    # Only different horizons are made less alike, so that two copies of a response still move as one.
+    correlations = correlations * np.where(horizons[:, None] == horizons, 1.0, 1 - _SHRINKAGE)
+    root = linalg.block_diag(*(each for fit in fits for each in _horizon_roots(fit, combinations)))
+    return root @ np.kron(correlations, np.eye(len(root) // len(horizons))) @ root.T
+
+
+def joint_covariance(fit: SplineFit, combinations: Array) -> Array:
+    """One response's `covariance_over_responses`."""
+    return covariance_over_responses([fit], combinations)
 
 
 def response_influence(fit: SplineFit, combination: Combination, basis: Array) -> Array:

@@ -1,0 +1,55 @@
+"""The data and the observed asymmetric Laplace of every PyMC graph that has one."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesqlp._types import Array
+from bayesqlp.bayes import compat
+from bayesqlp.bayes.check_loss import DataUnits
+from bayesqlp.bayes.variables_graph import dimension
+
+
+class Observations(NamedTuple):
+    """One outcome's regressions, standardised."""
+
+    x: Array  # (row, regressor)
+    y: Array  # (tau, horizon, row)
+    used: Array  # (horizon, row)
+    taus: Array
+    sigmas: Array  # (tau, horizon)
+    units: DataUnits
+
+
+def add_outcome(observations: Observations, coefficients: Any, suffix: str) -> None:
+    """The observed variable (tau, observation) and its data, in the data's units.
+
+    An observation is a period's outcome at one horizon. ``coefficients`` (tau, horizon, regressor) are standardised.
+    """
+    pm = compat.pymc()
+    x, y, used, taus, sigmas, units = observations
+    horizons, rows = np.nonzero(used)
+    tau = dimension("tau", taus.tolist(), suffix)
+    period = dimension("period", units.periods.tolist(), suffix)
+    regressor = dimension("regressor", units.terms, suffix)
+    observation = dimension(f"observation{suffix}", range(len(rows)))
+
+    outcomes = y[:, used] * units.outcome_scale + units.outcome_centers[horizons]
+    regressors = pm.Data(f"regressors{suffix}", x * units.scales + units.centers, dims=(period, regressor))
+    observed = pm.Data(f"observed{suffix}", outcomes, dims=(tau, observation))
+    horizon_of = pm.Data(f"horizon_of{suffix}", horizons, dims=observation)
+    period_of = pm.Data(f"period_of{suffix}", rows, dims=observation)
+
+    by_horizon = coefficients.reshape((-1, len(units.terms)))
+    standardised = pm.math.dot(by_horizon, ((regressors - units.centers) / units.scales).T)
+    quantiles = standardised * units.outcome_scale + np.tile(units.outcome_centers, len(taus))[:, None]
+    observed_quantiles = quantiles.reshape((len(taus), -1)).T[horizon_of * regressors.shape[0] + period_of].T
+    rates = np.sqrt(taus * (1 - taus)) / (sigmas.T * units.outcome_scale)  # (horizon, tau)
+    pm.AsymmetricLaplace(
+        f"outcome{suffix}",
+        q=taus[:, None],
+        b=pm.math.constant(rates)[horizon_of].T,
+        mu=observed_quantiles,
+        observed=observed,
+        dims=(tau, observation),
+    )
