@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import publish, show, timed
+from common import HERE, publish, show
 
 import bayesqlp as bq
 from bayesqlp.bayes import compat
@@ -54,9 +54,9 @@ def _reported(posterior: bq.Result) -> tuple[np.ndarray, np.ndarray]:
 def compare(name: str) -> dict[str, float]:
     pm = compat.pymc()
     model = MODELS[name]()
-    compiled, kernel_seconds = timed(lambda: model.sample(seed=1, n_jobs=1))
+    compiled = model.sample(seed=1, n_jobs=1)
     graph = model.to_pymc(calibration="sandwich")
-    idata, nuts_seconds = timed(lambda: pm.sample(chains=4, cores=1, random_seed=1, progressbar=False, model=graph))
+    idata = pm.sample(chains=2, cores=1, random_seed=1, progressbar=False, model=graph)
     own = model.from_pymc(idata)
     (ours, our_sizes), (theirs, their_sizes) = _reported(compiled), _reported(own)
     monte_carlo_error = ours.std(axis=0) * np.sqrt(1 / our_sizes + 1 / their_sizes)
@@ -67,8 +67,6 @@ def compare(name: str) -> dict[str, float]:
         "divergences": int(idata.sample_stats["diverging"].sum()),
         "largest_z": np.max(np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) / monte_carlo_error),
         "deviations_apart": np.max(np.abs(theirs.std(axis=0) / ours.std(axis=0) - 1)),
-        "kernel_seconds": kernel_seconds,
-        "nuts_seconds": nuts_seconds,
     }
 
 
@@ -81,6 +79,9 @@ def main(names: list[str]) -> None:
         rows[name] = compare(name)
         print(name, rows[name], flush=True)
     table = pd.DataFrame(rows).T
+    earlier = HERE / "results" / f"pymc_agreement_{version}.csv"
+    if earlier.exists():  # a run of some models keeps the others' rows
+        table = table.combine_first(pd.read_csv(earlier, index_col="model")).reindex(list(MODELS))[table.columns]
     publish(f"pymc_agreement_{version}", table.reset_index(names="model"))
     show(f"PyMC {version}", table)
 

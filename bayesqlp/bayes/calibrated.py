@@ -10,10 +10,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from bayesqlp._types import Array, Labels
 from bayesqlp.bayes.calibration import Calibration
-from bayesqlp.bayes.cell_prior import CellPrior, PriorTerms, joined_terms
+from bayesqlp.bayes.cell_prior import CellPrior, PriorTerms, joined_terms, rejected_signs
 from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.bayes.expectation_propagation import Approximation, approximate, under_prior
 from bayesqlp.inference.longrun import symmetric_root
@@ -91,6 +92,13 @@ class CalibratedPosterior:
     @property
     def terms(self) -> PriorTerms:
         return joined_terms([variable.prior for variable in self.variables.values()])
+
+    @property
+    def warnings(self) -> list[str]:
+        calibration = self.calibration
+        negative = self.by_variable(ndtr(-calibration.center / np.sqrt(np.diag(calibration.covariance))))
+        found = [rejected_signs(variable.prior, negative[name].ravel()) for name, variable in self.variables.items()]
+        return [warning for own in found for warning in own]
 
     @cached_property
     def working_normal(self) -> tuple[Array, Array]:

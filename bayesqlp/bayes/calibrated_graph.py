@@ -13,7 +13,8 @@ from bayesqlp.bayes.cell_prior import CellPrior
 from bayesqlp.bayes.check_loss import LinearPrior
 from bayesqlp.bayes.graph import add_smoothing, observations_of, priors_over_quantiles, regression_dimensions
 from bayesqlp.bayes.outcome_graph import add_outcome
-from bayesqlp.bayes.variables_graph import add_whitened, dimension, times
+from bayesqlp.bayes.variables_graph import dimension, times
+from bayesqlp.bayes.whitened_graph import add_whitened
 
 
 def add_reported(posterior: CalibratedPosterior) -> Any:
@@ -100,11 +101,12 @@ def add_likelihoods(posterior: CalibratedPosterior, reported: Any, suffixes: Seq
     pm = compat.pymc()
     working = posterior.calibration.working(reported)
     shocks = split_working(posterior.models, working)
+    reported_shocks = split_working(posterior.models, posterior.calibration.standardised(reported))
     added = []
-    for model, shock, suffix in zip(posterior.models, shocks, suffixes, strict=True):
+    for model, shock, reported_shock, suffix in zip(posterior.models, shocks, reported_shocks, suffixes, strict=True):
         controls = add_controls(model, suffix, shock)
         coefficients = controls.coefficients(shock)
-        add_outcome(observations_of(model.posteriors), coefficients, suffix)
+        add_outcome(observations_of(model.posteriors), controls.coefficients(reported_shock), suffix, coefficients)
         add_smoothing(model.posteriors, coefficients, suffix)
         added.append(controls)
     in_regressions = sum(int(np.prod(model.shape)) for model in posterior.models)

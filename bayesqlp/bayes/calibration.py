@@ -25,6 +25,7 @@ class Calibration:
     matrix: Array
     working_center: Array
     working_covariance: Array
+    to_units: Array | None = None  # the part of the matrix that only changes units and order
 
     @cached_property
     def inverse(self) -> Array:
@@ -41,10 +42,15 @@ class Calibration:
     def working(self, reported: Array) -> Array:
         return (reported - self.center) @ self.inverse.T + self.working_center
 
-    def followed_by(self, matrix: Array, offset: Array | float = 0.0) -> "Calibration":
-        """The same for the reported parameters ``matrix @ reported + offset``, such as those in the data's units."""
+    def standardised(self, reported: Array) -> Array:
+        """The reported parameters themselves, in the working ones' units and order."""
+        moved = reported - self.center
+        return (moved if self.to_units is None else moved @ np.linalg.inv(self.to_units).T) + self.working_center
+
+    def in_units(self, matrix: Array, offset: Array | float = 0.0) -> "Calibration":
+        """The same for the reported parameters ``matrix @ reported + offset``."""
         center = matrix @ self.center + offset
-        return Calibration(center, matrix @ self.matrix, self.working_center, self.working_covariance)
+        return Calibration(center, matrix @ self.matrix, self.working_center, self.working_covariance, matrix)
 
 
 def open_faced_sandwich(mean: Array, working_covariances: Sequence[Array], covariance: Array) -> Calibration:

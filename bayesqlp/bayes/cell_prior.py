@@ -11,6 +11,8 @@ from bayesqlp.bayes.priors import Prior, described_by_pymc, in_kernel, parts_of
 from bayesqlp.bayes.signs import Sign, restricted_cells
 from bayesqlp.errors import SpecificationError
 
+_LEAST_CHANCE = 0.05
+
 
 class PriorTerms(NamedTuple):
     """Each cell's log prior within its bounds: ``-precision * (value - center)^2 / 2 - rate * |value - center|``."""
@@ -38,6 +40,7 @@ class CellPrior:
     upper: Array
     is_default: bool = False  # and so too wide to matter
     support: tuple[float, float] = (-np.inf, np.inf)  # of the family itself
+    has_signs: bool = False
 
     @property
     def compiled(self) -> bool:
@@ -78,7 +81,7 @@ class CellPrior:
     def rearranged(self, change: Callable[[Array], Array]) -> "CellPrior":
         """With each array picked from, reshaped or repeated by ``change``."""
         arrays = (change(self.location), change(self.scale), change(self.lower), change(self.upper))
-        return CellPrior(self.family, *arrays, self.is_default, self.support)
+        return CellPrior(self.family, *arrays, self.is_default, self.support, self.has_signs)
 
 
 def unbounded(family: object, location: Array, scale: Array) -> CellPrior:
@@ -126,6 +129,7 @@ def _of_distribution(prior: object, axes: Labels, along: str) -> CellPrior:
 
 def _restricted(prior: CellPrior, restriction: Sign, axes: Labels) -> CellPrior:
     cells = restricted_cells(restriction, axes)
+    prior = replace(prior, has_signs=True)
     if restriction.sign == "positive":
         return replace(prior, lower=np.where(cells, np.maximum(prior.lower, 0.0), prior.lower))
     return replace(prior, upper=np.where(cells, np.minimum(prior.upper, 0.0), prior.upper))
@@ -143,6 +147,18 @@ def cell_prior(given: object, axes: Labels, default: CellPrior | None = None, al
     if np.any(prior.lower >= prior.upper):
         raise SpecificationError(f"The bounds and signs of the prior {given!r} contradict each other.")
     return prior
+
+
+def rejected_signs(prior: CellPrior, negative: Array) -> list[str]:
+    """A warning where the data alone, which give each cell this chance of being ``negative``, reject a sign."""
+    kept = np.select([prior.lower.ravel() == 0, prior.upper.ravel() == 0], [1 - negative, negative], 1.0)
+    if not prior.has_signs or kept.min() >= _LEAST_CHANCE:
+        return []
+    return [
+        f"The data reject the sign restrictions for {np.sum(kept < _LEAST_CHANCE)} of the responses or slopes: without "
+        f"them, one has the required sign with a probability of {kept.min():.2g}. Those bands are the prior's doing, "
+        "so show the unrestricted ones too."
+    ]
 
 
 def stacked_priors(priors: Sequence[CellPrior]) -> CellPrior:

@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 from bayesqlp._types import Array
 from bayesqlp.bayes.adaptation import Schedule
 from bayesqlp.bayes.calibrated import ReportedVariable
-from bayesqlp.bayes.cell_prior import CellPrior, PriorTerms
+from bayesqlp.bayes.cell_prior import CellPrior, PriorTerms, rejected_signs
 from bayesqlp.bayes.expectation_propagation import under_prior
 from bayesqlp.bayes.marginals_kernel import Target, run_chain
 from bayesqlp.bayes.settings import Settings
@@ -83,6 +83,10 @@ class JoinedMarginals:
     def scores(self, values: Array) -> Array:
         """(cell)."""
         return np.array([np.interp(value, own, SCORES) for value, own in zip(values, self.quantiles, strict=True)])
+
+    @property
+    def warnings(self) -> list[str]:
+        return rejected_signs(self.prior, ndtr(self.scores(np.zeros(len(self.quantiles)))))
 
     @cached_property
     def score_bounds(self) -> tuple[Array, Array]:

@@ -10,7 +10,8 @@ from bayesqlp.bayes import compat
 from bayesqlp.bayes.cell_prior import CellPrior
 from bayesqlp.bayes.monotone import MonotonePosterior
 from bayesqlp.bayes.outcome_graph import Observations, add_outcome
-from bayesqlp.bayes.variables_graph import add_coordinates, add_whitened, dimension
+from bayesqlp.bayes.variables_graph import add_coordinates, dimension
+from bayesqlp.bayes.whitened_graph import add_whitened
 from bayesqlp.inference.longrun import symmetric_root
 
 _WIDTH = 1000.0  # of the priors that stand for flat ones, in posterior deviations; they change no band by a thousandth

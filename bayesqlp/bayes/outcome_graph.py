@@ -21,10 +21,12 @@ class Observations(NamedTuple):
     units: DataUnits
 
 
-def add_outcome(observations: Observations, coefficients: Any, suffix: str) -> None:
+def add_outcome(observations: Observations, coefficients: Any, suffix: str, working: Any = None) -> None:
     """The observed variable (tau, observation) and its data, in the data's units.
 
     An observation is a period's outcome at one horizon. ``coefficients`` (tau, horizon, regressor) are standardised.
+    With ``working`` ones, a potential exchanges the likelihood for theirs. Predictions and interventions, which ignore
+    potentials, then still follow the ``coefficients`` that are reported.
     """
     pm = compat.pymc()
     x, y, used, taus, sigmas, units = observations
@@ -40,16 +42,23 @@ def add_outcome(observations: Observations, coefficients: Any, suffix: str) -> N
     horizon_of = pm.Data(f"horizon_of{suffix}", horizons, dims=observation)
     period_of = pm.Data(f"period_of{suffix}", rows, dims=observation)
 
-    by_horizon = coefficients.reshape((-1, len(units.terms)))
-    standardised = pm.math.dot(by_horizon, ((regressors - units.centers) / units.scales).T)
-    quantiles = standardised * units.outcome_scale + np.tile(units.outcome_centers, len(taus))[:, None]
-    observed_quantiles = quantiles.reshape((len(taus), -1)).T[horizon_of * regressors.shape[0] + period_of].T
-    rates = np.sqrt(taus * (1 - taus)) / (sigmas.T * units.outcome_scale)  # (horizon, tau)
-    pm.AsymmetricLaplace(
-        f"outcome{suffix}",
-        q=taus[:, None],
-        b=pm.math.constant(rates)[horizon_of].T,
-        mu=observed_quantiles,
-        observed=observed,
-        dims=(tau, observation),
-    )
+    standardised_regressors = ((regressors - units.centers) / units.scales).T
+
+    def quantiles(values: Any) -> Any:
+        """(tau, observation)."""
+        standardised = pm.math.dot(values.reshape((-1, len(units.terms))), standardised_regressors)
+        natural = standardised * units.outcome_scale + np.tile(units.outcome_centers, len(taus))[:, None]
+        return natural.reshape((len(taus), -1)).T[horizon_of * regressors.shape[0] + period_of].T
+
+    q = taus[:, None]
+    rates = pm.math.constant(1 / (sigmas.T * units.outcome_scale))[horizon_of].T
+    mu = quantiles(coefficients)
+    b = np.sqrt(q * (1 - q)) * rates
+    pm.AsymmetricLaplace(f"outcome{suffix}", q=q, b=b, mu=mu, observed=observed, dims=(tau, observation))
+    if working is not None:
+        gain = _check_loss(observed - mu, q) - _check_loss(observed - quantiles(working), q)
+        pm.Potential(f"calibration{suffix}", (rates * gain).sum())
+
+
+def _check_loss(residuals: Any, taus: Array) -> Any:
+    return residuals * (taus - (residuals < 0))

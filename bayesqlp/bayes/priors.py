@@ -99,7 +99,9 @@ def _as_pymc(prior: Any) -> Any:
 
 
 def _from_mapping(mapping: Mapping[str, object]) -> Prior | Sign:
-    if "sign" in mapping and "distribution" not in mapping:
+    if "sign" in mapping:
+        if "distribution" in mapping:
+            raise SpecificationError("A distribution and a sign are two entries of a list: [{distribution}, {sign}].")
         return _options.call(Sign, mapping)
     if "distribution" not in mapping:
         raise SpecificationError(f"The prior {dict(mapping)} needs a 'distribution', such as 'Normal', or a 'sign'.")
@@ -133,7 +135,7 @@ def parts_of(prior: object) -> tuple[object, list[Sign]]:
 
 def _resolved_part(key: str, given: object) -> object:
     if isinstance(given, str):
-        return Prior(given)
+        return Sign(given) if given in ("positive", "negative") else Prior(given)
     if isinstance(given, Mapping):
         return _from_mapping(given)
     if not isinstance(given, Prior | Sign) and getattr(given, "owner", None) is None:

@@ -15,6 +15,7 @@ from bayesqlp.bayes.scores_graph import log_slopes, to_scores, to_values  # noqa
 from bayesqlp.bayes.variables_graph import times  # noqa: E402
 
 _NO_BOUND = 1e100  # finite, so that no gradient is NaN
+_BEND = 0.4  # of an entry's deviation given the others; wider bends curve their dependence, and NUTS diverges
 _NEAREST = 1e-3  # of a bend's width: a start on or beyond a bound is taken to lie this far inside
 
 
@@ -38,8 +39,7 @@ class Whitening(Transform):
         self.is_bounded = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
         self.lower = np.maximum(lower, -_NO_BOUND)
         self.upper = np.minimum(upper, _NO_BOUND)
-        # A bend as wide as an entry's deviation given the others leaves their dependence nearly linear.
-        self.bends = 1 / np.linalg.norm(self.inverse, axis=-2).reshape(self.shape)
+        self.bends = _BEND / np.linalg.norm(self.inverse, axis=-2).reshape(self.shape)
 
     def _unbent(self, coordinates: Any) -> Any:
         return (self.mean + times(self.root, coordinates.reshape(self.mean.shape))).reshape(self.shape)

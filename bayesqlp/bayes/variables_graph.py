@@ -1,4 +1,4 @@
-"""What all the PyMC graphs are built from: dimensions, priors, and variables that samplers see whitened."""
+"""What all the PyMC graphs are built from: dimensions, priors and variables."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -99,10 +99,3 @@ def add_variable(name: str, prior: CellPrior, transform: Any, dims: Sequence[str
     """A variable with this ``prior``, which samplers move through the ``transform``."""
     model = compat.pymc().modelcontext(None)
     return model.register_rv(distribution(prior), name, dims=tuple(dims), default_transform=transform)
-
-
-def add_whitened(name: str, prior: CellPrior, mean: Array, covariance: Array, dims: Sequence[str]) -> Any:
-    """A variable whose posterior has about this ``mean`` (..., cell) and ``covariance`` (..., cell, cell)."""
-    from bayesqlp.bayes.transforms_graph import Whitening
-
-    return add_variable(name, prior, Whitening(mean, covariance, prior.lower, prior.upper), dims)

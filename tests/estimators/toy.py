@@ -7,6 +7,7 @@ import numpy as np
 from bayesqlp._options import integer
 from bayesqlp._parallel import generator, resolve_seed
 from bayesqlp.bayes.calibrated import WorkingModel
+from bayesqlp.bayes.priors import Prior
 from bayesqlp.bayes.sampling_errors import Timing, joint_covariance, sampling_errors
 from bayesqlp.data.design import plain_design
 from bayesqlp.estimators.common.draft import normal_bands, projection_draft
@@ -24,6 +25,7 @@ from bayesqlp.solvers.simplex import quantile_regressions
 LAGS = 0
 SHOCK_SIZE = 1.0
 RESAMPLES = 100
+FLAT = {"intercept": Prior("Flat"), "irf": Prior("Flat")}
 
 
 @dataclass(frozen=True)
@@ -113,12 +115,12 @@ def describe(problem, coefficients):
     projection = problem.projection
     design = plain_design(problem.inputs.frame, [projection])
     cells = UnknownResponses(design, problem.inputs.quantiles, SHOCK_SIZE)
-    priors = linear_priors(projection, {}, design.prior_groups(), design.prior_units(0, SHOCK_SIZE))
+    priors = linear_priors(projection, FLAT, design.prior_groups(), design.prior_units(0, SHOCK_SIZE))
     working = WorkingModel(projection.response, quasi_posteriors(projection, problem.inputs.taus, coefficients, priors))
 
     timing = Timing(projection.times, projection.horizons, projection.innovation(), projection.impact)
     errors = sampling_errors(working.posteriors, working.means, timing, projection.natural_map().matrix)
-    calibrated = calibrated_responses(cells, [working], joint_covariance([errors], timing), {})
+    calibrated = calibrated_responses(cells, [working], joint_covariance([errors], timing), FLAT)
     return BareModel(cells, [working.posteriors], calibrated, errors.mapped)
 
 

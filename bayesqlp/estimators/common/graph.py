@@ -37,8 +37,10 @@ def stacked_responses(units: ResponseUnits, paths: Sequence[Any]) -> Any:
 
 
 def response_model(cells: UnknownResponses) -> "pm.Model":
-    """An empty model with the responses' dimensions."""
-    return compat.pymc().Model(coords=cells.reported[1])
+    """A model with the responses' dimensions, and the shock's size for `from_pymc` to check."""
+    with compat.pymc().Model(coords=cells.reported[1]) as model:
+        compat.pymc().Data("shock_size", cells.shock_size)
+    return model
 
 
 def add_responses(cells: UnknownResponses, shocks: Sequence[Any]) -> Any:

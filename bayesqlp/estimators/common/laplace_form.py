@@ -136,7 +136,8 @@ class LaplaceForm:
     def sample(self, settings: Settings) -> PathDraws:
         draws = sample_responses(self.cells, self.raw, self.calibrated if settings.calibrated else None, settings)
         reported = [shock[..., 0, :] for shock in draws.reported]
-        return PathDraws(reported, draws.raw_paths(lambda shock: shock[..., 0, :]), draws.statistics, settings)
+        raw = draws.raw_paths(lambda shock: shock[..., 0, :])
+        return PathDraws(reported, raw, draws.statistics, settings, draws.warnings)
 
     def graph(self, calibrated: bool) -> "pm.Model":
         if calibrated:

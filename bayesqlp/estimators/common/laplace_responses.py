@@ -10,7 +10,7 @@ from bayesqlp._types import Array
 from bayesqlp.bayes.calibrated import CalibratedPosterior, WorkingModel, working_moments
 from bayesqlp.bayes.calibration import open_faced_sandwich
 from bayesqlp.bayes.cell_prior import CellPrior, wide_normal
-from bayesqlp.bayes.check_loss import CheckLossPosterior, LinearPrior
+from bayesqlp.bayes.check_loss import CheckLossPosterior, LinearPrior, Smoothing
 from bayesqlp.bayes.priors import Prior
 from bayesqlp.bayes.run import Statistics
 from bayesqlp.bayes.sampling import CheckLossDraws, mapped_draws, sample_calibrated, sample_check_loss
@@ -18,6 +18,8 @@ from bayesqlp.bayes.settings import Settings
 from bayesqlp.estimators.common.laplace import default_deviations
 from bayesqlp.estimators.common.unknown_responses import UnknownResponses
 from bayesqlp.solvers.roughness import Roughness
+
+_STIFFEST = 0.003  # the least scale of a penalised difference, in deviations of an unsmoothed response
 
 
 def working_priors(priors: Mapping[str, object], calibrated_key: str) -> dict[str, object]:
@@ -55,6 +57,12 @@ def with_response_prior(
     return changed
 
 
+def _most_penalty(posterior: CheckLossPosterior, smoothing: Smoothing) -> float:
+    """Beyond it the path is a polynomial anyway, and its covariance too nearly singular to calibrate."""
+    variance = np.linalg.inv(posterior.x.T @ posterior.x)[-1, -1] * np.median(posterior.scale / posterior.density)
+    return float(smoothing.scale / (_STIFFEST * np.sqrt(variance)))
+
+
 def working_model(
     name: str, posteriors: Sequence[CheckLossPosterior], lighter_paths: Mapping[int, Roughness], penalties: Array
 ) -> WorkingModel:
@@ -62,9 +70,10 @@ def working_model(
     if posteriors[0].smoothing is None:
         return WorkingModel(name, posteriors)
     lighter = []
-    for posterior, penalty in zip(posteriors, penalties, strict=True):
+    for posterior, penalty in zip(posteriors, penalties.tolist(), strict=True):
         smoothing = None
         if lighter_paths and posterior.smoothing is not None:
+            penalty = min(penalty, _most_penalty(posterior, posterior.smoothing))
             smoothing = replace(posterior.smoothing, paths=lighter_paths, penalty=penalty, hyperprior=None)
         lighter.append(replace(posterior, smoothing=smoothing))
     return WorkingModel(f"{name} (bands)", lighter)
@@ -77,7 +86,7 @@ def calibrated_responses(
     calibration = open_faced_sandwich(*working_moments(models), covariance)
     to_responses = linalg.block_diag(*(block for response in range(len(models)) for block in cells.blocks(response)))
     name, variable = cells.variable(response_prior(cells, priors))
-    return CalibratedPosterior(models, calibration.followed_by(to_responses), {name: variable})
+    return CalibratedPosterior(models, calibration.in_units(to_responses), {name: variable})
 
 
 @dataclass(frozen=True)
@@ -87,6 +96,7 @@ class ResponseDraws:
     reported: Sequence[Array]  # each one's shock (chain, draw, tau, shock column, horizon)
     statistics: Sequence[Statistics]
     raw: Sequence[CheckLossDraws] = ()  # of the model before calibration; a user's own draws have none
+    warnings: Sequence[str] = ()
 
     def raw_paths(self, path: Callable[[Array], Array]) -> list[Array] | None:
         return [path(own.shock) for own in self.raw] or None
@@ -108,4 +118,4 @@ def sample_responses(
         run = sample_calibrated(calibrated, replace(settings, keep_coefficients=False))
     else:
         run = mapped_draws(calibrated, raw, settings)
-    return ResponseDraws(cells.shocks(run.draws), [run.statistics], raw)
+    return ResponseDraws(cells.shocks(run.draws), [run.statistics], raw, calibrated.warnings)

@@ -64,4 +64,10 @@ def predictive_groups(fits: Sequence[Fitted], taus: Array, settings: Settings) -
         labels = {observation: np.arange(observed.shape[1])}
         observed_data[f"outcome{suffix}"] = xr.DataArray(observed, labels, ("tau", observation))
         predictive[f"outcome{suffix}"] = xr.DataArray(predicted, labels, ("chain", "draw", "tau", observation))
+        horizons, rows = np.nonzero(fitted.projection.used)
+        where = {
+            f"horizon{suffix}": fitted.projection.horizons[horizons],
+            f"period{suffix}": fitted.projection.rows[rows],
+        }
+        observed_data = observed_data.assign_coords({name: (observation, values) for name, values in where.items()})
     return {"observed_data": observed_data, "posterior_predictive": predictive}

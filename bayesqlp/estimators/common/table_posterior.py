@@ -119,7 +119,7 @@ def _calibrated(tables: Tables, covariance_at: Covariance) -> tuple[JoinedMargin
         natural.append(np.sort(whole * tables.cells.to_responses(response).item(), axis=1))
     name, variable = tables.cells.variable(tables.cells.prior(tables.priors.get("irf")))
     posterior = JoinedMarginals(np.concatenate(natural), correlations(covariance), name, variable)
-    return posterior, [warning for own in marginals for warning in own.warnings]
+    return posterior, [warning for own in marginals for warning in own.warnings] + posterior.warnings
 
 
 def _bounded_by_prior(table: CriterionTable, draws: Array) -> Iterator[str]:

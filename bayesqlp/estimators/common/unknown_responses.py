@@ -103,6 +103,7 @@ class UnknownResponses:
 
     def read(self, draws: UserDraws) -> Array:
         """The vectors (chain, draw, cell) of a user's draws."""
+        draws.check_shock_size(self.shock_size)
         values = draws.values(*self.reported)
         return values.reshape(*values.shape[:2], -1)[..., self.reported_places]
 

@@ -33,6 +33,12 @@ class UserDraws:
     posterior: xr.Dataset
     statistics: Statistics
     settings: Settings
+    constants: xr.Dataset  # the model's data, if the sampler kept them
+
+    def check_shock_size(self, size: float) -> None:
+        drawn = float(self.constants["shock_size"].to_numpy().item()) if "shock_size" in self.constants else size
+        if not np.isclose(drawn, size, rtol=1e-6, atol=0):
+            raise DataError(f"The draws come from another model: their shock_size is {drawn:g}, not {size:g}.")
 
     def has(self, name: str) -> bool:
         return name in self.posterior
@@ -80,7 +86,8 @@ def _calibration(idata: object, given: str | None) -> str:
 
 
 def user_draws(idata: object, calibration: str | None, check: bool) -> UserDraws:
-    posterior = _group(idata, "posterior")
+    is_a_group = isinstance(idata, xr.Dataset | xr.DataTree) and "draw" in idata.dims
+    posterior = compat.dataset(idata) if is_a_group else _group(idata, "posterior")
     if not {"chain", "draw"} <= set(posterior.dims):
         raise SpecificationError("from_pymc takes what pm.sample() returns, with a group 'posterior' of chains.")
     if posterior.sizes["draw"] < _FEWEST_DRAWS:
@@ -105,4 +112,4 @@ def user_draws(idata: object, calibration: str | None, check: bool) -> UserDraws
         for name in one_for_each_draw
         if recorded[name].shape == (settings.chains, settings.draws)
     }
-    return UserDraws(posterior, statistics, settings)
+    return UserDraws(posterior, statistics, settings, _group(idata, "constant_data"))

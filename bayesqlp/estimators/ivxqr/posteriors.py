@@ -191,9 +191,7 @@ def calibrated_laplace(problem: IVXQRProblem, solution: IVXQRSolution, whitened:
     covariance = to_working @ _slope_covariance(problem, solution) @ to_working.T
     calibration = open_faced_sandwich(*working_moments(models), covariance)
     slope = ReportedVariable(slope_axes(problem), _laplace_prior(problem, regressions))
-    return CalibratedPosterior(
-        models, calibration.followed_by(to_reported[reported_order(regressions)]), {"slope": slope}
-    )
+    return CalibratedPosterior(models, calibration.in_units(to_reported[reported_order(regressions)]), {"slope": slope})
 
 
 def _pilot(each: SlopeRegression) -> tuple[Array, list[str]]:
@@ -215,6 +213,5 @@ def calibrated_moments(problem: IVXQRProblem, solution: IVXQRSolution) -> tuple[
     covariance = _slope_covariance(problem, solution)[np.ix_(order, order)]
     quantiles = with_tails(widened(pilot_quantiles(np.hstack(pilots)[:, order]), np.diag(covariance)))
     slope = ReportedVariable(slope_axes(problem), slope_prior(problem))
-    return JoinedMarginals(quantiles, correlations(covariance), "slope", slope), [
-        each for own in warnings for each in own
-    ]
+    posterior = JoinedMarginals(quantiles, correlations(covariance), "slope", slope)
+    return posterior, [each for own in warnings for each in own] + posterior.warnings

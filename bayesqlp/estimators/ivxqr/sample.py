@@ -66,7 +66,7 @@ def _calibrated(
         return sample_marginals(marginals, settings), warnings
     posterior = calibrated_laplace(problem, solution, settings.whitened)
     if posterior.informative:
-        return sample_calibrated(posterior, settings), []
+        return sample_calibrated(posterior, settings), posterior.warnings
     slopes = posterior.calibration.reported(np.concatenate([run.draws for run in runs], axis=2))
     return Run(slopes, combined_statistics([run.statistics for run in runs])), []
 

@@ -139,6 +139,7 @@ def _posterior(
     for number, combination in enumerate(solution.design.combinations):
         draft = _combination_draft(problem, solution, number, draws, coefficients)
         draft.groups |= predictive
+        draft.warn(draws.warnings if number == 0 else [])
         raw = draws.raw_paths(combination.path)
         if raw is not None and any(own.forecasts_from_raw and own.smoothing_shift is not None for own in coefficients):
             draft.check_raw(raw, settings)

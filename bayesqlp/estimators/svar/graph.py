@@ -14,7 +14,7 @@ from bayesqlp.bayes.graph import add_check_loss, observations_of
 from bayesqlp.bayes.moments_graph import add_moments
 from bayesqlp.bayes.outcome_graph import add_outcome
 from bayesqlp.bayes.variables_graph import add_prior_potential, dimension
-from bayesqlp.estimators.common.graph import stacked_responses
+from bayesqlp.estimators.common.graph import response_model, stacked_responses
 from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.estimators.svar.draft import reported_paths
 from bayesqlp.estimators.svar.mean import MeanVAR, propagate
@@ -150,6 +150,6 @@ def _add_calibrated(problem: SVARProblem, solution: SVARSolution) -> None:
 
 
 def graph(problem: SVARProblem, solution: SVARSolution, calibrated: bool) -> "pm.Model":
-    with compat.pymc().Model(coords=problem.response_units.sampled_axes) as model:
+    with response_model(unknown_responses(problem)) as model:
         (_add_calibrated if calibrated else _add_uncalibrated)(problem, solution)
     return model

@@ -83,7 +83,7 @@ def _one_step_calibration(
     covariance = _of_full_rank(covariance, len(mean) // slopes + problem.mean.variables, slopes)
     normals = len(order) - len(mean)
     calibration = open_faced_sandwich(np.append(mean, np.zeros(normals)), [*blocks, np.eye(normals)], covariance)
-    return calibration.followed_by(np.eye(len(order))[:, order] * vector.units[:, None], vector.at_the_mean)
+    return calibration.in_units(np.eye(len(order))[:, order] * vector.units[:, None], vector.at_the_mean)
 
 
 def _direct_calibration(mean: Array, blocks: Sequence[Array], covariance: Array) -> Calibration:

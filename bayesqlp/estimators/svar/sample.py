@@ -213,6 +213,7 @@ def sample(problem: SVARProblem, solution: SVARSolution, settings: Settings) -> 
 
 
 def from_pymc(problem: SVARProblem, solution: SVARSolution, user_draws: UserDraws) -> QuantileSVARPosterior:
+    user_draws.check_shock_size(problem.shock_size)
     settings = user_draws.settings
     shape = settings.chains, settings.draws
     parts = [user_draws.values(name, axes).reshape(*shape, -1) for name, axes in SlopeVector(problem).axes.items()]

@@ -28,7 +28,7 @@ MODELS = {
     "qlp": (partial(qlp, lags=1, horizon=4, quantiles=0.1), "irf", "irf"),
     "qlp_tails": (partial(qlp, lags=4, horizon=4, quantiles=[0.05, 0.5], outcome="cumulative"), "irf", "irf"),
     "qlp_smoothed": (partial(qlp, horizon=8, quantiles=0.25, smooth=bq.Smooth(8)), "irf", "irf"),
-    "qlp_responses": (partial(qlp, lags=2, horizon=2, response=["gdp_growth", "unemployment"]), "irf", "irf"),
+    "qlp_responses": (partial(qlp, lags=2, horizon=2, response=["gdp_growth", "inflation"]), "irf", "irf"),
     "qlpi": (qlpi, "irf", "irf"),
     "qlpi_laplace": (partial(qlpi, criterion="laplace"), "irf", "irf"),
     # At tau = 0.9, these two lie over four standard errors from the prior, where the likelihood is not normal.
@@ -161,9 +161,9 @@ def test_a_tight_prior_on_an_svars_slopes_holds_for_the_mean_too():
     impact = posterior.irf().query("horizon == 0 and tau == 0.5")["estimate"]
     width = 1.645 * 0.001 * np.linalg.norm(impact)  # one step ahead, the response is the slopes times the impact
     for kind in ("qirf1", "qirf2", "mean"):
-        bands = posterior.irf(kind=kind).set_index("horizon")[["lower", "upper"]].abs()
-        np.testing.assert_allclose(bands.loc[1], width, rtol=0.3)
-        assert bands.loc[2:].max().max() < 1.3 * width
+        bands = posterior.irf(kind=kind).set_index("horizon")[["lower", "upper"]]
+        np.testing.assert_allclose(np.diff(bands.loc[1]) / 2, width, rtol=0.15)
+        assert bands.loc[1:].abs().max().max() < 1.5 * width
     difference = posterior.irf(minus_mean=True).query("horizon > 0")
     assert ((difference["lower"] < 0) & (difference["upper"] > 0)).all()
     assert posterior.coefficients().query("horizon > 0 and term != 'intercept'")["std_error"].max() < 0.0012
@@ -184,6 +184,24 @@ def test_an_svars_sign_restriction_conditions_its_posterior():
     assert pooled(posterior)[:, 1:].min() > 0
     with pytest.raises(bq.SpecificationError, match="all but reject"):
         svar(lags=1, priors={"irf": bq.Sign("negative", response="bill_rate", horizons=1)}).sample(**QUICK)
+
+
+@pytest.mark.parametrize("name", ["qlp", "qlpi", "gqlp_laplace", "ivxqr", "ivxqr_laplace"])
+def test_a_sign_that_the_data_reject_gives_a_warning(name):
+    build, key, variable = MODELS[name]
+    flat = pooled(build().sample(**QUICK), variable)
+    clearest = np.abs(flat.mean(axis=0) / flat.std(axis=0)).argmax()
+    opposite = "positive" if flat[:, clearest].mean() < 0 else "negative"
+    with pytest.warns(bq.CoverageWarning, match="reject the sign"):
+        assert build(priors={key: opposite}).sample(**QUICK).warnings
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e8])
+def test_a_wide_prior_changes_nothing_under_a_huge_penalty(penalty):
+    model = bq.QLP(MACRO, response="inflation", shock="bill_rate", horizon=8, lags=1, quantiles=0.25)
+    moderate = pooled(model.replace(smooth=bq.Smooth(1e3)).sample(**LONG))
+    posterior = model.replace(smooth=bq.Smooth(penalty)).sample(priors={"irf": bq.Prior("Normal", sigma=100)}, **LONG)
+    assert_close(pooled(posterior), moderate.mean(axis=0), moderate.std(axis=0), shift=0.15, stretch=0.1)
 
 
 def test_diagnostics_are_those_of_the_reported_chains():

@@ -69,7 +69,7 @@ def whitened_draws(graph, draws):
         dims = graph.named_vars_to_dims[variable.name]
         labels = {"chain": [0], "draw": range(draws), **{dim: list(graph.coords[dim]) for dim in dims}}
         posterior[variable.name] = xr.DataArray(np.array([values]), labels, list(labels))
-    mark = xr.Dataset({"calibrated": graph["calibrated"].get_value()})
+    mark = xr.Dataset({name: graph[name].get_value() for name in {"calibrated", "shock_size"} & set(graph.named_vars)})
     return compat.inference_data({"posterior": xr.Dataset(posterior), "constant_data": mark})
 
 
@@ -162,7 +162,14 @@ def test_from_pymc_refuses_what_it_cannot_vouch_for(interpreted):
     with pytest.raises(bq.DataError, match="not all finite"):
         model.from_pymc(compat.inference_data({"posterior": draws.where(draws["draw"] > 0)}), calibration="sandwich")
     with pytest.raises(bq.SpecificationError, match=r"what pm\.sample"):
-        model.from_pymc(draws)
+        model.from_pymc(draws["irf"].to_numpy())
+    with pytest.raises(bq.DataError, match="shock_size is 1, not 2"):
+        qlp(shock_size=2).from_pymc(idata)
+    assert (
+        model.from_pymc(draws, calibration="sandwich", check=False)
+        .irf()
+        .equals(model.from_pymc(idata, check=False).irf())
+    )
 
 
 @pytest.mark.parametrize("calibration", [None, "sandwich"])
@@ -219,6 +226,17 @@ def test_any_pymc_distribution_is_the_graphs_prior(interpreted, prior, lowest):
     graph = qlp().to_pymc(calibration="sandwich", priors={"irf": prior})
     assert pm.draw(graph["irf"], 50, random_seed=1).min() > lowest
     assert np.isfinite(graph.compile_logp()(graph.initial_point()))
+
+
+@pytest.mark.parametrize("calibration", [None, "sandwich"])
+def test_an_intervention_moves_the_outcomes_quantile_by_the_response(interpreted, calibration):
+    graph = qlp(quantiles=0.5, shock_size=2).to_pymc(calibration=calibration)
+    fixed = {each.name: np.zeros(each.shape.eval()) for each in graph.free_RVs} | {"irf": np.array([[[-1.0, 3.0]]])}
+    intervened = pm.do(graph, fixed)
+    before = pm.draw(intervened["outcome"], random_seed=1)
+    pm.set_data({"regressors": graph["regressors"].get_value() + 2 * np.eye(5)[-1]}, model=intervened)
+    moved = pm.draw(intervened["outcome"], random_seed=1) - before
+    np.testing.assert_allclose(moved[0], np.array([-1, 3])[graph["horizon_of"].get_value()], atol=1e-8)
 
 
 def test_the_whitening_transform_is_invertible_and_has_its_jacobian(interpreted):

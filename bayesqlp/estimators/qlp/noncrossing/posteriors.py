@@ -1,6 +1,7 @@
 """The posterior of a non-crossing `QLP`, from which both its kernel's input and its PyMC graph are made."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -99,5 +100,5 @@ def recentring(problem: QLPProblem, solution: QLPSolution, posteriors: Sequence[
     mean = np.concatenate([draws.mean(axis=0) for draws in pilots])
     calibration = open_faced_sandwich(mean, list(map(pilot_covariance, pilots)), covariance)
     center = np.concatenate([weights[:, shock].ravel() for weights in centers])
-    moved = calibration.followed_by(np.eye(len(mean)), center - mean)
+    moved = replace(calibration, center=center)
     return Recentring(moved, centers, [warning for own in warnings for warning in own])

@@ -149,6 +149,7 @@ def noncrossing_posteriors(problem: QLPProblem, solution: QLPSolution, settings:
 
 
 def noncrossing_from_pymc(problem: QLPProblem, solution: QLPSolution, draws: UserDraws) -> dict[str, Stored]:
+    draws.check_shock_size(solution.shock_size)
     weights = [
         standardised_weights(fit.projection, draws.values(*weight_variable(fit, response)))
         for response, fit in enumerate(solution.spline_fits)
