@@ -202,7 +202,7 @@ def _pilot(each: SlopeRegression) -> tuple[Array, list[str]]:
             sample_moments([moment_posterior(each.regressions)], [each.name], settings)[0].draws[..., 1:] * each.units
         )
 
-    return pilot_run(run, each.name, _PILOT_DRAWS, thin=5)
+    return pilot_run(run, each.name, _PILOT_DRAWS, thin=10)
 
 
 def calibrated_moments(problem: IVXQRProblem, solution: IVXQRSolution) -> tuple[JoinedMarginals, list[str]]:

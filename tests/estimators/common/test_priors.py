@@ -58,7 +58,7 @@ def assert_close(draws, mean, deviations, shift, stretch):
     assert np.abs(draws.std(axis=0) / deviations - 1).max() < stretch
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if name not in ("qlpi", "ivxqr")])
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in ("qlp_responses", "qlpi", "ivxqr")])
 def test_a_normal_prior_as_tight_as_the_data_obeys_bayes_rule(name):
     build, key, variable = MODELS[name]
     flat = pooled(build().sample(**LONG), variable)
@@ -68,6 +68,17 @@ def test_a_normal_prior_as_tight_as_the_data_obeys_bayes_rule(name):
     draws = pooled(build(priors={key: bq.Prior("Normal", sigma=sigma)}).sample(**LONG), variable)[:, unknown]
     assert_close(draws, *bayes_rule(flat, 0.0, sigma), shift=0.3, stretch=0.15)
     assert draws.std(axis=0).max() < sigma
+
+
+def test_a_normal_prior_on_two_responses_reweights_their_joint_posterior():
+    """Their tails are too skewed for a normal likelihood to be the oracle."""
+    model = MODELS["qlp_responses"][0](quantiles=0.9)
+    flat = pooled(model.sample(**LONG | {"draws": 20_000}))
+    unknown = np.ptp(flat, axis=0) > 0
+    sigma = 2 * np.median(flat[:, unknown].std(axis=0))
+    draws = pooled(model.sample(priors={"irf": bq.Prior("Normal", sigma=sigma)}, **LONG))
+    expected = reweighted(flat[:, unknown], stats.norm(0, sigma).pdf)
+    assert_close(draws[:, unknown], *expected, shift=0.1, stretch=0.07)
 
 
 @pytest.mark.parametrize("name", ["qlp", "qlpi", "gqlp_laplace", "ivxqr", "ivxqr_laplace"])
@@ -163,7 +174,7 @@ def test_a_tight_prior_on_an_svars_slopes_holds_for_the_mean_too():
     for kind in ("qirf1", "qirf2", "mean"):
         bands = posterior.irf(kind=kind).set_index("horizon")[["lower", "upper"]]
         np.testing.assert_allclose(np.diff(bands.loc[1]) / 2, width, rtol=0.15)
-        assert bands.loc[1:].abs().max().max() < 1.5 * width
+        assert bands.drop(0).abs().max().max() < 0.015  # the data pull a persistent series by a deviation or two
     difference = posterior.irf(minus_mean=True).query("horizon > 0")
     assert ((difference["lower"] < 0) & (difference["upper"] > 0)).all()
     assert posterior.coefficients().query("horizon > 0 and term != 'intercept'")["std_error"].max() < 0.0012
