@@ -274,13 +274,17 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         return type(posterior)(*with_prior_group(posterior.stored, draws))
 
     def _prior_draws(self, draws: int, seed: int) -> xr.DataArray:
-        """Of the reported variable."""
+        """Of the reported variable, in the calibrated model."""
         return drawn_from_graph(self.to_pymc(calibration="sandwich"), self._reported, draws, seed)
+
+    def _shown_prior(self, draws: int, seed: int) -> xr.DataArray:
+        """The draws of `sample_prior` and `plot_prior`."""
+        return self._prior_draws(draws, seed)
 
     @_options.spell_checked
     def sample_prior(self, draws: int = 1000, *, seed: int | None = None) -> pd.DataFrame:
         """Draws from the prior alone: ``draw``, the labels of a response or coefficient, and its value."""
-        return prior_frame(self._prior_draws(_options.integer("draws", draws, 20), resolve_seed(seed)))
+        return prior_frame(self._shown_prior(_options.integer("draws", draws, 20), resolve_seed(seed)))
 
     def _plot_prior(self, draws: xr.DataArray, level: float, ax: Panels) -> "Figure":
         return plot_prior_responses(draws, _options.call(self.fit, {"bands": "closed_form"}), level, ax)
@@ -289,7 +293,7 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
     def plot_prior(self, *, level: float = 0.9, seed: int | None = None, ax: Panels = None) -> "Figure":
         """The prior predictive check: what the prior deems possible, around the frequentist estimate."""
         level = _options.probability("level", level)
-        return self._plot_prior(self._prior_draws(PRIOR_DRAWS, resolve_seed(seed)), level, ax)
+        return self._plot_prior(self._shown_prior(PRIOR_DRAWS, resolve_seed(seed)), level, ax)
 
     def _with_penalty(self, penalty: object) -> Self:
         smooth = getattr(self, "smooth", None)

@@ -209,6 +209,11 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
     def _prior_draws(self, draws: int, seed: int) -> xr.DataArray:
         if self.noncrossing:
             raise ImproperPriorError
+        return super()._prior_draws(draws, seed)
+
+    def _shown_prior(self, draws: int, seed: int) -> xr.DataArray:
+        if self.noncrossing:
+            raise ImproperPriorError
         return prior_draws(self.problem, self._solution(), draws, seed)
 
     def _penalty(self) -> float:

@@ -283,6 +283,11 @@ def test_every_estimator_has_predictive_groups_and_prior_checks(name, tmp_path):
     assert model.prior_sensitivity(**QUICK).plot().axes
 
 
+def test_the_prior_group_is_that_of_the_calibrated_model_and_so_not_smoothed():
+    model = qlp(horizon=5, smooth=bq.Smooth(100), priors={"irf": bq.Prior("Normal", sigma=10)})
+    np.testing.assert_allclose(model.sample(predictive=True, **QUICK).idata.prior["irf"].std("draw"), 10, rtol=0.1)
+
+
 def test_a_flat_prior_has_no_prior_group_and_says_so():
     with pytest.warns(bq.BayesQLPWarning, match="no group 'prior'"):
         idata = MODELS["qlp_noncrossing"]().sample(predictive=True, **QUICK).idata
