@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesqlp import _options
 from bayesqlp._types import Panels
-from bayesqlp.errors import SpecificationError
+from bayesqlp.errors import CoverageWarning, SpecificationError, warn
 from bayesqlp.results.captions import Captions, response_wording
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.posterior import Posterior
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 ResultT = TypeVar("ResultT", bound=Responses)
 _KINDS = {"qirf1": "QIRF1", "qirf2": "QIRF2", "mean": "Mean response"}
 _SHOWN = "Shown here"
+_MOST_PULL = 5.0
 
 
 def _showing(record: Record, name: str) -> Record:
@@ -45,6 +46,13 @@ def select(self: ResultT, kind: str | None = None, *, minus_mean: bool = False) 
     kind = _options.choice("kind", kind or record.text("kind"), _KINDS)
     if _options.flag("minus_mean", minus_mean) and kind != "qirf2":
         raise SpecificationError("minus_mean is defined for kind='qirf2', as in the paper.")
+    pull = float(arrays.get("prior_pull", 0.0))
+    if minus_mean and pull > _MOST_PULL:
+        warn(
+            f"The prior moves a slope by {pull:.0f} standard errors. That far out, the mean's normal likelihood "
+            "resists it more than the quantiles' does, so a difference between them may be the prior's doing.",
+            CoverageWarning,
+        )
     estimate = _less(arrays[f"irf_{kind}"], arrays["irf_mean"], minus_mean)
     arrays = arrays.assign(irf=estimate, center=estimate)
     if groups:

@@ -100,6 +100,7 @@ class _Draws:
     statistics: Statistics
     lines: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    pull: float = 0.0  # the most standard errors by which priors have moved a slope
 
 
 def _with_coefficients(
@@ -114,7 +115,10 @@ def _with_coefficients(
     errors = coefficient_errors(problem, solution) * model.narrowing
     units = [each.response_scale / each.scales[1:] for each in problem.equations]
     errors[0, :, 1:] = slopes.std(axis=(0, 1)) * np.repeat(units, len(problem.inputs.quantiles), axis=0)
-    return _Draws(reported, means, errors, statistics, warnings=model.warnings)
+    system = np.concatenate([reported.one_step, reported.mean], axis=2).mean(axis=(0, 1))
+    shifts = SlopeVector(problem).of(system.ravel()) - model.one_step.center
+    pull = float(np.max(np.abs(shifts) / np.sqrt(np.diag(model.one_step.covariance))))
+    return _Draws(reported, means, errors, statistics, warnings=model.warnings, pull=pull)
 
 
 def _calibrated(problem: SVARProblem, solution: SVARSolution, raw: Run, settings: Settings) -> _Draws:
@@ -169,6 +173,7 @@ def _start(problem: SVARProblem, draws: _Draws, settings: Settings) -> Draft:
     draft.lines.append("The mean SVAR has a normal likelihood, with its heteroskedasticity-robust covariance.")
     draft.lines += draws.lines
     draft.warn(draws.warnings)
+    draft.arrays["prior_pull"] = draws.pull
     draft.groups |= predictive_groups(_one_step_fits(problem, draws), problem.inputs.taus, settings)
     return draft
 

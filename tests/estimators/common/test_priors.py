@@ -175,7 +175,10 @@ def test_a_tight_prior_on_an_svars_slopes_holds_for_the_mean_too():
         bands = posterior.irf(kind=kind).set_index("horizon")[["lower", "upper"]]
         np.testing.assert_allclose(np.diff(bands.loc[1]) / 2, width, rtol=0.15)
         assert bands.drop(0).abs().max().max() < 0.015  # the data pull a persistent series by a deviation or two
-    difference = posterior.irf(minus_mean=True).query("horizon > 0")
+    with pytest.warns(bq.CoverageWarning, match="moves a slope by"):  # the bill rate's own, from about one to zero
+        difference = posterior.irf(minus_mean=True).query("horizon > 0")
+    assert difference["estimate"].abs().max() < 0.015
+    difference = difference.query("response != 'bill_rate'")
     assert ((difference["lower"] < 0) & (difference["upper"] > 0)).all()
     assert posterior.coefficients().query("horizon > 0 and term != 'intercept'")["std_error"].max() < 0.0012
 

@@ -217,7 +217,9 @@ def test_a_second_response_changes_the_first_only_through_the_controls(data):
     for alone, joined in zip(
         both(qlp(data, smooth=True)), both(qlp(data, smooth=True, response=["w", "y"])), strict=True
     ):
-        np.testing.assert_allclose(joined.irf().query("response == 'y'")[BOUNDS], alone.irf()[BOUNDS], atol=1e-12)
+        # Joint draws are other draws of the same law, and a standard error is about 0.13.
+        error = 0.05 if isinstance(alone, bq.Posterior) else 1e-12
+        np.testing.assert_allclose(joined.irf().query("response == 'y'")[BOUNDS], alone.irf()[BOUNDS], atol=error)
         assert joined.penalty["y"] == alone.penalty
     assert "w(t-2)" in qlp(data, response=["w", "y"], variables=None).fit().summary()
 
