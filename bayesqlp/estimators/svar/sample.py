@@ -113,6 +113,9 @@ def _with_coefficients(
     equation = problem.equations[0]
     means[0] += np.column_stack([-moved @ equation.x[equation.used[0], 1:].mean(axis=0), moved])
     errors = coefficient_errors(problem, solution) * model.narrowing
+    slope_prior = model.later[0].posteriors[0].priors[-1].cells if model.later else None
+    if slope_prior is not None and slope_prior.informative:  # allowing for overlap cannot widen them beyond it
+        errors[1:, :, 1:] = np.minimum(errors[1:, :, 1:], np.sqrt(slope_prior.variance)[:, None])
     units = [each.response_scale / each.scales[1:] for each in problem.equations]
     errors[0, :, 1:] = slopes.std(axis=(0, 1)) * np.repeat(units, len(problem.inputs.quantiles), axis=0)
     system = np.concatenate([reported.one_step, reported.mean], axis=2).mean(axis=(0, 1))
