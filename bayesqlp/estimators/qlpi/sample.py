@@ -15,7 +15,7 @@ from bayesqlp.estimators.qlpi.solve import QLPISolution
 
 _WHEN_WEAK = {
     "gmm": "credible bands depend on the grid and may not cover",
-    "laplace": "the bands of criterion='laplace', which linearises around the estimate, do not cover",
+    "laplace": "the bands of criterion='laplace', which linearises around the estimate, are unreliable",
 }
 
 
