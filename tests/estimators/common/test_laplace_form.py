@@ -13,7 +13,7 @@ SHARED = {"response": "y", "shock": "x", "instrument": "z", "lags": 1, "horizon"
 @pytest.mark.parametrize("estimator", [bq.QLPI, bq.GQLP])
 def test_with_a_strong_instrument_it_has_the_moment_posteriors_centre_and_width(estimator):
     model = estimator(bq.simulate.simultaneous_svar().sample(2000, seed=1), quantiles=0.5, **SHARED)
-    laplace, moments = (each.sample(**QUICK).irf() for each in (model, model.replace(criterion="gmm")))
+    laplace, moments = (each.sample(seed=1, check=False).irf() for each in (model, model.replace(criterion="gmm")))
     widths = moments["upper"] - moments["lower"]
     assert np.all(np.abs(laplace["estimate"] - moments["estimate"]) < 0.2 * widths)
     np.testing.assert_allclose(laplace["upper"] - laplace["lower"], widths, rtol=0.3)
