@@ -19,6 +19,8 @@ from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.bayes.expectation_propagation import Approximation, approximate, under_prior
 from bayesqlp.inference.longrun import symmetric_root
 
+_MOST_PULL = 4.0  # standard errors by which a prior may move a parameter before the likelihood stops being normal
+
 
 @dataclass(frozen=True)
 class WorkingModel:
@@ -95,10 +97,20 @@ class CalibratedPosterior:
 
     @property
     def warnings(self) -> list[str]:
-        calibration = self.calibration
-        negative = self.by_variable(ndtr(-calibration.center / np.sqrt(np.diag(calibration.covariance))))
+        center = self.calibration.center
+        errors = np.sqrt(np.diag(self.calibration.covariance))
+        negative = self.by_variable(ndtr(-center / errors))
         found = [rejected_signs(variable.prior, negative[name].ravel()) for name, variable in self.variables.items()]
-        return [warning for own in found for warning in own]
+        if any(found) or not self.informative:
+            return [warning for own in found for warning in own]
+        pull = np.max(np.abs(self.reported_normal[0] - center) / errors)
+        if pull <= _MOST_PULL:
+            return []
+        return [
+            f"The prior conflicts with the data: it moves a response or slope by {pull:.0f} standard errors. That far "
+            "out the quasi-likelihood is not calibrated, so the band is mostly the prior's doing. Widen the prior, or "
+            "show the default posterior too."
+        ]
 
     @cached_property
     def working_normal(self) -> tuple[Array, Array]:

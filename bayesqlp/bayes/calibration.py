@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import fft, linalg
 
 from bayesqlp._types import Array
 from bayesqlp.inference.longrun import symmetric_root
@@ -54,10 +54,16 @@ class Calibration:
 
 
 def open_faced_sandwich(mean: Array, working_covariances: Sequence[Array], covariance: Array) -> Calibration:
-    """Shaby's (2014) map, which keeps the ``mean`` and gives independent blocks a joint ``covariance``."""
+    """Shaby's (2014) map, which keeps the ``mean`` and gives independent blocks a joint ``covariance``.
+
+    Any rotation between whitening and colouring gives that covariance. The cosine transform spreads a move of one
+    reported parameter thinly over all the working ones, which so stay where their likelihood is nearly normal. Without
+    it, a prior a few standard errors from the data would meet a single regression's linear tail, and pull too far.
+    """
     whitening = linalg.block_diag(*(symmetric_root(block, -0.5) for block in working_covariances))
     colouring = symmetric_root(covariance + _JITTER * np.diag(np.diag(covariance))).T
-    return Calibration(mean, colouring @ whitening, mean, linalg.block_diag(*working_covariances))
+    spreading = fft.dct(np.eye(len(mean)), type=4, norm="ortho")
+    return Calibration(mean, colouring @ spreading @ whitening, mean, linalg.block_diag(*working_covariances))
 
 
 def through_prior(

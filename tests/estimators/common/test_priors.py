@@ -31,8 +31,8 @@ MODELS = {
     "qlp_responses": (partial(qlp, lags=2, horizon=2, response=["gdp_growth", "inflation"]), "irf", "irf"),
     "qlpi": (qlpi, "irf", "irf"),
     "qlpi_laplace": (partial(qlpi, criterion="laplace"), "irf", "irf"),
-    # At tau = 0.9, these two lie over four standard errors from the prior, where the likelihood is not normal.
-    "gqlp_laplace": (partial(gqlp, criterion="laplace", quantiles=[0.1, 0.5]), "irf", "irf"),
+    "gqlp_laplace": (partial(gqlp, criterion="laplace"), "irf", "irf"),
+    # Its slope at tau = 0.9 is ten standard errors from zero: see the test of conflicts.
     "ivxqr_laplace": (partial(ivxqr, criterion="laplace", quantiles=[0.1, 0.5]), "slopes", "slope"),
     "ivxqr": (ivxqr, "slopes", "slope"),
 }
@@ -40,7 +40,7 @@ MODELS = {
 
 def bayes_rule(draws, location, sigma):
     """The mean and deviations under a normal prior, if the likelihood were the normal with these draws' moments."""
-    covariance = np.cov(draws.T)
+    covariance = np.atleast_2d(np.cov(draws.T))
     gain = covariance @ np.linalg.inv(covariance + sigma**2 * np.eye(len(covariance)))
     mean = draws.mean(axis=0)
     return mean + gain @ (location - mean), np.sqrt(np.diag(covariance - gain @ covariance))
@@ -58,27 +58,34 @@ def assert_close(draws, mean, deviations, shift, stretch):
     assert np.abs(draws.std(axis=0) / deviations - 1).max() < stretch
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if name not in ("qlp_responses", "qlpi", "ivxqr")])
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in ("qlpi", "ivxqr")])
 def test_a_normal_prior_as_tight_as_the_data_obeys_bayes_rule(name):
     build, key, variable = MODELS[name]
     flat = pooled(build().sample(**LONG), variable)
     unknown = np.ptp(flat, axis=0) > 0
     flat = flat[:, unknown]
     sigma = np.median(flat.std(axis=0))
-    draws = pooled(build(priors={key: bq.Prior("Normal", sigma=sigma)}).sample(**LONG), variable)[:, unknown]
+    model = build(priors={key: bq.Prior("Normal", sigma=sigma)})
+    chains = LONG | {"draws": 20_000} if name == "gqlp_laplace" else LONG  # one cell is nearly as wide as the prior
+    draws = pooled(model.sample(**chains), variable)[:, unknown]
     assert_close(draws, *bayes_rule(flat, 0.0, sigma), shift=0.3, stretch=0.15)
     assert draws.std(axis=0).max() < sigma
 
 
-def test_a_normal_prior_on_two_responses_reweights_their_joint_posterior():
-    """Their tails are too skewed for a normal likelihood to be the oracle."""
-    model = MODELS["qlp_responses"][0](quantiles=0.9)
-    flat = pooled(model.sample(**LONG | {"draws": 20_000}))
-    unknown = np.ptp(flat, axis=0) > 0
-    sigma = 2 * np.median(flat[:, unknown].std(axis=0))
-    draws = pooled(model.sample(priors={"irf": bq.Prior("Normal", sigma=sigma)}, **LONG))
-    expected = reweighted(flat[:, unknown], stats.norm(0, sigma).pdf)
-    assert_close(draws[:, unknown], *expected, shift=0.1, stretch=0.07)
+def test_a_prior_far_from_the_data_warns_and_one_near_them_obeys_bayes_rule():
+    model = ivxqr(criterion="laplace")
+    flat = pooled(model.sample(**LONG), "slope")
+    sigma = np.median(flat.std(axis=0))
+    with pytest.warns(bq.CoverageWarning, match="conflicts with the data"):
+        model.sample(priors={"slopes": bq.Prior("Normal", sigma=sigma)}, **QUICK)
+
+    upper_tail = model.replace(quantiles=0.9)
+    flat = pooled(upper_tail.sample(**LONG), "slope")
+    sigma = flat.std()
+    location = flat.mean() - 2 * sigma
+    posterior = upper_tail.sample(priors={"slopes": bq.Prior("Normal", mu=location, sigma=sigma)}, **LONG)
+    assert not posterior.warnings
+    assert_close(pooled(posterior, "slope"), *bayes_rule(flat, location, sigma), shift=0.3, stretch=0.15)
 
 
 @pytest.mark.parametrize("name", ["qlp", "qlpi", "gqlp_laplace", "ivxqr", "ivxqr_laplace"])
@@ -101,8 +108,7 @@ def test_a_prior_tighter_than_the_data_is_never_exceeded_and_pulls_as_it_should(
     model = MODELS["qlp"][0]()
     flat = pooled(model.sample(**LONG))
     draws = pooled(model.sample(priors={"irf": bq.Prior("Normal", sigma=0.3)}, **LONG))
-    # Three standard errors from the data, the asymmetric Laplace's tail is heavier than a normal's.
-    assert_close(draws, *bayes_rule(flat, 0.0, 0.3), shift=0.5, stretch=0.15)
+    assert_close(draws, *bayes_rule(flat, 0.0, 0.3), shift=0.3, stretch=0.15)
     assert draws.std(axis=0).max() < 0.3 * 1.03
 
 
