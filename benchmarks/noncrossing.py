@@ -45,6 +45,8 @@ def coverage(replications: int = 150) -> None:
     designs = {
         "gaussian": (simulate.gaussian_var(), {}),
         "location-scale": (location_scale(0.4), {}),
+        "gaussian, cumulative": (simulate.gaussian_var(), {"outcome": "cumulative", "lags": 4}),
+        "heteroskedastic": (simulate.heteroskedastic_svar(), {"lags": 4}),
         "gaussian, cumulative, smoothed": (
             simulate.gaussian_var(),
             {"outcome": "cumulative", "smooth": bq.Smooth(16, difference=2)},

@@ -39,7 +39,10 @@ MODELS = {
     "IVXQR": partial(
         bq.IVXQR, RETURNS, response="excess_return", predictors=["default_spread", "bill_rate"], criterion="laplace"
     ),
-    "SQVAR": partial(bq.SQVAR, MACRO, variables=["gdp_growth", "inflation"], lags=1, knots=1, quantile_grid=10),
+    "SQVAR": partial(bq.SQVAR, MACRO, variables=["gdp_growth", "inflation"], lags=2, knots=1, quantile_grid=10),
+    "QLP, non-crossing and smoothed": partial(
+        bq.QLP, MACRO, **CREDIT, lags=1, horizon=5, noncrossing=True, smooth=bq.Smooth(8), knots=1, quantile_grid=10
+    ),
 }
 
 

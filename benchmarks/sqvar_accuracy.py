@@ -13,14 +13,10 @@ from common import publish, show
 from scipy.special import ndtr, ndtri
 
 from bayesqlp import simulate
+from bayesqlp.bayes.monotone_chain import monotone_sampler
 from bayesqlp.data.projection import Term, build_projection
-from bayesqlp.estimators.common.spline_fit import (
-    SplineFit,
-    checked_basis,
-    constraints_rejected,
-    fit_splines,
-    natural_weights,
-)
+from bayesqlp.estimators.common.spline_checks import constraints_rejected
+from bayesqlp.estimators.common.spline_model import SplineModel, checked_basis, natural_weights, spline_model
 from bayesqlp.estimators.sqvar.fit import fit_equation
 from bayesqlp.estimators.sqvar.posteriors import equation_posterior
 from bayesqlp.inference.bands import Uncertainty
@@ -30,10 +26,10 @@ from bayesqlp.solvers.simplex import quantile_regressions
 REPLICATIONS, TAUS, BANDED = 200, np.arange(1, 100) / 100, np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 
 
-def first_equation(data: pd.DataFrame, knots: int = 1) -> SplineFit:
+def first_equation(data: pd.DataFrame, knots: int = 1) -> SplineModel:
     terms = [Term(name, lag) for lag in (1, 2) for name in data]
     projection = build_projection(data, data.columns[0], terms, "level", 0)
-    return fit_splines(data, projection, checked_basis(knots, 30, "simplex"))
+    return spline_model(data, projection, checked_basis(knots, 30, "simplex"), 0, {})
 
 
 def truth(taus: np.ndarray, weakness: float) -> np.ndarray:
@@ -69,8 +65,8 @@ def covered(design: str, knots: int, seed: int) -> dict[tuple[str, str], float]:
         process, true = simulate.quantile_var(int(design[-1])), truth(BANDED, int(design[-1]))
     curves = first_equation(process.sample(600, seed=seed), knots)
     basis = curves.splines(BANDED).T
-    posterior = equation_posterior(curves, 1.0, calibrated=True)
-    weights, _ = posterior.chain(posterior.target(), 300, 100, 2, np.random.default_rng(seed))
+    posterior = equation_posterior(curves.in_region("data"), 1.0, calibrated=True)
+    weights, _ = monotone_sampler(posterior).chain(300, 100, 2, np.random.default_rng(seed))
     draws = natural_weights(curves.projection, weights)[:, 0] @ basis
     fit = fit_equation(curves, None)
     fitted = natural_weights(curves.projection, fit.weights)[0]
@@ -85,7 +81,7 @@ def covered(design: str, knots: int, seed: int) -> dict[tuple[str, str], float]:
         inside = (lower <= true) & (true <= upper)
         inside = inside.all(axis=1) if "simultaneous" in method else inside
         found |= {(method, name): inside[rows].mean() for name, rows in groups.items()}
-    return found | {("warning", "rejected"): float(constraints_rejected(curves)[0])}
+    return found | {("warning", "rejected"): float(constraints_rejected([curves])[0].any())}
 
 
 def repeated(function: object, *design: object) -> list:

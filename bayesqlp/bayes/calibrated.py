@@ -14,12 +14,10 @@ from scipy.special import ndtr
 
 from bayesqlp._types import Array, Labels
 from bayesqlp.bayes.calibration import Calibration
-from bayesqlp.bayes.cell_prior import CellPrior, PriorTerms, joined_terms, rejected_signs
+from bayesqlp.bayes.cell_prior import CellPrior, PriorTerms, conflict_warnings, joined_terms, rejected_signs
 from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.bayes.expectation_propagation import Approximation, approximate, under_prior
 from bayesqlp.inference.longrun import symmetric_root
-
-_MOST_PULL = 4.0  # standard errors by which a prior may move a parameter before the likelihood stops being normal
 
 
 @dataclass(frozen=True)
@@ -103,14 +101,7 @@ class CalibratedPosterior:
         found = [rejected_signs(variable.prior, negative[name].ravel()) for name, variable in self.variables.items()]
         if any(found) or not self.informative:
             return [warning for own in found for warning in own]
-        pull = np.max(np.abs(self.reported_normal[0] - center) / errors)
-        if pull <= _MOST_PULL:
-            return []
-        return [
-            f"The prior conflicts with the data: it moves a response or slope by {pull:.0f} standard errors. That far "
-            "out the quasi-likelihood is not calibrated, so the band is mostly the prior's doing. Widen the prior, or "
-            "show the default posterior too."
-        ]
+        return conflict_warnings(np.max(np.abs(self.reported_normal[0] - center) / errors))
 
     @cached_property
     def working_normal(self) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from bayesqlp.bayes.signs import Sign, restricted_cells
 from bayesqlp.errors import SpecificationError
 
 _LEAST_CHANCE = 0.05
+_MOST_PULL = 4.0  # standard errors by which a prior may move a parameter before the likelihood stops being normal
 
 
 class PriorTerms(NamedTuple):
@@ -161,10 +162,27 @@ def rejected_signs(prior: CellPrior, negative: Array) -> list[str]:
     ]
 
 
+def conflict_warnings(pull: float) -> list[str]:
+    """A warning if the largest ``pull`` of a prior on an estimate, in standard errors, is too large."""
+    if pull <= _MOST_PULL:
+        return []
+    return [
+        f"The prior conflicts with the data: it moves a response or slope by {pull:.0f} standard errors. That far "
+        "out the quasi-likelihood is not calibrated, so the band is mostly the prior's doing. Widen the prior, or "
+        "show the default posterior too."
+    ]
+
+
+def concatenated_priors(priors: Sequence[CellPrior]) -> CellPrior:
+    """Priors of one family, along their first axis."""
+    arrays = [np.array([own.location, own.scale, own.lower, own.upper]) for own in priors]
+    location, scale, lower, upper = np.concatenate(arrays, axis=1)
+    return replace(priors[0], location=location, scale=scale, lower=lower, upper=upper)
+
+
 def stacked_priors(priors: Sequence[CellPrior]) -> CellPrior:
     """Priors of one family, along a new first axis."""
-    location, scale, lower, upper = np.stack([[own.location, own.scale, own.lower, own.upper] for own in priors], 1)
-    return replace(priors[0], location=location, scale=scale, lower=lower, upper=upper)
+    return concatenated_priors([own.reshaped((1, *own.scale.shape)) for own in priors])
 
 
 def joined_terms(priors: Sequence[CellPrior]) -> PriorTerms:

@@ -1,5 +1,9 @@
-"""The PyMC definition of the quasi-posterior of quantile curves that cannot cross."""
+"""The PyMC definition of the quasi-posterior of quantile curves that cannot cross.
 
+Functions take the number of a ``response`` of the posterior, and its variables' names end in the ``suffix``.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,164 +11,169 @@ from scipy import linalg
 
 from bayesqlp._types import Array
 from bayesqlp.bayes import compat
-from bayesqlp.bayes.cell_prior import CellPrior
+from bayesqlp.bayes.cell_prior import wide_normal
+from bayesqlp.bayes.check_loss import DataUnits
 from bayesqlp.bayes.monotone import MonotonePosterior
 from bayesqlp.bayes.outcome_graph import Observations, add_outcome
-from bayesqlp.bayes.variables_graph import add_coordinates, dimension
+from bayesqlp.bayes.shape_prior import DEGREES, HEAVY_SHAPES
+from bayesqlp.bayes.variables_graph import add_prior_potential, dimension, times
 from bayesqlp.bayes.whitened_graph import add_whitened
-from bayesqlp.inference.longrun import symmetric_root
 
 _WIDTH = 1000.0  # of the priors that stand for flat ones, in posterior deviations; they change no band by a thousandth
+_NORMAL_DEGREES = 1e7  # with which a Student t is a normal
 
 
-def _natural_map(posterior: MonotonePosterior) -> tuple[Array, Array]:
+def _natural_map(units: DataUnits, splines: int) -> tuple[Array, Array]:
     """Weights (horizon, regressor, spline) in the data's units are ``matrix @ standardised + offset``."""
-    units = posterior.units
     matrix = np.diag(units.outcome_scale / units.scales)
     matrix[0, 1:] = -units.centers[1:] * np.diag(matrix)[1:]
-    offset = np.zeros(posterior.optimum.shape)
+    offset = np.zeros((len(units.horizons), len(matrix), splines))
     offset[:, 0, 0] = units.outcome_centers
     return matrix, offset
 
 
 def _each_outcome(matrix: Array, weights: Any) -> Any:
     """``matrix @ weights`` for weights (outcome, regressor, spline)."""
-    return (matrix[:, :, None] * weights[:, None]).sum(axis=2)
+    return compat.pymc().math.dot(weights.dimshuffle(0, 2, 1), matrix.T).dimshuffle(0, 2, 1)
 
 
-def in_data_units(posterior: MonotonePosterior, weights: Any) -> Any:
-    matrix, offset = _natural_map(posterior)
+def in_data_units(posterior: MonotonePosterior, response: int, weights: Any) -> Any:
+    matrix, offset = _natural_map(posterior.units[response], posterior.shape[2])
     return _each_outcome(matrix, weights) + offset
 
 
-def standardised(posterior: MonotonePosterior, weights: Any) -> Any:
-    matrix, offset = _natural_map(posterior)
+def standardised(posterior: MonotonePosterior, response: int, weights: Any) -> Any:
+    matrix, offset = _natural_map(posterior.units[response], posterior.shape[2])
     return _each_outcome(np.linalg.inv(matrix), weights - offset)
 
 
-def weight_dimensions(posterior: MonotonePosterior, suffix: str) -> tuple[str, str, str]:
-    return (
-        dimension("horizon", posterior.units.horizons.tolist(), suffix),
-        dimension("regressor", posterior.units.terms, suffix),
-        dimension("spline", range(posterior.optimum.shape[2]), suffix),
-    )
-
-
-def add_weights(posterior: MonotonePosterior, suffix: str = "") -> Any:
-    """Standardised weights (outcome, regressor, spline), from a variable in the data's units.
-
-    On a simplex it is ``weights``, those of each vertex's quantile curve: a level, and non-negative I-spline weights.
-    Otherwise it is ``coefficient_weights``, which have no density where curves cross.
-    """
-    outcomes, regressors, splines = posterior.optimum.shape
-    units = posterior.units
-    horizon, regressor, spline = weight_dimensions(posterior, suffix)
-    lower = np.full(posterior.optimum.shape, -np.inf)
-    matrix, offset = _natural_map(posterior)
-    name = "coefficient_weights"
-    if posterior.on_simplex:
-        name = "weights"
-        regressor = dimension("vertex", range(regressors), suffix)
-        matrix = posterior.problem.vertices * units.outcome_scale
-        offset[:, :, 0] = units.outcome_centers[:, None]
-        lower[:, :, 1:] = 0.0
-
-    flat_map = np.kron(np.eye(outcomes), np.kron(matrix, np.eye(splines)))
-    mean = flat_map @ posterior.approximation.center.ravel() + offset.ravel()
-    covariance = flat_map @ np.linalg.solve(posterior.approximation.precision, flat_map.T)
-    scale = _WIDTH * np.sqrt(np.diag(covariance)).reshape(lower.shape)
-    prior = CellPrior("Normal", mean.reshape(lower.shape), scale, lower, np.full(lower.shape, np.inf))
-    variable = add_whitened(name + suffix, prior, mean, covariance, (horizon, regressor, spline))
-    weights = _each_outcome(np.linalg.inv(matrix), variable - offset)
-    if not posterior.on_simplex:
-        _add_walls(posterior, weights, suffix)
-    return weights
-
-
-def _add_walls(posterior: MonotonePosterior, weights: Any, suffix: str) -> None:
-    pm = compat.pymc()
-    slack = pm.math.dot(weights.reshape((len(posterior.optimum), -1)), posterior.approximation.walls.T)
-    pm.Potential(f"noncrossing{suffix}", pm.math.switch(pm.math.ge(slack, 0).all(), 0.0, -np.inf))
-
-
-def _add_z(size: int, suffix: str) -> Any:
-    def from_the_prior() -> Any:
-        return compat.pymc().Normal.dist(0.0, _WIDTH, shape=size)
-
-    return add_coordinates(f"z{suffix}", from_the_prior, [dimension("coordinate", range(size), suffix)])
-
-
-def add_whitened_weights(posterior: MonotonePosterior, suffix: str = "") -> Any:
-    """The same weights as the samplers of `sample` move them, from whitened coordinates ``z``."""
-    if posterior.on_simplex:
-        return _add_simplex_weights(posterior, suffix).reshape(posterior.optimum.shape)
+def _moments(posterior: MonotonePosterior, response: int, maps: Sequence[Array]) -> tuple[Array, Array]:
+    """Roughly the posterior's, of a response's weights under each horizon's linear map."""
     approximation = posterior.approximation
-    z = _add_z(approximation.center.size, suffix)
-    moved = compat.pymc().math.dot(z, symmetric_root(np.linalg.inv(approximation.precision)))
-    weights = (approximation.center.ravel() + moved).reshape(posterior.optimum.shape)
-    _add_walls(posterior, weights, suffix)
-    return weights
+    outcomes = posterior.responses[response]
+    places = np.arange(approximation.center.size).reshape(approximation.center.shape)[outcomes].ravel()
+    matrix = linalg.block_diag(*maps)
+    covariance = matrix @ approximation.covariance[np.ix_(places, places)] @ matrix.T
+    return matrix @ approximation.center[outcomes].ravel(), covariance
 
 
-def _add_simplex_weights(posterior: MonotonePosterior, suffix: str) -> Any:
-    """Weights from the vertices' non-negative I-spline weights and whitened levels, the constant spline's weights."""
+def _horizon(posterior: MonotonePosterior, response: int, suffix: str) -> str:
+    return dimension("horizon", posterior.units[response].horizons.tolist(), suffix)
+
+
+def _add_slopes(posterior: MonotonePosterior, response: int, horizon: str, suffix: str) -> Any:
+    """Their weights (horizon, regressor after the constant, spline), from the shapes that have the prior."""
+    from bayesqlp.bayes.transforms_graph import Whitening
+
     pm = compat.pymc()
-    outcomes, regressors, splines = posterior.optimum.shape
-    center = posterior.approximation.center  # (outcome, weight)
-    precision = posterior.approximation.precision
-
-    central_vertex_weights = center @ posterior.approximation.walls.T
-    walls = dimension("wall", range(central_vertex_weights.shape[1]), suffix)
-    vertex_weights = add_coordinates(
-        f"weights{suffix}",
-        lambda: pm.HalfNormal.dist(_WIDTH * central_vertex_weights),
-        (weight_dimensions(posterior, suffix)[0], walls),
-        start=central_vertex_weights,
-        transform=pm.distributions.transforms.log,
+    prior = posterior.shapes
+    shapes = prior.shapes[posterior.responses[response]]
+    size = (len(shapes), *prior.scales.shape)
+    mean, covariance = _moments(posterior, response, [np.kron(prior.directions, own) for own in shapes])
+    is_flat = np.isinf(prior.scales)
+    variable = pm.StudentT(
+        f"slope_shapes{suffix}",
+        nu=np.where((np.arange(size[2]) < HEAVY_SHAPES) & ~is_flat, DEGREES, _NORMAL_DEGREES),
+        mu=np.where(is_flat, mean.reshape(size), 0.0),
+        sigma=np.where(is_flat, _WIDTH * np.sqrt(np.diag(covariance)).reshape(size), prior.scales),
+        dims=(horizon, dimension("direction", range(size[1]), suffix), dimension("shape", range(size[2]), suffix)),
+        default_transform=Whitening(mean, covariance, np.full(size, -np.inf), np.full(size, np.inf)),
     )
-    from_vertices = np.kron(np.linalg.inv(posterior.problem.vertices), np.eye(splines - 1))
-    rising = pm.math.dot(vertex_weights - central_vertex_weights, from_vertices.T).ravel()  # less the centre's
+    by_spline = (variable[:, :, None, :] * np.linalg.inv(shapes)[:, None]).sum(axis=3)
+    return _each_outcome(np.linalg.inv(prior.directions[:, 1:]), by_spline)
 
-    # The levels follow the rising weights by their conditional mean, and z whitens what is left of them.
-    is_level = np.arange(center.size) % splines == 0
-    identity = np.eye(center.size)
-    level_covariance = np.linalg.inv(precision[np.ix_(is_level, is_level)])
-    following = precision[np.ix_(~is_level, is_level)] @ level_covariance @ identity[is_level]
-    rising_directions = identity[~is_level] - following
-    level_directions = symmetric_root(level_covariance) @ identity[is_level]
-    z = _add_z(outcomes * regressors, suffix)
-    return center.ravel() + pm.math.dot(rising, rising_directions) + pm.math.dot(z, level_directions)
+
+def _add_intercepts(posterior: MonotonePosterior, response: int, horizon: str, suffix: str) -> Any:
+    """Their weights (horizon, spline), from the quantile curve at the regressors' means, in the data's units."""
+    _, regressors, splines = posterior.shape
+    units = posterior.units[response]
+    offset = _natural_map(units, splines)[1][:, 0]
+    picking = units.outcome_scale * np.eye(splines, regressors * splines)
+    mean, covariance = _moments(posterior, response, [picking] * len(offset))
+    mean += offset.ravel()
+    prior = wide_normal(_WIDTH * np.sqrt(np.diag(covariance)), mean).reshaped(offset.shape)
+    dims = horizon, dimension("spline", range(splines), suffix)
+    return (add_whitened(f"weights{suffix}", prior, mean, covariance, dims) - offset) / units.outcome_scale
+
+
+def add_free_weights(posterior: MonotonePosterior, response: int, suffix: str) -> Any:
+    """Standardised weights (horizon, regressor, spline), whose curves may cross."""
+    horizon = _horizon(posterior, response, suffix)
+    intercepts = _add_intercepts(posterior, response, horizon, suffix)
+    return compat.pymc().math.concatenate([intercepts[:, None], _add_slopes(posterior, response, horizon, suffix)], 1)
+
+
+def add_uncrossed(posterior: MonotonePosterior, response: int, free: Any, suffix: str) -> Any:
+    """The reported weights, standardised like the ``free`` ones. ``noncrossing`` is by how much they differ."""
+    from bayesqlp.bayes.uncrossing_graph import Uncross
+
+    regions = posterior.regions[posterior.responses[response]]
+    shape = len(regions), *posterior.shape[1:]
+    horizon = _horizon(posterior, response, suffix)
+    uncrossed = Uncross(regions)(free.reshape((len(regions), -1))).reshape(shape)
+    compat.pymc().Deterministic(f"noncrossing{suffix}", abs(uncrossed - free).max(axis=(1, 2)), dims=horizon)
+    return uncrossed
+
+
+def add_whitened_view(posterior: MonotonePosterior, response: int, weights: Any, suffix: str) -> None:
+    """``z``, which every bare model has: the weights in coordinates in which their posterior is about standard."""
+    pm = compat.pymc()
+    horizons = len(posterior.units[response].horizons)
+    mean, covariance = _moments(posterior, response, [np.eye(posterior.approximation.center.shape[1])] * horizons)
+    whitened = pm.math.dot(np.linalg.inv(np.linalg.cholesky(covariance)), weights.ravel() - mean)
+    pm.Deterministic(f"z{suffix}", whitened, dims=dimension("coordinate", range(len(mean)), suffix))
+
+
+def add_log_prior_view(posterior: MonotonePosterior, weights: Any, suffix: str) -> None:
+    """``shrinkage``: the log prior of a single outcome's slopes, up to a constant."""
+    pm = compat.pymc()
+    squares = pm.math.dot(posterior.standard_rows[0], weights.ravel()) ** 2
+    student = (DEGREES + 1) * pm.math.log(1 + squares / DEGREES)
+    log_prior = -0.5 * pm.math.switch(posterior.shapes.is_heavy, student, squares).sum(keepdims=True)
+    pm.Deterministic(f"shrinkage{suffix}", log_prior, dims=_horizon(posterior, 0, suffix))
 
 
 def at_quantiles(weights: Any, basis: Array) -> Any:
     """Coefficients (tau, outcome, regressor), for the splines' values ``basis`` (tau, spline)."""
-    return (weights[None] * basis[:, None, None, :]).sum(axis=3)
+    return compat.pymc().math.dot(weights, basis.T).dimshuffle(2, 0, 1)
 
 
-def add_monotone_densities(posterior: MonotonePosterior, weights: Any, suffix: str = "") -> None:
-    """The likelihood, with an observation for each used row at each quantile of the grid, and the shrinkage prior."""
-    problem = posterior.problem
-    quantiles = len(problem.taus)
-    outcomes = np.tile(problem.y, (quantiles, 1, 1))
-    sigmas = np.tile(posterior.scales, (quantiles, 1))
-    observations = Observations(problem.x, outcomes, problem.used, problem.taus, sigmas, posterior.units)
-    add_outcome(observations, at_quantiles(weights, problem.basis), suffix)
-    if len(posterior.prior.rates):
-        _add_shrinkage(posterior, weights.ravel(), suffix)
-    if posterior.covariances is not None:
-        _add_calibration(posterior, weights.ravel(), suffix)
+def add_likelihood(posterior: MonotonePosterior, response: int, free: Any, reported: Any | None, suffix: str) -> None:
+    """An observation for each used row at each quantile of the grid, and the curvature that their loss lacks.
 
-
-def _add_shrinkage(posterior: MonotonePosterior, weights: Any, suffix: str) -> None:
+    The likelihood is that of the ``free`` weights, but predictions and interventions follow any ``reported`` ones.
+    """
     pm = compat.pymc()
-    squares = (posterior.prior.gaps(weights) ** 2).sum(axis=1)
-    lengths = pm.math.sqrt(squares + 1e-30)  # so that zero has a gradient
-    pm.Potential(f"shrinkage{suffix}", -(posterior.prior.rates * lengths).sum())
+    likelihood = posterior.likelihood
+    loss = likelihood.loss
+    own = posterior.responses[response]
+    outcomes = np.tile(loss.y[own], (len(loss.taus), 1, 1))
+    sigmas = np.tile(likelihood.scales[own], (len(loss.taus), 1))
+    observations = Observations(loss.x, outcomes, loss.used[own], loss.taus, sigmas, posterior.units[response])
+    working = at_quantiles(free, loss.basis)
+    if reported is None:
+        add_outcome(observations, working, suffix)
+    else:
+        from pytensor.gradient import disconnected_grad
+
+        # The density does not depend on them, so their gradient, which is costly, would only cancel.
+        add_outcome(observations, at_quantiles(disconnected_grad(reported), loss.basis), suffix, working)
+    if likelihood.covariances is not None:
+        missing = (likelihood.precisions - likelihood.curvatures)[own]
+        distance = (free - likelihood.center[own]).reshape((len(missing), -1))
+        pm.Potential(f"curvature{suffix}", -0.5 * (times(missing, distance) * distance).sum())
 
 
-def _add_calibration(posterior: MonotonePosterior, weights: Any, suffix: str) -> None:
-    """The normal term around the optimum that supplies the curvature which the scaled loss lacks."""
+def add_joint_densities(posterior: MonotonePosterior, free: Sequence[Any], suffixes: Sequence[str]) -> None:
+    """The dependence between outcomes, and the priors that are not variables, for every response's weights."""
     pm = compat.pymc()
-    missing = linalg.block_diag(*(posterior.precisions - posterior.curvatures)) + posterior.coupling.precision
-    distance = weights - posterior.optimum.ravel()
-    pm.Potential(f"calibration{suffix}", -0.5 * (pm.math.dot(missing, distance) * distance).sum())
+    every = pm.math.concatenate(list(free)).reshape((posterior.shape[0], -1))
+    coupling = posterior.likelihood.coupling
+    if len(coupling.signs):
+        gaps = pm.math.dot(coupling.rows, every.ravel() - posterior.likelihood.center.ravel())
+        pm.Potential("dependence", -0.5 * (coupling.signs * gaps**2).sum())
+    for terms, suffix in zip(posterior.roughness, suffixes, strict=False):
+        if len(terms.rates):
+            pm.Potential(f"shrinkage{suffix}", -(terms.rates * abs(terms.gaps(every.ravel()))).sum())
+    for cells in posterior.cells:
+        add_prior_potential(f"{cells.name}_prior", cells.prior, cells.values(every))

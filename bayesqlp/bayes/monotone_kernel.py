@@ -1,16 +1,17 @@
-"""The compiled LTE sampler for composite check losses under linear inequalities.
+"""The compiled LTE sampler for composite check losses.
 
 A composite loss is costly, and close to quadratic. So a round of one-coordinate Metropolis moves runs on its normal
 approximation, and one evaluation of the loss then accepts or undoes the round (Liu's surrogate transitions). The moves
 are picked at random, which makes a round reversible and the chain exact.
 
 An outcome's *point* is one vector of everything that is linear in its weights, so that a move is a single addition.
-It has four parts, the first three of equal length:
+It has five parts, the first three of equal length:
 
 1. the weights;
 2. the gradient of the normal approximation of the scaled loss;
-3. the gradient of the surrogate, which is that of minus the whole log likelihood;
-4. the constraints' slack.
+3. the gradient of the surrogate, which is that of minus the log of the whole likelihood and of the normal priors;
+4. the standard variables that have a Student prior;
+5. the slack of the priors' bounds.
 """
 
 from typing import NamedTuple
@@ -39,11 +40,12 @@ class Loss(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """The log prior is ``-sum(rates * norm(group))`` over groups of gaps; the rest add ``-sum(signs * gaps^2) / 2``."""
+    """The first gaps add ``-sum(rates * abs(gaps))`` to the log density, and the rest ``-sum(signs * gaps^2) / 2``."""
 
-    rates: Array  # (group,)
-    width: int  # the gaps in a group
+    rates: Array
     signs: Array
+    heavy: int  # how many of a point's variables have a Student prior
+    degrees: float  # of freedom
 
 
 class Target(NamedTuple):
@@ -52,7 +54,7 @@ class Target(NamedTuple):
     loss: Loss
     prior: Prior
     loss_peaks: Array  # (outcome, weight): of the normal approximation of the loss
-    surrogate_peaks: Array  # (outcome, weight): of that of the whole likelihood
+    surrogate_peaks: Array  # (outcome, weight): of the surrogate
     # A move adds multiples of one column to the points of a run of outcomes, and a row of `gap_changes` to the gaps.
     columns: Array  # (outcome, column, the length of a point)
     curvatures: Array  # (outcome, column): the surrogate's, along each column
@@ -166,7 +168,7 @@ def _sample(
         if draw_is_due(schedule, sweeps_done):
             density = state.log_prior[0]
             for outcome in range(outcomes):
-                density += state.log_likelihoods[outcome]
+                density += state.log_likelihoods[outcome] + _student_log_prior(target, state, outcome)
                 for k in range(draws.shape[2]):
                     draws[draw, outcome, k] = state.points[outcome, k]
             statistics[draw, 0] = density
@@ -217,9 +219,10 @@ def _try_move(
     gain = 0.0
     for outcome in outcomes:
         size = delta * target.move_sizes[move, outcome]
-        if _crosses_a_wall(target, state, outcome, column, size):
+        if _breaks_a_bound(target, state, outcome, column, size):
             return False
         gain += _surrogate_gain(target, state, outcome, column, size)
+        gain += _student_gain(target, state, outcome, column, size)
 
     gap_row = target.move_gaps[move]
     log_prior = state.log_prior[0]
@@ -242,11 +245,11 @@ def _try_move(
 
 
 @inlined
-def _crosses_a_wall(target: Target, state: _State, outcome: int, column: int, size: float) -> bool:
-    """Whether adding ``size`` times the column would break a constraint."""
-    weight_count = target.loss_peaks.shape[1]
-    slack = state.points[outcome, 3 * weight_count :]
-    slack_change = target.columns[outcome, column, 3 * weight_count :]
+def _breaks_a_bound(target: Target, state: _State, outcome: int, column: int, size: float) -> bool:
+    """Whether adding ``size`` times the column would break a bound."""
+    first = 3 * target.loss_peaks.shape[1] + target.prior.heavy
+    slack = state.points[outcome, first:]
+    slack_change = target.columns[outcome, column, first:]
     crossed = 0  # counted without an early exit, so that the loop vectorises
     for k in range(slack.size):
         crossed += slack[k] + size * slack_change[k] < 0
@@ -264,20 +267,36 @@ def _surrogate_gain(target: Target, state: _State, outcome: int, column: int, si
     return -size * (slope + 0.5 * size * target.curvatures[outcome, column])
 
 
+@inlined
+def _student_gain(target: Target, state: _State, outcome: int, column: int, size: float) -> float:
+    """What the log of the Student priors gains by adding ``size`` times the column."""
+    first = 3 * target.loss_peaks.shape[1]
+    values = state.points[outcome, first:]
+    changes = target.columns[outcome, column, first:]
+    degrees = target.prior.degrees
+    ratio = 1.0  # a product, which needs a single logarithm
+    for k in range(target.prior.heavy):
+        moved = values[k] + size * changes[k]
+        ratio *= (degrees + moved * moved) / (degrees + values[k] * values[k])
+    return -0.5 * (degrees + 1) * np.log(ratio)
+
+
+@subroutine
+def _student_log_prior(target: Target, state: _State, outcome: int) -> float:
+    values = state.points[outcome, 3 * target.loss_peaks.shape[1] :]
+    degrees = target.prior.degrees
+    total = 0.0
+    for k in range(target.prior.heavy):
+        total += np.log1p(values[k] * values[k] / degrees)
+    return -0.5 * (degrees + 1) * total
+
+
 @subroutine
 def _log_prior(prior: Prior, gaps: Array) -> float:
-    groups = prior.rates.size
     total = 0.0
-    if prior.width == 1:  # needs no square root, and vectorises
-        for group in range(groups):
-            total -= prior.rates[group] * abs(gaps[group])
-    else:
-        for group in range(groups):
-            square = 0.0
-            for k in range(group * prior.width, (group + 1) * prior.width):
-                square += gaps[k] * gaps[k]
-            total -= prior.rates[group] * np.sqrt(square)
-    rest = gaps[groups * prior.width :]
+    for k in range(prior.rates.size):
+        total -= prior.rates[k] * abs(gaps[k])
+    rest = gaps[prior.rates.size :]
     for k in range(prior.signs.size):
         total -= 0.5 * prior.signs[k] * rest[k] * rest[k]
     return total

@@ -3,9 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from bayesqlp._types import Array
 from bayesqlp.inference.longrun import symmetric_root
+
+_MOST_PATH_ROUNDS = 6  # since each evaluates the losses of all outcomes
 
 
 class Moves(NamedTuple):
@@ -18,13 +21,11 @@ class Moves(NamedTuple):
     rounds: Array  # (round, [first move, end of moves, first outcome, end of outcomes])
 
 
-def single_outcome_moves(precision: Array, frame: Array) -> Moves:
-    """Whitened directions that come as close as they can to moving one entry of ``frame @ weights`` at a time."""
+def single_outcome_moves(precision: Array) -> Moves:
+    """Whitened directions that come as close as they can to moving one weight at a time."""
     weight_count = len(precision)
-    root = symmetric_root(frame @ np.linalg.solve(precision, frame.T))
-    columns = np.linalg.solve(frame, root.T).T
     return Moves(
-        columns=columns[None],
+        columns=symmetric_root(np.linalg.inv(precision))[None],
         column_of=np.arange(weight_count),
         sizes=np.ones((weight_count, 1)),
         rounds=np.array([[0, weight_count, 0, 1]]),
@@ -35,35 +36,44 @@ def path_moves(precision: Array, reported: Array) -> Moves:
     """The reported weights move along whole paths over the outcomes, and the other weights follow them.
 
     ``reported`` (outcome, reported weight) holds their places in ``precision``; they come last in each outcome.
-    First each outcome has a round for its other weights. Then each shape, a direction among an outcome's reported
-    weights, has a round for its paths.
+    First each outcome has a round for its other weights. Then come rounds for the paths of the shapes, which are
+    directions among an outcome's reported weights.
     """
     outcomes, shape_count = reported.shape
     weight_count = len(precision) // outcomes
     other_count = weight_count - shape_count
 
     marginal = _marginal_precision(precision, reported.ravel()).reshape(outcomes, shape_count, outcomes, shape_count)
-    shapes = symmetric_root(np.einsum("eaeb->ab", marginal), -0.5)  # (shape, reported weight)
+    shapes = _shapes(marginal)
     path_precisions = np.einsum("ja,eafb,jb->jef", shapes, marginal, shapes)  # (shape, outcome, outcome)
     own_precisions = np.einsum("eaeb->eab", precision.reshape(outcomes, weight_count, outcomes, weight_count))
 
     column_of: list[int] = []
     sizes = []
     rounds = []
-    for outcome, alone in enumerate(np.eye(outcomes)):
+    for outcome, alone in enumerate(np.eye(outcomes) if other_count else []):
         rounds.append([len(column_of), len(column_of) + other_count, outcome, outcome + 1])
         column_of.extend(range(other_count))
         sizes.append(np.tile(alone, (other_count, 1)))
-    for shape, path_precision in enumerate(path_precisions):
-        rounds.append([len(column_of), len(column_of) + outcomes, 0, outcomes])
-        column_of.extend([other_count + shape] * outcomes)
-        sizes.append(symmetric_root(np.linalg.inv(path_precision)))
+    for group in np.array_split(np.arange(shape_count), min(shape_count, _MOST_PATH_ROUNDS)):
+        rounds.append([len(column_of), len(column_of) + len(group) * outcomes, 0, outcomes])
+        column_of.extend((other_count + group).repeat(outcomes).tolist())
+        sizes.extend(symmetric_root(np.linalg.inv(path_precisions[shape])) for shape in group)
     return Moves(
         columns=np.array([_outcome_columns(own, shapes) for own in own_precisions]),
         column_of=np.array(column_of),
         sizes=np.vstack(sizes),
         rounds=np.array(rounds),
     )
+
+
+def _shapes(marginal: Array) -> Array:
+    """(shape, reported weight), independent both in one outcome's moves and in those of all outcomes alike.
+
+    The second are free of any roughness prior, which may govern the first.
+    """
+    _, vectors = linalg.eigh(np.einsum("eafb->ab", marginal), np.einsum("eaeb->ab", marginal))
+    return vectors.T
 
 
 def _marginal_precision(precision: Array, kept: Array) -> Array:
@@ -77,7 +87,9 @@ def _outcome_columns(precision: Array, shapes: Array) -> Array:
     others = slice(None, other_count)
     reported = slice(other_count, None)
     columns = np.zeros(precision.shape)
-    columns[others, others] = symmetric_root(np.linalg.inv(precision[others, others]))
-    columns[reported, others] = -np.linalg.solve(precision[others, others], precision[others, reported] @ shapes.T).T
     columns[reported, reported] = shapes
+    if other_count:
+        covariance = np.linalg.inv(precision[others, others])
+        columns[others, others] = symmetric_root(covariance)
+        columns[reported, others] = -shapes @ precision[reported, others] @ covariance
     return columns

@@ -21,7 +21,7 @@ from bayesqlp.bayes.marginals_graph import add_joined_marginals
 from bayesqlp.bayes.moments import MomentPosterior
 from bayesqlp.bayes.moments_graph import add_moments
 from bayesqlp.bayes.monotone import MonotonePosterior
-from bayesqlp.bayes.monotone_graph import add_monotone_densities, add_whitened_weights
+from bayesqlp.bayes.monotone_graph import add_free_weights, add_joint_densities, add_likelihood
 from bayesqlp.bayes.run import SAMPLER_STATISTICS, Run
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.bayes.tabulated import TabulatedPosterior
@@ -126,9 +126,17 @@ def monotone_run(posterior: MonotonePosterior, settings: Settings, name: str) ->
     """Weights (chain, draw, outcome, regressor, spline)."""
     pm = compat.pymc()
     with pm.Model() as model:
-        add_monotone_densities(posterior, pm.Deterministic("drawn", add_whitened_weights(posterior)))
-    draws, statistics = _sample(model, settings, name, [{}] * settings.chains)
-    return Run(draws["drawn"], statistics)
+        suffixes = [f"_{response}" for response in range(len(posterior.units))]
+        weights = [add_free_weights(posterior, response, suffix) for response, suffix in enumerate(suffixes)]
+        pm.Deterministic("free", pm.math.concatenate(weights).reshape((posterior.shape[0], -1)))
+        for response, (free, suffix) in enumerate(zip(weights, suffixes, strict=True)):
+            add_likelihood(posterior, response, free, None, suffix)
+        add_joint_densities(posterior, weights, suffixes)
+    starts = _whitened_starts(model, settings)
+    if posterior.bounds.floors.size:  # only the centre is sure to lie within the bounds
+        starts = [{name: np.zeros_like(value) for name, value in start.items()} for start in starts]
+    draws, statistics = _sample(model, settings, name, starts)
+    return Run(np.array([posterior.uncrossed(chain) for chain in draws["free"]]), statistics)
 
 
 def tabulated_run(posteriors: Sequence[TabulatedPosterior], settings: Settings, name: str) -> Run:

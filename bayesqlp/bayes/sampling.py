@@ -12,7 +12,7 @@ import numpy as np
 from bayesqlp import _options
 from bayesqlp._parallel import generator, stream_tasks
 from bayesqlp._types import Array
-from bayesqlp.bayes import monotone_kernel, pymc_sampling
+from bayesqlp.bayes import pymc_sampling
 from bayesqlp.bayes.calibrated import CalibratedPosterior
 from bayesqlp.bayes.calibrated_chain import JointTarget, joint_target
 from bayesqlp.bayes.check_loss import CheckLossPosterior
@@ -22,6 +22,7 @@ from bayesqlp.bayes.kernel import Target
 from bayesqlp.bayes.marginals import JoinedMarginals
 from bayesqlp.bayes.moments import MomentPosterior
 from bayesqlp.bayes.monotone import MonotonePosterior
+from bayesqlp.bayes.monotone_chain import MonotoneSampler, monotone_sampler
 from bayesqlp.bayes.run import Run, Statistics, combined_statistics, kernel_statistics
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.bayes.tabulated import TabulatedPosterior
@@ -196,23 +197,21 @@ def sample_moments(posteriors: Sequence[MomentPosterior], names: Sequence[str], 
     return [_as_run(chains) for chains in found]
 
 
-def _monotone_chain(
-    posterior: MonotonePosterior, target: monotone_kernel.Target, settings: Settings, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    return posterior.chain(target, settings.draws, settings.tune, settings.sweeps(), rng)
+def _monotone_chain(sampler: MonotoneSampler, settings: Settings, rng: np.random.Generator) -> tuple[Array, Array]:
+    return sampler.chain(settings.draws, settings.tune, settings.sweeps(), rng)
 
 
 def sample_monotone(posteriors: Sequence[MonotonePosterior], names: Sequence[str], settings: Settings) -> list[Run]:
     """Each posterior's weights (chain, draw, outcome, regressor, spline)."""
     if settings.sampler == "lte-literal":
         raise SpecificationError("The literal sampler does not mix under non-crossing constraints. Use sampler='lte'.")
-    if settings.sampler == "nuts" and not all(posterior.on_simplex for posterior in posteriors):
-        raise SpecificationError("NUTS cannot follow the walls of region='data'. Use sampler='lte'.")
-    weights = sum(posterior.optimum.size for posterior in posteriors)
+    if settings.sampler == "nuts" and any(posterior.bounds.floors.size for posterior in posteriors):
+        raise SpecificationError("NUTS cannot follow bounds or signs under noncrossing. Use sampler='lte'.")
+    weights = sum(posterior.likelihood.center.size for posterior in posteriors)
     _options.within_memory("These draws", 24 * settings.chains * settings.draws * weights)
     if not settings.compiled:
         return [pymc_sampling.monotone_run(each, settings, name) for each, name in zip(posteriors, names, strict=True)]
-    inputs = ((posterior, posterior.target()) for posterior in posteriors)
+    inputs = ((monotone_sampler(posterior),) for posterior in posteriors)
     found = _run_chains(_monotone_chain, inputs, [(name,) for name in names], settings, "Sampling")
     return [_as_run(chains) for chains in found]
 

@@ -41,7 +41,7 @@ def robust_score_covariance(x: Array, residuals: Array, taus: Array, basis: Arra
     """Newey and West's V, which allows for volatility clustering and for outcomes that overlap by ``horizon``.
 
     While there are few rows for each parameter it is shrunk towards a factored one, which without overlap is the
-    paper's, and raised for the fit's optimism.
+    paper's.
     """
     n = len(x)
     parameters = x.shape[1] * basis.shape[1]
@@ -53,5 +53,4 @@ def robust_score_covariance(x: Array, residuals: Array, taus: Array, basis: Arra
     newey_west_root = bartlett_root(scores, lags)
     steady = np.kron(factored_long_run(rows, signs[:, 0], 2 * horizon), _bridge_covariance(taus, basis))
     trust = n / (n + 4 * parameters * (lags + 1))
-    optimism = 1 + parameters / n
-    return (trust * newey_west_root.T @ newey_west_root + (1 - trust) * steady) * optimism
+    return trust * newey_west_root.T @ newey_west_root + (1 - trust) * steady

@@ -1,6 +1,7 @@
 """A quantile VAR as a dynamic system: its paths, its mean, and its stability."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from scipy.stats import qmc
 from bayesqlp._arrays import companion_matrix, largest_root
 from bayesqlp._jit import vector_kernel
 from bayesqlp._types import Array
-from bayesqlp.inference.splines import ISplines
+from bayesqlp.inference.tails import TailedSplines
 
 _BLOCK = 256  # paths at a time, so that they stay in the cache
 _SOBOL_DIMENSIONS = 256
@@ -29,21 +30,42 @@ def uniforms(paths: int, periods: int, series: int, rng: np.random.Generator) ->
 
 @dataclass(frozen=True)
 class System:
-    """Beyond the data's bounds, a lag shifts all quantiles alike, by its mean slope, so that they never cross."""
+    """Quantiles never cross, and the mean is linear in the lags, wherever these go.
+
+    Beyond its bounds, a lag shifts all quantiles alike, by its mean slope. Outside the non-crossing region, a spline's
+    weight stops at zero, and the curve is shifted back to its mean.
+    """
 
     weights: Array  # (coefficient, spline)
     terms: Array  # (coefficient, [equation, series, lag]); lag 0 marks an intercept
     bounds: Array  # (2, series)
     lags: int
-    splines: ISplines
+    bases: Sequence[TailedSplines]  # one for each equation
 
     @property
     def series(self) -> int:
         return self.bounds.shape[1]
 
+    @property
+    def spline_count(self) -> int:
+        return self.weights.shape[1]
+
+    @property
+    def spline_means(self) -> Array:
+        """(equation, spline), over tau."""
+        return np.array([basis.means for basis in self.bases])
+
+    def at_ranks(self, ranks: Array) -> Array:
+        """Each series' splines (..., series, spline) at its own ``ranks`` (..., series)."""
+        return np.stack([basis(ranks[..., series]) for series, basis in enumerate(self.bases)], axis=-2)
+
+    def at_quantiles(self, taus: Array) -> Array:
+        """(equation, tau, spline)."""
+        return np.array([basis(taus) for basis in self.bases])
+
     def basis(self, ranks: Array) -> Array:
         """The splines at ``ranks`` (period, path, series), in the kernel's layout (period, series, spline, path)."""
-        return np.ascontiguousarray(self.splines(ranks).transpose(0, 2, 3, 1))
+        return np.ascontiguousarray(self.at_ranks(ranks).transpose(0, 2, 3, 1))
 
     def simulate(self, past: Array, basis: Array) -> Array:
         """Paths (period, series, path) that follow ``past`` (lag, series), whose last row is the latest."""
@@ -51,7 +73,7 @@ class System:
         values = np.zeros((self.lags + periods, self.series, paths))
         values[: self.lags] = past[..., None]
         weights = np.array(self.weights, order="C")
-        _simulate(weights, weights @ self.splines.means, self.terms, self.bounds, basis, values)
+        _simulate(weights, self.spline_means, self.terms, self.bounds, basis, values)
         return values[self.lags :]
 
     @cached_property
@@ -59,7 +81,7 @@ class System:
         """(equation, regressor, spline), for regressors 1, then all series at lag 1, at lag 2, and so on."""
         equation, series, lag = self.terms.T
         regressor = np.where(lag > 0, 1 + (lag - 1) * self.series + series, 0)
-        full = np.zeros((self.series, 1 + self.series * self.lags, self.splines.size))
+        full = np.zeros((self.series, 1 + self.series * self.lags, self.spline_count))
         full[equation, regressor] = self.weights
         return full
 
@@ -69,16 +91,19 @@ class System:
         inside = np.clip(x, lower, upper)
         curves = self.matrices[:, :1] + inside @ self.matrices[:, 1:]
         curves[..., 0] += self.mean_slopes @ (x - inside).T
+        falls = np.minimum(curves[..., 1:], 0)
+        curves[..., 1:] -= falls
+        curves[..., 0] += np.einsum("erb,eb->er", falls, self.spline_means[:, 1:])
         return curves
 
     @property
     def mean_slopes(self) -> Array:
         """(equation, lagged regressor)."""
-        return self.matrices[:, 1:] @ self.splines.means
+        return np.einsum("ekb,eb->ek", self.matrices[:, 1:], self.spline_means)
 
     def errors(self, x: Array, y: Array) -> Array:
         """One-step errors of the mean (row, series)."""
-        intercepts = self.matrices[:, 0] @ self.splines.means
+        intercepts = np.sum(self.matrices[:, 0] * self.spline_means, axis=1)
         return y - x @ self.mean_slopes.T - intercepts
 
     @property
@@ -102,8 +127,8 @@ class System:
         slopes = self.matrices[:, 1:] * standardising[..., None]  # (equation, lagged regressor, spline)
         return {
             "mean_root": largest_root(self.mean_slopes),
-            "mean_square_root": _mean_square_root(slopes, self.splines(ranks)),
-            "lemma_bound": _lemma_bound(slopes, self.splines, self.lags),
+            "mean_square_root": _mean_square_root(slopes, self.at_ranks(ranks)),
+            "lemma_bound": _lemma_bound(slopes @ self.bases[0].splines(np.linspace(0, 1, 101)).T, self.lags),
         }
 
 
@@ -132,9 +157,8 @@ def _mean_square_root(slopes: Array, basis: Array) -> float:
     return float(np.exp(np.mean(np.log(settled)) / 2))
 
 
-def _lemma_bound(slopes: Array, splines: ISplines, lags: int) -> float:
+def _lemma_bound(by_tau: Array, lags: int) -> float:
     """Lemma 2.2's bound, from each lag's matrix of the largest absolute slopes over tau."""
-    by_tau = slopes @ splines(np.linspace(0, 1, 101)).T
     largest = np.abs(by_tau).max(axis=2)
     norms = [np.linalg.norm(matrix, 2) for matrix in np.split(largest, lags, axis=1)]
     return float(lags * sum(norms))
@@ -142,7 +166,10 @@ def _lemma_bound(slopes: Array, splines: ISplines, lags: int) -> float:
 
 @vector_kernel
 def _simulate(weights: Array, means: Array, terms: Array, bounds: Array, basis: Array, values: Array) -> None:
-    """Fill ``values`` (lags + period, series, path) after its lags; ``basis`` is (period, series, spline, path)."""
+    """Fill ``values`` (lags + period, series, path) after its lags; ``basis`` is (period, series, spline, path).
+
+    ``means`` (equation, spline) are the splines' over tau.
+    """
     periods, series, splines, paths = basis.shape
     lags = values.shape[0] - periods
     curves = np.empty((series, splines, _BLOCK))
@@ -153,10 +180,13 @@ def _simulate(weights: Array, means: Array, terms: Array, bounds: Array, basis: 
             _fill_curves(weights, means, terms, bounds, values, lags + t, first, count, inside, curves)
             for i in range(series):
                 out = values[lags + t, i, first:]
-                for b in range(splines):
+                for path in range(count):
+                    out[path] = curves[i, 0, path]
+                for b in range(1, splines):
                     spline = basis[t, i, b, first:]
                     for path in range(count):
-                        out[path] += curves[i, b, path] * spline[path]
+                        weight = curves[i, b, path]
+                        out[path] += max(weight, 0.0) * spline[path] + min(weight, 0.0) * means[i, b]
 
 
 @vector_kernel
@@ -172,7 +202,7 @@ def _fill_curves(
     inside: Array,
     curves: Array,
 ) -> None:
-    """`System.curves` at period ``now``, into ``curves`` (equation, spline, path), for ``count`` paths from ``first``.
+    """Spline weights at period ``now``, into ``curves`` (equation, spline, path), for ``count`` paths from ``first``.
 
     ``inside`` is room for one regressor, clipped to its bounds.
     """
@@ -187,7 +217,9 @@ def _fill_curves(
             past = values[now - lag, series, first:]
             lower = bounds[0, series]
             upper = bounds[1, series]
-            mean_slope = means[k]
+            mean_slope = 0.0
+            for b in range(weights.shape[1]):
+                mean_slope += weights[k, b] * means[equation, b]
             for path in range(count):
                 inside[path] = min(max(past[path], lower), upper)
                 curves[equation, 0, path] += mean_slope * (past[path] - inside[path])

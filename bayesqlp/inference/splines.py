@@ -51,7 +51,10 @@ class ISplines:
     @cached_property
     def means(self) -> Array:
         """Each function's mean over tau."""
-        return self._spline.integrate(0, 1)
+        return self.integrals(0, 1)
+
+    def integrals(self, start: float, end: float) -> Array:
+        return self._spline.integrate(start, end)
 
     @cached_property
     def root(self) -> Array:

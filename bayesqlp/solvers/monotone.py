@@ -50,6 +50,7 @@ class Composite:
     taus: Array
     basis: Array  # (tau, spline)
     vertices: Array  # (vertex, regressor)
+    row_weights: Array | None = None  # a bootstrap's, which only `monotone_fit` heeds
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -153,7 +154,9 @@ class _CheckLoss:
     def __init__(self, problem: Composite) -> None:
         self.problem = problem
         above = np.tile(problem.taus, int(problem.used.sum()))
-        self.cost: Cost = Asymmetric(above, 1 - above)
+        row_weights = np.ones(len(problem.x)) if problem.row_weights is None else problem.row_weights
+        weights = np.repeat(row_weights[np.nonzero(problem.used)[1]], len(problem.taus))
+        self.cost: Cost = Asymmetric(weights * above, weights * (1 - above))
         self.targets = np.repeat(problem.y[problem.used], len(problem.taus))
 
     def apply(self, weights: Array) -> Array:

@@ -65,6 +65,13 @@ def departures(released, current, place=""):
         yield f"{place} was {released!r}, and is {current!r}"
 
 
+def outline(answer):
+    """Its names and sizes, without its values."""
+    if isinstance(answer, dict):
+        return {key: value if key == "rows" else outline(value) for key, value in answer.items()}
+    return len(answer) if isinstance(answer, list) else type(answer).__name__
+
+
 def read(name):
     return json.loads((RECORDED / f"{name}.json").read_text(encoding="utf-8"))
 

@@ -335,6 +335,7 @@ def simulations():
 
 
 def _without_later_arguments(text):
+    text = text.replace(", posterior_region='data'", "")
     return text.replace(", criterion='gmm'", "") if text.startswith(("QLPI", "GQLP")) else text
 
 

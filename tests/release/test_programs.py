@@ -1,5 +1,7 @@
 """Programs written against the release, and the files that it saved, still give its answers."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,9 +11,30 @@ from bayesqlp.inference import density
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesqlp.BayesQLPWarning")
 
+# Answers that the release got wrong keep their outline only. Its quantiles had no tails beyond the fitted grid, and its
+# non-crossing posteriors leant towards wherever the constraints left most room.
+_TAILS = ["expected_shortfall", "density"]
+_SYSTEMS_TAILS = [
+    *_TAILS, "forecast", "growth_at_risk", "probability_below", "ranks", "copula", "innovation_covariance",
+    "stationarity", "girf", "connectedness",
+]  # fmt: skip
+_CORRECTED = {
+    "fit-qlp_noncrossing": _TAILS,
+    "fit-qlp_noncrossing_smoothed": _TAILS,
+    "fit-sqvar": _SYSTEMS_TAILS,
+    "fit-sqvar_screened": _SYSTEMS_TAILS,
+    "backtests": ["sqvar.table", "sqvar.scores"],
+}
+_CORRECTED_POSTERIORS = re.compile(r"(sample|calibrated|graph|study)-(qlp_noncrossing|sqvar)", re.IGNORECASE)
+_NEVER_CORRECTED = {"specification", "seed", "data", "dimensions", "variables", "files", "mean_irf", "outcomes"}
+
 
 def departures(name):
-    return list(answers.departures(answers.read(name), answers.plain(programs.PROGRAMS[name]())))
+    released, current = answers.read(name), answers.plain(programs.PROGRAMS[name]())
+    corrected = set(released) - _NEVER_CORRECTED if _CORRECTED_POSTERIORS.match(name) else _CORRECTED.get(name, [])
+    for key in set(corrected) & set(current):
+        released[key], current[key] = answers.outline(released[key]), answers.outline(current[key])
+    return list(answers.departures(released, current))
 
 
 @pytest.mark.parametrize("name", programs.PROGRAMS)

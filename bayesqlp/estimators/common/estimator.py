@@ -81,7 +81,6 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
 
     _prior_keys: ClassVar[tuple[str, ...]] = ()
     _keeps_coefficients: ClassVar[bool] = False
-    _bare_calibration: ClassVar[str] = "none"  # that of a bare to_pymc()
     _reported: ClassVar[str] = "irf"  # the variable that bands are about
     _comparison: ClassVar[type[Comparison]] = Comparison
 
@@ -151,6 +150,10 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
     @abstractmethod
     def _to_pymc(self, calibration: str | None) -> "pm.Model": ...
 
+    def _bare_calibration(self) -> str:
+        """That of a bare `to_pymc`."""
+        return "none"
+
     @abstractmethod
     def _from_pymc(self, draws: UserDraws) -> PosteriorT: ...
 
@@ -164,14 +167,14 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
 
         With ``calibration="sandwich"`` it is the model behind the reported bands, and `from_pymc` turns its draws into
         a result. Without, it is the working model, whose bands are too narrow to publish, like ``irf_raw``; only
-        `SQVAR`'s is calibrated either way, unless ``calibration="none"``.
+        non-crossing ones are calibrated either way, unless ``calibration="none"``.
         """
         if priors is not None:
             return self.replace(priors=priors).to_pymc(calibration=calibration)
         if calibration is not None:
             _options.choice("calibration", calibration, CALIBRATIONS)
         with single_blas():
-            return marked(self._to_pymc(calibration), calibration or self._bare_calibration)
+            return marked(self._to_pymc(calibration), calibration or self._bare_calibration())
 
     @_options.spell_checked
     def from_pymc(

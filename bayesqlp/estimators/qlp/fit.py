@@ -41,8 +41,8 @@ def checked_band_options(
     newey_west = covariance == "hac" and bootstrap is None
     if bandwidth is not None and not newey_west:
         raise SpecificationError("bandwidth belongs to the closed form with covariance='hac'.")
-    if problem.options.noncrossing is not None and (bandwidth is not None or not newey_west):
-        raise SpecificationError("noncrossing has only its default closed-form bands, and those of sample().")
+    if problem.options.noncrossing is not None and (bandwidth is not None or covariance != "hac"):
+        raise SpecificationError("The closed form of noncrossing takes no other covariance or bandwidth.")
     return BandOptions(covariance, bandwidth, bootstrap)
 
 
@@ -155,4 +155,4 @@ def _estimates(problem: QLPProblem, solution: QLPSolution, options: BandOptions)
 def fit(problem: QLPProblem, solution: QLPSolution, options: BandOptions) -> QLPEstimate:
     if problem.options.noncrossing is None:
         return QLPEstimate(*joined_states(_estimates(problem, solution, options)))
-    return QLPEstimate(*joined_states(noncrossing_estimates(problem, solution)))
+    return QLPEstimate(*joined_states(noncrossing_estimates(problem, solution, options.bootstrap)))

@@ -16,6 +16,7 @@ from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.inference.sandwich import brownian_bridge
 from bayesqlp.inference.skewed_t import skewed_t_quantiles, tabulated
 from bayesqlp.inference.splines import ISplines
+from bayesqlp.inference.tails import TailedSplines
 from bayesqlp.results.forecast import Predictions, QuantileFunction
 from bayesqlp.results.frames import position
 from bayesqlp.results.states import selected_state
@@ -23,6 +24,7 @@ from bayesqlp.results.stored import Stored
 
 FORECAST_DRAWS = 400
 _EVEN = np.linspace(0, 1, 401)
+_EVEN_WITH_TAILS = np.concatenate([[1e-5, 1e-4, 1e-3], _EVEN[1:-1], [1 - 1e-3, 1 - 1e-4, 1 - 1e-5]])
 
 
 def splines_of(stored: Stored) -> ISplines | None:
@@ -84,19 +86,37 @@ def _from_separate_quantiles(stored: Stored, x: Array, horizons: Sequence[int]) 
     return quantiles
 
 
+def _bases(stored: Stored, horizons: Sequence[int], splines: ISplines) -> list[list[TailedSplines]]:
+    """By response and horizon. Files of format 1 have no tails."""
+    grid = stored.record.whole_number("quantile_grid")
+    if "tails" not in stored.arrays:
+        return [[TailedSplines(splines, grid, None) for _ in horizons] for _ in stored.responses]
+    return [[TailedSplines(splines, grid, own[h]) for h in horizons] for own in stored.values("tails")]
+
+
+def _rearranged(weights: Array, basis: TailedSplines, taus: Array) -> Array:
+    """The quantiles (draw, tau) of curves (draw, spline), sorted where they may cross."""
+    values = weights @ basis(taus).T
+    may_cross = (weights[:, 1:] < 0).any(axis=1)
+    if may_cross.any():
+        ranks = _EVEN if basis.parameters is None else _EVEN_WITH_TAILS
+        values[may_cross] = tabulated(ranks, np.sort(weights[may_cross] @ basis(ranks).T, axis=-1), taus)
+    return values
+
+
 def _from_splines(stored: Stored, x: Array, horizons: Sequence[int], splines: ISplines) -> QuantileFunction:
     draws = stored.values("weights")[:, :, horizons]
+    bases = _bases(stored, horizons, splines)
     rises = np.einsum("ok,rhkb->orhb", x, draws[0, ..., 1:])
     outside = (rises < -1e-6 * np.abs(rises).max()).any(axis=(1, 2, 3))
     if outside.any():
         warn(f"{outside.sum()} of {len(x)} origins lie outside the non-crossing region, and are rearranged.")
 
     def quantiles(origin: int, taus: Array) -> Array:
-        weights = x[origin] @ draws
-        values = weights @ splines(taus).T
-        may_cross = (weights[..., 1:] < 0).any(axis=-1)
-        rearranged = np.sort(weights[may_cross] @ splines(_EVEN).T, axis=-1)
-        values[may_cross] = tabulated(_EVEN, rearranged, taus)
+        weights = x[origin] @ draws  # (draw, response, horizon, spline)
+        values = np.empty((*weights.shape[:3], len(taus)))
+        for response, horizon in np.ndindex(weights.shape[1:3]):
+            values[:, response, horizon] = _rearranged(weights[:, response, horizon], bases[response][horizon], taus)
         return values
 
     return quantiles
@@ -122,7 +142,7 @@ def predictions(stored: Stored, origin: object, shock: float | None, horizons: W
         shape = "a skewed t through the rearranged quantiles"
     else:
         quantiles = _from_splines(stored, x[rows], chosen, splines)
-        shape = "the I-splines"
+        shape = "the I-splines and their Pareto tails" if "tails" in stored.arrays else "the I-splines"
     notes = [f"Between and beyond the model's quantiles, the distribution is that of {shape}."]
     if shock is not None:
         notes.append(f"What if: {stored.shock} is {shock:g} at the origin.")

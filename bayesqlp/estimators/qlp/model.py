@@ -17,7 +17,7 @@ from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.impulse import Controls, Dummies, checked_impulse, impulse_arguments
 from bayesqlp.estimators.common.prior_checks import ImproperPriorError
 from bayesqlp.estimators.common.smooth import CRITERIA, SmoothOption, as_smooth
-from bayesqlp.estimators.common.spline_fit import checked_basis
+from bayesqlp.estimators.common.spline_model import checked_basis
 from bayesqlp.estimators.common.state import State, StateOption, as_state
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.qlp.checks import cross_validated_losses, prior_draws
@@ -139,6 +139,9 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
 
     def _solve(self, workers: Workers) -> QLPSolution:
         return solve(self.problem)
+
+    def _bare_calibration(self) -> str:
+        return "sandwich" if self.noncrossing else "none"
 
     def _sample(self, settings: Settings) -> QLPPosterior:
         return sample(self.problem, self._solution(), settings)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from bayesqlp.bayes.priors import all_flat
 from bayesqlp.data.design import Design, plain_design
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common import limits
@@ -13,7 +12,7 @@ from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_dum
 from bayesqlp.estimators.common.inputs import Inputs, with_warnings
 from bayesqlp.estimators.common.projections import build_projections, projection_terms
 from bayesqlp.estimators.common.smooth import Smooth, candidate_differences, learns_penalty, named_criteria, selects_by
-from bayesqlp.estimators.common.spline_fit import SplineBasis
+from bayesqlp.estimators.common.spline_model import SplineBasis
 from bayesqlp.estimators.common.state import Split, State, high_weight
 from bayesqlp.estimators.common.state_design import state_design
 
@@ -50,8 +49,8 @@ def _check_options(options: QLPOptions, priors: Mapping[str, object], horizon: i
         candidate_differences(options.smooth, horizon)
     if "penalty" in priors and not learns_penalty(options.smooth):
         raise SpecificationError("A prior for 'penalty' needs smooth=bq.Smooth(penalty='hyperprior').")
-    if options.noncrossing is not None and (not all_flat(priors) or learns_penalty(options.smooth)):
-        raise SpecificationError("noncrossing has flat priors and a fixed penalty. Extend to_pymc() for more.")
+    if options.noncrossing is not None and learns_penalty(options.smooth):
+        raise SpecificationError("noncrossing cannot learn its penalty. Give a number, or a criterion such as 'bic'.")
     if len(options.criteria) > 1:
         raise SpecificationError(
             f"Lags, difference and penalty are selected by one criterion, not by {options.criteria}."

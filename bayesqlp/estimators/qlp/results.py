@@ -49,7 +49,7 @@ def irf(
     basis = splines(np.array(taus))
     center = basis @ stored.values("irf_center")
     spread = basis @ stored.values("irf_spread")
-    lower, upper = Uncertainty(center, spread, normal=isinstance(self, Estimate)).band(*checked_band(level, band))
+    lower, upper = Uncertainty(center, spread, normal="root" in stored.arrays).band(*checked_band(level, band))
     axes = {**stored.response_axes(), "tau": taus, "horizon": stored.horizons}
     return tidy(axes, estimate=basis @ stored.values("irf_weights"), lower=lower, upper=upper)
 
@@ -124,7 +124,8 @@ class QLPPosterior(Posterior):
     @property
     def captions(self) -> Captions:
         record = self.stored.record
-        moved_to_the_mode = splines_of(self.stored) is not None and record.band == "calibrated"
+        is_of_format_1 = splines_of(self.stored) is not None and "tails" not in self.stored.arrays
+        moved_to_the_mode = is_of_format_1 and record.band == "calibrated"
         if moved_to_the_mode:
             return replace(super().captions, line=f"{record.estimator} posterior mode")
         return super().captions

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bayesqlp._types import Array
 from bayesqlp.data.design import Combination, Design
 from bayesqlp.estimators.common.projections import build_projections, projection_terms, shock_size
-from bayesqlp.estimators.common.spline_fit import SplineFit, fit_splines
+from bayesqlp.estimators.common.spline_model import SplineModel, spline_model
 from bayesqlp.estimators.common.units import ResponseUnits
 from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.regression import Regression, minimiser
@@ -21,7 +21,7 @@ class QLPSolution:
     design: Design  # at the selected lag length
     shock_size: float
     coefficients: Sequence[Array]  # (tau, horizon, regressor), each quantile on its own
-    spline_fits: Sequence[SplineFit]  # none unless the model is non-crossing
+    spline_models: Sequence[SplineModel]  # none unless the model is non-crossing
 
     @property
     def regressions(self) -> Sequence[Regression]:
@@ -39,14 +39,20 @@ def _shock_size(problem: QLPProblem, lags: int) -> float:
     return shock_size(problem.impulse, projections[0])
 
 
+def _spline_models(problem: QLPProblem, design: Design) -> list[SplineModel]:
+    basis = problem.options.noncrossing
+    if basis is None:
+        return []
+    return [spline_model(design.frame, each, basis, each.shock_columns, {}) for each in design.projections]
+
+
 def solve(problem: QLPProblem) -> QLPSolution:
     selection = select(problem)
     design = problem.designs[selection.lags]
-    basis = problem.options.noncrossing
     return QLPSolution(
         selection=selection,
         design=design,
         shock_size=_shock_size(problem, selection.lags),
         coefficients=[minimiser(regression) for regression in selection.regressions],
-        spline_fits=[] if basis is None else [fit_splines(design.frame, each, basis) for each in design.projections],
+        spline_models=_spline_models(problem, design),
     )

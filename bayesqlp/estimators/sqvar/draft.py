@@ -1,6 +1,7 @@
 """What an `SQVAR`'s estimate and posterior both hold: all that follows from the system's weights."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,13 @@ from bayesqlp._words import counted
 from bayesqlp.data.dates import label
 from bayesqlp.data.series import lagged_table
 from bayesqlp.estimators.common.inputs import dropped_rows, give_warnings
-from bayesqlp.estimators.common.spline_fit import constraints_rejected, natural_weights
+from bayesqlp.estimators.common.spline_checks import constraints_rejected
+from bayesqlp.estimators.common.spline_model import natural_weights, series_bounds
 from bayesqlp.estimators.sqvar.problem import SQVARProblem
 from bayesqlp.estimators.sqvar.solve import SQVARSolution
-from bayesqlp.estimators.sqvar.system import system_of
 from bayesqlp.inference.copula import Copula
 from bayesqlp.inference.quantile_var import System, uniforms
+from bayesqlp.inference.tails import TailedSplines, fitted_tails
 
 AT_QUANTILES = ("coefficient", "tau")
 AS_WEIGHTS = ("coefficient", "spline")
@@ -24,6 +26,7 @@ _STABILITY_DRAWS = 4096
 
 
 class SystemDraft(NamedTuple):
+    system: System
     arrays: xr.Dataset
     lines: list[str]
     warnings: list[str]  # which have been given
@@ -42,7 +45,21 @@ def _terms(problem: SQVARProblem) -> Array:
     for number, equation in enumerate(problem.equations):
         terms.append((number, 0, 0))
         terms += [(number, names.index(column), lag) for column, lag in equation.terms]
-    return np.array(terms)
+    return np.array(terms, np.int64)
+
+
+def _system(problem: SQVARProblem, weights: Array) -> System:
+    """With tails that are fitted to the observations beyond its outermost quantiles."""
+    options = problem.options
+    frame = problem.inputs.frame
+    splines = options.basis.splines
+    grid = options.basis.grid
+    bounds = np.array(series_bounds(frame, options.bounds), order="C")
+    bare = [TailedSplines(splines, grid, None)] * len(options.variables)
+    system = System(weights, _terms(problem), bounds, options.lags, bare)
+    x, y, _ = lagged_table(frame.to_numpy(), options.lags)
+    tails = [fitted_tails(splines, grid, curves, values) for curves, values in zip(system.curves(x), y.T, strict=True)]
+    return replace(system, bases=[TailedSplines(splines, grid, own) for own in tails])
 
 
 def _ranks(system: System, values: Array) -> Array:
@@ -50,18 +67,19 @@ def _ranks(system: System, values: Array) -> Array:
     x, y, rows = lagged_table(values, system.lags)
     ranks = np.full(values.shape, np.nan)
     for series, curves in enumerate(system.curves(x)):
-        ranks[rows, series] = system.splines.ranks(curves, y[:, series])
+        ranks[rows, series] = system.bases[series].ranks(curves, y[:, series])
     return ranks
 
 
-def _description(problem: SQVARProblem) -> list[str]:
+def _description(problem: SQVARProblem, solution: SQVARSolution) -> list[str]:
     options = problem.options
     dates = problem.inputs.frame.index
     rows = min((equation.rows[equation.used[0]] for equation in problem.equations), key=len)
     missing = len(dates) - options.lags - len(rows)
     lines = [
         f"Quantile VAR of {', '.join(options.variables)} with {counted(options.lags, 'lag')}.",
-        options.basis.sentence(),
+        solution[0].basis.sentence(),
+        f"Beyond tau = {0.5 / options.basis.grid:.3g} on either side, the tails are generalised Pareto.",
         f"Sample: {label(dates[rows[0]])} to {label(dates[rows[-1]])}, {len(rows)} rows{dropped_rows(missing)}.",
     ]
     if options.screen is not False:
@@ -74,11 +92,12 @@ def _trouble(solution: SQVARSolution, mean_square_root: float) -> Iterator[str]:
     if mean_square_root >= 1:
         root = f"{mean_square_root:.3f}"
         yield f"The fitted VAR is not stationary: its root in mean square is {root}. Difference the data."
-    rejected = [fit.projection.response for fit in solution if constraints_rejected(fit).any()]
+    tested = zip(solution, constraints_rejected(solution), strict=True)
+    rejected = [model.projection.response for model, by_horizon in tested if by_horizon.any()]
     if rejected:
-        remedy = "The quantiles are not linear"
-        if solution[0].region == "simplex":
-            remedy = "region='data' restricts them less"
+        remedy = "The quantiles are not linear that far"
+        if solution[0].basis.region == "simplex":
+            remedy = "The region 'data' restricts them less"
         yield (
             f"The data reject the non-crossing constraints for {', '.join(rejected)}. They flatten how the slopes vary "
             f"over tau, and bands do not allow for that. {remedy}."
@@ -89,7 +108,7 @@ def start_draft(problem: SQVARProblem, solution: SQVARSolution, weights: Array) 
     """For the system with these ``weights`` (coefficient, spline), in the data's units."""
     options = problem.options
     values = problem.inputs.frame.to_numpy()
-    system = system_of(values, weights, _terms(problem), options.lags, options.basis.splines)
+    system = _system(problem, weights)
     ranks = _ranks(system, values)
     copula = Copula.fit(options.copula, ranks[lagged_table(values, options.lags).rows])
     (noise,) = uniforms(_STABILITY_DRAWS, 1, len(options.variables), np.random.default_rng(0))
@@ -97,6 +116,8 @@ def start_draft(problem: SQVARProblem, solution: SQVARSolution, weights: Array) 
     arrays = {
         "weights": (AS_WEIGHTS, weights),
         "terms": (("coefficient", "part"), system.terms),
+        "bounds": (("side", "response"), system.bounds),
+        "tails": (("response", "side", "tail_parameter"), [basis.parameters for basis in system.bases]),
         "ranks": (("date", "response"), ranks),
         "correlation": (("response", "other"), copula.correlation),
         "degrees": copula.degrees,
@@ -105,7 +126,11 @@ def start_draft(problem: SQVARProblem, solution: SQVARSolution, weights: Array) 
     root = stability["mean_square_root"]
     degrees = f" with {copula.degrees:.1f} degrees of freedom" if np.isfinite(copula.degrees) else ""
     return SystemDraft(
+        system,
         xr.Dataset(arrays, {**problem.axes, "response": list(options.variables)}),
-        [*_description(problem), f"Copula: {options.copula}{degrees}. Largest root in mean square: {root:.3f}."],
+        [
+            *_description(problem, solution),
+            f"Copula: {options.copula}{degrees}. Largest root in mean square: {root:.3f}.",
+        ],
         give_warnings(_trouble(solution, root)),
     )

@@ -95,7 +95,7 @@ def _noise(var: FittedVAR, simulation: Simulation, periods: int) -> Array:
     if simulation.paths is not None:
         paths = _options.integer("paths", simulation.paths, 16)
     series = len(var.names)
-    _options.within_memory("These paths", 24 * paths * periods * series * var.system.splines.size)
+    _options.within_memory("These paths", 24 * paths * periods * series * var.system.spline_count)
     return uniforms(paths, periods, series, generator(_options.integer("seed", simulation.seed), "paths"))
 
 
@@ -144,7 +144,7 @@ def _historical_ranks(var: FittedVAR, start: object, periods: int) -> Array:
     if beyond:
         warn(
             f"{beyond} of the {ranks.size} observations from {start} lie beyond the model's most extreme quantiles. "
-            "They count as ranks 0 and 1, so the scenario is milder than history; more knots reach further."
+            "They count as ranks 0 and 1, so the scenario is milder than history."
         )
     return np.clip(ranks, 0, 1)
 

@@ -8,12 +8,14 @@ import numpy as np
 from bayesqlp._parallel import Workers, run_tasks
 from bayesqlp._types import Array
 from bayesqlp.estimators.common.inputs import record_of
-from bayesqlp.estimators.common.spline_fit import SplineFit, own_covariances, theorem_covariances
+from bayesqlp.estimators.common.spline_fit import own_covariances, theorem_covariances
+from bayesqlp.estimators.common.spline_model import SplineModel
 from bayesqlp.estimators.sqvar.draft import AS_WEIGHTS, stacked_weights, start_draft
 from bayesqlp.estimators.sqvar.problem import SQVARProblem
 from bayesqlp.estimators.sqvar.results import SQVAREstimate
 from bayesqlp.estimators.sqvar.solve import SQVARSolution
 from bayesqlp.inference.criteria import first_minimum, parameter_price
+from bayesqlp.solvers.monotone import monotone_fit
 from bayesqlp.solvers.scad import scad_path
 
 _BANDS = (
@@ -41,22 +43,22 @@ def _kept_lags(weights: Array) -> Array:
     return np.count_nonzero(weights[0, 1:], axis=1) > 0
 
 
-def fit_equation(fit: SplineFit, penalties: Sequence[float] | None) -> EquationFit:
+def fit_equation(model: SplineModel, penalties: Sequence[float] | None) -> EquationFit:
     """The group SCAD estimate, under the one of the ``penalties`` that BIC (3.2) prefers."""
-    loss = fit.loss
+    loss = model.loss
     rows = int(loss.used.sum())
-    lower, upper = fit.bounds
+    lower, upper = model.bounds
     lags = len(lower) - 1
     # A coefficient's size is its vertex's gap to the first (section 3.1), in the series' standard deviations.
     spans = lags * (upper - lower) / loss.y[loss.used].std()
     tried = _default_penalties(rows, lags) if penalties is None else np.array(penalties)
-    path = scad_path(loss, fit.constrained, fit.splines.root, spans, list(tried))
-    price = fit.splines.size * parameter_price("bic", rows) / rows
+    path = scad_path(loss, monotone_fit(loss), model.splines.root, spans, list(tried))
+    price = model.splines.size * parameter_price("bic", rows) / rows
     criteria = np.array([np.log(loss.losses(weights)[0]) + price * _kept_lags(weights).sum() for weights in path])
     (chosen,) = first_minimum(criteria)
     # A dropped lag has no error, and adds none to the intercept's.
-    to_natural = fit.projection.natural_map().matrix * np.append(True, _kept_lags(path[chosen]))
-    (covariances,) = own_covariances(theorem_covariances(fit), to_natural)
+    to_natural = model.projection.natural_map().matrix * np.append(True, _kept_lags(path[chosen]))
+    (covariances,) = own_covariances(theorem_covariances(model), to_natural)
     return EquationFit(path[chosen], covariances, tried, criteria, chosen)
 
 
@@ -82,7 +84,8 @@ def _selection_lines(fits: Sequence[EquationFit]) -> list[str]:
 
 def fit(problem: SQVARProblem, solution: SQVARSolution, workers: Workers) -> SQVAREstimate:
     fits = run_tasks(fit_equation, [(each, problem.options.penalties) for each in solution], workers, "Fitting")
-    arrays, lines, warnings = start_draft(problem, solution, stacked_weights(problem, [each.weights for each in fits]))
+    weights = stacked_weights(problem, [each.weights for each in fits])
+    _, arrays, lines, warnings = start_draft(problem, solution, weights)
     arrays["covariance"] = (*AS_WEIGHTS, "other_spline"), np.concatenate([each.covariances for each in fits])
     arrays["tried"] = ("response", "candidate"), [each.penalties for each in fits]
     arrays["criterion"] = ("response", "candidate"), [each.criteria for each in fits]

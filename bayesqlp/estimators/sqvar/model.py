@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -16,8 +15,8 @@ from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.backtest import Forecaster, as_window, backtest
 from bayesqlp.estimators.common.estimator import Estimator
-from bayesqlp.estimators.common.prior_checks import SENSITIVITY, labelled_draws, prior_and_estimate, prior_settings
-from bayesqlp.estimators.common.spline_fit import checked_basis
+from bayesqlp.estimators.common.prior_checks import SENSITIVITY, labelled_draws, prior_and_estimate
+from bayesqlp.estimators.common.spline_model import REGIONS, checked_basis
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.sqvar.draft import AT_QUANTILES
 from bayesqlp.estimators.sqvar.fit import fit
@@ -50,14 +49,17 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
         The group SCAD's lambda in ``fit()``, free of units: a number, several to choose from by BIC, or ``"bic"`` for
         the paper's six, scaled up for more than six regressors.
     shrinkage
-        Multiplies the rates of the group-Laplace prior in ``sample()``; 0, like ``priors="flat"``, removes it.
+        Divides the scales of the prior on the slopes in ``sample()``; 0, like ``priors="flat"``, removes it.
     screen
         For many series: ``True`` drops the lags without a marginal effect, and a number keeps that many per equation.
     copula
         Of the ranks: ``"gaussian"``, ``"equicorrelated"`` or ``"student"``.
-    region
-        Where quantiles cannot cross: the paper's ``"simplex"``, which holds all values within the data's bounds, or
-        the convex hull of the ``"data"``, which restricts the slopes far less.
+    region, posterior_region
+        Where quantiles cannot cross, in ``fit()`` and in ``sample()``: the paper's ``"simplex"``, which holds all
+        values within the data's bounds, or the convex hull of the ``"data"``, which restricts the slopes far less.
+    bounds
+        A lower and an upper bound for any of the series, such as ``{"growth": (-15, 15)}``, in place of its extremes
+        in the data. The region then reaches them.
 
     Examples
     --------
@@ -76,9 +78,10 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
     screen: bool | int = False
     copula: str = "gaussian"
     region: str = "simplex"
+    posterior_region: str = "data"
+    bounds: Mapping[str, Sequence[float]] | None = None
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("slopes", "intercept")
-    _bare_calibration: ClassVar[str] = "sandwich"
     _comparison: ClassVar[type[Comparison]] = SQVARComparison
 
     def _penalties(self) -> tuple[float, ...] | None:
@@ -86,6 +89,20 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
             _options.choice("penalty", self.penalty, ["bic"], "numbers")
             return None
         return tuple(sorted({_options.number("penalty", value, 0) for value in _options.listed(self.penalty)}))
+
+    def _bounds(self) -> dict[str, tuple[float, float]]:
+        if self.bounds is None:
+            return {}
+        if not isinstance(self.bounds, Mapping):
+            raise SpecificationError("bounds must map series to a lower and an upper bound, such as {'y': (-5, 5)}.")
+        _options.known_keys("series in bounds", self.bounds, _options.names("variables", self.variables))
+        bounds = {}
+        for name, given in self.bounds.items():
+            pair = [_options.number(f"A bound of {name!r}", bound) for bound in _options.listed(given)]
+            if len(pair) != 2 or pair[0] >= pair[1]:
+                raise SpecificationError(f"The bounds of {name!r} must be a lower and a higher number, not {given!r}.")
+            bounds[name] = pair[0], pair[1]
+        return bounds
 
     def _checked(self) -> dict[str, object]:
         variables = _options.names("variables", self.variables)
@@ -104,6 +121,8 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
             "shrinkage": _options.number("shrinkage", self.shrinkage, 0),
             "screen": self.screen if isinstance(self.screen, bool) else _options.integer("screen", self.screen, 1),
             "copula": _options.choice("copula", self.copula, COPULAS),
+            "posterior_region": _options.choice("posterior_region", self.posterior_region, REGIONS),
+            "bounds": self._bounds() or None,
         }
         if penalties is not None:
             checked["penalty"] = penalties[0] if len(penalties) == 1 else penalties
@@ -115,6 +134,8 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
             variables=self.variables,
             lags=self.lags,
             basis=checked_basis(self.knots, self.quantile_grid, self.region),
+            posterior_region=self.posterior_region,
+            bounds=self._bounds(),
             penalties=self._penalties(),
             shrinkage=0.0 if "slopes" in inputs.priors else self.shrinkage,  # that prior can only be flat
             screen=self.screen,
@@ -129,15 +150,17 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
         return sample(self.problem, self._solution(settings.workers), settings)
 
     def _to_pymc(self, calibration: str | None) -> "pm.Model":
-        return graph(self.problem, self._solution(), calibration != "none", hides_whitening=calibration is not None)
+        return graph(self.problem, self._solution(), calibration)
+
+    def _bare_calibration(self) -> str:
+        return "sandwich"
 
     def _from_pymc(self, draws: UserDraws) -> SQVARPosterior:
         return from_pymc(self.problem, self._solution(), draws)
 
     def _prior_draws(self, draws: int, seed: int) -> xr.DataArray:
-        chains = prior_draws(self.problem, self._solution(), prior_settings(draws, seed))
         axes = {name: self.problem.axes[name] for name in AT_QUANTILES}
-        return labelled_draws("theta", np.concatenate(chains)[:draws], axes)
+        return labelled_draws("theta", prior_draws(self.problem, self._solution(), draws, seed), axes)
 
     def _plot_prior(self, draws: xr.DataArray, level: float, ax: Panels) -> "Figure":
         from bayesqlp.plots.quantile_var import plot_functions

@@ -1,6 +1,6 @@
 """What an `SQVAR` has to solve: an equation for each series, in the lags that screening leaves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from bayesqlp.data.series import lagged_table, standardise
 from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.estimators.common import limits
 from bayesqlp.estimators.common.inputs import Inputs, with_warnings
-from bayesqlp.estimators.common.spline_fit import SplineBasis, check_memory
+from bayesqlp.estimators.common.spline_model import SplineBasis, check_memory
 from bayesqlp.estimators.sqvar.screening import kept, screening_scores
 from bayesqlp.results.frames import Axes
 
@@ -25,7 +25,9 @@ _FEWEST_TO_SCREEN = 3 * SPARE_ROWS
 class SQVAROptions:
     variables: Sequence[str]
     lags: int
-    basis: SplineBasis
+    basis: SplineBasis  # with the estimate's region
+    posterior_region: str
+    bounds: Mapping[str, tuple[float, float]]  # of the series for which the user gave them
     penalties: Sequence[float] | None  # the candidates for the group SCAD's; None for the paper's
     shrinkage: float
     screen: bool | int
@@ -67,8 +69,19 @@ def _limits(inputs: Inputs, equations: Sequence[Projection]) -> Iterator[str]:
         yield from limits.ties(inputs.quantiles, str(name), values.dropna().to_numpy())
 
 
+def _check_bounds(frame: pd.DataFrame, bounds: Mapping[str, tuple[float, float]]) -> None:
+    for name, (lower, upper) in bounds.items():
+        values = frame[name]
+        if values.min() < lower or values.max() > upper:
+            raise DataError(
+                f"The bounds of {name!r}, {lower:g} to {upper:g}, do not hold its values, which run from "
+                f"{values.min():g} to {values.max():g}."
+            )
+
+
 def pose(inputs: Inputs, options: SQVAROptions) -> SQVARProblem:
     frame = inputs.frame
+    _check_bounds(frame, options.bounds)
     if options.lags >= len(frame):
         raise DataError(f"{options.lags} lags leave none of the {len(frame)} rows. Use fewer lags.")
     terms = _screened_terms(frame, options)

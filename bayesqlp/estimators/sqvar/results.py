@@ -77,8 +77,7 @@ class SQVARResult(Result):
     def conditional_quantiles(self, taus: Numbers | None = None, *, at: object = None) -> pd.DataFrame:
         """Each series' one-step quantiles at every ``date``, or for each ``row`` of lagged values in ``at``.
 
-        ``at`` is a table with a column such as ``y(t-1)`` for each lag. With ``region="data"``, quantiles that cross
-        outside that region are sorted.
+        ``at`` is a table with a column such as ``y(t-1)`` for each lag. Quantiles do not cross there either.
         """
         var = self._var
         wanted = self._taus(taus)
@@ -88,13 +87,11 @@ class SQVARResult(Result):
             table = as_frame(at)
             x = _lagged_values(table, var.lag_names)
             rows = {"row": table.index}
-        quantiles = var.system.curves(x) @ var.system.splines(wanted).T
-        if self.stored.record.text("region") != "simplex":
-            quantiles.sort(axis=-1)
+        quantiles = var.system.curves(x) @ var.system.at_quantiles(wanted).swapaxes(1, 2)
         return tidy({"response": var.names, **rows, "tau": wanted}, estimate=quantiles)
 
     def ranks(self) -> pd.DataFrame:
-        """The quantile at which each observation fell; 0 or 1 if it lies beyond the fitted ones."""
+        """The quantile at which each observation fell."""
         data = self.stored.data
         return pd.DataFrame(self.stored.values("ranks"), data.index, data.columns).dropna().clip(0, 1)
 
@@ -111,7 +108,7 @@ class SQVARResult(Result):
         """
         var = self._var
         at_mean_lags = var.system.curves(var.lagged.x.mean(axis=0, keepdims=True))[:, 0]
-        innovations = np.sum(var.system.splines(self.ranks().to_numpy()) * at_mean_lags, axis=2)
+        innovations = np.sum(var.system.at_ranks(self.ranks().to_numpy()) * at_mean_lags, axis=2)
         return pd.DataFrame(np.atleast_2d(np.cov(innovations.T, ddof=0)), var.names, var.names)
 
     def stationarity(self) -> pd.Series:

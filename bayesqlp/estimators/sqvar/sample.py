@@ -1,11 +1,12 @@
 """An `SQVAR`'s posterior."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from bayesqlp._parallel import generator
 from bayesqlp._types import Array
+from bayesqlp.bayes.monotone import MonotonePosterior
 from bayesqlp.bayes.run import Statistics
 from bayesqlp.bayes.sampling import sample_monotone
 from bayesqlp.bayes.settings import Settings
@@ -13,29 +14,32 @@ from bayesqlp.estimators.common.convergence import check_convergence
 from bayesqlp.estimators.common.inputs import give_warnings, record_of
 from bayesqlp.estimators.common.predictive import Fitted, predictive_groups
 from bayesqlp.estimators.common.prior_checks import ImproperPriorError
-from bayesqlp.estimators.common.spline_fit import standardised_weights
+from bayesqlp.estimators.common.spline_checks import flattening_warnings, lean_warnings
+from bayesqlp.estimators.common.spline_model import PROJECTED, standardised_weights
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.sqvar.draft import AS_WEIGHTS, AT_QUANTILES, stacked_weights, start_draft
-from bayesqlp.estimators.sqvar.posteriors import equation_posterior
+from bayesqlp.estimators.sqvar.posteriors import equation_posteriors, in_posterior_region
 from bayesqlp.estimators.sqvar.problem import SQVARProblem
 from bayesqlp.estimators.sqvar.results import SQVARPosterior
 from bayesqlp.estimators.sqvar.solve import SQVARSolution
 from bayesqlp.results.chains import posterior_groups
 
-_BLIND = 1e7  # times the sampling covariance
-_LEANS = (
-    "With region='data' the posterior leans towards slopes that are alike at all quantiles, and its bands can "
-    "miss a strong asymmetry. Compare them with those of fit()."
-)
+_INTERCEPT_WIDTH = 10.0  # in standard deviations: how a flat prior shows among the prior's draws
+
+
+def _by_equation(problem: SQVARProblem, weights: Array) -> list[Array]:
+    """The inverse of `stacked_weights`."""
+    ends = np.cumsum([equation.regressors for equation in problem.equations])
+    pairs = zip(problem.equations, np.split(weights, ends[:-1], axis=-2), strict=True)
+    return [standardised_weights(equation, own[..., None, :, :]) for equation, own in pairs]
 
 
 def _fits(problem: SQVARProblem, weights: Array) -> list[Fitted]:
     """Each equation at the reported quantiles, from all ``weights`` (chain, draw, coefficient, spline)."""
     basis = problem.options.basis.splines(problem.inputs.taus)
-    ends = np.cumsum([equation.regressors for equation in problem.equations])
     fits = []
-    for equation, own in zip(problem.equations, np.split(weights, ends[:-1], axis=2), strict=True):
-        drawn = np.einsum("cshkb,qb->csqkh", standardised_weights(equation, own[:, :, None]), basis)
+    for equation, own in zip(problem.equations, _by_equation(problem, weights), strict=True):
+        drawn = np.einsum("cshkb,qb->csqkh", own, basis)
         fits.append(Fitted(equation, drawn.mean(axis=(0, 1)).swapaxes(1, 2), drawn[..., 1:, :]))
     return fits
 
@@ -45,7 +49,11 @@ def _posterior(
 ) -> SQVARPosterior:
     """``weights`` (chain, draw, coefficient, spline) are in the data's units."""
     options = problem.options
-    theta = weights @ options.basis.splines(problem.inputs.taus).T
+    models = in_posterior_region(problem, solution)
+    mean = weights.mean(axis=(0, 1))
+    system, arrays, lines, warnings = start_draft(problem, models, mean)
+    bases = system.at_quantiles(problem.inputs.taus)[system.terms[:, 0]]
+    theta = np.einsum("cskb,kqb->cskq", weights, bases)
     variables = {"theta": (AT_QUANTILES, theta), "spline_weights": (AS_WEIGHTS, weights)}
     groups = posterior_groups(variables, problem.axes, statistics)
     if settings.predictive:
@@ -53,11 +61,10 @@ def _posterior(
     checked_axes = {name: problem.axes[name] for name in AT_QUANTILES}
     convergence = check_convergence([theta], checked_axes, "theta", groups, settings)
 
-    arrays, lines, warnings = start_draft(problem, solution, weights.mean(axis=(0, 1)))
-    if options.basis.region == "data":
-        warnings += give_warnings([_LEANS])
-    prior = f"group Laplace with shrinkage {options.shrinkage:g}" if options.shrinkage else "flat"
-    lines.append(f"Quasi-likelihood: composite asymmetric Laplace. Priors: {prior}, within the constraints.")
+    warnings += give_warnings(lean_warnings(models, is_flat=not options.shrinkage))
+    warnings += give_warnings(flattening_warnings(models, _by_equation(problem, mean), slice(1, None)))
+    prior = f"Cauchy on the slopes' shapes, with shrinkage {options.shrinkage:g}" if options.shrinkage else "flat"
+    lines.append(f"Quasi-likelihood: composite asymmetric Laplace. Priors: {prior}. {PROJECTED}")
     record = record_of(
         problem.inputs, lines + convergence.lines, settings.band, settings.recorded(), warnings + convergence.warnings
     )
@@ -66,7 +73,7 @@ def _posterior(
 
 def sample(problem: SQVARProblem, solution: SQVARSolution, settings: Settings) -> SQVARPosterior:
     settings = settings.for_rounds()
-    posteriors = [equation_posterior(fit, problem.options.shrinkage, settings.calibrated) for fit in solution]
+    posteriors = equation_posteriors(problem, solution, settings.calibrated)
     runs = sample_monotone(posteriors, problem.options.variables, settings)
     weights = stacked_weights(problem, [run.draws for run in runs])
     return _posterior(problem, solution, weights, [run.statistics for run in runs], settings)
@@ -77,13 +84,19 @@ def from_pymc(problem: SQVARProblem, solution: SQVARSolution, draws: UserDraws) 
     return _posterior(problem, solution, weights, [draws.statistics], draws.settings)
 
 
-def prior_draws(problem: SQVARProblem, solution: SQVARSolution, settings: Settings) -> Array:
-    """``theta`` (chain, draw, coefficient, tau) under a likelihood so wide that only the flat intercepts feel it."""
+def _equation_prior_draws(posterior: MonotonePosterior, draws: int, rng: np.random.Generator) -> Array:
+    """Standardised weights (draw, 1, regressor, spline), whose intercepts are wide, and rise as the slopes need."""
+    slopes = posterior.shapes.draws(0, draws, rng)
+    intercepts = _INTERCEPT_WIDTH * rng.standard_normal((draws, slopes.shape[2]))
+    least = np.array([np.max(-posterior.likelihood.loss.vertices[:, 1:] @ own[:, 1:], axis=0) for own in slopes])
+    intercepts[:, 1:] = least + np.abs(intercepts[:, 1:])
+    return np.concatenate([intercepts[:, None], slopes], axis=1)[:, None]
+
+
+def prior_draws(problem: SQVARProblem, solution: SQVARSolution, draws: int, seed: int) -> Array:
+    """``theta`` (draw, coefficient, tau)."""
     if not problem.options.shrinkage:
         raise ImproperPriorError
-    posteriors = [equation_posterior(fit, problem.options.shrinkage, calibrated=True) for fit in solution]
-    blind = [
-        replace(each, covariances=_BLIND * fit.covariances) for each, fit in zip(posteriors, solution, strict=True)
-    ]
-    runs = sample_monotone(blind, problem.options.variables, settings)
-    return stacked_weights(problem, [run.draws for run in runs]) @ problem.options.basis.splines(problem.inputs.taus).T
+    rng = generator(seed, "prior")
+    weights = [_equation_prior_draws(each, draws, rng) for each in equation_posteriors(problem, solution, True)]
+    return stacked_weights(problem, weights) @ problem.options.basis.splines(problem.inputs.taus).T

@@ -1,6 +1,7 @@
 """The dynamic system that an `SQVAR`'s result stores, and its coefficient functions."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,18 +16,13 @@ from bayesqlp.inference.copula import Copula
 from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.inference.quantile_var import System
 from bayesqlp.inference.splines import ISplines
+from bayesqlp.inference.tails import TailedSplines
 from bayesqlp.results.chains import pooled_draws
 from bayesqlp.results.responses import checked_band
 from bayesqlp.results.stored import Stored
 
 FINE = np.linspace(0.05, 0.95, 37)  # where functions are drawn, and where a simultaneous band holds
 _MOST_PANELS = 6
-
-
-def system_of(values: Array, weights: Array, terms: Array, lags: int, splines: ISplines) -> System:
-    """Bounded by the ``values`` (date, series) that it was fitted to."""
-    bounds = np.array([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
-    return System(weights, np.array(terms, np.int64, order="C"), bounds, lags, splines)
 
 
 @dataclass(frozen=True)
@@ -64,7 +60,13 @@ def fitted_var(stored: Stored) -> FittedVAR:
     copula = Copula(
         record.text("copula"), stored.values("correlation"), float(stored.values("degrees")), len(lagged.rows)
     )
-    system = system_of(values, stored.values("weights"), stored.values("terms"), lags, splines)
+    # Files of format 1 have neither tails nor bounds of their own.
+    tails = stored.values("tails") if "tails" in stored.arrays else [None] * values.shape[1]
+    extremes = np.array([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
+    bounds = np.array(stored.values("bounds") if "bounds" in stored.arrays else extremes, order="C")
+    bases = [TailedSplines(splines, record.whole_number("quantile_grid"), own) for own in tails]
+    terms = np.array(stored.values("terms"), np.int64, order="C")
+    system = System(stored.values("weights"), terms, bounds, lags, bases)
     return FittedVAR(stored, system, copula, lagged)
 
 
@@ -75,13 +77,18 @@ def _weights_uncertainty(var: FittedVAR, coefficient: int) -> Uncertainty:
     return Uncertainty(center, symmetric_root(var.stored.values("covariance")[coefficient]), normal=True)
 
 
+def _at_quantiles(basis: Array, weights: Array) -> Array:
+    return weights @ basis.T
+
+
 def functions(var: FittedVAR, coefficients: pd.DataFrame, taus: Array, level: float, band: str) -> pd.DataFrame:
     """Some of ``var.coefficients`` at ``taus``, with their bands."""
     level, band = checked_band(level, band)
-    basis = var.system.splines(taus if band == "pointwise" else np.append(taus, FINE))
-    columns = np.empty((4, len(coefficients), len(basis)))
+    bases = var.system.at_quantiles(taus if band == "pointwise" else np.append(taus, FINE))
+    columns = np.empty((4, len(coefficients), bases.shape[1]))
     for row, coefficient in enumerate(coefficients.index):
-        values = _weights_uncertainty(var, coefficient).linear(lambda weights: weights @ basis.T)
+        basis = bases[var.system.terms[coefficient, 0]]
+        values = _weights_uncertainty(var, coefficient).linear(partial(_at_quantiles, basis))
         columns[:, row] = values.center, values.deviation, *values.band(level, band)
     estimate, std_error, lower, upper = columns[..., : len(taus)].reshape(4, -1)
     frame = coefficients.loc[coefficients.index.repeat(len(taus))].reset_index(drop=True)

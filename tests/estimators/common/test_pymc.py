@@ -35,7 +35,7 @@ ivxqr = partial(bq.IVXQR, MACRO, response="gdp_growth", predictors=["bill_rate",
 OBSERVED = {
     "qlp": (qlp, "irf"),
     "qlp_states": (partial(qlp, state="sign", response=["gdp_growth", "inflation"]), "irf_by_state"),
-    "qlp_noncrossing": (partial(qlp, noncrossing=True, region="simplex", **SPLINES), "spline_weights_0"),
+    "qlp_noncrossing": (partial(qlp, noncrossing=True, **SPLINES), "spline_weights_0"),
     "qlpi": (partial(qlpi, criterion="laplace"), "irf"),
     "gqlp": (partial(gqlp, criterion="laplace"), "irf"),
     "svar": (svar, "slopes"),
@@ -142,8 +142,9 @@ def test_from_pymc_reports_the_draws_that_it_is_given(interpreted, name, tmp_pat
 @pytest.mark.parametrize("name", ["qlp_states", "qlp_noncrossing", "gqlp_gmm", "svar", "ivxqr"])
 def test_from_pymc_says_so_if_the_graph_was_not_calibrated(interpreted, name):
     model = MODELS[name]()
+    calibration = "none" if name == "qlp_noncrossing" else None  # whose bare graph is calibrated
     with pytest.warns(bq.CoverageWarning, match="uncalibrated model"):
-        result = model.from_pymc(whitened_draws(model.to_pymc(), 12), check=False)
+        result = model.from_pymc(whitened_draws(model.to_pymc(calibration=calibration), 12), check=False)
     assert "uncalibrated" in str(result.summary())
 
 

@@ -1,16 +1,17 @@
 """QLP whose coefficients are spline functions of tau."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from helpers import BOUNDS, QUICK, linear_program, qlp, rho
+from helpers import BOUNDS, QUICK, linear_program, pooled, qlp, rho
 from scipy import sparse, stats
 
 import bayesqlp as bq
-from bayesqlp.bayes.monotone_graph import add_monotone_densities, add_whitened_weights
 from bayesqlp.estimators.qlp.forecasting import regressors
-from bayesqlp.estimators.qlp.noncrossing.posteriors import monotone_posterior
-from bayesqlp.estimators.qlp.noncrossing.weights import best_weights, spline_roughness_terms
+from bayesqlp.estimators.qlp.regression import roughness_terms
 from bayesqlp.results.chains import response_draws
+from bayesqlp.solvers.monotone import monotone_fit
 
 TAUS = np.arange(1, 100) / 100
 
@@ -42,13 +43,13 @@ def test_the_smoothed_fit_is_a_generic_linear_programs(data, scheme):
     solution = qlp(
         data[:45], lags=0, horizon=3, quantiles=0.5, noncrossing=True, knots=0, quantile_grid=5, smooth=smooth
     )._solution()
-    fit, regression = solution.spline_fits[0], solution.regressions[0]
-    problem, weights = fit.loss, best_weights(fit, regression)
+    problem, paths = solution.spline_models[0].loss, roughness_terms(solution.regressions[0])
+    weights = monotone_fit(problem, rough=paths, size=2.0)
     taus, p = problem.taus, problem.shape[1]
     design = [sparse.block_diag([np.kron(problem.x[used], problem.basis) for used in problem.used]).toarray()]
     y, above = [np.repeat(problem.y[problem.used], 5)], [np.tile(taus, problem.used.sum())]
     below, value = [1 - above[0]], rho(problem.residuals(weights), taus).sum()
-    for k, path in spline_roughness_terms(regression, for_bands=False).items():
+    for k, path in paths.items():
         design.append(np.kron(path.rows, np.kron(np.eye(p)[k], problem.basis)))
         y.append(path.targets.repeat(5))
         above, below = (each + [2 * path.weights.repeat(5)] for each in (above, below))  # noqa: RUF005
@@ -97,41 +98,120 @@ def test_the_coupled_kernel_has_the_posterior_that_is_known_where_nothing_binds(
     np.testing.assert_allclose(np.diff(draws).std(axis=0), normal.linear(np.diff).deviation, rtol=0.12)
 
 
-def test_the_smoothed_kernels_log_density_is_pymcs(data):
-    import pymc as pm
+MACRO = bq.datasets.load("us_macro").rename(columns={"gdp_growth": "y", "credit_spread": "x"})
+SMALL = {"noncrossing": True, "knots": 1, "quantile_grid": 10}
+LONG = QUICK | {"draws": 2000}
 
-    model = qlp(
-        data[:80],
-        lags=0,
-        horizon=4,
-        quantiles=0.5,
-        noncrossing=True,
-        knots=0,
-        quantile_grid=5,
-        smooth=bq.Smooth(8, difference=1),
+
+@pytest.mark.parametrize(("splines", "error"), [({"knots": 4, "quantile_grid": 30}, 0.05), ({}, 0.11)])
+def test_forecasts_on_noise_have_the_normals_range_with_many_regressors(splines, error):
+    """The default two knots miss a normal's 5% quantile by 0.04 in any sample."""
+    halves = []
+    for seed in range(4):
+        noise = bq.simulate.gaussian_var(np.eye(3), np.zeros((3, 3)), ["y", "x", "z"]).sample(172, seed=seed)
+        model = qlp(noise, variables=["y", "x", "z"], lags=4, horizon=2, noncrossing=True, **splines)
+        quantiles = model.sample(**QUICK).forecast("all").quantiles([0.05, 0.95]).groupby("tau")["estimate"].mean()
+        halves.append(np.ptp(quantiles) / 2 / noise["y"].std())
+    assert np.mean(halves) == pytest.approx(1.645, abs=error)
+
+
+@pytest.mark.filterwarnings("ignore::bayesqlp.CoverageWarning")
+def test_a_what_if_moves_the_forecast_by_the_response_also_in_each_state(data):
+    posterior = qlp(data, lags=1, horizon=2, state="sign", **SMALL).sample(**QUICK)
+    responses = posterior.irf().query("horizon > 0").groupby("state")["estimate"]
+    typical = (data["y"].abs() + data["y"].shift().abs() + data["x"].shift().abs()).idxmin()
+    for state, sign in (("positive", 1), ("negative", -1)):
+        low, high = (posterior.forecast(typical, shock=sign * size).quantiles([0.1, 0.5, 0.9]) for size in (0.7, 0.701))
+        moved = (high["estimate"] - low["estimate"]).to_numpy().reshape(2, 3).T.ravel() * sign * 1e3
+        np.testing.assert_allclose(moved, responses.get_group(state), rtol=0.01)
+    by_state = posterior.idata.posterior["irf_by_state"]
+    np.testing.assert_allclose(
+        by_state.sel(state="difference"), by_state.diff("state").sel(state="positive"), atol=1e-9
     )
-    solution = model._solution()
-    posterior = monotone_posterior(solution.spline_fits[0], solution.regressions[0], True, 4.0)
-    draws, statistics = posterior.chain(posterior.target(), 5, 25, 3, np.random.default_rng(0))
-    with pm.Model() as graph:
-        weights = add_whitened_weights(posterior)
-        add_monotone_densities(posterior, weights)
-    both = graph.compile_fn([graph.logp(), *graph.replace_rvs_by_values([weights])], inputs=graph.value_vars)
-    base = both({"z": np.zeros(draws[0].size)})[1].ravel()
-    moves = np.array([both({"z": unit})[1].ravel() - base for unit in np.eye(len(base))])
-    found = [both({"z": np.linalg.solve(moves.T, draw.ravel() - base)})[0] for draw in draws]
-    np.testing.assert_allclose(np.diff(found), np.diff(statistics[:, 0]), atol=1e-6)
-    assert "irf" in model.to_pymc().named_vars
+
+
+@pytest.mark.filterwarnings("ignore:Smoothing moves")
+def test_smoothing_all_coefficients_smooths_the_forecasts(data):
+    model = qlp(data, horizon=4, noncrossing=True)
+
+    def roughness(smooth):
+        quantiles = model.replace(smooth=smooth).sample(**QUICK).forecast("all").quantiles([0.1, 0.9])
+        return np.abs(np.diff(quantiles["estimate"].to_numpy().reshape(-1, 4, 2), 3, axis=1)).mean()
+
+    assert roughness(bq.Smooth(1000, scheme="all")) < 0.2 * roughness(None)
+    with pytest.warns(bq.CoverageWarning, match="not smoothed"):
+        roughness(bq.Smooth(1000))
+
+
+def test_a_normal_prior_obeys_bayes_rule_and_a_sign_conditions_the_posterior(data):
+    model = qlp(data, lags=1, horizon=2, quantiles=0.25, shock_size=2, **SMALL)
+    flat = pooled(model.sample(**LONG))
+    sigma = flat.std(axis=0).mean()
+    location = flat.mean() + sigma
+    for prior, density in (
+        (bq.Prior("Normal", mu=location, sigma=2 * sigma), stats.norm(location, 2 * sigma).pdf),
+        (bq.Prior("Laplace", mu=location, b=2 * sigma), stats.laplace(location, 2 * sigma).pdf),
+        (bq.Prior("Uniform", lower=flat.min(), upper=flat[:, 1].mean()), lambda draws: draws < flat[:, 1].mean()),
+    ):
+        draws = pooled(model.sample(priors={"irf": prior}, **LONG))
+        weights = density(flat).prod(axis=1)
+        np.testing.assert_allclose(draws.mean(axis=0), np.average(flat, 0, weights), atol=0.2 * sigma)
+        assert density(draws).min() > 0
+
+
+@pytest.mark.filterwarnings("ignore::bayesqlp.CoverageWarning")
+def test_signs_smoothing_and_priors_on_controls_hold_together_and_no_draw_crosses():
+    priors = {"irf": bq.Sign("positive", horizons=[1, 2], quantiles=0.1), "controls": bq.Prior("Normal", sigma=1e-3)}
+    posterior = qlp(MACRO, horizon=6, smooth=bq.Smooth(8), priors=priors, **SMALL).sample(**QUICK)
+    assert posterior.idata.posterior["irf"].sel(tau=0.1, horizon=[1, 2]).min() >= 0
+    assert any("reject the sign" in warning for warning in posterior.warnings)
+    controls = posterior.coefficients().query("horizon > 0 and term not in ('intercept', 'x')")
+    assert controls["estimate"].abs().max() < 0.005
+    assert (regressors(posterior.stored)[2:] @ posterior.stored.values("weights")[..., 1:]).min() > -1e-9
+
+
+def test_a_response_and_its_copy_move_together(data):
+    copied = data.assign(copy=data["y"] + 0.01 * np.random.default_rng(0).standard_normal(len(data)))
+    draws = qlp(copied, response=["y", "copy"], lags=1, horizon=1, **SMALL).sample(**QUICK).idata.posterior["irf"]
+    assert np.corrcoef(draws.sel(horizon=1, tau=0.5).to_numpy().reshape(-1, 2).T)[0, 1] > 0.95
+
+
+def test_a_weighted_fit_is_the_fit_of_repeated_rows(data):
+    loss = qlp(data[:60], lags=1, horizon=1, quantiles=0.5, **SMALL)._solution().spline_models[0].loss
+    counts = np.random.default_rng(0).integers(1, 4, len(loss.x))
+    rows = np.repeat(np.arange(len(loss.x)), counts)
+    repeated = replace(loss, x=loss.x[rows], y=loss.y[:, rows], used=loss.used[:, rows])
+    fits = monotone_fit(replace(loss, row_weights=counts)), monotone_fit(repeated)
+    np.testing.assert_allclose(*(repeated.losses(each) for each in fits), rtol=1e-8)
+
+
+@pytest.mark.parametrize("bands", ["block_bootstrap", "weighted_bootstrap"])
+def test_bootstrap_bands_are_about_the_closed_forms_at_any_quantile(data, bands):
+    model = qlp(data, lags=1, horizon=1, state="sign", **SMALL)
+    closed, resampled = model.fit(), model.fit(bands=bands, replications=60, seed=1)
+    np.testing.assert_allclose(resampled.irf()["estimate"], closed.irf()["estimate"])
+    widths = [each.irf(quantiles=[0.3, 0.7]).eval("upper - lower").sum() for each in (closed, resampled)]
+    assert widths[1] == pytest.approx(widths[0], rel=0.3)
+    np.testing.assert_allclose(resampled.irf(quantiles=[0.1, 0.5, 0.9])[BOUNDS], resampled.irf()[BOUNDS], atol=1e-9)
+
+
+def test_forecasts_have_fat_tails_beyond_the_grid():
+    noise = np.random.default_rng(0).standard_t(3, (4000, 2))
+    forecast = qlp({"y": noise[:, 0], "x": noise[:, 1]}, lags=0, horizon=1, noncrossing=True).fit().forecast()
+    taus = [0.002, 0.01, 0.998]
+    beyond = stats.t.sf(np.abs(forecast.quantiles(taus)["estimate"]), 3)
+    np.testing.assert_allclose(beyond, [0.002, 0.01, 0.002], rtol=0.5)
 
 
 def test_what_it_cannot_do_is_refused(data):
-    model = qlp(data, noncrossing=True, horizon=1)
+    model = qlp(data, noncrossing=True, horizon=4)
     for call in (
-        lambda: model.fit(bands="block_bootstrap"),
+        lambda: model.fit(covariance="iid"),
         model.cross_validate,
-        lambda: model.sample(sampler="nuts"),
+        lambda: model.replace(smooth=bq.Smooth("hyperprior")),
+        lambda: model.sample(sampler="nuts", priors={"irf": bq.Sign("negative")}),
     ):
-        with pytest.raises(bq.SpecificationError, match=r"noncrossing|region='data'"):
+        with pytest.raises(bq.SpecificationError, match="noncrossing"):
             call()
     with pytest.raises(bq.SpecificationError, match="quantile"):
         qlp(data).fit().irf(quantiles=[0.3])

@@ -9,6 +9,7 @@ from scipy import stats
 import bayesqlp as bq
 from bayesqlp.inference.quantile_var import System
 from bayesqlp.inference.splines import ISplines
+from bayesqlp.inference.tails import TailedSplines
 
 SLOPES, MIXING = np.array([[0.5, -0.3], [0.1, 0.4]]), np.array([[1, 0], [0.6, 0.8]])
 COVARIANCE = MIXING @ MIXING.T
@@ -43,15 +44,17 @@ def test_in_a_gaussian_var_the_response_is_pesaran_and_shins(estimate, posterior
     np.testing.assert_allclose(tails, truth[0, 0] - 0.2 * stats.norm.ppf([0.1, 0.9]), atol=0.08)
 
 
-def test_the_compiled_paths_follow_the_conditional_quantiles_inside_and_beyond_the_bounds():
-    result = bq.SQVAR(bq.simulate.quantile_var().sample(300, seed=1), variables=["y1", "y2"], lags=2, penalty=0).fit()
+@pytest.mark.parametrize("region", ["simplex", "data"])
+def test_the_compiled_paths_follow_the_conditional_quantiles_inside_and_beyond_the_bounds(region):
+    data = bq.simulate.quantile_var().sample(300, seed=1)
+    result = bq.SQVAR(data, variables=["y1", "y2"], lags=2, penalty=0, region=region).fit()
     system, ranks = result._var.system, np.random.default_rng(0).random((4, 300, 2))
     past = np.array([[-5.0, 2.5], [3.0, 20.0]])
     found, state = system.simulate(past, system.basis(ranks)), np.tile(past[::-1].ravel(), (300, 1))
     for t in range(4):
         curves = system.curves(state)
         assert curves[..., 1:].min() > -1e-10
-        values = np.sum(curves * system.splines(ranks[t].T), axis=2)
+        values = np.sum(curves * system.at_ranks(ranks[t]).swapaxes(0, 1), axis=2)
         np.testing.assert_allclose(found[t], values)
         state = np.hstack([values.T, state[:, :2]])
 
@@ -64,11 +67,24 @@ def test_historys_ranks_replay_history(estimate, posterior):
     own = posterior.scenario({"y": [0.16]}, horizon=2, weights={"y": 1, "x": 1}, level=0.995)
     truth = [-np.linalg.matrix_power(SLOPES, h)[:, 0].sum() for h in range(3)]
     assert np.all((own["lower"] < truth) & (truth < own["upper"]))
-    with pytest.warns(bq.BayesQLPWarning, match="milder than history"):
-        estimate.scenario(estimate.data["y"].idxmin(), horizon=0)
+    worst = estimate.scenario(estimate.data["y"].idxmin(), horizon=0)
+    assert worst["scenario"][0] == pytest.approx(estimate.data["y"].min())
     for date, message in [("2003-03-01", "is not in the data"), ("2003", "spans"), ("2015-05-01", "not all known")]:
         with pytest.raises(bq.DataError, match=message):
             estimate.scenario(date)
+
+
+def test_a_crisis_is_replayed_in_full_and_fat_tails_are_breached_as_often_as_they_should_be():
+    process = bq.simulate.Process(lambda past, e: 0.3 * past[:, 0] + stats.t.ppf(stats.norm.cdf(e), 3), ["y"])
+    data = process.sample(4000, seed=1)
+    data.iloc[2000] = -40
+    model = bq.SQVAR(data, variables=["y"], penalty=0, quantiles=[0.01, 0.5])
+    for result in (model.fit(), model.sample(**QUICK)):
+        assert result.scenario(data.index[2000], horizon=0)["scenario"].item() == pytest.approx(-40, rel=0.01)
+        tails = result.conditional_quantiles([0.001, 0.005], at={"y(t-1)": [0.0]})["estimate"]
+        np.testing.assert_allclose(stats.t.cdf(tails, 3), [0.001, 0.005], rtol=0.5)
+    intercept = result.idata.posterior["theta"].sel(tau=0.01).mean(["chain", "draw"])[0]
+    assert result.coefficients()["estimate"][0] == pytest.approx(float(intercept))
 
 
 def test_forecasts_are_the_normal_ones(estimate, posterior):
@@ -98,7 +114,9 @@ def test_connectedness_is_the_generalized_decomposition(estimate, posterior):
 def test_stability_in_mean_square_of_a_random_coefficient_autoregression():
     """With the slope 1.5 u, the mean's root is 0.75 and the second moment's is 1.5 / sqrt(3)."""
     weights = np.array([[0, 1, 1, 1], [0, 0.5, 0.5, 0.5]])
-    system = System(weights, np.array([[0, 0, 0], [0, 0, 1]]), np.array([[0.0], [9.0]]), 1, ISplines(0))
+    system = System(
+        weights, np.array([[0, 0, 0], [0, 0, 1]]), np.array([[0.0], [9.0]]), 1, [TailedSplines(ISplines(0), 30, None)]
+    )
     found = system.stability(np.linspace(0, 1, 5001)[:, None], np.ones(1))
     assert list(found.values()) == pytest.approx([0.75, 1.5 / np.sqrt(3), 1.5], abs=1e-3)
 

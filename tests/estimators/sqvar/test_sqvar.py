@@ -9,8 +9,6 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse, stats
 
 import bayesqlp as bq
-from bayesqlp.bayes.monotone_graph import add_monotone_densities, add_whitened_weights
-from bayesqlp.estimators.sqvar.posteriors import equation_posterior
 from bayesqlp.inference.splines import ISplines, midpoints
 from bayesqlp.solvers.monotone import monotone_fit
 from bayesqlp.solvers.simplex import quantile_regressions
@@ -72,7 +70,13 @@ def test_no_fitted_or_sampled_curve_crosses_within_the_bounds_while_ordinary_reg
     at = pd.DataFrame(x, columns=[f"{name}(t-{lag + 1})" for lag in range(lags) for name in "yx"])
     fitted = model.fit().conditional_quantiles(TAUS, at=at)["estimate"].to_numpy().reshape(2, 60, 99)
     assert np.diff(fitted).min() > -1e-10
-    draws = model.sample(**QUICK | {"draws": 30}).idata.posterior["spline_weights"].to_numpy().reshape(120, -1, 6)
+    draws = (
+        model.replace(posterior_region="simplex")
+        .sample(**QUICK | {"draws": 30})
+        .idata.posterior["spline_weights"]
+        .to_numpy()
+        .reshape(120, -1, 6)
+    )
     design = np.column_stack([np.ones(60), x])
     assert np.diff(design @ draws @ ISplines(2)(TAUS).T).min() > -1e-10
     past = np.column_stack([np.ones(120), *(data.shift(lag + 1) for lag in range(lags))])[lags:]
@@ -97,6 +101,22 @@ def test_bands_at_the_median_of_a_gaussian_var_lie_between_least_squares_and_med
     found = bq.SQVAR(data, variables=["y", "x"], penalty=0, quantiles=0.5).fit().coefficients().iloc[1:3]
     least_squares = np.sqrt(np.diag(np.linalg.inv(np.cov(data.T))) / 3000)
     assert np.all((found["std_error"] > least_squares) & (found["std_error"] < 1.3 * least_squares))
+
+
+@pytest.mark.filterwarnings("ignore::bayesqlp.CoverageWarning")
+@pytest.mark.parametrize("method", ["fit", "sample"])
+def test_curves_do_not_cross_up_to_the_users_bounds(method, tmp_path):
+    model = sqvar(penalty=0, bounds={"y1": (-60, 60)})
+    result = model.fit() if method == "fit" else model.sample(**QUICK)
+    result.save(tmp_path / "result.nc")
+    rises = result.stored.values("weights").reshape(3, 4, -1)[..., 1:]
+    others = model.data[NAMES[1:]].mean().to_list()
+    assert (np.array([[1, -59.9, *others], [1, 59.9, *others]]) @ rises).min() > -1e-3
+    free = sqvar(penalty=0).fit().stored.values("weights").reshape(3, 4, -1)[..., 1:]
+    assert (np.array([1, -59.9, *others]) @ free).min() < -0.1
+    assert bq.load(tmp_path / "result.nc").stored.values("bounds")[:, 0].tolist() == [-60, 60]
+    with pytest.raises(bq.DataError, match="do not hold its values"):
+        sqvar(bounds={"y1": (0, 0.1)})
 
 
 def test_units_do_not_matter():
@@ -152,28 +172,6 @@ def test_the_posterior_converges_and_recovers_the_truth():
     assert posterior.idata.posterior["theta"].dims == ("chain", "draw", "coefficient", "tau")
 
 
-@pytest.mark.parametrize(("region", "calibrated"), [("simplex", True), ("simplex", False), ("data", True)])
-def test_the_kernels_log_density_is_pymcs(region, calibrated):
-    import pymc as pm
-
-    posterior = equation_posterior(sqvar(100, region=region)._solution()[0], 1.0, calibrated)
-    draws, statistics = posterior.chain(posterior.target(), 6, 50, 5, np.random.default_rng(0))
-    with pm.Model() as graph:
-        weights = add_whitened_weights(posterior)
-        add_monotone_densities(posterior, weights)
-    density = graph.compile_fn(graph.logp(jacobian=False), point_fn=True)
-    place = graph.compile_fn(graph.replace_rvs_by_values([weights])[0], inputs=graph.value_vars, point_fn=True)
-    found = []
-    for draw in draws:
-        point = graph.initial_point()
-        if region == "simplex":
-            point["weights_log__"] = np.log(posterior.problem.vertices @ draw[..., 1:]).reshape(1, -1)
-        base = place(point).ravel()
-        moves = np.array([place(point | {"z": unit}).ravel() - base for unit in np.eye(len(point["z"]))])
-        found.append(density(point | {"z": np.linalg.lstsq(moves.T, draw.ravel() - base, rcond=None)[0]}))
-    np.testing.assert_allclose(np.diff(found), np.diff(statistics[:, 0]), atol=1e-6)
-
-
 def test_the_kernel_and_nuts_agree():
     model = sqvar(100, variables=["y1"], knots=0, quantile_grid=6)
     kernel, nuts = (
@@ -206,6 +204,10 @@ def test_workers_do_not_change_the_draws_and_files_keep_everything(tmp_path):
         ({"knots": 6}, "With 6 knots, quantile_grid"),
         ({"copula": "gausian"}, "Did you mean 'gaussian'"),
         ({"lags": 0}, "at least 1"),
+        ({"posterior_region": "hull"}, "Unknown posterior_region"),
+        ({"bounds": (0, 1)}, "must map series"),
+        ({"bounds": {"y4": (0, 1)}}, "y4"),
+        ({"bounds": {"y1": (1, 0)}}, "a lower and a higher"),
         ({"priors": {"slopes": bq.Prior("Normal")}}, "only priors='flat'"),
     ],
 )

@@ -1,104 +1,160 @@
-"""The posterior of a non-crossing `QLP`, from which both its kernel's input and its PyMC graph are made."""
+"""The posterior of a non-crossing `QLP`, from which both its kernel's input and its PyMC graph are made.
 
-from collections.abc import Mapping, Sequence
+It is one posterior, whose outcomes are the estimated horizons of one response after another.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from bayesqlp._types import Array
-from bayesqlp.bayes.calibration import Calibration, open_faced_sandwich
-from bayesqlp.bayes.monotone import MonotonePosterior, Shrinkage
-from bayesqlp.bayes.pilot import pilot_covariance, pilot_run
-from bayesqlp.bayes.sampling import sample_monotone
-from bayesqlp.bayes.settings import Settings
-from bayesqlp.estimators.common.laplace import data_units
+from bayesqlp.bayes.cell_prior import CellPrior, concatenated_priors
+from bayesqlp.bayes.composite_likelihood import CompositeLikelihood
+from bayesqlp.bayes.monotone import MonotonePosterior
+from bayesqlp.bayes.monotone_priors import CellsOfWeights, LaplaceTerms
+from bayesqlp.bayes.priors import all_flat
+from bayesqlp.bayes.shape_prior import ShapePrior, reduced_form
+from bayesqlp.estimators.common.laplace import data_units, linear_priors
 from bayesqlp.estimators.common.smooth import undersmoothing
-from bayesqlp.estimators.common.spline_fit import SplineFit
-from bayesqlp.estimators.qlp.noncrossing.weights import (
-    best_weights,
-    covariance_over_responses,
-    joint_covariance,
-    spline_roughness_terms,
-)
+from bayesqlp.estimators.common.spline_model import SplineModel
+from bayesqlp.estimators.qlp.noncrossing.weights import covariance_over_responses
+from bayesqlp.estimators.qlp.posteriors import unknown_responses
 from bayesqlp.estimators.qlp.problem import QLPProblem
-from bayesqlp.estimators.qlp.regression import Regression
+from bayesqlp.estimators.qlp.regression import Regression, band_roughness_terms, roughness_terms
 from bayesqlp.estimators.qlp.solve import QLPSolution
 from bayesqlp.solvers.roughness import Roughness
 
-_PILOT_DRAWS = 1000
-_PILOT_DRAWS_PER_WEIGHT = 10
+
+def _apart_from_the_shock(model: SplineModel) -> Array:
+    """The covariances (horizon, weight, weight), less any between the shock's weights and the others' reduced form.
+
+    What is left of that covariance is small. But through it, the prior on the controls would pull on the response
+    once for each horizon, against errors that overlapping horizons share.
+    """
+    projection = model.projection
+    to_reduced_form = np.kron(reduced_form(projection.x, projection.shock_columns), np.eye(model.splines.size))
+    covariances = to_reduced_form @ model.linearisation.sandwich.covariances @ to_reduced_form.T
+    is_shock = np.arange(len(to_reduced_form)) >= projection.shock_regressors.start * model.splines.size
+    back = np.linalg.inv(to_reduced_form)
+    return back @ (covariances * (is_shock[:, None] == is_shock)) @ back.T
 
 
-def _roughness_prior(fit: SplineFit, paths: Mapping[int, Roughness], penalty: float) -> Shrinkage:
-    """Laplace priors on the differences of the penalised ``paths``, at every quantile of the grid."""
-    loss = fit.loss
-    quantiles = len(loss.taus)
-    rate = penalty / (quantiles * loss.losses(fit.optimum).mean())
-    rows = np.zeros((0, fit.optimum.size))
+def _likelihood(models: Sequence[SplineModel], calibrated: bool) -> CompositeLikelihood:
+    losses = [model.loss for model in models]
+    loss = replace(losses[0], y=np.vstack([own.y for own in losses]), used=np.vstack([own.used for own in losses]))
+    center = np.concatenate([model.linearisation.center for model in models])
+    sandwiches = [model.linearisation.sandwich for model in models]
+    hessians = np.concatenate([each.hessians for each in sandwiches])
+    projection = models[0].projection
+    if not calibrated:
+        return CompositeLikelihood(loss, center, hessians, None, None, projection.shock_columns)
+    covariances = np.concatenate([_apart_from_the_shock(model) for model in models])
+    joint = covariance_over_responses(models, sandwiches, np.eye(projection.regressors)[projection.shock_regressors])
+    return CompositeLikelihood(loss, center, hessians, covariances, joint, projection.shock_columns)
+
+
+def has_flat_shapes(problem: QLPProblem) -> bool:
+    """As under ``priors="flat"``."""
+    priors = problem.inputs.priors
+    return "controls" in priors and all_flat({"controls": priors["controls"]})
+
+
+def _shape_prior(problem: QLPProblem, models: Sequence[SplineModel]) -> ShapePrior:
+    prior = replace(models[0].default_prior, shapes=np.concatenate([model.default_prior.shapes for model in models]))
+    return prior.tightened(0.0) if has_flat_shapes(problem) else prior
+
+
+def smooths_all(problem: QLPProblem) -> bool:
+    return problem.options.smooth is not None and problem.options.smooth.scheme == "all"
+
+
+def penalised_paths(problem: QLPProblem, regression: Regression, calibrated: bool) -> dict[int, Roughness]:
+    """A calibrated response has the lighter roughness of all bands, unless every coefficient is to be smoothed."""
+    if not regression.penalty:
+        return {}
+    return band_roughness_terms(regression) if calibrated and not smooths_all(problem) else roughness_terms(regression)
+
+
+def _roughness_prior(
+    likelihood: CompositeLikelihood, outcomes: slice, paths: Mapping[int, Roughness], penalty: float
+) -> LaplaceTerms:
+    """Laplace priors on the differences of one response's ``paths``, at every quantile of the grid.
+
+    The penalty is divided by the loss's own scale, so it weighs against the loss as it does in the estimate.
+    """
+    count, regressors, _ = likelihood.center.shape
+    basis = likelihood.loss.basis
+    rate = penalty / likelihood.scales[outcomes].mean()
+    rows = np.zeros((0, likelihood.center.size))
     targets = np.zeros(0)
     rates = np.zeros(0)
     for regressor, path in paths.items():
-        at_each_quantile = np.kron(np.eye(fit.projection.regressors)[regressor], loss.basis)
-        rows = np.vstack([rows, np.kron(path.rows, at_each_quantile)])
-        targets = np.append(targets, path.targets.repeat(quantiles))
-        rates = np.append(rates, rate * path.weights.repeat(quantiles))
-    return Shrinkage(rows[:, None], targets[:, None], rates)
+        at_each_quantile = np.kron(np.eye(regressors)[regressor], basis)
+        rows = np.vstack([rows, np.kron(path.rows @ np.eye(count)[outcomes], at_each_quantile)])
+        targets = np.append(targets, path.targets.repeat(len(basis)))
+        rates = np.append(rates, rate * path.weights.repeat(len(basis)))
+    return LaplaceTerms(rows, targets, rates)
 
 
-def monotone_posterior(
-    fit: SplineFit, regression: Regression, calibrated: bool, undersmooth: float
-) -> MonotonePosterior:
-    """Calibrated, it has the lighter roughness prior of all calibrated bands."""
-    projection = fit.projection
-    units = data_units(projection)
-    columns = projection.shock_columns
-    paths = spline_roughness_terms(regression, for_bands=calibrated)
-    if not calibrated:
-        prior = _roughness_prior(fit, paths, regression.penalty)
-        return MonotonePosterior(fit.loss, units, fit.optimum, fit.hessians, None, prior, None, columns)
-    prior = _roughness_prior(fit, paths, regression.penalty / undersmooth)
-    joint = joint_covariance(fit, np.eye(projection.regressors)[projection.shock_regressors])
-    return MonotonePosterior(fit.loss, units, fit.optimum, fit.hessians, fit.covariances, prior, joint, columns)
+def _at_each_quantile(rows: Array, basis: Array, horizons: int) -> Array:
+    """(horizon, tau * row, weight), for ``rows`` (row, regressor) that combine the coefficients."""
+    of_weights = np.einsum("ck,qb->qckb", rows, basis).reshape(len(basis) * len(rows), -1)
+    return np.tile(of_weights, (horizons, 1, 1))
 
 
-def monotone_posteriors(problem: QLPProblem, solution: QLPSolution, calibrated: bool) -> list[MonotonePosterior]:
-    """One for each response."""
-    undersmooth = undersmoothing(problem.options.smooth)
-    pairs = zip(solution.spline_fits, solution.regressions, strict=True)
-    return [monotone_posterior(fit, regression, calibrated, undersmooth) for fit, regression in pairs]
+def response_cells(problem: QLPProblem, solution: QLPSolution) -> CellsOfWeights:
+    """The responses at the model's quantiles, over (tau, state), with the user's prior or a flat one."""
+    cells = unknown_responses(problem, solution)
+    basis = solution.spline_models[0].splines(problem.inputs.taus)
+    rows = []
+    places = []
+    for response, projection in enumerate(solution.design.projections):
+        of_coefficients = cells.to_responses(response) @ np.eye(projection.regressors)[projection.shock_regressors]
+        rows.append(_at_each_quantile(of_coefficients, basis, len(projection.horizons)))
+        places.append(cells.places(response).reshape(-1, len(projection.horizons)).T)
+    prior = cells.prior(problem.inputs.priors.get("irf")).at(np.vstack(places))
+    return CellsOfWeights("irf", np.concatenate(rows), np.zeros(prior.scale.shape), prior)
 
 
-class Recentring(NamedTuple):
-    """The map from the shock's weights, of all responses, to those that are reported."""
+def _coefficient_cells(problem: QLPProblem, solution: QLPSolution, name: str) -> Iterator[CellsOfWeights]:
+    """The intercepts or the controls' slopes at the model's quantiles, if there are any."""
+    design = solution.design
+    basis = solution.spline_models[0].splines(problem.inputs.taus)
+    group = {name: design.prior_groups()[name]}
+    rows = []
+    offsets = []
+    priors: list[CellPrior] = []
+    for response, projection in enumerate(design.projections):
+        units = design.prior_units(response, solution.shock_size)
+        for linear in linear_priors(projection, problem.inputs.priors, group, units):
+            rows.append(_at_each_quantile(linear.rows, basis, len(projection.horizons)))
+            offsets.append(np.tile(linear.offset, len(basis)))
+            priors.append(linear.cells.rearranged(lambda values: np.tile(values, len(basis))))
+    if priors:
+        yield CellsOfWeights(name, np.concatenate(rows), np.vstack(offsets), concatenated_priors(priors))
 
-    calibration: Calibration
-    centers: Sequence[Array]  # each response's best non-crossing weights
-    warnings: list[str]
+
+def _user_priors(problem: QLPProblem, solution: QLPSolution) -> list[CellsOfWeights]:
+    given = [response_cells(problem, solution)]
+    for name in ("intercept", "controls"):
+        if name in problem.inputs.priors:
+            given.extend(_coefficient_cells(problem, solution, name))
+    return [cells for cells in given if cells.prior.informative]
 
 
-def _pilot(posterior: MonotonePosterior, name: str) -> tuple[Array, list[str]]:
-    """Draws (draw, weight) of the shock's weights."""
-
-    def run(settings: Settings) -> Array:
-        return sample_monotone([posterior], [name], settings)[0].draws[..., -posterior.reported :, :]
-
-    weights = posterior.optimum[:, -posterior.reported :].size
-    return pilot_run(run, name, draws=max(_PILOT_DRAWS, _PILOT_DRAWS_PER_WEIGHT * weights), thin=3)
-
-
-def recentring(problem: QLPProblem, solution: QLPSolution, posteriors: Sequence[MonotonePosterior]) -> Recentring:
-    """The walls narrow and flatten the ``posteriors``; the map gives them the best fit's centre and covariance."""
-    undersmooth = undersmoothing(problem.options.smooth)
-    pairs = zip(solution.spline_fits, solution.regressions, strict=True)
-    centers = [best_weights(fit, regression, undersmooth) for fit, regression in pairs]
-    pilots, warnings = zip(*map(_pilot, posteriors, problem.impulse.responses), strict=True)
-
-    projection = solution.design.projections[0]
-    shock = projection.shock_regressors
-    covariance = covariance_over_responses(solution.spline_fits, np.eye(projection.regressors)[shock])
-    mean = np.concatenate([draws.mean(axis=0) for draws in pilots])
-    calibration = open_faced_sandwich(mean, list(map(pilot_covariance, pilots)), covariance)
-    center = np.concatenate([weights[:, shock].ravel() for weights in centers])
-    moved = replace(calibration, center=center)
-    return Recentring(moved, centers, [warning for own in warnings for warning in own])
+def noncrossing_posterior(problem: QLPProblem, solution: QLPSolution, calibrated: bool) -> MonotonePosterior:
+    models = solution.spline_models
+    posterior = MonotonePosterior(
+        likelihood=_likelihood(models, calibrated),
+        units=[data_units(model.projection) for model in models],
+        shapes=_shape_prior(problem, models),
+        cells=_user_priors(problem, solution),
+        smooths_all=smooths_all(problem),
+    )
+    undersmooth = undersmoothing(problem.options.smooth) if calibrated else 1.0
+    roughness = []
+    for outcomes, regression in zip(posterior.responses, solution.regressions, strict=True):
+        paths = penalised_paths(problem, regression, calibrated)
+        roughness.append(_roughness_prior(posterior.likelihood, outcomes, paths, regression.penalty / undersmooth))
+    return replace(posterior, roughness=roughness)

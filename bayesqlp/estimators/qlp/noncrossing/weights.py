@@ -6,88 +6,55 @@ import numpy as np
 from scipy import linalg
 
 from bayesqlp._types import Array
+from bayesqlp.bayes.linearisation import Sandwich
 from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.draft import Draft
-from bayesqlp.estimators.common.spline_fit import SplineFit, constraints_rejected, own_covariances
+from bayesqlp.estimators.common.spline_checks import constraints_rejected
+from bayesqlp.estimators.common.spline_model import SplineModel, natural_weights
 from bayesqlp.estimators.common.units import ResponseUnits
-from bayesqlp.estimators.qlp.regression import Regression, band_roughness_terms, roughness_terms
-from bayesqlp.inference.composite import row_scores
-from bayesqlp.solvers.monotone import monotone_fit
-from bayesqlp.solvers.roughness import Roughness
+from bayesqlp.inference.splines import midpoints
+from bayesqlp.inference.tails import fitted_tails
 
-KEPT_WEIGHTS = ("kept", "response", "horizon", "term", "spline")  # the point forecast's, then those of some draws
+_KEPT_WEIGHTS = ("kept", "response", "horizon", "term", "spline")  # the point forecast's, then those of some draws
 _RESPONSE_WEIGHTS = ("response", "spline", "horizon")
 _SHRINKAGE = 0.02  # of the correlations between horizons, which are then safely positive definite
 
 
-def spline_roughness_terms(regression: Regression, for_bands: bool) -> dict[int, Roughness]:
-    """The penalty is the one that ordinary SQLP selected; ``for_bands``, its lighter form."""
-    if not regression.penalty:
-        return {}
-    return band_roughness_terms(regression) if for_bands else roughness_terms(regression)
-
-
-def best_weights(fit: SplineFit, regression: Regression, undersmooth: float | None = None) -> Array:
-    """The estimate or, with ``undersmooth``, the fit that bands surround."""
-    paths = spline_roughness_terms(regression, for_bands=undersmooth is not None)
-    if not paths:
-        return fit.constrained
-    return monotone_fit(fit.loss, rough=paths, size=regression.penalty / (undersmooth or 1))
-
-
-def _mean_scores(fit: SplineFit) -> Array:
+def _mean_scores(model: SplineModel, sandwich: Sandwich) -> Array:
     """(horizon, row): the scores' mean over tau."""
-    loss = fit.loss
-    mean_scores = np.zeros(loss.y.shape)
-    for h, (used, residuals) in enumerate(zip(loss.used, fit.residuals, strict=True)):
-        mean_scores[h, used] = np.mean(loss.taus - (residuals < 0), axis=1)
+    taus = midpoints(model.basis.grid)
+    mean_scores = np.zeros(model.projection.y.shape)
+    for h, (used, residuals) in enumerate(zip(model.projection.used, sandwich.residuals, strict=True)):
+        mean_scores[h, used] = np.mean(taus - (residuals < 0), axis=1)
     return mean_scores
 
 
-def _horizon_roots(fit: SplineFit, combinations: Array) -> list[Array]:
+def _horizon_roots(model: SplineModel, sandwich: Sandwich, combinations: Array) -> list[Array]:
     """Of each horizon's own sandwich, symmetric in orthonormal shapes."""
-    of_weights = np.kron(combinations, np.eye(fit.splines.size))
-    to_orthonormal_shapes = np.kron(np.eye(len(combinations)), fit.splines.root)
+    of_weights = np.kron(combinations, np.eye(model.splines.size))
+    to_orthonormal_shapes = np.kron(np.eye(len(combinations)), model.splines.root)
     roots = []
-    for covariance in of_weights @ fit.covariances @ of_weights.T:
+    for covariance in of_weights @ sandwich.covariances @ of_weights.T:
         values, vectors = np.linalg.eigh(to_orthonormal_shapes @ covariance @ to_orthonormal_shapes.T)
         roots.append(np.linalg.solve(to_orthonormal_shapes, (vectors * np.sqrt(values)) @ vectors.T))
     return roots
 
 
-def covariance_over_responses(fits: Sequence[SplineFit], combinations: Array) -> Array:
+def covariance_over_responses(
+    models: Sequence[SplineModel], sandwiches: Sequence[Sandwich], combinations: Array
+) -> Array:
     """That of the weights of ``combinations`` (row, regressor) of the coefficients: (response, horizon, row, spline).
 
     Each horizon has its own sandwich. Between horizons and responses, all shapes get the correlation of the mean over
     tau, since a few hundred rows cannot tell them apart.
     """
-    correlations = np.atleast_2d(np.corrcoef(np.vstack([_mean_scores(fit) for fit in fits])))
-    horizons = np.concatenate([fit.projection.horizons for fit in fits])
+    pairs = list(zip(models, sandwiches, strict=True))
+    correlations = np.atleast_2d(np.corrcoef(np.vstack([_mean_scores(*pair) for pair in pairs])))
+    horizons = np.concatenate([model.projection.horizons for model in models])
     # Only different horizons are made less alike, so that two copies of a response still move as one.
     correlations = correlations * np.where(horizons[:, None] == horizons, 1.0, 1 - _SHRINKAGE)
-    root = linalg.block_diag(*(each for fit in fits for each in _horizon_roots(fit, combinations)))
+    root = linalg.block_diag(*(each for pair in pairs for each in _horizon_roots(*pair, combinations)))
     return root @ np.kron(correlations, np.eye(len(root) // len(horizons))) @ root.T
-
-
-def joint_covariance(fit: SplineFit, combinations: Array) -> Array:
-    """One response's `covariance_over_responses`."""
-    return covariance_over_responses([fit], combinations)
-
-
-def response_influence(fit: SplineFit, combination: Combination, basis: Array) -> Array:
-    """(time, tau, horizon), on the unconstrained response, for the splines' values ``basis`` (tau, spline)."""
-    loss = fit.loss
-    of_weights = np.kron(combination.matrix[-1], basis)  # (tau, weight)
-    by_horizon = []
-    for used, residuals, hessian in zip(loss.used, fit.residuals, fit.hessians, strict=True):
-        scores = row_scores(loss.x[used], residuals, loss.taus, loss.basis)
-        by_horizon.append(fit.projection.on_calendar(scores @ np.linalg.solve(hessian, of_weights.T), used))
-    return np.stack(by_horizon, axis=-1)
-
-
-def standard_errors(fit: SplineFit, to_natural: Array, basis: Array) -> Array:
-    """(tau, horizon, regressor) in the data's units, for the splines' values ``basis`` (tau, spline)."""
-    return np.sqrt(np.einsum("qa,hkab,qb->qhk", basis, own_covariances(fit.covariances, to_natural), basis))
 
 
 def at_quantiles(weights: Array, basis: Array) -> Array:
@@ -123,12 +90,32 @@ def add_response_weights(
     )
 
 
-def constraint_warnings(fits: Sequence[SplineFit]) -> Iterator[str]:
-    remedy = "; region='data' restricts them less" if fits[0].region == "simplex" else ""
-    for fit in fits:
-        rejected = constraints_rejected(fit).sum()
-        if rejected:
+def _tails(model: SplineModel, weights: Array) -> Array:
+    """(horizon from 0, side, parameter). A known impact has no spread, and so no use for the tails it is given."""
+    projection = model.projection
+    tails = [
+        fitted_tails(model.splines, model.basis.grid, projection.x[used] @ own, y[used])
+        for own, y, used in zip(weights, projection.y, projection.used, strict=True)
+    ]
+    return projection.with_impact(np.array(tails), tails[0], axis=0)
+
+
+def add_forecast_weights(
+    draft: Draft, models: Sequence[SplineModel], combination: Combination, kept: Sequence[Array]
+) -> None:
+    """From each response's ``kept`` weights: those of the point forecast, and then those of any draws."""
+    pairs = zip(combination.projections, kept, strict=True)
+    natural = [natural_weights(projection, combination.matrix @ own) for projection, own in pairs]
+    draft.arrays["weights"] = _KEPT_WEIGHTS, np.stack(natural, axis=1)
+    tails = [_tails(model, own[0]) for model, own in zip(models, kept, strict=True)]
+    draft.arrays["tails"] = ("response", "horizon", "side", "tail_parameter"), tails
+
+
+def constraint_warnings(models: Sequence[SplineModel]) -> Iterator[str]:
+    remedy = "; region='data' restricts them less" if models[0].basis.region == "simplex" else ""
+    for model, rejected in zip(models, constraints_rejected(models), strict=True):
+        if rejected.any():
             yield (
-                f"The data reject the non-crossing constraints for {fit.projection.response!r} at {rejected} horizons. "
-                f"They flatten how responses vary over tau, and bands do not allow for that{remedy}."
+                f"The data reject the non-crossing constraints for {model.projection.response!r} at {rejected.sum()} "
+                f"horizons. They flatten how responses vary over tau, and bands do not allow for that{remedy}."
             )

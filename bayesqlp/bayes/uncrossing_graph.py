@@ -1,0 +1,51 @@
+"""The projection onto the non-crossing region, as a PyTensor operation."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bayesqlp.bayes import compat
+
+pm = compat.pymc()  # before any other PyMC import, so that ArviZ loads quietly
+
+import numpy as np  # noqa: E402
+import pytensor.tensor as pt  # noqa: E402
+from pytensor.graph.op import Op  # noqa: E402
+
+from bayesqlp.solvers.uncrossing import Region, uncrossed, uncrossing_jacobian  # noqa: E402
+
+
+class _UncrossingGradient(Op):
+    """From weights, and a gradient with respect to their projection, to the gradient with respect to them."""
+
+    itypes = (pt.dmatrix, pt.dmatrix)
+    otypes = (pt.dmatrix,)
+
+    def __init__(self, regions: Sequence[Region]) -> None:
+        self.regions = regions
+
+    def perform(self, node: Any, inputs: Any, output_storage: Any) -> None:
+        each = zip(self.regions, *inputs, strict=True)
+        output_storage[0][0] = np.array([outer @ uncrossing_jacobian(region, own) for region, own, outer in each])
+
+
+class Uncross(Op):
+    """Projects each outcome's weights (outcome, weight) onto its region."""
+
+    itypes = (pt.dmatrix,)
+    otypes = (pt.dmatrix,)
+
+    def __init__(self, regions: Sequence[Region]) -> None:
+        self.regions = regions
+
+    def make_node(self, *inputs: Any) -> Any:
+        return super().make_node(*(pt.as_tensor_variable(each) for each in inputs))
+
+    def perform(self, node: Any, inputs: Any, output_storage: Any) -> None:
+        pairs = zip(self.regions, inputs[0], strict=True)
+        output_storage[0][0] = np.concatenate([uncrossed(region, own[None]) for region, own in pairs])
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        return [_UncrossingGradient(self.regions)(inputs[0], cotangents[0])]
+
+    if not hasattr(Op, "pullback"):  # its name before PyTensor 3
+        L_op = pullback

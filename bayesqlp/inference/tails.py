@@ -1,0 +1,113 @@
+"""Generalised Pareto tails for quantile curves, beyond the grid of quantiles at which the splines were fitted.
+
+A tail starts at the grid's outermost quantile. Its scale is a multiple of the distance from there to the median, so it
+widens and narrows with the rest of the distribution, stays linear in the splines' weights, and cannot cross.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize, special
+
+from bayesqlp._types import Array
+from bayesqlp.inference.splines import ISplines
+
+_LARGEST_SHAPE = 0.45  # the variance is finite below a half
+# A short sample has a handful of exceedances, so the fit is pulled to a tail between the normal and the exponential.
+_PRIOR_SHAPE = 0.05
+_PRIOR_SHAPE_DEVIATION = 0.15
+_PRIOR_SCALE = 0.7  # of an exponential tail's that starts at the median
+_PRIOR_LOG_SCALE_DEVIATION = 0.4
+_LEAST_DISTANCE = 0.2  # of a row's median from its tail, against the mean row's
+_LEAST_RANK = 1e-15  # one less this is still below one
+
+
+@dataclass(frozen=True)
+class TailedSplines:
+    """The `ISplines` between the grid's ends, and the tails beyond. Without ``parameters``, the splines alone."""
+
+    splines: ISplines
+    grid: int
+    parameters: Array | None  # ([lower, upper], [scale, shape])
+
+    @property
+    def edge(self) -> float:
+        """The probability of each tail."""
+        return 0.5 / self.grid
+
+    @cached_property
+    def _starts(self) -> Array:
+        """([lower, upper], spline)."""
+        return self.splines(np.array([self.edge, 1 - self.edge]))
+
+    @cached_property
+    def _outwards(self) -> Array:
+        """([lower, upper], spline): from the median to each tail's start."""
+        return self._starts - self.splines(np.array(0.5))
+
+    def __call__(self, taus: Array) -> Array:
+        """(..., spline)."""
+        if self.parameters is None:
+            return self.splines(taus)
+        values = self.splines(np.clip(taus, self.edge, 1 - self.edge))
+        for beyond, outwards, (scale, shape) in zip((taus, 1 - taus), self._outwards, self.parameters, strict=True):
+            in_tail = beyond < self.edge
+            excess = scale * special.boxcox(self.edge / np.maximum(beyond[in_tail], _LEAST_RANK), shape)
+            values[in_tail] += excess[:, None] * outwards
+        return values
+
+    @cached_property
+    def means(self) -> Array:
+        """Each function's mean over tau."""
+        if self.parameters is None:
+            return self.splines.means
+        scales, shapes = self.parameters.T
+        in_tails = self._starts + (scales / (1 - shapes))[:, None] * self._outwards
+        return self.splines.integrals(self.edge, 1 - self.edge) + self.edge * in_tails.sum(axis=0)
+
+    def excesses(self, curves: Array, values: Array) -> tuple[Array, Array]:
+        """How far ``values`` lie beyond each tail's start, and how far that is from the median: both (tail, row)."""
+        signs = np.array([[-1.0], [1.0]])
+        return signs * (values - self._starts @ curves.T), signs * (self._outwards @ curves.T)
+
+    def ranks(self, curves: Array, values: Array) -> Array:
+        """Where rising ``curves`` (row, spline) reach ``values``; below 0 or above 1 if they never do."""
+        ranks = self.splines.ranks(curves, values)
+        if self.parameters is None:
+            return ranks
+        excesses, distances = self.excesses(curves, values)
+        for side, (scale, shape) in enumerate(self.parameters):
+            in_tail = excesses[side] > 0
+            reach = scale * special.boxcox(self.edge / _LEAST_RANK, shape) * distances[side]
+            reached = in_tail & (excesses[side] < reach)
+            beyond = self.edge / special.inv_boxcox(excesses[side, reached] / (scale * distances[side, reached]), shape)
+            ranks[reached] = 1 - beyond if side else beyond
+            ranks[in_tail & ~reached] = 2.0 if side else -1.0
+        return ranks
+
+
+def _pareto_fit(excesses: Array, prior_scale: float) -> Array:
+    """The scale and shape that maximise the likelihood times the priors."""
+
+    def cost(parameters: Array) -> float:
+        log_scale, shape = parameters
+        log_likelihood = -np.sum(log_scale + (1 + shape) / shape * np.log1p(shape * excesses / np.exp(log_scale)))
+        from_scale = (log_scale - np.log(prior_scale)) / _PRIOR_LOG_SCALE_DEVIATION
+        from_shape = (shape - _PRIOR_SHAPE) / _PRIOR_SHAPE_DEVIATION
+        return (from_scale**2 + from_shape**2) / 2 - log_likelihood
+
+    start = [np.log(prior_scale), _PRIOR_SHAPE]
+    log_scale, shape = optimize.minimize(cost, start, bounds=[(None, None), (1e-3, _LARGEST_SHAPE)], tol=1e-12).x
+    return np.array([np.exp(log_scale), shape])
+
+
+def fitted_tails(splines: ISplines, grid: int, curves: Array, values: Array) -> Array:
+    """The ``parameters`` of `TailedSplines`, from the ``values`` beyond their fitted ``curves`` (row, spline)."""
+    basis = TailedSplines(splines, grid, None)
+    prior_scale = _PRIOR_SCALE / np.log(0.5 / basis.edge)
+    tails = []
+    for excesses, distances in zip(*basis.excesses(curves, values), strict=True):
+        relative = excesses / np.maximum(distances, max(_LEAST_DISTANCE * distances.mean(), 1e-3 * values.std()))
+        tails.append(_pareto_fit(relative[relative > 1e-6], prior_scale))  # a fit interpolates some values
+    return np.array(tails)
