@@ -26,3 +26,9 @@ def companion_matrix(slopes: Array) -> Array:
 def largest_root(slopes: Array) -> float:
     """Of a VAR with these ``slopes``: below one, it is stable."""
     return float(np.abs(np.linalg.eigvals(companion_matrix(slopes))).max())
+
+
+def inverse_of_positive(matrices: Array) -> Array:
+    """Of positive definite matrices (..., n, n). It is symmetric and positive definite too, however ill-conditioned."""
+    inverse_root = np.linalg.inv(np.linalg.cholesky(matrices))
+    return inverse_root.swapaxes(-1, -2) @ inverse_root

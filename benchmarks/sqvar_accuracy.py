@@ -29,7 +29,7 @@ REPLICATIONS, TAUS, BANDED = 200, np.arange(1, 100) / 100, np.array([0.1, 0.25, 
 def first_equation(data: pd.DataFrame, knots: int = 1) -> SplineModel:
     terms = [Term(name, lag) for lag in (1, 2) for name in data]
     projection = build_projection(data, data.columns[0], terms, "level", 0)
-    return spline_model(data, projection, checked_basis(knots, 30, "simplex"), 0, {})
+    return spline_model(data, projection, checked_basis(knots, 30, "simplex"))
 
 
 def truth(taus: np.ndarray, weakness: float) -> np.ndarray:

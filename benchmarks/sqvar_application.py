@@ -42,7 +42,7 @@ def main() -> None:
 
     data = bq.datasets.load("us_size_momentum_daily", start="1995-01-11", end="2025-06-30")
     application = bq.SQVAR(data, variables=list(data), lags=6, knots=1, quantile_grid=30)
-    estimate, seconds = timed(application.replace().fit)
+    estimate, seconds = timed(application.replace().fit)  # a copy, so that sample() solves anew
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     row = {"rows": len(data), "fit": seconds, "peak_gb": peak, "active": estimate.active.to_numpy().sum()}
     rows = (

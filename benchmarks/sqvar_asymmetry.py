@@ -4,6 +4,7 @@ Each series follows y(t) = 0.5 y(t-1) + (1 + effect * x(t-1)) e(t), where x is t
 So one slope in each equation rises with tau, falls, or is flat like all the others. About 20 minutes on two cores.
 """
 
+import sys
 import warnings
 from itertools import product
 
@@ -14,6 +15,9 @@ from common import publish, show
 from scipy import special
 
 import bayesqlp as bq
+from bayesqlp._parallel import Workers
+from bayesqlp.estimators.common.spline_checks import constraints_rejected
+from bayesqlp.estimators.sqvar.solve import solve
 
 TAUS = np.array([0.05, 0.1, 0.5, 0.9, 0.95])
 SIZES = {(2, 1): 400, (4, 2): 300, (4, 4): 300, (6, 6): 180}  # (series, lags): equations, over all samples
@@ -69,7 +73,41 @@ def one_sample(series: int, lags: int, periods: int, effect: float, number: int)
     return [own | shared | {"breached": breached} for own, breached in zip(scores, breaches, strict=True)]
 
 
-def main() -> None:
+def narrowing(slope: float) -> bq.simulate.Process:
+    """y is normal with the scale 1 - slope * a(t-1); the three other series are uniform on [-1, 1]."""
+
+    def step(past: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        values = 2 * special.ndtr(errors) - 1
+        values[:, 0] = (1 - slope * past[:, 0, 1]) * errors[:, 0]
+        return values
+
+    return bq.simulate.Process(step, ["y", "a", "b", "c"])
+
+
+def rejects(source: bq.simulate.Process, lags: int, periods: int, number: int) -> bool:
+    warnings.simplefilter("ignore", bq.CoverageWarning)
+    data = source.sample(periods, seed=SEED + number)
+    models = solve(bq.SQVAR(data, variables=list(data), lags=lags).problem, Workers())
+    return bool(np.any(constraints_rejected(models[:1] if "y" in data else models)))
+
+
+def constraint_test(samples: int = 300) -> None:
+    """Of the simplex's constraints. Its vertex for one of four regressors on [-1, 1] lies at 7."""
+    designs = {
+        "flat slopes, 16 regressors, four equations": (process(4, 0.0), 4, 200),
+        "on the boundary, one equation": (narrowing(1 / 7), 1, 600),
+        "false, one equation": (narrowing(0.4), 1, 600),
+    }
+    rates = {
+        name: np.mean(joblib.Parallel(-1)(joblib.delayed(rejects)(*design, k) for k in range(samples)))
+        for name, design in designs.items()
+    }
+    table = pd.Series(rates, name="rejected").rename_axis("constraints")
+    publish("sqvar_constraint_test", table.reset_index())
+    show("Rejections at 5%", table)
+
+
+def asymmetry() -> None:
     rows = {}
     for ((series, lags), equations), periods, (name, effect) in product(SIZES.items(), (200, 600), EFFECTS.items()):
         tasks = (joblib.delayed(one_sample)(series, lags, periods, effect, k) for k in range(equations // series))
@@ -82,4 +120,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    for part in sys.argv[1:] or ["size", "asymmetry"]:
+        {"size": constraint_test, "asymmetry": asymmetry}[part]()

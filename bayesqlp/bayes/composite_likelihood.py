@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from bayesqlp._arrays import inverse_of_positive
 from bayesqlp._types import Array
 from bayesqlp.solvers.monotone import Composite
 
@@ -62,12 +63,12 @@ class CompositeLikelihood:
         """(outcome, weight, weight): the curvature of each outcome's whole likelihood."""
         if self.covariances is None:
             return self.curvatures
-        return np.linalg.inv(self.covariances)
+        return inverse_of_positive(self.covariances)
 
     def last_places(self, regressors: int) -> Array:
         """(outcome, regressor * spline): where the weights of this many last regressors lie among all."""
-        places = np.arange(self.center.size).reshape(self.center.shape)
-        return places[:, -regressors:].reshape(len(places), -1)
+        places: Array = np.arange(self.center.size).reshape(self.loss.shape)
+        return places[:, self.loss.shape[1] - regressors :].reshape(len(places), -1)
 
     @cached_property
     def coupling(self) -> Coupling:
@@ -76,8 +77,8 @@ class CompositeLikelihood:
             return Coupling(rows=np.zeros((0, self.center.size)), signs=np.zeros(0))
         places = self.last_places(self.shock_columns)
         count = places.shape[1]
-        independent = linalg.block_diag(*np.linalg.inv(self.covariances[:, -count:, -count:]))
-        values, vectors = np.linalg.eigh(np.linalg.inv(self.joint) - independent)
+        independent = linalg.block_diag(*inverse_of_positive(self.covariances[:, -count:, -count:]))
+        values, vectors = np.linalg.eigh(inverse_of_positive(self.joint) - independent)
         rows = np.zeros((len(values), self.center.size))
         rows[:, places.ravel()] = (vectors * np.sqrt(np.abs(values))).T
         return Coupling(rows, np.sign(values))

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 from scipy.special import ndtri
 
+from bayesqlp._arrays import inverse_of_positive
 from bayesqlp._types import Array
 from bayesqlp.bayes.check_loss import DataUnits
 from bayesqlp.bayes.composite_likelihood import CompositeLikelihood
@@ -32,7 +33,7 @@ class MonotonePosterior:
 
     likelihood: CompositeLikelihood
     units: Sequence[DataUnits]  # one for each response; the outcomes are their horizons, one response after another
-    shapes: ShapePrior
+    shape_prior: ShapePrior
     roughness: Sequence[LaplaceTerms] = ()
     cells: Sequence[CellsOfWeights] = ()
     smooths_all: bool = False  # whether the roughness is on more regressors than the shock
@@ -51,7 +52,7 @@ class MonotonePosterior:
     @cached_property
     def standard_rows(self) -> Array:
         """(outcome, variable, weight): to the standard variables of the prior on the shapes."""
-        return np.array([self.shapes.rows(outcome) for outcome in range(self.shape[0])])
+        return np.array([self.shape_prior.rows(outcome) for outcome in range(self.shape[0])])
 
     @cached_property
     def laplace_terms(self) -> LaplaceTerms:
@@ -61,15 +62,19 @@ class MonotonePosterior:
     @cached_property
     def bounds(self) -> Bounds:
         outcomes, regressors, splines = self.shape
-        none = np.zeros((outcomes, 0, regressors * splines)), np.zeros((outcomes, 0))
-        rows, floors = zip(none, *(cells.bounds() for cells in self.cells), strict=True)
-        return Bounds(np.concatenate(rows, axis=1), np.hstack(floors))
+        rows = np.zeros((outcomes, 0, regressors * splines))
+        floors = np.zeros((outcomes, 0))
+        for cells in self.cells:
+            own_rows, own_floors = cells.bounds()
+            rows = np.concatenate([rows, own_rows], axis=1)
+            floors = np.hstack([floors, own_floors])
+        return Bounds(rows, floors)
 
     @cached_property
     def normal_part(self) -> tuple[Array, Array]:
         """Of each outcome's likelihood and normal priors: precisions, and their products with the peak."""
         likelihood = self.likelihood
-        normal_rows = self.standard_rows[:, ~self.shapes.is_heavy]
+        normal_rows = self.standard_rows[:, ~self.shape_prior.is_heavy]
         precisions = likelihood.precisions + normal_rows.swapaxes(1, 2) @ normal_rows
         pulls = each_times(likelihood.precisions, likelihood.center.reshape(len(precisions), -1))
         for cells in self.cells:
@@ -81,7 +86,7 @@ class MonotonePosterior:
     def _heavy_precisions(self, weights: Array, variances: Array | float) -> Array:
         """(outcome, weight, weight): of normals that stand in for the heavy-tailed priors near ``weights``."""
         standard = each_times(self.standard_rows, weights)
-        stiffness = self.shapes.stiffness(standard**2 + variances) * self.shapes.is_heavy
+        stiffness = self.shape_prior.stiffness(standard**2 + variances) * self.shape_prior.is_heavy
         return (self.standard_rows.swapaxes(1, 2) * stiffness[:, None]) @ self.standard_rows
 
     @cached_property
@@ -90,7 +95,7 @@ class MonotonePosterior:
         likelihood = self.likelihood
         precisions, pulls = self.normal_part
         start = likelihood.loss.shifted.reshape(pulls.shape)
-        covariances = np.linalg.inv(precisions + self._heavy_precisions(start, 1.0))
+        covariances = inverse_of_positive(precisions + self._heavy_precisions(start, 1.0))
         variances = np.sum(self.standard_rows @ covariances * self.standard_rows, axis=2)
         coupling = likelihood.coupling.precision
 
@@ -123,7 +128,8 @@ class MonotonePosterior:
         covariances = np.einsum("eaeb->eab", blocks)
         if self.likelihood.shock_columns:
             covariances = self._with_firm_spread(covariances)
-        return [region(self.likelihood.loss.vertices, *own) for own in zip(*self.bounds, covariances, strict=True)]
+        vertices = self.likelihood.loss.vertices
+        return [region(vertices, *own) for own in zip(self.bounds.rows, self.bounds.floors, covariances, strict=True)]
 
     def uncrossed(self, free: Array) -> Array:
         """The reported weights (draw, outcome, regressor, spline), from the ``free`` ones (draw, outcome, weight)."""

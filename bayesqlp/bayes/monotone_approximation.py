@@ -55,7 +55,8 @@ class Approximation:
 
     @cached_property
     def covariance(self) -> Array:
-        return linalg.cho_solve((self._cholesky, False), np.eye(self.center.size))
+        root = linalg.solve_triangular(self._cholesky, np.eye(self.center.size))
+        return root @ root.T
 
     def dispersed_point(self, rng: np.random.Generator) -> Array:
         """A random point (outcome, weight), wider than the approximation but within the bounds."""

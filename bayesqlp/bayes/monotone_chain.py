@@ -20,10 +20,11 @@ def _moves(posterior: MonotonePosterior) -> Moves:
     outcomes, regressors, _ = posterior.shape
     likelihood = posterior.likelihood
     precision = posterior.approximation.precision
+    covariance = posterior.approximation.covariance
     if outcomes > 1:
         along_paths = regressors if posterior.smooths_all else likelihood.shock_columns
-        return path_moves(precision, likelihood.last_places(along_paths))
-    return single_outcome_moves(precision)
+        return path_moves(precision, covariance, likelihood.last_places(along_paths))
+    return single_outcome_moves(covariance)
 
 
 def _gap_changes(posterior: MonotonePosterior, moves: Moves) -> Array:
@@ -79,8 +80,7 @@ class MonotoneSampler:
 
 def _heavy_rows(posterior: MonotonePosterior) -> Array:
     """(outcome, variable, weight): to the standard variables with a Student prior."""
-    shapes = posterior.shapes
-    return posterior.standard_rows[:, shapes.is_heavy & np.isfinite(shapes.scales.ravel())]
+    return posterior.standard_rows[:, posterior.shape_prior.is_heavy]
 
 
 def _kernel_loss(posterior: MonotonePosterior) -> Loss:
@@ -105,11 +105,10 @@ def monotone_sampler(posterior: MonotonePosterior) -> MonotoneSampler:
     changes = [moves.columns @ rows.swapaxes(1, 2) for rows in linear_parts]
     gap_changes = _gap_changes(posterior, moves)
     changes_gaps = gap_changes.any(axis=1)
+    laplace_rates = dense(posterior.laplace_terms.rates)
     target = Target(
         loss=_kernel_loss(posterior),
-        prior=Prior(
-            dense(posterior.laplace_terms.rates), dense(likelihood.coupling.signs), heavy_rows.shape[1], DEGREES
-        ),
+        prior=Prior(laplace_rates, dense(likelihood.coupling.signs), heavy=heavy_rows.shape[1], degrees=DEGREES),
         loss_peaks=dense(loss_peaks),
         surrogate_peaks=dense(surrogate_peaks),
         columns=dense(np.concatenate([moves.columns, *changes], axis=2)),

@@ -15,7 +15,7 @@ from bayesqlp.bayes.cell_prior import wide_normal
 from bayesqlp.bayes.check_loss import DataUnits
 from bayesqlp.bayes.monotone import MonotonePosterior
 from bayesqlp.bayes.outcome_graph import Observations, add_outcome
-from bayesqlp.bayes.shape_prior import DEGREES, HEAVY_SHAPES
+from bayesqlp.bayes.shape_prior import DEGREES
 from bayesqlp.bayes.variables_graph import add_prior_potential, dimension, times
 from bayesqlp.bayes.whitened_graph import add_whitened
 
@@ -61,25 +61,28 @@ def _horizon(posterior: MonotonePosterior, response: int, suffix: str) -> str:
     return dimension("horizon", posterior.units[response].horizons.tolist(), suffix)
 
 
-def _add_slopes(posterior: MonotonePosterior, response: int, horizon: str, suffix: str) -> Any:
+def _add_slopes(posterior: MonotonePosterior, response: int, intercepts: Any, horizon: str, suffix: str) -> Any:
     """Their weights (horizon, regressor after the constant, spline), from the shapes that have the prior."""
     from bayesqlp.bayes.transforms_graph import Whitening
 
     pm = compat.pymc()
-    prior = posterior.shapes
-    shapes = prior.shapes[posterior.responses[response]]
+    prior = posterior.shape_prior
+    outcomes = range(posterior.shape[0])[posterior.responses[response]]
+    shapes = prior.shapes[outcomes]
     size = (len(shapes), *prior.scales.shape)
-    mean, covariance = _moments(posterior, response, [np.kron(prior.directions, own) for own in shapes])
+    mean, covariance = _moments(posterior, response, [prior.variables(outcome) for outcome in outcomes])
     is_flat = np.isinf(prior.scales)
     variable = pm.StudentT(
         f"slope_shapes{suffix}",
-        nu=np.where((np.arange(size[2]) < HEAVY_SHAPES) & ~is_flat, DEGREES, _NORMAL_DEGREES),
+        nu=np.where(prior.is_heavy.reshape(is_flat.shape), DEGREES, _NORMAL_DEGREES),
         mu=np.where(is_flat, mean.reshape(size), 0.0),
         sigma=np.where(is_flat, _WIDTH * np.sqrt(np.diag(covariance)).reshape(size), prior.scales),
         dims=(horizon, dimension("direction", range(size[1]), suffix), dimension("shape", range(size[2]), suffix)),
         default_transform=Whitening(mean, covariance, np.full(size, -np.inf), np.full(size, np.inf)),
     )
-    by_spline = (variable[:, :, None, :] * np.linalg.inv(shapes)[:, None]).sum(axis=3)
+    fine = times(np.array([prior.fine_shapes(outcome) for outcome in outcomes]), intercepts)
+    whole = variable + prior.stretches[outcomes][:, :, None] * fine[:, None, :]
+    by_spline = (whole[:, :, None, :] * np.linalg.inv(shapes)[:, None]).sum(axis=3)
     return _each_outcome(np.linalg.inv(prior.directions[:, 1:]), by_spline)
 
 
@@ -100,7 +103,8 @@ def add_free_weights(posterior: MonotonePosterior, response: int, suffix: str) -
     """Standardised weights (horizon, regressor, spline), whose curves may cross."""
     horizon = _horizon(posterior, response, suffix)
     intercepts = _add_intercepts(posterior, response, horizon, suffix)
-    return compat.pymc().math.concatenate([intercepts[:, None], _add_slopes(posterior, response, horizon, suffix)], 1)
+    slopes = _add_slopes(posterior, response, intercepts, horizon, suffix)
+    return compat.pymc().math.concatenate([intercepts[:, None], slopes], axis=1)
 
 
 def add_uncrossed(posterior: MonotonePosterior, response: int, free: Any, suffix: str) -> Any:
@@ -116,7 +120,7 @@ def add_uncrossed(posterior: MonotonePosterior, response: int, free: Any, suffix
 
 
 def add_whitened_view(posterior: MonotonePosterior, response: int, weights: Any, suffix: str) -> None:
-    """``z``, which every bare model has: the weights in coordinates in which their posterior is about standard."""
+    """``z``, a name that bare models must keep: the weights in coordinates in which they are about standard."""
     pm = compat.pymc()
     horizons = len(posterior.units[response].horizons)
     mean, covariance = _moments(posterior, response, [np.eye(posterior.approximation.center.shape[1])] * horizons)
@@ -125,11 +129,11 @@ def add_whitened_view(posterior: MonotonePosterior, response: int, weights: Any,
 
 
 def add_log_prior_view(posterior: MonotonePosterior, weights: Any, suffix: str) -> None:
-    """``shrinkage``: the log prior of a single outcome's slopes, up to a constant."""
+    """``shrinkage``, a name that a bare `SQVAR` must keep: the log prior of its slopes, up to a constant."""
     pm = compat.pymc()
     squares = pm.math.dot(posterior.standard_rows[0], weights.ravel()) ** 2
     student = (DEGREES + 1) * pm.math.log(1 + squares / DEGREES)
-    log_prior = -0.5 * pm.math.switch(posterior.shapes.is_heavy, student, squares).sum(keepdims=True)
+    log_prior = -0.5 * pm.math.switch(posterior.shape_prior.is_heavy, student, squares).sum(keepdims=True)
     pm.Deterministic(f"shrinkage{suffix}", log_prior, dims=_horizon(posterior, 0, suffix))
 
 

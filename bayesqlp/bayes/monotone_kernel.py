@@ -72,7 +72,7 @@ class _State(NamedTuple):
     gaps: Array
     log_prior: Array  # a single number
     # These two are brought up to date only at the end of a round.
-    log_likelihoods: Array  # (outcome,)
+    log_likelihoods: Array  # (outcome,), with the normal priors
     surrogate_errors: Array  # (outcome,): the log likelihood less its normal approximation
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from bayesqlp._arrays import inverse_of_positive
 from bayesqlp._types import Array
 from bayesqlp.inference.longrun import symmetric_root
 
@@ -21,21 +22,21 @@ class Moves(NamedTuple):
     rounds: Array  # (round, [first move, end of moves, first outcome, end of outcomes])
 
 
-def single_outcome_moves(precision: Array) -> Moves:
-    """Whitened directions that come as close as they can to moving one weight at a time."""
-    weight_count = len(precision)
+def single_outcome_moves(covariance: Array) -> Moves:
+    """Whitened directions."""
+    weight_count = len(covariance)
     return Moves(
-        columns=symmetric_root(np.linalg.inv(precision))[None],
+        columns=np.linalg.cholesky(covariance).T[None],
         column_of=np.arange(weight_count),
         sizes=np.ones((weight_count, 1)),
         rounds=np.array([[0, weight_count, 0, 1]]),
     )
 
 
-def path_moves(precision: Array, reported: Array) -> Moves:
+def path_moves(precision: Array, covariance: Array, reported: Array) -> Moves:
     """The reported weights move along whole paths over the outcomes, and the other weights follow them.
 
-    ``reported`` (outcome, reported weight) holds their places in ``precision``; they come last in each outcome.
+    ``reported`` (outcome, reported weight) holds their places in both matrices, last in each outcome.
     First each outcome has a round for its other weights. Then come rounds for the paths of the shapes, which are
     directions among an outcome's reported weights.
     """
@@ -43,7 +44,8 @@ def path_moves(precision: Array, reported: Array) -> Moves:
     weight_count = len(precision) // outcomes
     other_count = weight_count - shape_count
 
-    marginal = _marginal_precision(precision, reported.ravel()).reshape(outcomes, shape_count, outcomes, shape_count)
+    reported_covariance = covariance[np.ix_(reported.ravel(), reported.ravel())]
+    marginal = inverse_of_positive(reported_covariance).reshape(outcomes, shape_count, outcomes, shape_count)
     shapes = _shapes(marginal)
     path_precisions = np.einsum("ja,eafb,jb->jef", shapes, marginal, shapes)  # (shape, outcome, outcome)
     own_precisions = np.einsum("eaeb->eab", precision.reshape(outcomes, weight_count, outcomes, weight_count))
@@ -51,10 +53,11 @@ def path_moves(precision: Array, reported: Array) -> Moves:
     column_of: list[int] = []
     sizes = []
     rounds = []
-    for outcome, alone in enumerate(np.eye(outcomes) if other_count else []):
-        rounds.append([len(column_of), len(column_of) + other_count, outcome, outcome + 1])
-        column_of.extend(range(other_count))
-        sizes.append(np.tile(alone, (other_count, 1)))
+    if other_count:
+        for outcome, alone in enumerate(np.eye(outcomes)):
+            rounds.append([len(column_of), len(column_of) + other_count, outcome, outcome + 1])
+            column_of.extend(range(other_count))
+            sizes.append(np.tile(alone, (other_count, 1)))
     for group in np.array_split(np.arange(shape_count), min(shape_count, _MOST_PATH_ROUNDS)):
         rounds.append([len(column_of), len(column_of) + len(group) * outcomes, 0, outcomes])
         column_of.extend((other_count + group).repeat(outcomes).tolist())
@@ -76,11 +79,6 @@ def _shapes(marginal: Array) -> Array:
     return vectors.T
 
 
-def _marginal_precision(precision: Array, kept: Array) -> Array:
-    covariance = np.linalg.inv(precision)
-    return np.linalg.inv(covariance[np.ix_(kept, kept)])
-
-
 def _outcome_columns(precision: Array, shapes: Array) -> Array:
     """One outcome's (column, weight): its other weights whitened, then each shape with their conditional mean."""
     other_count = len(precision) - len(shapes)
@@ -89,7 +87,7 @@ def _outcome_columns(precision: Array, shapes: Array) -> Array:
     columns = np.zeros(precision.shape)
     columns[reported, reported] = shapes
     if other_count:
-        covariance = np.linalg.inv(precision[others, others])
-        columns[others, others] = symmetric_root(covariance)
+        covariance = inverse_of_positive(precision[others, others])
+        columns[others, others] = np.linalg.cholesky(covariance).T
         columns[reported, others] = -shapes @ precision[reported, others] @ covariance
     return columns

@@ -31,8 +31,11 @@ class LaplaceTerms(NamedTuple):
 
 
 def joined_laplace_terms(parts: Sequence[LaplaceTerms], weight_count: int) -> LaplaceTerms:
-    empty = LaplaceTerms(np.zeros((0, weight_count)), np.zeros(0), np.zeros(0))
-    return LaplaceTerms(*(np.concatenate(field) for field in zip(empty, *parts, strict=True)))
+    return LaplaceTerms(
+        rows=np.vstack([np.zeros((0, weight_count)), *(part.rows for part in parts)]),
+        targets=np.hstack([np.zeros(0), *(part.targets for part in parts)]),
+        rates=np.hstack([np.zeros(0), *(part.rates for part in parts)]),
+    )
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -122,6 +122,13 @@ def moments_run(posterior: MomentPosterior, settings: Settings, name: str) -> Ru
     return Run(posterior.center + np.einsum("eij,csej->csei", posterior.roots, draws["z"]), statistics)
 
 
+def _drawn_in(start: dict[str, Array], log_density: Callable[[dict[str, Array]], float]) -> dict[str, Array]:
+    """Whitened values, moved towards zero until they lie within the priors' bounds, as zero does."""
+    while not np.isfinite(log_density(start)) and any(value.any() for value in start.values()):
+        start = {name: value / 2 for name, value in start.items()}
+    return start
+
+
 def monotone_run(posterior: MonotonePosterior, settings: Settings, name: str) -> Run:
     """Weights (chain, draw, outcome, regressor, spline)."""
     pm = compat.pymc()
@@ -133,8 +140,9 @@ def monotone_run(posterior: MonotonePosterior, settings: Settings, name: str) ->
             add_likelihood(posterior, response, free, None, suffix)
         add_joint_densities(posterior, weights, suffixes)
     starts = _whitened_starts(model, settings)
-    if posterior.bounds.floors.size:  # only the centre is sure to lie within the bounds
-        starts = [{name: np.zeros_like(value) for name, value in start.items()} for start in starts]
+    if posterior.bounds.floors.size:
+        log_density = model.compile_logp()
+        starts = [_drawn_in(start, log_density) for start in starts]
     draws, statistics = _sample(model, settings, name, starts)
     return Run(np.array([posterior.uncrossed(chain) for chain in draws["free"]]), statistics)
 

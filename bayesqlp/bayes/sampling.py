@@ -204,7 +204,9 @@ def _monotone_chain(sampler: MonotoneSampler, settings: Settings, rng: np.random
 def sample_monotone(posteriors: Sequence[MonotonePosterior], names: Sequence[str], settings: Settings) -> list[Run]:
     """Each posterior's weights (chain, draw, outcome, regressor, spline)."""
     if settings.sampler == "lte-literal":
-        raise SpecificationError("The literal sampler does not mix under non-crossing constraints. Use sampler='lte'.")
+        raise SpecificationError(
+            "The literal sampler does not mix over the weights of non-crossing models. Use sampler='lte'."
+        )
     if settings.sampler == "nuts" and any(posterior.bounds.floors.size for posterior in posteriors):
         raise SpecificationError("NUTS cannot follow bounds or signs under noncrossing. Use sampler='lte'.")
     weights = sum(posterior.likelihood.center.size for posterior in posteriors)

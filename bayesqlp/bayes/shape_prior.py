@@ -6,7 +6,9 @@ move the spread keeps its effect.
 
 A slope function is described by its mean over tau, and by its rise relative to a reference curve's, expanded in
 cosines over the splines. The first cosine stretches the distribution, the second skews it, and later ones bend it more
-finely. Regressors are whitened, so that collinear lags are shrunk no harder than others.
+finely. The later cosines leave out the share of the intercept's own rises that the regressor's stretch brings with it,
+so they are zero for a pure change of scale, whatever the errors' distribution. Regressors are whitened, so that
+collinear lags are shrunk no harder than others.
 """
 
 from dataclasses import dataclass, replace
@@ -20,37 +22,62 @@ from bayesqlp.inference.splines import ISplines
 from bayesqlp.solvers.monotone import Composite
 
 DEGREES = 1.0  # of freedom, of the heavy-tailed shapes' Student t
-HEAVY_SHAPES = 3  # the mean, the spread and the skew; the others are normal
+_HEAVY_SHAPES = 3  # the mean, the spread and the skew; the others are normal
 # Scales for a single regressor; each of p regressors has them over the root of p.
-_MEAN_SCALE = 1.0  # in the outcome's standard deviations
+_MEAN_SCALE = 1.0  # in the outcome's mean absolute deviations
 _SPREAD_SCALE = 0.4  # as a share of the distance between quantiles
 _DECAY = 0.5  # from each cosine to the next
 _FINEST_SCALE = 0.05
+_STRETCH = 1  # its place among the shapes
+_LEAST_RISE = 0.2  # of the intercept against the reference curve
 
 
 @dataclass(frozen=True)
 class ShapePrior:
-    """Independent priors on ``directions @ weights @ shapes.T``, for each outcome's weights (regressor, spline)."""
+    """Independent priors on the `variables` of each outcome's weights (regressor, spline)."""
 
     directions: Array  # (direction, regressor): the whitened regressors' coefficients
     shapes: Array  # (outcome, shape, spline)
     scales: Array  # (direction, shape); infinite where the prior is flat
+    stretches: Array  # (outcome, direction): a pilot fit's effects on the spread
 
     @property
     def is_heavy(self) -> Array:
-        """(direction * shape,)"""
-        return np.broadcast_to(np.arange(self.scales.shape[1]) < HEAVY_SHAPES, self.scales.shape).ravel()
+        """(direction * shape,): where the prior is Student's t, and neither normal nor flat."""
+        is_coarse = np.arange(self.scales.shape[1]) < _HEAVY_SHAPES
+        return (is_coarse & np.isfinite(self.scales)).ravel()
+
+    def fine_shapes(self, outcome: int) -> Array:
+        """Its `shapes`, with zeros for the mean and the stretch."""
+        return self.shapes[outcome] * (np.arange(self.shapes.shape[1]) > _STRETCH)[:, None]
+
+    def variables(self, outcome: int) -> Array:
+        """(direction * shape, weight): from an outcome's flattened weights to what the priors are on."""
+        intercept = np.eye(self.directions.shape[1])[0]
+        brought = np.kron(np.outer(self.stretches[outcome], intercept), self.fine_shapes(outcome))
+        return np.kron(self.directions, self.shapes[outcome]) - brought
 
     def rows(self, outcome: int) -> Array:
-        """(direction * shape, weight): from an outcome's flattened weights to standard variables, or to zero."""
-        return np.kron(self.directions, self.shapes[outcome]) / self.scales.reshape(-1, 1)
+        """The same over their scales: to standard variables, or to zero."""
+        return self.variables(outcome) / self.scales.reshape(-1, 1)
+
+    def at_pilot(self, outcome: int, weights: Array) -> "ShapePrior":
+        """With that outcome's stretches taken from these ``weights`` (regressor, spline)."""
+        relative_rises = weights @ self.shapes[outcome, _STRETCH]
+        stretches = self.stretches.copy()
+        stretches[outcome] = self.directions @ relative_rises / max(relative_rises[0], _LEAST_RISE)
+        return replace(self, stretches=stretches)
 
     def tightened(self, shrinkage: float) -> "ShapePrior":
         """With its scales divided by ``shrinkage``; zero makes it flat."""
         return replace(self, scales=self.scales / shrinkage if shrinkage else np.full(self.scales.shape, np.inf))
 
+    def in_regressors(self, change: Array) -> "ShapePrior":
+        """For the weights of the regressors ``x @ change``, whose first is still one."""
+        return replace(self, directions=self.directions @ change)
+
     def draws(self, outcome: int, count: int, rng: np.random.Generator) -> Array:
-        """The slopes' weights (draw, regressor after the constant, spline)."""
+        """The slopes' weights (draw, regressor after the constant, spline), for an intercept like the reference."""
         size = (count, *self.scales.shape)
         is_heavy = self.is_heavy.reshape(self.scales.shape)
         drawn = self.scales * np.where(is_heavy, rng.standard_t(DEGREES, size), rng.standard_normal(size))
@@ -100,6 +127,8 @@ def shape_prior(loss: Composite, splines: ISplines, shock_columns: int) -> Shape
     others = loss.x.shape[1] - 1 - shock_columns
     cosines = np.maximum(_SPREAD_SCALE * _DECAY ** np.arange(splines.size - 1), _FINEST_SCALE)
     scales = np.full((others + shock_columns, splines.size), np.inf)
-    scales[:others] = np.append(np.inf if shock_columns else _MEAN_SCALE, cosines) / np.sqrt(max(others, 1))
+    mean_scale = np.inf if shock_columns else _MEAN_SCALE
+    if others:
+        scales[:others] = np.append(mean_scale, cosines) / np.sqrt(others)
     shapes = np.array([_shapes(splines, rises) for rises in _reference_rises(loss)])
-    return ShapePrior(_directions(loss.x, shock_columns), shapes, scales)
+    return ShapePrior(_directions(loss.x, shock_columns), shapes, scales, np.zeros((len(shapes), len(scales))))

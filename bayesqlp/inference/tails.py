@@ -19,6 +19,8 @@ _PRIOR_SHAPE = 0.05
 _PRIOR_SHAPE_DEVIATION = 0.15
 _PRIOR_SCALE = 0.7  # of an exponential tail's that starts at the median
 _PRIOR_LOG_SCALE_DEVIATION = 0.4
+_INNER = 5  # times a tail's probability: from where the curve's last rise is measured
+_EDGE_DOUBT = 1.5  # that rise is noisy, so it shortens the tail only if it is less than the usual by this factor
 _LEAST_DISTANCE = 0.2  # of a row's median from its tail, against the mean row's
 _LEAST_RANK = 1e-15  # one less this is still below one
 
@@ -81,7 +83,8 @@ class TailedSplines:
             in_tail = excesses[side] > 0
             reach = scale * special.boxcox(self.edge / _LEAST_RANK, shape) * distances[side]
             reached = in_tail & (excesses[side] < reach)
-            beyond = self.edge / special.inv_boxcox(excesses[side, reached] / (scale * distances[side, reached]), shape)
+            standard = excesses[side, reached] / (scale * distances[side, reached])
+            beyond = self.edge / special.inv_boxcox(standard, shape)
             ranks[reached] = 1 - beyond if side else beyond
             ranks[in_tail & ~reached] = 2.0 if side else -1.0
         return ranks
@@ -102,12 +105,25 @@ def _pareto_fit(excesses: Array, prior_scale: float) -> Array:
     return np.array([np.exp(log_scale), shape])
 
 
+def _prior_scales(basis: TailedSplines, mean_curve: Array) -> Array:
+    """([lower, upper],): the usual one, unless the curve flattens so much towards its end that it shows an edge."""
+    inner = min(_INNER * basis.edge, 0.5)
+    start, near, median, far, end = (
+        basis.splines(np.array([basis.edge, inner, 0.5, 1 - inner, 1 - basis.edge])) @ mean_curve
+    )
+    last_rises = np.array([near - start, end - far]) / np.maximum([median - start, end - median], 1e-300)
+    continued = last_rises / np.log(inner / basis.edge)  # the scale of an exponential tail through those quantiles
+    usual = _PRIOR_SCALE / np.log(0.5 / basis.edge)
+    return np.clip(_EDGE_DOUBT * continued, usual / 100, usual)
+
+
 def fitted_tails(splines: ISplines, grid: int, curves: Array, values: Array) -> Array:
     """The ``parameters`` of `TailedSplines`, from the ``values`` beyond their fitted ``curves`` (row, spline)."""
     basis = TailedSplines(splines, grid, None)
-    prior_scale = _PRIOR_SCALE / np.log(0.5 / basis.edge)
+    prior_scales = _prior_scales(basis, curves.mean(axis=0))
     tails = []
-    for excesses, distances in zip(*basis.excesses(curves, values), strict=True):
-        relative = excesses / np.maximum(distances, max(_LEAST_DISTANCE * distances.mean(), 1e-3 * values.std()))
+    for excesses, distances, prior_scale in zip(*basis.excesses(curves, values), prior_scales, strict=True):
+        least_distance = max(_LEAST_DISTANCE * distances.mean(), 1e-3 * values.std())
+        relative = excesses / np.maximum(distances, least_distance)
         tails.append(_pareto_fit(relative[relative > 1e-6], prior_scale))  # a fit interpolates some values
     return np.array(tails)

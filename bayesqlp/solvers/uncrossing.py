@@ -7,6 +7,7 @@ rising spline, and then one for each bound. Few of them matter for any point, so
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from bayesqlp._jit import subroutine, vector_kernel
 from bayesqlp._types import Array
@@ -15,8 +16,8 @@ from bayesqlp.solvers.basics import dense
 
 _TOLERANCE = 1e-3  # in standard deviations of a wall's slack
 _NEW_WALLS = 24  # the most that are brought in at once
-_MOST_ROUNDS = 200  # of bringing in walls
-_MOST_STEPS = 20_000  # in a round
+_MOST_ROUNDS = 50  # of bringing in walls
+_MOST_STEPS = 5000  # in a round
 
 
 class Region(NamedTuple):
@@ -60,37 +61,49 @@ def _new_working(weight_count: int) -> _Working:
     )
 
 
-def _project(region: Region, weights: Array, working: _Working) -> tuple[Array, int]:
-    projected = np.array(weights, float, order="C")
-    count = _project_all(region, projected, working, np.empty(len(region.deviations)))
-    if count < 0:
-        raise SolverError("A draw could not be projected onto the non-crossing region. Try fewer knots or bounds.")
-    return projected, count
+def _nearest_exactly(region: Region, weights: Array) -> Array:
+    """By Lawson and Hanson's least-distance method, which is slow but does not mind nearly parallel walls."""
+    splines = len(weights) // len(region.vertices)
+    of_vertices = np.kron(region.vertices.T[None], np.eye(splines)[1:, None]).reshape(-1, len(weights))
+    rows = np.vstack([of_vertices, region.bound_rows]) / region.deviations[:, None]
+    floors = np.append(np.zeros(len(of_vertices)), region.floors) / region.deviations
+    root = np.linalg.cholesky(region.covariance)
+    needed = floors + _TOLERANCE - rows @ weights
+    size = needed.max()
+    system = np.vstack([(rows @ root).T, needed / size])
+    target = np.eye(len(system))[-1]
+    residual = system @ optimize.nnls(system, target, maxiter=30 * len(rows))[0] - target
+    nearest = weights - size * root @ residual[:-1] / residual[-1] if residual[-1] else weights
+    if not np.all(rows @ nearest >= floors):
+        raise SolverError("No quantile curves that do not cross were found within the bounds. Narrow or remove them.")
+    return nearest
 
 
 def uncrossed(region: Region, weights: Array) -> Array:
     """The projections of ``weights`` (draw, weight). Those inside the region stay exactly as they are."""
-    return _project(region, weights, _new_working(weights.shape[1]))[0]
+    projected = np.array(weights, float, order="C")
+    counts = np.empty(len(weights), np.int64)
+    _project_all(region, projected, _new_working(weights.shape[1]), np.empty(len(region.deviations)), counts)
+    for draw in np.flatnonzero(counts < 0):
+        projected[draw] = _nearest_exactly(region, weights[draw])
+    return projected
 
 
 def uncrossing_jacobian(region: Region, weights: Array) -> Array:
     """The derivative of one point's projection, which slides along the walls that it rests on."""
     working = _new_working(len(weights))
-    _, count = _project(region, weights[None], working)
-    resting = np.flatnonzero(working.forces[:count] > 0)
+    counts = np.empty(1, np.int64)
+    _project_all(region, np.array([weights], float), working, np.empty(len(region.deviations)), counts)
+    resting = np.flatnonzero(working.forces[: abs(counts[0])] > 0)
     along = np.linalg.pinv(working.gram[np.ix_(resting, resting)], hermitian=True)
     return np.eye(len(weights)) - working.directions[resting].T @ along @ working.rows[resting]
 
 
 @vector_kernel
-def _project_all(region: Region, points: Array, working: _Working, slack: Array) -> int:
-    """Project in place. Return how many walls the last point brought in, or -1 on failure."""
-    count = 0
+def _project_all(region: Region, points: Array, working: _Working, slack: Array, counts: Array) -> None:
+    """Project in place. ``counts`` become the walls that each point brought in, negated if it is still outside."""
     for draw in range(len(points)):
-        count = _project_one(region, points[draw], working, slack)
-        if count < 0:
-            break
-    return count
+        counts[draw] = _project_one(region, points[draw], working, slack)
 
 
 @subroutine
@@ -109,7 +122,7 @@ def _project_one(region: Region, weights: Array, working: _Working, slack: Array
             slack[wall] = 0.0
             count += 1
         _push(working, count, weights)
-    return -1
+    return -count
 
 
 @subroutine

@@ -8,6 +8,7 @@ import bayesqlp as bq
 from bayesqlp.bayes import compat
 from bayesqlp.bayes.monotone import MonotonePosterior
 from bayesqlp.bayes.monotone_chain import monotone_sampler
+from bayesqlp.estimators.qlp.forecasting import regressors
 from bayesqlp.estimators.qlp.noncrossing.posteriors import noncrossing_posterior
 from bayesqlp.estimators.sqvar.posteriors import equation_posteriors
 
@@ -22,7 +23,8 @@ PRIORS = {"irf": [bq.Prior("Laplace"), bq.Sign("negative", horizons=1)], "contro
 def graph_point(posterior, free):
     """The values of the graph's variables at the ``free`` weights (outcome, weight)."""
     weights = free.reshape(posterior.shape)
-    shapes = posterior.shapes.directions @ weights @ posterior.shapes.shapes.swapaxes(1, 2)
+    prior = posterior.shape_prior
+    shapes = np.array([(prior.variables(k) @ own).reshape(prior.scales.shape) for k, own in enumerate(free)])
     point = {}
     for response, (own, units) in enumerate(zip(posterior.responses, posterior.units, strict=True)):
         intercepts = weights[own, 0] * units.outcome_scale
@@ -59,6 +61,13 @@ def test_an_sqvars_equation(interpreted, monkeypatch, calibration, shrinkage):
 def test_a_projection(interpreted, monkeypatch, options):
     model = qlp(DATA, lags=1, horizon=4, quantiles=[0.3, 0.5], noncrossing=True, **SPLINES | options)
     assert_same_density(model, noncrossing_posterior(model.problem, model._solution(), True), "sandwich", monkeypatch)
+
+
+def test_pymcs_samplers_keep_to_the_bounds_and_the_region(interpreted):
+    model = qlp(DATA, lags=1, horizon=1, quantiles=0.5, noncrossing=True, priors={"irf": "positive"}, **SPLINES)
+    posterior = model.sample(sampler="lte-pymc", draws=10, tune=1, thin=1, chains=2, n_jobs=1, seed=1, check=False)
+    assert posterior.idata.posterior["irf"].min() >= 0 and posterior.idata.posterior["irf"].std() > 0
+    assert (regressors(posterior.stored)[1:] @ posterior.stored.values("weights")[..., 1:]).min() > -1e-9
 
 
 def test_a_potential_on_the_reported_weights_has_its_gradient(interpreted):

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize
 
-from bayesqlp.solvers.uncrossing import region, uncrossed, uncrossing_jacobian
+from bayesqlp.solvers.uncrossing import _nearest_exactly, region, uncrossed, uncrossing_jacobian
 
 
 def problem(seed, regressors, splines, bounded):
@@ -36,6 +36,15 @@ def test_it_is_the_nearest_point_by_nonnegative_least_squares(seed, regressors, 
     residual = system @ optimize.nnls(system, target, maxiter=100_000)[0] - target
     nearest = -residual[:-1] / residual[-1]
     assert np.abs(np.linalg.solve(root, found - point) - nearest).max() < 0.05
+
+
+def test_the_slow_method_takes_over_where_walls_are_nearly_parallel():
+    inside, _, walls, least, point = problem(1, 4, 4, True)
+    np.testing.assert_allclose(_nearest_exactly(inside, point), uncrossed(inside, point[None])[0], atol=0.02)
+    far = np.array([[1, -1e6, 0, 0], [1, 1e6, 0, 0]])
+    wedge = region(np.vstack([inside.vertices.T, far]), inside.bound_rows[:0], least[:0], inside.covariance)
+    (found,) = uncrossed(wedge, point[None])
+    assert (far @ found.reshape(4, 4)[:, 1:]).min() >= 0 and (walls[:-2] @ found).min() >= 0
 
 
 def test_its_jacobian_predicts_a_step():

@@ -271,8 +271,8 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
     def _with_prior(self, posterior: PosteriorT, seed: int) -> PosteriorT:
         try:
             draws = self._prior_draws(PRIOR_DRAWS, seed)
-        except ImproperPriorError:
-            warn("A flat prior is improper, so idata has no group 'prior'.")
+        except ImproperPriorError as error:
+            warn(f"{error.reason}, so idata has no group 'prior'.")
             return posterior
         return type(posterior)(*with_prior_group(posterior.stored, draws))
 

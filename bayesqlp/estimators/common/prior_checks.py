@@ -29,8 +29,9 @@ SENSITIVITY = 16  # the factor by which prior_sensitivity() changes a penalty by
 
 
 class ImproperPriorError(SpecificationError):
-    def __init__(self) -> None:
-        super().__init__("A flat prior is improper, so there is nothing to draw from.")
+    def __init__(self, reason: str = "A flat prior is improper") -> None:
+        super().__init__(f"{reason}, so there is nothing to draw from.")
+        self.reason = reason
 
 
 def prior_settings(draws: int, seed: int) -> Settings:

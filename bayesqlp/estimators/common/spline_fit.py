@@ -14,28 +14,38 @@ def _sandwich(hessians: Array, score_covariances: list[Array]) -> Array:
     return inverse @ np.array(score_covariances) @ inverse
 
 
+def _at_optimum(model: SplineModel) -> tuple[list[Array], Array]:
+    """The residuals of the fit without constraints, and its Hessians."""
+    loss = model.loss
+    optimum = monotone_fit(loss, constrained=False)
+    residuals = [own[used] for own, used in zip(loss.residuals(optimum), loss.used, strict=True)]
+    hessians = [
+        kronecker_gram(loss.x[used], composite.row_densities(own, loss.taus, model.projection.regressors), loss.basis)
+        for own, used in zip(residuals, loss.used, strict=True)
+    ]
+    return residuals, np.array(hessians)
+
+
 def sandwich_at_optimum(model: SplineModel) -> Sandwich:
     """That of the fit without constraints, with Newey and West's scores, raised for the fit's optimism."""
     projection = model.projection
     loss = model.loss
-    optimum = monotone_fit(loss, constrained=False)
-    residuals = [own[used] for own, used in zip(loss.residuals(optimum), loss.used, strict=True)]
-    hessians = []
+    residuals, hessians = _at_optimum(model)
     scores = []
     for horizon, used, own in zip(projection.horizons.tolist(), loss.used, residuals, strict=True):
-        x = loss.x[used]
-        hessians.append(kronecker_gram(x, composite.row_densities(own, loss.taus, projection.regressors), loss.basis))
-        optimism = 1 + optimum[0].size / len(x)
-        robust = composite.robust_score_covariance(x, own, loss.taus, loss.basis, projection.rows[used], horizon)
-        scores.append(optimism * robust)
-    return Sandwich(residuals, np.array(hessians), _sandwich(np.array(hessians), scores))
+        times = projection.rows[used]
+        optimism = 1 + hessians.shape[1] / len(times)
+        scores.append(
+            optimism * composite.robust_score_covariance(loss.x[used], own, loss.taus, loss.basis, times, horizon)
+        )
+    return Sandwich(residuals, hessians, _sandwich(hessians, scores))
 
 
 def theorem_covariances(model: SplineModel) -> Array:
     """The optimum's covariances by Theorem 4.3, which takes every conditional quantile to be specified correctly."""
     loss = model.loss
-    scores = [composite.score_covariance(loss.x[used], loss.taus, loss.basis) for used in loss.used]
-    return _sandwich(sandwich_at_optimum(model).hessians, scores)
+    _, hessians = _at_optimum(model)
+    return _sandwich(hessians, [composite.score_covariance(loss.x[used], loss.taus, loss.basis) for used in loss.used])
 
 
 def own_covariances(covariances: Array, matrix: Array) -> Array:

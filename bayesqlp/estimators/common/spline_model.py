@@ -5,6 +5,7 @@ Weights are (estimated horizon, regressor, spline), in standardised units.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from bayesqlp import _options
 from bayesqlp._types import Array
 from bayesqlp._words import counted
 from bayesqlp.bayes.linearisation import Linearisation, linearise
-from bayesqlp.bayes.shape_prior import ShapePrior, shape_prior
+from bayesqlp.bayes.shape_prior import shape_prior
 from bayesqlp.data.projection import Projection
 from bayesqlp.inference.splines import ISplines, midpoints
 from bayesqlp.solvers.monotone import Composite, simplex_vertices
@@ -52,16 +53,15 @@ class SplineModel:
 
     projection: Projection
     basis: SplineBasis
-    bounds: Array  # (2, regressor): at least the whole series', so that the latest values lie inside too
+    bounds: Array  # (2, regressor): at least the whole series', so that a simplex holds the latest values too
     is_widened: Array  # (regressor,): whether the user gave its bounds
-    default_prior: ShapePrior
     linearisation: Linearisation
 
     @property
     def splines(self) -> ISplines:
         return self.basis.splines
 
-    @property
+    @cached_property
     def loss(self) -> Composite:
         return _composite_loss(self.projection, self.basis, self.bounds, self.is_widened)
 
@@ -86,19 +86,23 @@ def _composite_loss(projection: Projection, basis: SplineBasis, bounds: Array, i
 
 
 def series_bounds(frame: pd.DataFrame, given: Mapping[str, tuple[float, float]]) -> pd.DataFrame:
-    """Each column's lower and upper bound, as two rows: those ``given``, or else its extremes."""
-    return pd.DataFrame({name: given.get(str(name), (values.min(), values.max())) for name, values in frame.items()})
+    """Each column's lower and upper bound, as two rows: any finite ones ``given``, or else its extremes."""
+    bounds = pd.DataFrame([frame.min(), frame.max()])
+    for name, pair in given.items():
+        bounds[name] = np.where(np.isfinite(pair), pair, bounds[name])
+    return bounds
 
 
 def spline_model(
     frame: pd.DataFrame,
     projection: Projection,
     basis: SplineBasis,
-    shock_columns: int,
-    given_bounds: Mapping[str, tuple[float, float]],
+    shock_columns: int = 0,
+    given_bounds: Mapping[str, tuple[float, float]] | None = None,
 ) -> SplineModel:
     """``frame`` holds the regressors' columns. The last ``shock_columns`` regressors, if any, are a shock's."""
     check_memory(projection, basis)
+    given_bounds = given_bounds or {}
     columns = [term.column for term in projection.terms]
     natural = np.column_stack([np.ones(2), series_bounds(frame, given_bounds)[columns]])  # the constant comes first
     bounds = (natural - projection.centers) / projection.scales
@@ -106,7 +110,7 @@ def spline_model(
     loss = _composite_loss(projection, basis, bounds, is_widened)
     prior = shape_prior(loss, basis.splines, shock_columns)
     linearisation = linearise(loss, prior, projection.rows, projection.horizons)
-    return SplineModel(projection, basis, bounds, is_widened, prior, linearisation)
+    return SplineModel(projection, basis, bounds, is_widened, linearisation)
 
 
 def natural_weights(projection: Projection, weights: Array) -> Array:

@@ -10,7 +10,7 @@ from bayesqlp._types import Array, WholeNumbers
 from bayesqlp.data.dates import label
 from bayesqlp.data.ranges import row_of
 from bayesqlp.data.series import outcomes, shifted
-from bayesqlp.errors import DataError, SpecificationError, warn
+from bayesqlp.errors import CoverageWarning, DataError, SpecificationError, warn
 from bayesqlp.estimators.common.state_design import columns_at_origin
 from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.inference.sandwich import brownian_bridge
@@ -23,6 +23,7 @@ from bayesqlp.results.states import selected_state
 from bayesqlp.results.stored import Stored
 
 FORECAST_DRAWS = 400
+_COLLAPSED = 0.2
 _EVEN = np.linspace(0, 1, 401)
 _EVEN_WITH_TAILS = np.concatenate([[1e-5, 1e-4, 1e-3], _EVEN[1:-1], [1 - 1e-3, 1 - 1e-4, 1 - 1e-5]])
 
@@ -104,6 +105,20 @@ def _rearranged(weights: Array, basis: TailedSplines, taus: Array) -> Array:
     return values
 
 
+def _warn_of_collapse(stored: Stored, origin: Array, weights: Array, splines: ISplines) -> None:
+    """Near the region's edge, quantiles that would have crossed meet. ``weights`` are the point forecast's."""
+    (spread,) = np.diff(splines(np.array([0.1, 0.9])), axis=0)
+    slopes = weights @ spread  # (response, horizon, term)
+    typical = slopes @ np.nanmean(regressors(stored), axis=0)
+    collapsed = (slopes @ origin < _COLLAPSED * typical) & (typical > 0)
+    if collapsed.any():
+        warn(
+            f"At {collapsed.any(axis=0).sum()} of the horizons, the forecast's 10-90 range is under {_COLLAPSED:.0%} "
+            "of the usual one. The origin lies where the fitted quantiles meet, so that certainty is not real.",
+            CoverageWarning,
+        )
+
+
 def _from_splines(stored: Stored, x: Array, horizons: Sequence[int], splines: ISplines) -> QuantileFunction:
     draws = stored.values("weights")[:, :, horizons]
     bases = _bases(stored, horizons, splines)
@@ -111,6 +126,8 @@ def _from_splines(stored: Stored, x: Array, horizons: Sequence[int], splines: IS
     outside = (rises < -1e-6 * np.abs(rises).max()).any(axis=(1, 2, 3))
     if outside.any():
         warn(f"{outside.sum()} of {len(x)} origins lie outside the non-crossing region, and are rearranged.")
+    elif len(x) == 1:
+        _warn_of_collapse(stored, x[0], draws[0], splines)
 
     def quantiles(origin: int, taus: Array) -> Array:
         weights = x[origin] @ draws  # (draw, response, horizon, spline)

@@ -32,6 +32,8 @@ from bayesqlp.inference.bootstrap import requested_bootstrap
 if TYPE_CHECKING:
     import pymc as pm
 
+_FLAT_SPLINES = "Under noncrossing the response's spline weights have a flat prior, which any of yours only reweights"
+
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
@@ -211,12 +213,12 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
 
     def _prior_draws(self, draws: int, seed: int) -> xr.DataArray:
         if self.noncrossing:
-            raise ImproperPriorError
+            raise ImproperPriorError(_FLAT_SPLINES)
         return super()._prior_draws(draws, seed)
 
     def _shown_prior(self, draws: int, seed: int) -> xr.DataArray:
         if self.noncrossing:
-            raise ImproperPriorError
+            raise ImproperPriorError(_FLAT_SPLINES)
         return prior_draws(self.problem, self._solution(), draws, seed)
 
     def _penalty(self) -> float:

@@ -43,7 +43,7 @@ def _spline_models(problem: QLPProblem, design: Design) -> list[SplineModel]:
     basis = problem.options.noncrossing
     if basis is None:
         return []
-    return [spline_model(design.frame, each, basis, each.shock_columns, {}) for each in design.projections]
+    return [spline_model(design.frame, each, basis, each.shock_columns) for each in design.projections]
 
 
 def solve(problem: QLPProblem) -> QLPSolution:

@@ -12,7 +12,6 @@ from bayesqlp._words import counted
 from bayesqlp.data.dates import label
 from bayesqlp.data.series import lagged_table
 from bayesqlp.estimators.common.inputs import dropped_rows, give_warnings
-from bayesqlp.estimators.common.spline_checks import constraints_rejected
 from bayesqlp.estimators.common.spline_model import natural_weights, series_bounds
 from bayesqlp.estimators.sqvar.problem import SQVARProblem
 from bayesqlp.estimators.sqvar.solve import SQVARSolution
@@ -82,26 +81,18 @@ def _description(problem: SQVARProblem, solution: SQVARSolution) -> list[str]:
         f"Beyond tau = {0.5 / options.basis.grid:.3g} on either side, the tails are generalised Pareto.",
         f"Sample: {label(dates[rows[0]])} to {label(dates[rows[-1]])}, {len(rows)} rows{dropped_rows(missing)}.",
     ]
+    for name, (lower, upper) in options.bounds.items():
+        lines.append(f"The region reaches the bounds of {name}, {lower:g} and {upper:g}.")
     if options.screen is not False:
         kept = [len(equation.terms) for equation in problem.equations]
         lines.append(f"Screening kept {min(kept)} to {max(kept)} of {options.lags * len(kept)} lags an equation.")
     return lines
 
 
-def _trouble(solution: SQVARSolution, mean_square_root: float) -> Iterator[str]:
+def _explosive(mean_square_root: float) -> Iterator[str]:
     if mean_square_root >= 1:
         root = f"{mean_square_root:.3f}"
         yield f"The fitted VAR is not stationary: its root in mean square is {root}. Difference the data."
-    tested = zip(solution, constraints_rejected(solution), strict=True)
-    rejected = [model.projection.response for model, by_horizon in tested if by_horizon.any()]
-    if rejected:
-        remedy = "The quantiles are not linear that far"
-        if solution[0].basis.region == "simplex":
-            remedy = "The region 'data' restricts them less"
-        yield (
-            f"The data reject the non-crossing constraints for {', '.join(rejected)}. They flatten how the slopes vary "
-            f"over tau, and bands do not allow for that. {remedy}."
-        )
 
 
 def start_draft(problem: SQVARProblem, solution: SQVARSolution, weights: Array) -> SystemDraft:
@@ -132,5 +123,5 @@ def start_draft(problem: SQVARProblem, solution: SQVARSolution, weights: Array) 
             *_description(problem, solution),
             f"Copula: {options.copula}{degrees}. Largest root in mean square: {root:.3f}.",
         ],
-        give_warnings(_trouble(solution, root)),
+        give_warnings(_explosive(root)),
     )

@@ -7,7 +7,8 @@ import numpy as np
 
 from bayesqlp._parallel import Workers, run_tasks
 from bayesqlp._types import Array
-from bayesqlp.estimators.common.inputs import record_of
+from bayesqlp.estimators.common.inputs import give_warnings, record_of
+from bayesqlp.estimators.common.spline_checks import constraint_warnings
 from bayesqlp.estimators.common.spline_fit import own_covariances, theorem_covariances
 from bayesqlp.estimators.common.spline_model import SplineModel
 from bayesqlp.estimators.sqvar.draft import AS_WEIGHTS, stacked_weights, start_draft
@@ -86,6 +87,7 @@ def fit(problem: SQVARProblem, solution: SQVARSolution, workers: Workers) -> SQV
     fits = run_tasks(fit_equation, [(each, problem.options.penalties) for each in solution], workers, "Fitting")
     weights = stacked_weights(problem, [each.weights for each in fits])
     _, arrays, lines, warnings = start_draft(problem, solution, weights)
+    warnings += give_warnings(constraint_warnings(solution, "region"))
     arrays["covariance"] = (*AS_WEIGHTS, "other_spline"), np.concatenate([each.covariances for each in fits])
     arrays["tried"] = ("response", "candidate"), [each.penalties for each in fits]
     arrays["criterion"] = ("response", "candidate"), [each.criteria for each in fits]

@@ -1,5 +1,6 @@
 """The `SQVAR` estimator."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
@@ -59,7 +60,7 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
         values within the data's bounds, or the convex hull of the ``"data"``, which restricts the slopes far less.
     bounds
         A lower and an upper bound for any of the series, such as ``{"growth": (-15, 15)}``, in place of its extremes
-        in the data. The region then reaches them.
+        in the data. The region then reaches them; an infinite one leaves that side as it is.
 
     Examples
     --------
@@ -98,7 +99,10 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
         _options.known_keys("series in bounds", self.bounds, _options.names("variables", self.variables))
         bounds = {}
         for name, given in self.bounds.items():
-            pair = [_options.number(f"A bound of {name!r}", bound) for bound in _options.listed(given)]
+            pair = [
+                bound if bound in (-math.inf, math.inf) else _options.number(f"A bound of {name!r}", bound)
+                for bound in _options.listed(given)
+            ]
             if len(pair) != 2 or pair[0] >= pair[1]:
                 raise SpecificationError(f"The bounds of {name!r} must be a lower and a higher number, not {given!r}.")
             bounds[name] = pair[0], pair[1]

@@ -13,11 +13,11 @@ def in_posterior_region(problem: SQVARProblem, solution: SQVARSolution) -> SQVAR
 
 
 def equation_posterior(model: SplineModel, shrinkage: float, calibrated: bool) -> MonotonePosterior:
-    center, sandwich = model.linearisation
+    center, sandwich, prior = model.linearisation
     likelihood = CompositeLikelihood(
         model.loss, center, sandwich.hessians, sandwich.covariances if calibrated else None
     )
-    return MonotonePosterior(likelihood, [data_units(model.projection)], model.default_prior.tightened(shrinkage))
+    return MonotonePosterior(likelihood, [data_units(model.projection)], prior.tightened(shrinkage))
 
 
 def equation_posteriors(problem: SQVARProblem, solution: SQVARSolution, calibrated: bool) -> list[MonotonePosterior]:

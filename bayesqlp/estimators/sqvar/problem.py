@@ -1,5 +1,6 @@
 """What an `SQVAR` has to solve: an equation for each series, in the lags that screening leaves."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ from bayesqlp.estimators.sqvar.screening import kept, screening_scores
 from bayesqlp.results.frames import Axes
 
 _MOST_REGRESSORS = 100  # beyond which one equation takes many minutes, and its simplex is nearly flat
+_WIDEST_BOUNDS = 20
 _FEWEST_TO_SCREEN = 3 * SPARE_ROWS
 
 
@@ -76,6 +78,12 @@ def _check_bounds(frame: pd.DataFrame, bounds: Mapping[str, tuple[float, float]]
             raise DataError(
                 f"The bounds of {name!r}, {lower:g} to {upper:g}, do not hold its values, which run from "
                 f"{values.min():g} to {values.max():g}."
+            )
+        reach = max(abs(bound - values.mean()) for bound in (lower, upper, values.mean()) if math.isfinite(bound))
+        if reach > _WIDEST_BOUNDS * (values.max() - values.min()):
+            raise DataError(
+                f"A bound of {name!r} lies over {_WIDEST_BOUNDS} times its range away, which would make its slopes the "
+                "same at all quantiles. An infinite bound leaves that side at the data's extreme."
             )
 
 

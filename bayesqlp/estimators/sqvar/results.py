@@ -91,7 +91,7 @@ class SQVARResult(Result):
         return tidy({"response": var.names, **rows, "tau": wanted}, estimate=quantiles)
 
     def ranks(self) -> pd.DataFrame:
-        """The quantile at which each observation fell."""
+        """The quantile at which each observation fell; 0 or 1 if that is too far out to tell from them."""
         data = self.stored.data
         return pd.DataFrame(self.stored.values("ranks"), data.index, data.columns).dropna().clip(0, 1)
 
@@ -114,7 +114,8 @@ class SQVARResult(Result):
     def stationarity(self) -> pd.Series:
         """The mean is stable if ``mean_root`` is below one, and the variance if ``mean_square_root`` is.
 
-        ``lemma_bound`` below one is the paper's sufficient condition (Lemma 2.2), which is far stricter.
+        ``lemma_bound`` below one is the paper's sufficient condition (Lemma 2.2), which is far stricter. Like the
+        paper's model, it leaves out the Pareto tails.
         """
         names = ("mean_root", "mean_square_root", "lemma_bound")
         return pd.Series({name: float(self.stored.values(name)) for name in names})

@@ -14,7 +14,12 @@ from bayesqlp.estimators.common.convergence import check_convergence
 from bayesqlp.estimators.common.inputs import give_warnings, record_of
 from bayesqlp.estimators.common.predictive import Fitted, predictive_groups
 from bayesqlp.estimators.common.prior_checks import ImproperPriorError
-from bayesqlp.estimators.common.spline_checks import flattening_warnings, lean_warnings
+from bayesqlp.estimators.common.spline_checks import (
+    constraint_warnings,
+    flattening_warnings,
+    lean_warnings,
+    misfit_warnings,
+)
 from bayesqlp.estimators.common.spline_model import PROJECTED, standardised_weights
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.sqvar.draft import AS_WEIGHTS, AT_QUANTILES, stacked_weights, start_draft
@@ -22,9 +27,10 @@ from bayesqlp.estimators.sqvar.posteriors import equation_posteriors, in_posteri
 from bayesqlp.estimators.sqvar.problem import SQVARProblem
 from bayesqlp.estimators.sqvar.results import SQVARPosterior
 from bayesqlp.estimators.sqvar.solve import SQVARSolution
+from bayesqlp.inference.quantile_var import System
 from bayesqlp.results.chains import posterior_groups
 
-_INTERCEPT_WIDTH = 10.0  # in standard deviations: how a flat prior shows among the prior's draws
+_INTERCEPT_WIDTH = 10.0  # in standardised units: how a flat prior shows among the prior's draws
 
 
 def _by_equation(problem: SQVARProblem, weights: Array) -> list[Array]:
@@ -34,11 +40,11 @@ def _by_equation(problem: SQVARProblem, weights: Array) -> list[Array]:
     return [standardised_weights(equation, own[..., None, :, :]) for equation, own in pairs]
 
 
-def _fits(problem: SQVARProblem, weights: Array) -> list[Fitted]:
+def _fits(problem: SQVARProblem, system: System, weights: Array) -> list[Fitted]:
     """Each equation at the reported quantiles, from all ``weights`` (chain, draw, coefficient, spline)."""
-    basis = problem.options.basis.splines(problem.inputs.taus)
+    bases = system.at_quantiles(problem.inputs.taus)
     fits = []
-    for equation, own in zip(problem.equations, _by_equation(problem, weights), strict=True):
+    for equation, basis, own in zip(problem.equations, bases, _by_equation(problem, weights), strict=True):
         drawn = np.einsum("cshkb,qb->csqkh", own, basis)
         fits.append(Fitted(equation, drawn.mean(axis=(0, 1)).swapaxes(1, 2), drawn[..., 1:, :]))
     return fits
@@ -57,12 +63,14 @@ def _posterior(
     variables = {"theta": (AT_QUANTILES, theta), "spline_weights": (AS_WEIGHTS, weights)}
     groups = posterior_groups(variables, problem.axes, statistics)
     if settings.predictive:
-        groups |= predictive_groups(_fits(problem, weights), problem.inputs.taus, settings)
+        groups |= predictive_groups(_fits(problem, system, weights), problem.inputs.taus, settings)
     checked_axes = {name: problem.axes[name] for name in AT_QUANTILES}
     convergence = check_convergence([theta], checked_axes, "theta", groups, settings)
 
-    warnings += give_warnings(lean_warnings(models, is_flat=not options.shrinkage))
+    warnings += give_warnings(constraint_warnings(models, "posterior_region"))
+    warnings += give_warnings(lean_warnings(models, not options.shrinkage, "posterior_region"))
     warnings += give_warnings(flattening_warnings(models, _by_equation(problem, mean), slice(1, None)))
+    warnings += give_warnings(misfit_warnings(models, _by_equation(problem, mean)))
     prior = f"Cauchy on the slopes' shapes, with shrinkage {options.shrinkage:g}" if options.shrinkage else "flat"
     lines.append(f"Quasi-likelihood: composite asymmetric Laplace. Priors: {prior}. {PROJECTED}")
     record = record_of(
@@ -86,7 +94,7 @@ def from_pymc(problem: SQVARProblem, solution: SQVARSolution, draws: UserDraws) 
 
 def _equation_prior_draws(posterior: MonotonePosterior, draws: int, rng: np.random.Generator) -> Array:
     """Standardised weights (draw, 1, regressor, spline), whose intercepts are wide, and rise as the slopes need."""
-    slopes = posterior.shapes.draws(0, draws, rng)
+    slopes = posterior.shape_prior.draws(0, draws, rng)
     intercepts = _INTERCEPT_WIDTH * rng.standard_normal((draws, slopes.shape[2]))
     least = np.array([np.max(-posterior.likelihood.loss.vertices[:, 1:] @ own[:, 1:], axis=0) for own in slopes])
     intercepts[:, 1:] = least + np.abs(intercepts[:, 1:])

@@ -1,6 +1,7 @@
 """An `SQVAR`'s solution: each equation's spline model, before any penalty or prior."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TypeAlias
 
 from bayesqlp._parallel import Workers, run_tasks
@@ -12,5 +13,5 @@ SQVARSolution: TypeAlias = Sequence[SplineModel]  # one for each equation
 
 def solve(problem: SQVARProblem, workers: Workers) -> SQVARSolution:
     options = problem.options
-    tasks = [(problem.inputs.frame, equation, options.basis, 0, options.bounds) for equation in problem.equations]
-    return run_tasks(spline_model, tasks, workers, "Preparing")
+    prepare = partial(spline_model, problem.inputs.frame, basis=options.basis, given_bounds=options.bounds)
+    return run_tasks(prepare, [(equation,) for equation in problem.equations], workers, "Preparing")

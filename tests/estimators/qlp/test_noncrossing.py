@@ -124,7 +124,7 @@ def test_a_what_if_moves_the_forecast_by_the_response_also_in_each_state(data):
         low, high = (posterior.forecast(typical, shock=sign * size).quantiles([0.1, 0.5, 0.9]) for size in (0.7, 0.701))
         moved = (high["estimate"] - low["estimate"]).to_numpy().reshape(2, 3).T.ravel() * sign * 1e3
         np.testing.assert_allclose(moved, responses.get_group(state), rtol=0.01)
-    by_state = posterior.idata.posterior["irf_by_state"]
+    by_state = posterior.idata.posterior["irf"]
     np.testing.assert_allclose(
         by_state.sel(state="difference"), by_state.diff("state").sel(state="positive"), atol=1e-9
     )
@@ -143,7 +143,7 @@ def test_smoothing_all_coefficients_smooths_the_forecasts(data):
         roughness(bq.Smooth(1000))
 
 
-def test_a_normal_prior_obeys_bayes_rule_and_a_sign_conditions_the_posterior(data):
+def test_priors_reweight_the_flat_posterior(data):
     model = qlp(data, lags=1, horizon=2, quantiles=0.25, shock_size=2, **SMALL)
     flat = pooled(model.sample(**LONG))
     sigma = flat.std(axis=0).mean()
@@ -156,7 +156,8 @@ def test_a_normal_prior_obeys_bayes_rule_and_a_sign_conditions_the_posterior(dat
         draws = pooled(model.sample(priors={"irf": prior}, **LONG))
         weights = density(flat).prod(axis=1)
         np.testing.assert_allclose(draws.mean(axis=0), np.average(flat, 0, weights), atol=0.2 * sigma)
-        assert density(draws).min() > 0
+        np.testing.assert_allclose(draws.var(axis=0), np.diag(np.cov(flat.T, aweights=weights)), rtol=0.3)
+    assert draws.max() <= flat[:, 1].mean()
 
 
 @pytest.mark.filterwarnings("ignore::bayesqlp.CoverageWarning")
@@ -168,6 +169,26 @@ def test_signs_smoothing_and_priors_on_controls_hold_together_and_no_draw_crosse
     controls = posterior.coefficients().query("horizon > 0 and term not in ('intercept', 'x')")
     assert controls["estimate"].abs().max() < 0.005
     assert (regressors(posterior.stored)[2:] @ posterior.stored.values("weights")[..., 1:]).min() > -1e-9
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"priors": {"irf": bq.Prior("Normal", mu=3, sigma=0.01)}}, "conflicts with the data"),
+        ({"smooth": bq.Smooth(1e3, difference=1, scheme="all")}, "under scheme='all'"),
+        ({"region": "simplex"}, "Use region='data'"),
+    ],
+)
+def test_a_posterior_that_is_not_the_datas_says_so(data, options, message):
+    with pytest.warns(bq.CoverageWarning) as caught:
+        qlp(data, lags=1, horizon=2, **SMALL | options).sample(**QUICK)
+    assert any(message in str(each.message) for each in caught)
+
+
+def test_the_simplex_is_rejected_where_the_shock_narrows_the_distribution():
+    data = PROCESS.sample(1000, seed=1) * [1, -1]
+    with pytest.warns(bq.CoverageWarning, match="reject the non-crossing constraints for y.*region='data'"):
+        qlp(data, horizon=1, region="simplex", **SMALL).fit()
 
 
 def test_a_response_and_its_copy_move_together(data):

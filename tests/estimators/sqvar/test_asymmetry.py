@@ -61,6 +61,7 @@ def test_negated_data_give_the_mirror_image():
     np.testing.assert_allclose(mirrored.std(axis=0), deviations, rtol=0.2)
 
 
+@pytest.mark.filterwarnings("ignore:The posterior keeps only")
 def test_no_draw_crosses_at_any_observed_lags_and_the_projection_had_work_to_do():
     built = model(200, 0, 0.2)
     draws = built.sample(**QUICK | {"draws": 50}).idata.posterior["spline_weights"].to_numpy().reshape(100, 4, 17, -1)

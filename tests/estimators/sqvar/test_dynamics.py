@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import QUICK
+from helpers import QUICK, ROOT
 from scipy import stats
 
 import bayesqlp as bq
@@ -85,6 +85,12 @@ def test_a_crisis_is_replayed_in_full_and_fat_tails_are_breached_as_often_as_the
         np.testing.assert_allclose(stats.t.cdf(tails, 3), [0.001, 0.005], rtol=0.5)
     intercept = result.idata.posterior["theta"].sel(tau=0.01).mean(["chain", "draw"])[0]
     assert result.coefficients()["estimate"][0] == pytest.approx(float(intercept))
+
+
+def test_a_file_without_tails_warns_that_its_scenarios_are_too_mild():
+    released = bq.load(ROOT / "tests/files/v1/sqvar_estimate.nc")
+    with pytest.warns(bq.BayesQLPWarning, match="milder than history"):
+        released.scenario(released.data["y"].idxmin(), horizon=0)
 
 
 def test_forecasts_are_the_normal_ones(estimate, posterior):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse, stats
 
 import bayesqlp as bq
+from bayesqlp.bayes import compat
 from bayesqlp.inference.splines import ISplines, midpoints
 from bayesqlp.solvers.monotone import monotone_fit
 from bayesqlp.solvers.simplex import quantile_regressions
@@ -107,12 +108,13 @@ def test_bands_at_the_median_of_a_gaussian_var_lie_between_least_squares_and_med
 @pytest.mark.parametrize("method", ["fit", "sample"])
 def test_curves_do_not_cross_up_to_the_users_bounds(method, tmp_path):
     model = sqvar(penalty=0, bounds={"y1": (-60, 60)})
-    result = model.fit() if method == "fit" else model.sample(**QUICK)
+    models = model, model.replace(bounds=None)
+    result, unbounded = (each.fit() if method == "fit" else each.sample(**QUICK) for each in models)
     result.save(tmp_path / "result.nc")
     rises = result.stored.values("weights").reshape(3, 4, -1)[..., 1:]
     others = model.data[NAMES[1:]].mean().to_list()
     assert (np.array([[1, -59.9, *others], [1, 59.9, *others]]) @ rises).min() > -1e-3
-    free = sqvar(penalty=0).fit().stored.values("weights").reshape(3, 4, -1)[..., 1:]
+    free = unbounded.stored.values("weights").reshape(3, 4, -1)[..., 1:]
     assert (np.array([1, -59.9, *others]) @ free).min() < -0.1
     assert bq.load(tmp_path / "result.nc").stored.values("bounds")[:, 0].tolist() == [-60, 60]
     with pytest.raises(bq.DataError, match="do not hold its values"):
@@ -172,12 +174,12 @@ def test_the_posterior_converges_and_recovers_the_truth():
     assert posterior.idata.posterior["theta"].dims == ("chain", "draw", "coefficient", "tau")
 
 
-def test_the_kernel_and_nuts_agree():
+def test_the_kernel_and_a_plain_pm_sample_agree():
     model = sqvar(100, variables=["y1"], knots=0, quantile_grid=6)
-    kernel, nuts = (
-        model.sample(seed=1),
-        model.sample(sampler="nuts", draws=600, tune=400, chains=1, check=False, seed=1),
-    )
+    kernel = model.sample(seed=1)
+    idata = compat.pymc().sample(500, tune=300, chains=1, random_seed=1, progressbar=False, model=model.to_pymc())
+    assert not idata.sample_stats["diverging"].any()
+    nuts = model.from_pymc(idata, check=False)
     one, other = kernel.coefficients(), nuts.coefficients()
     assert np.abs((one["estimate"] - other["estimate"]) / one["std_error"]).max() < 0.25
     np.testing.assert_allclose(one["std_error"], other["std_error"], rtol=0.15)

@@ -12,15 +12,15 @@ from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.dependence import response_correlations
 from bayesqlp.estimators.common.draft import Bands, bootstrap_bands, normal_bands, padded_roots
 from bayesqlp.estimators.common.smooth import undersmoothing
+from bayesqlp.estimators.common.spline_checks import constraint_warnings
 from bayesqlp.estimators.common.spline_fit import own_covariances, sandwich_at_optimum
 from bayesqlp.estimators.common.spline_model import SplineModel
 from bayesqlp.estimators.qlp.draft import start_draft
+from bayesqlp.estimators.qlp.noncrossing.dependence import covariance_over_responses
 from bayesqlp.estimators.qlp.noncrossing.weights import (
     add_forecast_weights,
     add_response_weights,
     at_quantiles,
-    constraint_warnings,
-    covariance_over_responses,
 )
 from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.regression import Regression, band_roughness_terms, roughness_terms
@@ -130,7 +130,7 @@ def _combination_estimate(
         draft, [own[:, -1] for own in points], [own[:, -1] for own in centers], uncertainty.spreads, normal=bands.normal
     )
     add_forecast_weights(draft, solution.spline_models, combination, [fit.best[None] for fit in fits])
-    draft.warn(constraint_warnings(solution.spline_models))
+    draft.warn(constraint_warnings(solution.spline_models, "region"))
     return draft.estimate([each[..., -1] for each in coefficients], bands, [each[..., -1] for each in band_centers])
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesqlp import _options
 from bayesqlp._types import Array
 from bayesqlp.bayes.cell_prior import CellPrior, concatenated_priors
 from bayesqlp.bayes.composite_likelihood import CompositeLikelihood
@@ -18,12 +19,14 @@ from bayesqlp.bayes.shape_prior import ShapePrior, reduced_form
 from bayesqlp.estimators.common.laplace import data_units, linear_priors
 from bayesqlp.estimators.common.smooth import undersmoothing
 from bayesqlp.estimators.common.spline_model import SplineModel
-from bayesqlp.estimators.qlp.noncrossing.weights import covariance_over_responses
+from bayesqlp.estimators.qlp.noncrossing.dependence import covariance_over_responses
 from bayesqlp.estimators.qlp.posteriors import unknown_responses
 from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.regression import Regression, band_roughness_terms, roughness_terms
 from bayesqlp.estimators.qlp.solve import QLPSolution
 from bayesqlp.solvers.roughness import Roughness
+
+_BYTES_PER_PAIR = 64  # of weights: the normal approximation holds some eight dense matrices
 
 
 def _apart_from_the_shock(model: SplineModel) -> Array:
@@ -61,7 +64,9 @@ def has_flat_shapes(problem: QLPProblem) -> bool:
 
 
 def _shape_prior(problem: QLPProblem, models: Sequence[SplineModel]) -> ShapePrior:
-    prior = replace(models[0].default_prior, shapes=np.concatenate([model.default_prior.shapes for model in models]))
+    priors = [model.linearisation.prior for model in models]
+    shapes = np.concatenate([each.shapes for each in priors])
+    prior = replace(priors[0], shapes=shapes, stretches=np.concatenate([each.stretches for each in priors]))
     return prior.tightened(0.0) if has_flat_shapes(problem) else prior
 
 
@@ -70,7 +75,7 @@ def smooths_all(problem: QLPProblem) -> bool:
 
 
 def penalised_paths(problem: QLPProblem, regression: Regression, calibrated: bool) -> dict[int, Roughness]:
-    """A calibrated response has the lighter roughness of all bands, unless every coefficient is to be smoothed."""
+    """Calibrated bands leave out the differences at impact, unless every coefficient is to be smoothed."""
     if not regression.penalty:
         return {}
     return band_roughness_terms(regression) if calibrated and not smooths_all(problem) else roughness_terms(regression)
@@ -145,10 +150,12 @@ def _user_priors(problem: QLPProblem, solution: QLPSolution) -> list[CellsOfWeig
 
 def noncrossing_posterior(problem: QLPProblem, solution: QLPSolution, calibrated: bool) -> MonotonePosterior:
     models = solution.spline_models
+    weight_count = sum(model.linearisation.center.size for model in models)
+    _options.within_memory("This non-crossing posterior", _BYTES_PER_PAIR * weight_count**2)
     posterior = MonotonePosterior(
         likelihood=_likelihood(models, calibrated),
         units=[data_units(model.projection) for model in models],
-        shapes=_shape_prior(problem, models),
+        shape_prior=_shape_prior(problem, models),
         cells=_user_priors(problem, solution),
         smooths_all=smooths_all(problem),
     )

@@ -8,13 +8,19 @@ from scipy.special import ndtr
 
 from bayesqlp._types import Array
 from bayesqlp.bayes.cell_prior import conflict_warnings, rejected_signs
+from bayesqlp.bayes.priors import all_flat
 from bayesqlp.bayes.run import Statistics
 from bayesqlp.bayes.sampling import sample_monotone
 from bayesqlp.bayes.settings import USER_SAMPLER, Settings
 from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.draft import Draft
 from bayesqlp.estimators.common.predictive import Fitted, predictive_groups
-from bayesqlp.estimators.common.spline_checks import flattening_warnings, lean_warnings
+from bayesqlp.estimators.common.spline_checks import (
+    constraint_warnings,
+    flattening_warnings,
+    lean_warnings,
+    misfit_warnings,
+)
 from bayesqlp.estimators.common.spline_model import PROJECTED, standardised_weights
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.qlp.draft import start_draft
@@ -31,7 +37,6 @@ from bayesqlp.estimators.qlp.noncrossing.weights import (
     add_forecast_weights,
     add_response_weights,
     at_quantiles,
-    constraint_warnings,
     response_weights,
 )
 from bayesqlp.estimators.qlp.problem import QLPProblem
@@ -50,7 +55,7 @@ def _kept(weights: Array) -> Array:
 
 def _likelihood_sentence(problem: QLPProblem, calibrated: bool) -> str:
     priors = ["flat" if has_flat_shapes(problem) else "Cauchy on how the controls' slopes vary over tau"]
-    priors += [f"the user's on {name}" for name in problem.inputs.priors if not has_flat_shapes(problem)]
+    priors += [f"the user's on {name}" for name, prior in problem.inputs.priors.items() if not all_flat({name: prior})]
     smooth = problem.options.smooth
     if smooth is not None:
         roughness = "Laplace on the penalised differences"
@@ -62,30 +67,35 @@ def _likelihood_sentence(problem: QLPProblem, calibrated: bool) -> str:
     return f"Quasi-likelihood: composite asymmetric Laplace. Priors: {'; '.join(priors)}. {PROJECTED}"
 
 
-def _prior_warnings(problem: QLPProblem, solution: QLPSolution, means: Array) -> Iterator[str]:
-    """Where a prior has taken the responses far from the data. ``means`` (outcome, weight) are the posterior's."""
-    linearisations = [model.linearisation for model in solution.spline_models]
-    covariances = np.concatenate([each.sandwich.covariances for each in linearisations])
+def _pull_warnings(problem: QLPProblem, solution: QLPSolution, means: Sequence[Array]) -> Iterator[str]:
+    """Where priors or constraints have taken the responses far from the data. ``means`` are the posterior's weights."""
+    models = solution.spline_models
     cells = response_cells(problem, solution)
-    estimates = cells.values(np.concatenate([each.center for each in linearisations]).reshape(means.shape))
+    covariances = np.concatenate([model.linearisation.sandwich.covariances for model in models])
     errors = np.sqrt(np.sum(cells.rows @ covariances * cells.rows, axis=2))
-    pull = np.max(np.abs(cells.values(means) - estimates) / errors)
-    if cells.prior.informative:
+    estimates = cells.values(np.concatenate([model.linearisation.center for model in models]).reshape(len(errors), -1))
+    pull = np.max(np.abs(cells.values(np.concatenate(means).reshape(len(errors), -1)) - estimates) / errors)
+
+    has_own_priors = not all_flat(problem.inputs.priors)
+    if has_own_priors:
         yield from rejected_signs(cells.prior, ndtr(-estimates / errors).ravel()) or conflict_warnings(pull)
-    elif smooths_all(problem) and pull > _MOST_SMOOTHING:
+    if smooths_all(problem) and pull > _MOST_SMOOTHING:
         yield (
-            f"Smoothing moves a response by {pull:.1f} standard errors, and under scheme='all' its band does not allow "
-            "for that. Publish forecasts from this model, and responses from one with the default scheme."
+            f"Smoothing and any other priors move a response by {pull:.1f} standard errors, and under scheme='all' its "
+            "band does not allow for that. Publish forecasts from this model, and responses under the default scheme."
         )
+    if problem.options.smooth is None and not has_own_priors:  # which are meant to move the response
+        yield from flattening_warnings(models, means, slice(models[0].projection.shock_regressors.start, None))
 
 
 def _warnings(problem: QLPProblem, solution: QLPSolution, weights: Sequence[Array], calibrated: bool) -> list[str]:
-    models = solution.spline_models
     means = [own.mean(axis=(0, 1)) for own in weights]
-    found = [*constraint_warnings(models), *lean_warnings(models, has_flat_shapes(problem))]
-    found += _prior_warnings(problem, solution, np.concatenate([own.reshape(len(own), -1) for own in means]))
-    if problem.options.smooth is None and "irf" not in problem.inputs.priors:  # which are meant to move the response
-        found += flattening_warnings(models, means, slice(models[0].projection.shock_regressors.start, None))
+    found = [
+        *constraint_warnings(solution.spline_models, "region"),
+        *lean_warnings(solution.spline_models, has_flat_shapes(problem), "region"),
+        *_pull_warnings(problem, solution, means),
+        *misfit_warnings(solution.spline_models, means),
+    ]
     if any(each.penalty and not penalised_paths(problem, each, calibrated) for each in solution.regressions):
         found.append(
             "This posterior is not smoothed: its penalty starts at horizon 2, which leaves no difference to penalise. "
