@@ -93,8 +93,10 @@ def rejects(source: bq.simulate.Process, lags: int, periods: int, number: int) -
 
 def constraint_test(samples: int = 300) -> None:
     """Of the simplex's constraints. Its vertex for one of four regressors on [-1, 1] lies at 7."""
+    heavy_tailed = bq.simulate.heavy_tailed(process(4, 0.0), degrees=3)
     designs = {
         "flat slopes, 16 regressors, four equations": (process(4, 0.0), 4, 200),
+        "the same with t(3) errors and 8 regressors": (heavy_tailed, 2, 200),
         "on the boundary, one equation": (narrowing(1 / 7), 1, 600),
         "false, one equation": (narrowing(0.4), 1, 600),
     }

@@ -48,6 +48,7 @@ class Sandwich(NamedTuple):
 class Linearisation(NamedTuple):
     center: Array  # (outcome, regressor, spline): about normal around the truth, with the sandwich's covariance
     sandwich: Sandwich
+    plain_covariances: Array  # the sandwich's before they are widened, which would make a test too timid
     prior: ShapePrior  # with the pilot's stretches
 
 
@@ -149,6 +150,7 @@ class _Outcome(NamedTuple):
     residuals: Array
     hessian: Array
     covariance: Array
+    plain_covariance: Array
     stretches: Array
 
 
@@ -246,7 +248,8 @@ def _linearise_outcome(regression: _Regression, start: Array, prior: ShapePrior,
         pilot = equation.solved(pilot)
         variances = np.sum(standard @ equation.covariance * standard, axis=1)
     covariance = _cautious_covariance(regression, densities, curvature.score_covariance)
-    return _Outcome(equation.center(pilot), curvature.residuals, hessian, covariance, prior.stretches[outcome])
+    plain = inverse_of_positive(precision)
+    return _Outcome(equation.center(pilot), curvature.residuals, hessian, covariance, plain, prior.stretches[outcome])
 
 
 def linearise(loss: Composite, prior: ShapePrior, times: Array, horizons: Array) -> Linearisation:
@@ -258,7 +261,7 @@ def linearise(loss: Composite, prior: ShapePrior, times: Array, horizons: Array)
     for outcome, (used, horizon) in enumerate(zip(loss.used, horizons.tolist(), strict=True)):
         regression = _Regression(x[used], loss.y[outcome, used], loss.taus, loss.basis, times[used], horizon)
         found.append(_linearise_outcome(regression, starts[outcome], prior.in_regressors(change), outcome))
-    centers, residuals, hessians, covariances, stretches = zip(*found, strict=True)
+    centers, residuals, hessians, covariances, plain_covariances, stretches = zip(*found, strict=True)
 
     to_weights = np.kron(change, np.eye(loss.shape[2]))
     from_weights = np.linalg.inv(to_weights)
@@ -266,4 +269,5 @@ def linearise(loss: Composite, prior: ShapePrior, times: Array, horizons: Array)
         list(residuals), from_weights.T @ hessians @ from_weights, to_weights @ covariances @ to_weights.T
     )
     center = change @ np.reshape(centers, loss.shape)
-    return Linearisation(center, sandwich, replace(prior, stretches=np.array(stretches)))
+    plain = to_weights @ plain_covariances @ to_weights.T
+    return Linearisation(center, sandwich, plain, replace(prior, stretches=np.array(stretches)))

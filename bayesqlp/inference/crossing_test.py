@@ -12,8 +12,8 @@ from bayesqlp.inference.splines import ISplines
 
 _SPREADS = np.array([[0.1, 0.5], [0.5, 0.9], [0.1, 0.9]])  # between these quantiles
 _SIMULATIONS = 2000
-_CLEAR = 2.0  # standard errors by which a spread is taken to be smaller than it appears
-_IRRELEVANT = 4.0  # standard errors beyond that, from which a spread is never the smallest
+_DOUBT = 2.0  # the factor by which a positive spread is taken to be smaller than it appears
+_IRRELEVANT = 4.0  # standard errors after that, from which a spread is never the smallest
 
 
 def crossing_p_value(weights: Array, covariance: Array, vertices: Array, splines: ISplines) -> float:
@@ -24,7 +24,7 @@ def crossing_p_value(weights: Array, covariance: Array, vertices: Array, splines
     statistics = (vertices @ weights @ differences.T).ravel() / errors
     if statistics.min() >= 0:
         return 1.0
-    means = np.maximum(statistics - _CLEAR, 0)
+    means = np.maximum(statistics, 0) / _DOUBT
     kept = means < _IRRELEVANT
     noise = np.random.default_rng(0).standard_normal((len(covariance), _SIMULATIONS))
     simulated = means[kept, None] + (rows[kept] / errors[kept, None]) @ noise

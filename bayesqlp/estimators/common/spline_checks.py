@@ -19,9 +19,8 @@ _MOST_FLATTENING = 1.0  # standard errors of a clear asymmetry that a posterior 
 
 
 def _p_values(model: SplineModel) -> Array:
-    center, sandwich, _ = model.linearisation
     vertices = model.loss.vertices
-    pairs = zip(center, sandwich.covariances, strict=True)
+    pairs = zip(model.linearisation.center, model.linearisation.plain_covariances, strict=True)
     return np.array([crossing_p_value(*pair, vertices, model.splines) for pair in pairs])
 
 
@@ -58,7 +57,7 @@ class _Flattening(NamedTuple):
 def _flattened(model: SplineModel, mean: Array, slopes: slice, level: float) -> Iterator[_Flattening]:
     """Of each slope whose effect on the spread is clear at this ``level``."""
     projection = model.projection
-    center, sandwich, _ = model.linearisation
+    center, sandwich, _, _ = model.linearisation
     (spread,) = np.diff(model.splines(_SPREAD), axis=0)
     errors = np.sqrt(own_covariances(sandwich.covariances, np.eye(center.shape[1])) @ spread @ spread)[:, slopes]
     free = center[:, slopes] @ spread

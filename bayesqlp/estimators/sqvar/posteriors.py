@@ -13,7 +13,7 @@ def in_posterior_region(problem: SQVARProblem, solution: SQVARSolution) -> SQVAR
 
 
 def equation_posterior(model: SplineModel, shrinkage: float, calibrated: bool) -> MonotonePosterior:
-    center, sandwich, prior = model.linearisation
+    center, sandwich, _, prior = model.linearisation
     likelihood = CompositeLikelihood(
         model.loss, center, sandwich.hessians, sandwich.covariances if calibrated else None
     )

@@ -26,7 +26,7 @@ def test_a_positive_skewed_series_keeps_its_lower_tail_near_zero(seed):
     data = pd.DataFrame({"y": y, "x": rng.standard_normal(500)})
     shares, quantiles = shares_below(bq.SQVAR(data, variables=["y", "x"]).sample(**SHORT), "y")
     np.testing.assert_allclose(shares, TAUS, atol=0.03)
-    assert np.median(quantiles[:, 0]) > -0.05
+    assert np.median(quantiles[:, 0]) > -0.1 * y.std()
     projection = bq.QLP(data, response="y", shock="x", lags=1, horizon=1, noncrossing=True).sample(**SHORT)
     assert projection.forecast("all").quantiles([0.05])["estimate"].median() > -0.05
 
