@@ -158,10 +158,7 @@ def add_likelihood(posterior: MonotonePosterior, response: int, free: Any, repor
     if reported is None:
         add_outcome(observations, working, suffix)
     else:
-        from pytensor.gradient import disconnected_grad
-
-        # The density does not depend on them, so their gradient, which is costly, would only cancel.
-        add_outcome(observations, at_quantiles(disconnected_grad(reported), loss.basis), suffix, working)
+        add_outcome(observations, at_quantiles(reported, loss.basis), suffix, working)
     if likelihood.covariances is not None:
         missing = (likelihood.precisions - likelihood.curvatures)[own]
         distance = (free - likelihood.center[own]).reshape((len(missing), -1))

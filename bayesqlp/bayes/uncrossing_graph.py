@@ -13,6 +13,9 @@ from pytensor.graph.op import Op  # noqa: E402
 
 from bayesqlp.solvers.uncrossing import Region, uncrossed, uncrossing_jacobian  # noqa: E402
 
+# Without a potential of the user's, the density's gradient in the projected weights cancels to this, and costs nothing.
+_ROUNDING = 1e-9
+
 
 class _UncrossingGradient(Op):
     """From weights, and a gradient with respect to their projection, to the gradient with respect to them."""
@@ -24,8 +27,11 @@ class _UncrossingGradient(Op):
         self.regions = regions
 
     def perform(self, node: Any, inputs: Any, output_storage: Any) -> None:
-        each = zip(self.regions, *inputs, strict=True)
-        output_storage[0][0] = np.array([outer @ uncrossing_jacobian(region, own) for region, own, outer in each])
+        weights, gradients = inputs
+        pulled_back = gradients.copy()
+        for outcome in np.flatnonzero(np.abs(gradients).max(axis=1) > _ROUNDING):
+            pulled_back[outcome] = gradients[outcome] @ uncrossing_jacobian(self.regions[outcome], weights[outcome])
+        output_storage[0][0] = pulled_back
 
 
 class Uncross(Op):

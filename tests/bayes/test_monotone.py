@@ -70,15 +70,18 @@ def test_pymcs_samplers_keep_to_the_bounds_and_the_region(interpreted):
     assert (regressors(posterior.stored)[1:] @ posterior.stored.values("weights")[..., 1:]).min() > -1e-9
 
 
-def test_a_potential_on_the_reported_weights_has_its_gradient(interpreted):
+@pytest.mark.parametrize("pull", [0, 100])
+def test_the_gradient_is_the_densitys_also_with_a_potential_on_the_reported_weights(interpreted, pull):
     graph = bq.SQVAR(DATA, variables=["y"], lags=3, **SPLINES).to_pymc()
-    with graph:
-        pm.Potential("own", 100 * graph["theta"][1:, 0].sum())
-    density, gradient = graph.compile_logp(vars=[graph["own"]]), graph.compile_dlogp()
-    without = bq.SQVAR(DATA, variables=["y"], lags=3, **SPLINES).to_pymc().compile_dlogp()
+    if pull:
+        pm.Potential("own", pull * graph["theta"][1:, 0].sum(), model=graph)
+    density, gradient = graph.compile_logp(), graph.compile_dlogp()
     rng = np.random.default_rng(0)
     point = {name: 4 * rng.standard_normal(value.shape) for name, value in graph.initial_point().items()}
-    step = {name: 0.05 * rng.standard_normal(value.shape) for name, value in point.items()}
-    change = density({name: point[name] + step[name] for name in point}) - density(point)
-    flat_step = np.concatenate([step[variable.name].ravel() for variable in graph.value_vars])
-    assert (gradient(point) - without(point)) @ flat_step == pytest.approx(change, rel=0.1)
+    found, expected = [], []
+    for _ in range(5):
+        step = {name: 0.02 * rng.standard_normal(value.shape) for name, value in point.items()}
+        ahead, behind = ({name: point[name] + sign * step[name] for name in point} for sign in (1, -1))
+        expected.append((density(ahead) - density(behind)) / 2)
+        found.append(gradient(point) @ np.concatenate([step[each.name].ravel() for each in graph.value_vars]))
+    np.testing.assert_allclose(found, expected, atol=0.03 * np.abs(expected).max())
