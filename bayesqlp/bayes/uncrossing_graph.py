@@ -29,7 +29,7 @@ class _UncrossingGradient(Op):
     def perform(self, node: Any, inputs: Any, output_storage: Any) -> None:
         weights, gradients = inputs
         pulled_back = gradients.copy()
-        for outcome in np.flatnonzero(np.abs(gradients).max(axis=1) > _ROUNDING):
+        for outcome in np.flatnonzero(np.abs(gradients).max(axis=1) > _ROUNDING).tolist():
             pulled_back[outcome] = gradients[outcome] @ uncrossing_jacobian(self.regions[outcome], weights[outcome])
         output_storage[0][0] = pulled_back
 
@@ -53,5 +53,6 @@ class Uncross(Op):
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         return [_UncrossingGradient(self.regions)(inputs[0], cotangents[0])]
 
-    if not hasattr(Op, "pullback"):  # its name before PyTensor 3
-        L_op = pullback
+    def L_op(self, inputs: Any, outputs: Any, output_grads: Any) -> list[Any]:
+        """What `pullback` was called before PyTensor 3."""
+        return self.pullback(inputs, outputs, output_grads)

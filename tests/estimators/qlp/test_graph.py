@@ -98,6 +98,7 @@ def test_plain_pm_sample_on_an_extended_graph_ends_in_the_bands_of_the_same_prio
     assert_same_posterior(compiled.idata.posterior["irf"], own.idata.posterior["irf"])
 
 
+@pytest.mark.filterwarnings("ignore:The prior conflicts")
 def test_a_prior_outside_the_kernel_goes_through_the_step_method(small):
     model = small[0].replace(smooth=None, horizon=1)
     with pytest.warns(bq.BayesQLPWarning, match="bq.LTE"):

@@ -86,6 +86,7 @@ def test_default_bands_cover_where_raw_ones_do_not():
     assert coverage["raw"] < 0.7
 
 
+@pytest.mark.filterwarnings("ignore:The prior conflicts")
 def test_a_tight_prior_is_in_the_reported_units_and_survives_calibration(data):
     path = np.linspace(0, 3, 7)
     priors = {"irf": bq.Prior("Normal", mu=path, sigma=0.01)}

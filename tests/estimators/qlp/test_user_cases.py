@@ -214,9 +214,8 @@ def test_the_controls_coefficients_are_available(data):
 
 def test_a_second_response_changes_the_first_only_through_the_controls(data):
     data["w"] = np.random.default_rng(0).standard_normal(200)
-    for alone, joined in zip(
-        both(qlp(data, smooth=True)), both(qlp(data, smooth=True, response=["w", "y"])), strict=True
-    ):
+    models = qlp(data, smooth=True), qlp(data, smooth=True, response=["w", "y"])
+    for alone, joined in ([each.fit() for each in models], [each.sample(**QUICK | {"draws": 2000}) for each in models]):
         # Joint draws are other draws of the same law, and a standard error is about 0.13.
         error = 0.05 if isinstance(alone, bq.Posterior) else 1e-12
         np.testing.assert_allclose(joined.irf().query("response == 'y'")[BOUNDS], alone.irf()[BOUNDS], atol=error)

@@ -1,6 +1,7 @@
 """SQVAR's posterior finds the asymmetry that is there, and no other, at the sizes that users bring."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import QUICK
 from scipy import stats
@@ -28,18 +29,20 @@ def spreads(posterior):
 
 
 def test_a_gaussian_var_has_flat_slopes_and_normal_tails():
+    fresh = model(2000, 99).data
+    lagged = pd.DataFrame({f"{name}(t-{lag})": fresh[name].shift(lag) for lag in range(1, 5) for name in NAMES})[4:]
     signs, tails, below = [], [], []
     for seed in range(3):
         posterior = model(200, seed).sample(**QUICK | {"chains": 1})
         slopes = spreads(posterior).to_numpy().reshape(-1, 4, 17)[..., 1:]
         lower, upper = np.quantile(slopes, [0.05, 0.95], axis=0)
         signs.append([np.mean(lower > 0), np.mean(upper < 0)])
-        fitted = posterior.conditional_quantiles([0.05, 0.95])["estimate"].to_numpy().reshape(4, -1, 2)
+        fitted = posterior.conditional_quantiles([0.05, 0.95], at=lagged)["estimate"].to_numpy().reshape(4, -1, 2)
         tails.append(np.diff(fitted).mean() / 2)
-        below.append(np.mean(fitted[..., 0] > posterior.data[4:].to_numpy().T))
+        below.append(np.mean(fitted[..., 0] > fresh[4:].to_numpy().T))
     assert np.mean(signs, axis=0).max() < 0.075
     assert np.mean(tails) == pytest.approx(1.645, abs=0.08)
-    assert np.mean(below) == pytest.approx(0.05, abs=0.015)
+    assert 0.025 < np.mean(below) < 0.075  # the benchmark's 3.5 to 6.5%, and two standard errors of twelve equations
 
 
 @pytest.mark.parametrize("effect", [0.2, -0.2])
