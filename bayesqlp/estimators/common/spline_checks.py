@@ -89,15 +89,18 @@ def misfit_warnings(models: Sequence[SplineModel], means: Sequence[Array]) -> It
     for model, mean in zip(models, means, strict=True):
         loss = model.loss
         residuals = loss.residuals(mean)
-        hits = np.array([np.sum(residuals[..., 1] < 0), np.sum(residuals[..., -2] > 0)]) / len(mean)
-        expected = loss.taus[1] * loss.used.sum() / len(mean)
-        is_off = np.abs(hits - expected) > max(_MOST_HIT_ERRORS * np.sqrt(expected), expected / 2)
-        if is_off.any():
-            lower, upper = hits / expected * loss.taus[1]
-            yield (
-                f"The posterior's {loss.taus[1]:.1%} tails of {model.projection.response} hold {lower:.1%} and "
-                f"{upper:.1%} of the sample, so its quantiles do not fit there. Look for ties or a tight prior."
-            )
+        rows = loss.used.sum() / len(mean)
+        for place in (1, 0):  # the grid's two outermost quantiles on either side
+            tau = loss.taus[place]
+            hits = np.array([np.sum(residuals[..., place] < 0), np.sum(residuals[..., -1 - place] > 0)]) / len(mean)
+            if np.abs(hits - tau * rows).max() > max(_MOST_HIT_ERRORS * np.sqrt(tau * rows), tau * rows / 2):
+                lower, upper = hits / rows
+                yield (
+                    f"The posterior's {tau:.1%} tails of {model.projection.response} hold {lower:.1%} and {upper:.1%} "
+                    "of the sample, so its quantiles do not fit there. Use more knots, or look for ties or a tight "
+                    "prior."
+                )
+                break
 
 
 def lean_warnings(models: Sequence[SplineModel], is_flat: bool, region_argument: str) -> Iterator[str]:

@@ -61,3 +61,9 @@ def test_a_bound_may_be_infinite_but_not_absurd(tmp_path):
     assert bq.load(tmp_path / "fit.nc").stored.values("bounds").ravel().tolist() == [0, data["y"].max()]
     with pytest.raises(bq.DataError, match="times its range"):
         bq.SQVAR(data, variables=["y"], bounds={"y": (0, 1e6)})
+
+
+def test_too_few_knots_for_fat_tails_give_a_warning():
+    model = bq.SQVAR({"y": np.random.default_rng(0).standard_t(2.5, 6000)}, variables=["y"], knots=1)
+    assert any("Use more knots" in each for each in model.sample(**SHORT).warnings)
+    assert not model.replace(knots=4).sample(**SHORT).warnings
