@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from bayesqlp.results.estimate import Estimate
     from bayesqlp.results.exporting import export
     from bayesqlp.results.forecast import Forecast
+    from bayesqlp.results.placebo import Placebo
     from bayesqlp.results.posterior import Posterior
     from bayesqlp.results.summary import Summary
     from bayesqlp.tools.comparing import compare
@@ -75,6 +76,7 @@ __all__ = [
     "IVXQRComparison",
     "IVXQREstimate",
     "IVXQRPosterior",
+    "Placebo",
     "Posterior",
     "Prior",
     "QLPEstimate",
@@ -130,6 +132,7 @@ _EXPORTS = {
     "results.estimate": ["Estimate"],
     "results.exporting": ["export"],
     "results.forecast": ["Forecast"],
+    "results.placebo": ["Placebo"],
     "results.posterior": ["Posterior"],
     "results.summary": ["Summary"],
     "tools.comparing": ["compare"],

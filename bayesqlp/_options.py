@@ -10,7 +10,7 @@ from typing import ParamSpec, TypeVar, overload
 
 import numpy as np
 
-from bayesqlp.errors import SpecificationError
+from bayesqlp.errors import SpecificationError, warn
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -135,6 +135,14 @@ def known_keys(kind: str, given: Mapping[str, object], valid: Iterable[str]) -> 
     for key in given:
         if key not in valid:
             raise SpecificationError(unknown(kind, key, valid))
+
+
+def without_effect(function: Callable[..., object], why: str, **options: object) -> None:
+    """Warn of those ``options`` that are not at their defaults in ``function``. ``why`` ends the sentence."""
+    parameters = inspect.signature(function).parameters
+    given = [f"{name}={value!r}" for name, value in options.items() if value != parameters[name].default]
+    if given:
+        warn(f"{' and '.join(given)} {'has' if len(given) == 1 else 'have'} no effect {why}.")
 
 
 def check_table(name: str, table: object, method: Callable[..., object], *others: str) -> Mapping[str, object]:

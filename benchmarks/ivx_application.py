@@ -1,5 +1,7 @@
 """Lee's (2016) Tables 5 to 8: our p-values, how many decisions at 5% agree with his, and Table 5's time."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from common import publish, show, timed
@@ -17,7 +19,7 @@ PAPER = {
 }  # fmt: skip
 
 
-def p_values(number: int, kind: str = "quick") -> pd.DataFrame:
+def p_values(number: int, kind: str = "quick", covariance: str = "iid") -> pd.DataFrame:
     data = bq.datasets.load("us_return_predictors_1927_2005_monthly", start="1952-01" if number > 6 else None)
     names = list(PAPER[number])
     models = (
@@ -26,7 +28,8 @@ def p_values(number: int, kind: str = "quick") -> pd.DataFrame:
         else [{"predictors": names, "separately": True}]
     )
     tests = pd.concat(
-        bq.IVXQR(data, response="exret", quantiles=TAUS, **model).fit().test(kind=kind) for model in models
+        bq.IVXQR(data, response="exret", quantiles=TAUS, **model).fit(covariance=covariance).test(kind=kind)
+        for model in models
     )
     return 100 * tests.pivot(index="predictors", columns="tau", values="p_value").loc[names]
 
@@ -37,6 +40,7 @@ def agreeing(number: int, table: pd.DataFrame) -> str:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", bq.CoverageWarning)
     tables = {number: p_values(number) for number in PAPER}
     for number, table in tables.items():
         literal = agreeing(number, p_values(number, "dequantiled"))
@@ -44,7 +48,11 @@ def main() -> None:
             f"Table {number}: {agreeing(number, table)} decisions agree ({literal} with literal dequantiling)",
             table.round(1),
         )
-    publish("ivx_application", pd.concat(tables, names=["table"]).reset_index())
+    factored = {number: p_values(number, "score", "factored") for number in PAPER}
+    for number, table in factored.items():
+        show(f"Table {number} with clustered hits: {agreeing(number, table)} decisions agree", table.round(1))
+    both = {"iid": pd.concat(tables, names=["table"]), "factored": pd.concat(factored, names=["table"])}
+    publish("ivx_application", pd.concat(both, names=["covariance"]).reset_index())
     print(f"\nTable 5, reading the file included: {timed(lambda: p_values(5))[1]:.2f} s")
 
 

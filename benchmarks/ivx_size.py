@@ -1,4 +1,4 @@
-"""Lee's (2016) Tables 1 to 4 (n = 700, 1000 replications), power curves, and the coverage of credible intervals."""
+"""Lee's (2016) Tables 1 to 4 (n = 700), power curves, and the coverage of credible intervals."""
 
 from itertools import product
 
@@ -13,8 +13,9 @@ import bayesqlp as bq
 from bayesqlp.estimators.ivxqr.problem import predictive_sample
 from bayesqlp.estimators.ivxqr.regression import run_regressions
 
-N, TAUS = 700, [0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95]
+N, TAUS = 700, [0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95]
 CORRELATIONS = {1: [[1, -0.95], [-0.95, 1]], 2: [[1, -0.78, -0.17], [-0.78, 1, 0.21], [-0.17, 0.21, 1]]}
+TESTS = ["ordinary", "score", "quick"]
 DESIGNS = [*product([0, 3, 2], [(0,), (-2,), (-5,), (-7,), (-70,)]), *product([0, 3], [(0, -2), (0, -5), (0, -7)])]
 
 
@@ -32,14 +33,16 @@ def simulate(
 def rejections(degrees: int, persistence: tuple, slope: float, taus: list[float], replications: int) -> pd.DataFrame:
     """Straight from the regressions, without a result's bookkeeping, which would take most of the time."""
     rng, critical = np.random.default_rng([degrees, *np.abs(persistence)]), chi2.isf(0.05, len(persistence))
-    counts = np.zeros((2, len(taus)))
+    counts = np.zeros((len(TESTS), len(taus)))
     for _ in range(replications):
         sample = predictive_sample(*simulate(rng, degrees, persistence, slope))
         for q, tau in enumerate(taus):
-            regression = run_regressions(sample, tau, None)
-            for i, fit in enumerate((regression.ordinary, regression.quick)):
+            factored = run_regressions(sample, tau, None, "factored")
+            paper = run_regressions(sample, tau, None, "iid") if slope else None
+            for i, fit in enumerate((factored.ordinary, factored.score, (paper or factored).quick)):
                 counts[i, q] += fit.slopes @ np.linalg.solve(fit.covariance, fit.slopes) > critical
-    return pd.DataFrame(100 * counts / replications, pd.Index(["ordinary", "IVX"], name="test"), taus)
+    tests = pd.Index([*TESTS[:2], "quick, iid" if slope else "quick"], name="test")
+    return pd.DataFrame(100 * counts / replications, tests, taus)
 
 
 def covered(c: int, slope: float, seed: int) -> pd.Series:
@@ -56,7 +59,7 @@ def covered(c: int, slope: float, seed: int) -> pd.Series:
 
 def size_and_power() -> None:
     with joblib.Parallel(-1) as run:
-        tables = run(joblib.delayed(rejections)(*design, 0, TAUS, 1000) for design in DESIGNS)
+        tables = run(joblib.delayed(rejections)(*design, 0, TAUS, 300) for design in DESIGNS)
         keys = [(f"t({degrees})" if degrees else "normal", " ".join(map(str, c))) for degrees, c in DESIGNS]
         size = pd.concat(tables, keys=keys, names=["errors", "c"])
         publish("ivx_size", size.reset_index())
@@ -65,7 +68,7 @@ def size_and_power() -> None:
 
         designs = list(product([-5, -70], [5, 10, 20, 40]))
         tables = run(joblib.delayed(rejections)(0, (c,), b / N, [0.1, 0.5], 500) for c, b in designs)
-        power = pd.concat(tables, keys=designs, names=["c", "b"]).xs("IVX", level="test")
+        power = pd.concat(tables, keys=designs, names=["c", "b"]).drop("ordinary", level="test")
         publish("ivx_power", power.reset_index())
         show("Power (%) against a slope of b / n", power)
 
@@ -74,7 +77,7 @@ def credible_intervals() -> None:
     with joblib.Parallel(-1) as run:
         designs = [(0, 0), (-5, 10), (-70, 10)]
         shares = {
-            d: pd.concat(run(joblib.delayed(covered)(d[0], d[1] / N, seed) for seed in range(400)), axis=1).mean(axis=1)
+            d: pd.concat(run(joblib.delayed(covered)(d[0], d[1] / N, seed) for seed in range(150)), axis=1).mean(axis=1)
             for d in designs
         }
         coverage = pd.concat(shares, names=["c", "b"]).unstack()

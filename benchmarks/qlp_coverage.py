@@ -4,7 +4,7 @@ About an hour on two cores; an interrupted run resumes.
 """
 
 import sys
-from functools import partial
+from functools import cache, partial
 from itertools import product
 
 import pandas as pd
@@ -13,9 +13,9 @@ from common import CHECKPOINTS, publish, show
 import bayesqlp as bq
 from bayesqlp import simulate
 
-REPLICATIONS, HORIZONS, SEED = 500, [1, 4, 8, 20], 2026
+REPLICATIONS, HORIZONS, SEED = 200, [1, 4, 8, 20], 2026
 SAMPLE = {"draws": 300, "tune": 100}
-METHODS = ["posterior", "raw", "closed_form"]
+METHODS = ["posterior", "raw", "factored", "closed_form"]
 DESIGN = ["process", "periods", "outcome", "smoothed"]
 MAIN = {
     "gaussian": simulate.gaussian_var(),
@@ -26,6 +26,11 @@ MAIN = {
 # Played no part in choosing the calibration: GARCH errors, two lags, and a response that peaks late.
 HUMP = simulate.gaussian_var([[1, 0], [-0.2, 1]], [[[0.6, -0.2], [0, 1.0]], [[-0.1, -0.3], [0, -0.3]]])
 HELD_OUT = {"garch_hump": simulate.garch(HUMP)}
+
+
+@cache
+def truth_of(process: str, outcome: str, horizon: int) -> pd.DataFrame:
+    return simulate.true_response((MAIN | HELD_OUT)[process], response="y", shock="x", horizon=horizon, outcome=outcome)
 
 
 def run(name: str, processes: dict, designs: list[tuple], horizon: int = 20, **options: object) -> None:
@@ -40,6 +45,7 @@ def run(name: str, processes: dict, designs: list[tuple], horizon: int = 20, **o
             model,
             periods=periods,
             replications=REPLICATIONS,
+            truth=truth_of(process, outcome, horizon),
             seed=SEED + periods,
             checkpoint=CHECKPOINTS,
             **options,

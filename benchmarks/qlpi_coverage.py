@@ -10,7 +10,7 @@ from common import publish, show
 import bayesqlp as bq
 from bayesqlp import simulate
 
-REPLICATIONS, HORIZONS = 300, [0, 1, 4, 8]
+REPLICATIONS, HORIZONS = 120, [0, 1, 4, 8]
 STRENGTHS = {"strong": 0.7, "weak": 0.15, "irrelevant": 0.0}
 DESIGNS = [(name, "level", False) for name in STRENGTHS] + [("strong", "cumulative", True)]
 CELL = ["tau", "horizon"]
@@ -32,7 +32,7 @@ def replicate(
             draws=500, chains=1, tune=100, thin=3, check=False, seed=seed, n_jobs=1
         ).irf()
         if not smoothed:
-            frames["QLP, closed form"] = bq.QLP(data, **options).fit().irf()
+            frames["QLP, closed form"] = bq.QLP(data, **options).fit(covariance="factored").irf()
     rows = pd.concat(frames, names=["method"]).reset_index().merge(truth[[*CELL, "truth"]])
     rows["coverage"] = rows["truth"].between(rows["lower"], rows["upper"])
     rows["unbounded"] = rows["upper"] - rows["lower"] == float("inf")

@@ -17,7 +17,7 @@ REPLICATIONS = 300
 PERIODS = 172
 HORIZON = 4
 IMPACTS = {"strong": 1.0, "weak": 0.15}  # of the shock on x, whose own error has unit variance
-METHODS = ("closed form", "posterior")
+METHODS = ("factored", "posterior")
 SHORT_CHAINS = {"chains": 1, "draws": 500, "tune": 200, "thin": 2, "check": False, "n_jobs": 1}
 ESTIMAND = {"shock": "s", "horizon": HORIZON, "quantiles": (0.1, 0.5, 0.9), "outcome": "cumulative"}
 CELL = ["tau", "horizon"]
@@ -43,7 +43,7 @@ def replicate(seed: int, impact: float, method: str, truth: pd.Series) -> pd.Dat
     warnings.simplefilter("ignore", bq.BayesQLPWarning)
     data = process(impact).sample(PERIODS, seed=seed)
     model = bq.QLP(data, response=["y", "x"], variables=["s", "x", "y"], lags=4, **ESTIMAND)
-    result = model.sample(seed=seed, **SHORT_CHAINS) if method == "posterior" else model.fit(n_jobs=1)
+    result = model.sample(seed=seed, **SHORT_CHAINS) if method == "posterior" else model.fit(covariance="factored")
     table = result.ratio("y", "x").set_index(CELL)
     width = table["upper"] - table["lower"]
     covered = truth.between(table["lower"], table["upper"])

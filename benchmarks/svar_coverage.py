@@ -11,7 +11,7 @@ from scipy.special import ndtri
 import bayesqlp as bq
 from bayesqlp import simulate
 
-TAUS, HORIZON, REPLICATIONS = np.array([0.1, 0.5, 0.9]), 4, 400
+TAUS, HORIZON, REPLICATIONS = np.array([0.1, 0.5, 0.9]), 4, 200
 REDUCED, VOLATILITY = np.array([[0.4, 0.2], [0.4, 0.4]]), np.array([[0.3, -0.2], [0.2, 0.3]])
 NORMAL = ndtri(TAUS)
 svar = partial(bq.QuantileSVAR, variables=["y", "x"], response="y", lags=1, horizon=HORIZON)

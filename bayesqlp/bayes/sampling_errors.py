@@ -1,7 +1,7 @@
-"""The sampling covariance of a check-loss posterior's mean, to which its draws are calibrated.
+"""The sampling covariance of a check-loss posterior's mean, to which its draws are calibrated, or of its mode.
 
 It is a sandwich with four corrections, which docs/coverage.md explains and measures: factored scores, corrected
-densities, absorbed variance and attenuation. Their formulas are in `inference.factored`.
+densities, absorbed variance and attenuation. Their formulas are in `inference.factored` and `inference.corrected`.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from bayesqlp._types import Array
 from bayesqlp.bayes.calibration import through_prior
 from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.bayes.expectation_propagation import over_horizons
-from bayesqlp.inference import factored
+from bayesqlp.inference import corrected, factored
 from bayesqlp.inference.longrun import factored_long_run, long_run_variance
 from bayesqlp.inference.sandwich import scores
 
@@ -59,29 +59,40 @@ class _Expansion:
 
 
 def _expansion(
-    posteriors: Sequence[CheckLossPosterior], h: int, means: Array, priors: Array, leverage: Array, timing: Timing
+    posteriors: Sequence[CheckLossPosterior],
+    h: int,
+    means: Array,
+    priors: Array,
+    leverage: Array,
+    timing: Timing,
+    at_fit: bool,
 ) -> _Expansion:
     """Around the ``means`` (tau, regressor) of horizon number ``h``, under the ``priors``' precisions there."""
     used = posteriors[0].used[h]
     x = posteriors[0].x[used]
-    rows, regressors = x.shape
+    rows = len(x)
     taus = np.array([posterior.tau for posterior in posteriors])
     scales = np.array([posterior.scale[h] for posterior in posteriors])
     outcomes = np.array([posterior.y[h, used] for posterior in posteriors])
-    residuals = factored.recentred(outcomes - means @ x.T, taus)  # (tau, row)
-
-    densities = factored.densities(residuals, taus, regressors) / scales[:, None]
-    covariance = np.linalg.inv((x.T * densities[:, None, :]) @ x + priors)
+    residuals = outcomes - means @ x.T  # (tau, row)
+    if at_fit:
+        residuals = factored.snapped(residuals)
+        densities = corrected.densities_at_fit(residuals, taus, x)
+    else:
+        residuals = corrected.recentred(residuals, taus)
+        densities = corrected.densities(residuals, taus, x)
+    covariance = np.linalg.inv((x.T * (densities / scales[:, None])[:, None, :]) @ x + priors)
 
     centred = timing.on_calendar((residuals - residuals.mean(axis=1, keepdims=True)).T, used)
     absorbed = factored.absorbed_share(leverage / rows, centred, int(timing.horizons[h]))
     influence = x @ covariance / (scales * (1 - absorbed))[:, None, None]
 
     fitted_deviation = np.sqrt(np.sum(covariance * (x.T @ x), axis=(1, 2)) / rows)
+    signs = factored.sharp_signs(residuals, taus) if at_fit else factored.unit_signs(residuals, taus, fitted_deviation)
     return _Expansion(
         influence=timing.on_calendar(influence.swapaxes(0, 1), used),
         scores=timing.on_calendar(scores(residuals, taus).T, used),
-        signs=timing.on_calendar(factored.unit_signs(residuals, taus, fitted_deviation).T, used),
+        signs=timing.on_calendar(signs.T, used),
         posterior_covariance=covariance,
         prior_share=covariance @ priors @ covariance,
     )
@@ -119,9 +130,12 @@ def _attenuation(paths: Array, leverage: Array, rows: Array, timing: Timing) -> 
 
 
 def sampling_errors(
-    posteriors: Sequence[CheckLossPosterior], means: Array, timing: Timing, mapping: Array
+    posteriors: Sequence[CheckLossPosterior], means: Array, timing: Timing, mapping: Array, *, at_fit: bool = False
 ) -> SamplingErrors:
-    """Of one response's posterior ``means`` (tau, horizon, regressor), and of ``mapping @ means``."""
+    """Of one response's posterior ``means`` (tau, horizon, regressor), and of ``mapping @ means``.
+
+    With ``at_fit`` they are quantile regressions instead, which interpolate some rows.
+    """
     first = posteriors[0]
     taus = np.array([posterior.tau for posterior in posteriors])
     priors = np.array([posterior.prior_precisions() for posterior in posteriors])
@@ -137,7 +151,7 @@ def sampling_errors(
     mapped = np.empty((quantiles, horizons, len(mapping)))
     unsmoothed = np.empty((quantiles, horizons, regressors, regressors))
     for h, horizon in enumerate(timing.horizons.tolist()):
-        expansion = _expansion(posteriors, h, means[:, h], priors[:, h], leverage, timing)
+        expansion = _expansion(posteriors, h, means[:, h], priors[:, h], leverage, timing, at_fit)
         influence[..., h] = expansion.influence[..., shock]
         signs[..., h] = expansion.signs
         posterior_covariance[:, h] = expansion.posterior_covariance[:, shock, shock]

@@ -1,6 +1,6 @@
 """Whether a projection's rows can identify its coefficients, and if not, an error that names the cause."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,8 +11,13 @@ SPARE_ROWS = 10  # rows beyond the number of regressors, below which residuals s
 _SINGULAR = 1e-13  # the ratio of a Gram matrix's eigenvalues below which columns count as collinear
 
 
-def check_rows(counts: Array, horizons: Array, regressors: int, periods: int, horizon: int) -> None:
-    """``counts`` are the rows of those ``horizons`` that fit into the data's ``periods``; ``horizon`` was asked for."""
+def check_rows(
+    counts: Array, horizons: Array, regressors: int, periods: int, horizon: int, gaps: Callable[[], str]
+) -> None:
+    """``counts`` are the rows of those ``horizons`` that fit into the data's ``periods``; ``horizon`` was asked for.
+
+    ``gaps`` gives any sentence on missing values.
+    """
     needed = regressors + SPARE_ROWS
     left = counts.min() if horizons[-1] == horizon else 0
     if left >= needed:
@@ -23,7 +28,7 @@ def check_rows(counts: Array, horizons: Array, regressors: int, periods: int, ho
         remedy = f"The largest horizon that works is {horizons[first_short - 1]}."
     raise DataError(
         f"Too few observations for horizon {horizon}: of {periods} rows, {left} are left after lags, leads and "
-        f"missing values, but {regressors} regressors need at least {needed}. {remedy}"
+        f"missing values, but {regressors} regressors need at least {needed}.{gaps()} {remedy}"
     )
 
 

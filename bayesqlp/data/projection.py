@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from bayesqlp._types import Array
 from bayesqlp.data.identification import check_rank, check_rows
 from bayesqlp.data.series import outcomes, shifted, standardise
 from bayesqlp.errors import DataError
+
+_MANY_LOST = 0.25  # of the periods
 
 
 class Term(NamedTuple):
@@ -182,6 +185,23 @@ def _known_impact(response: str, outcome: str, terms: Sequence[Term]) -> Array |
     return np.array([0.0, *(parts.get(term, 0.0) for term in terms)])
 
 
+def _worst_gaps(frame: pd.DataFrame, terms: Sequence[Term], instruments: Sequence[str]) -> str:
+    """A sentence on the column whose missing values cost the most rows, if that is a good part of them."""
+    every_term = [*terms, *map(Term, instruments)]
+    lost = {}
+    for name in dict.fromkeys(term.column for term in every_term):
+        missing = frame[name].isna()
+        touched = [missing.shift(term.lag, fill_value=False) for term in every_term if term.column == name]
+        lost[name] = int(np.any(touched, axis=0).sum())
+    worst = max(lost, key=lost.__getitem__)
+    if lost[worst] < _MANY_LOST * len(frame):
+        return ""
+    sentence = f" {worst!r} is missing in {frame[worst].isna().sum()} periods, which costs {lost[worst]} rows."
+    if worst in instruments and any(term.column == worst for term in terms):
+        sentence += " Its lags are controls; instrument_lags=0 leaves them out."
+    return sentence
+
+
 def build_projection(
     frame: pd.DataFrame,
     response: str,
@@ -189,12 +209,14 @@ def build_projection(
     outcome: str,
     horizon: int,
     instruments: Sequence[str] = (),
+    dates: Array | None = None,
 ) -> Projection:
-    """Lags and leads first, on the full calendar; only then are incomplete rows dropped."""
+    """Lags and leads first, on the full calendar; then rows go that are incomplete or not among the ``dates``."""
     series = standardise(response, frame[response].to_numpy())
     x, centers, scales = standardised_regressors(frame, terms)
     z = standardised_regressors(frame, [Term(name) for name in instruments]).x[:, 1:]
-    rows = np.flatnonzero(~np.isnan(x).any(axis=1) & ~np.isnan(z).any(axis=1))
+    complete = ~np.isnan(x).any(axis=1) & ~np.isnan(z).any(axis=1)
+    rows = np.flatnonzero(complete if dates is None else complete & dates)
 
     impact = _known_impact(response, outcome, terms)
     first = 0 if impact is None else 1
@@ -205,7 +227,8 @@ def build_projection(
     y = outcomes(series.values, outcome, last)[first:, rows]
     used = ~np.isnan(y)
     surplus_instruments = max(len(instruments) - 1, 0)
-    check_rows(used.sum(axis=1), horizons, x.shape[1] + surplus_instruments, len(frame), horizon)
+    gaps = partial(_worst_gaps, frame, terms, instruments)
+    check_rows(used.sum(axis=1), horizons, x.shape[1] + surplus_instruments, len(frame), horizon, gaps)
 
     projection = Projection(
         response=response,

@@ -86,7 +86,7 @@ class Resampling:
     """What is bootstrapped."""
 
     statistic: Callable[[Array], Array]  # of weights on the rows
-    rows: int
+    times: Array  # (row): positions on the calendar, from zero
     influence: Array  # (time, ...), which sets the block length
     name: str
 
@@ -98,18 +98,27 @@ class Replicates:
     joint_draws: Array  # the same shape, under weights that all statistics share
 
 
-def _batch(bootstrap: Bootstrap, statistic: Callable[[Array], Array], n: int, length: int, numbers: range) -> Array:
+def row_weights(kind: str, rng: np.random.Generator, times: Array, length: int) -> Array:
+    """Blocks lie on the calendar, so rows on either side of a gap share one only if they are that close in time."""
+    steps = np.minimum(np.diff(times), length)  # a longer gap would part them no more, and only waste blocks
+    places = np.append(0, np.cumsum(steps))
+    draw_weights = block_weights if kind == "block_bootstrap" else dependent_weights
+    return draw_weights(rng, int(places[-1]) + 1, length)[places]
+
+
+def _batch(bootstrap: Bootstrap, resampling: Resampling, length: int, numbers: range) -> Array:
     """A replication's weights depend on the seed and its number alone."""
-    draw_weights = block_weights if bootstrap.kind == "block_bootstrap" else dependent_weights
     streams = [generator(bootstrap.seed, "bootstrap", number) for number in numbers]
-    return np.array([statistic(draw_weights(rng, n, length)) for rng in streams])
+    weights = (row_weights(bootstrap.kind, rng, resampling.times, length) for rng in streams)
+    return np.array([resampling.statistic(each) for each in weights])
 
 
 def _block_length_for(bootstrap: Bootstrap, resampling: Resampling) -> int:
     influence = resampling.influence
     length = bootstrap.length or block_length(influence.reshape(len(influence), -1))
-    if length > resampling.rows // 2:
-        raise DataError(f"block_length is {length}, but {resampling.rows} rows allow at most {resampling.rows // 2}.")
+    rows = len(resampling.times)
+    if length > rows // 2:
+        raise DataError(f"block_length is {length}, but {rows} rows allow at most {rows // 2}.")
     return length
 
 
@@ -117,7 +126,7 @@ def _draws(bootstrap: Bootstrap, resampling: Resampling, length: int) -> Array:
     _options.within_memory("These replications", 400 * bootstrap.replications * resampling.influence[0].size)
     numbers = range(bootstrap.replications)
     batches = [numbers[first : first + _BATCH] for first in numbers[::_BATCH]]
-    tasks = [(bootstrap, resampling.statistic, resampling.rows, length, batch) for batch in batches]
+    tasks = [(bootstrap, resampling, length, batch) for batch in batches]
     return np.concatenate(run_tasks(_batch, tasks, bootstrap.workers, f"Bootstrapping {resampling.name}"))
 
 

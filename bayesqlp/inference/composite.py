@@ -4,15 +4,15 @@ import numpy as np
 
 from bayesqlp._arrays import spread_over_time
 from bayesqlp._types import Array
-from bayesqlp.inference import factored
+from bayesqlp.inference import corrected
 from bayesqlp.inference.longrun import bartlett_root, factored_long_run
 from bayesqlp.inference.sandwich import brownian_bridge
 
 
 def row_densities(residuals: Array, taus: Array, regressors: int) -> Array:
-    """(row, tau), like ``residuals``; shrunk hard, since noise in the Hessian would pass for information."""
-    centred = factored.recentred(residuals.T, taus)
-    return factored.densities(centred, taus, 3 * regressors).T
+    """(row, tau), like ``residuals``. They are the kernel's, shrunk hard, since noise would pass for information."""
+    centred = corrected.recentred(residuals.T, taus)
+    return corrected.kernel_densities(centred, taus, 3 * regressors).T
 
 
 def _bridge_covariance(taus: Array, basis: Array) -> Array:

@@ -6,6 +6,10 @@ from scipy.special import ndtri
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError
 
+_OUTLYING = 2.0  # times a quantile's distance from the median, or the spread if that is more
+_LEAST_WINDOW = 1.5  # residuals in one bandwidth
+_LEAST_SLOPE = 0.05  # of the spread; tied residuals have no gaps, and the density must stay finite
+
 
 def normal_density(z: Array) -> Array:
     return np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi)
@@ -39,13 +43,42 @@ def spread(residuals: Array) -> Array:
     return np.where(robust > 1e-6 * deviation, np.minimum(deviation, robust), deviation)
 
 
+def _normal_window(taus: Array, n: int) -> Array:
+    """The length of the Hall-Sheather window around each quantile of a standard normal."""
+    width = hall_sheather(taus, n)
+    return ndtri(taus + width) - ndtri(taus - width)
+
+
 def powell_bandwidth(residuals: Array, taus: Array) -> Array:
     """The Hall-Sheather bandwidth in the units of ``residuals`` (tau, row), as Koenker (2005) converts it."""
-    width = hall_sheather(taus, residuals.shape[-1])
-    return (ndtri(taus + width) - ndtri(taus - width)) * spread(residuals)
+    return _normal_window(taus, residuals.shape[-1]) * spread(residuals)
 
 
 def powell_weights(residuals: Array, taus: Array) -> Array:
     """Each row's Gaussian-kernel density (tau, row); ``x.T @ diag(weights) @ x`` is Powell's (1991) Hessian."""
     bandwidth = powell_bandwidth(residuals, taus)[..., None]
     return normal_density(residuals / bandwidth) / bandwidth
+
+
+def without_outliers(residuals: Array) -> Array:
+    """Residuals (tau, row) whose quantile is about zero, clipped far from it, where their size affects no fit."""
+    median = np.median(residuals, axis=1, keepdims=True)
+    reach = _OUTLYING * np.maximum(np.abs(median), spread(residuals)[:, None])
+    return np.clip(residuals, np.minimum(median, 0) - reach, np.maximum(median, 0) + reach)
+
+
+def spacing_density(residuals: Array, taus: Array) -> Array:
+    """The density (tau) of ``residuals`` (tau, row) at their quantile, from the local slope of their normal Q-Q plot.
+
+    For normal errors that plot is straight, so a wide window costs no bias; in a fat tail it steepens.
+    """
+    n = residuals.shape[1]
+    z = ndtri(taus)
+    normal_scores = ndtri((np.arange(1, n + 1) - 3 / 8) / (n + 1 / 4))  # Blom (1958)
+    # A quantile beyond the sample takes the slope at its end, over a window that holds a few residuals.
+    target = np.clip(z, normal_scores[0], normal_scores[-1])
+    bandwidth = np.maximum(_normal_window(taus, n) / 2, _LEAST_WINDOW / (n * normal_density(target)))
+    closeness = normal_density((normal_scores - target[:, None]) / bandwidth[:, None])
+    centred = normal_scores - (closeness @ normal_scores / closeness.sum(axis=1))[:, None]
+    slopes = np.sum(closeness * centred * np.sort(residuals, axis=1), axis=1) / np.sum(closeness * centred**2, axis=1)
+    return normal_density(z) / np.maximum(slopes, _LEAST_SLOPE * spread(residuals))

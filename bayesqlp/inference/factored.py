@@ -1,71 +1,19 @@
 """A covariance of quantile regressions that holds up in short samples and in the tails.
 
 A sandwich of Powell's Hessian and Newey-West scores rests, at tau = 0.1, on a dozen residuals, and is too small. Here
-the scores' covariance is factored into one of regressors and one of signs, and the Hessian is rid of the kernel's bias.
-docs/coverage.md gives the formulas and what they achieve.
+the scores' covariance is factored into one of regressors and one of signs, and the Hessian has the densities of
+`inference.corrected`. docs/coverage.md gives the formulas and what they achieve.
 """
 
 import numpy as np
 from scipy import fft, linalg
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from bayesqlp._types import Array
-from bayesqlp.inference.density import normal_density, powell_bandwidth, spread
+from bayesqlp.inference.longrun import factored_long_run
 
+_CLUSTER_REACH = 3.0  # lags, in roots of the sample's length; volatility has a long memory
 _MOST_ABSORBED = 0.5  # the estimate is noisy, and its correction must stay finite
-
-
-def recentred(residuals: Array, taus: Array) -> Array:
-    """Residuals (tau, row) whose tau-quantile is zero; in the tails a posterior mean lies further out than that."""
-    ordered = np.sort(residuals, axis=-1)
-    positions = taus * (residuals.shape[-1] - 1)
-    below = positions.astype(int)
-    each_tau = np.arange(len(taus))
-    lower = ordered[each_tau, below]
-    upper = ordered[each_tau, below + 1]
-    quantiles = lower + (positions % 1) * (upper - lower)
-    return residuals - quantiles[:, None]
-
-
-def densities(residuals: Array, taus: Array, regressors: int) -> Array:
-    """Each row's density at the quantile (tau, row), for `recentred` residuals.
-
-    Powell's kernel weights are corrected by the bias that they would have for normal errors, and shrunk towards their
-    mean while the kernel holds few rows for each regressor. Both corrections vanish in large samples.
-    """
-    bandwidth = powell_bandwidth(residuals, taus)
-    correction = _kernel_bias_correction(taus, bandwidth / spread(residuals))
-    weights = normal_density(residuals / bandwidth[:, None]) * (correction / bandwidth)[:, None]
-    return _shrunk_to_mean(weights, regressors)
-
-
-def _kernel_bias_correction(taus: Array, bandwidth: Array) -> Array:
-    """The standard normal density at each quantile, over what a Gaussian kernel of this ``bandwidth`` makes of it."""
-    z = ndtri(taus)
-    widening = np.hypot(1, bandwidth)
-    return normal_density(z) * widening / normal_density(z / widening)
-
-
-def _shrunk_to_mean(weights: Array, regressors: int) -> Array:
-    """``weights`` (tau, row), moved towards their mean by ``regressors / (regressors + effective rows)``."""
-    effective_rows = weights.sum(axis=1) ** 2 / np.sum(weights**2, axis=1)
-    shrinkage = (regressors / (regressors + effective_rows))[:, None]
-    return (1 - shrinkage) * weights + shrinkage * weights.mean(axis=1, keepdims=True)
-
-
-def densities_at_fit(residuals: Array, taus: Array, regressors: int) -> Array:
-    """`densities` for the residuals of a quantile regression, whose interpolated rows are no evidence of density.
-
-    They are shrunk three times as hard, since noise here makes a Wald statistic ragged across trial values.
-    """
-    nearest = np.argpartition(np.abs(residuals), regressors - 1, axis=1)
-    interpolated = nearest[:, :regressors]
-    rest = nearest[:, regressors:]
-    found = densities(np.take_along_axis(residuals, rest, axis=1), taus, 3 * regressors)
-    weights = np.empty(residuals.shape)
-    np.put_along_axis(weights, rest, found, axis=1)
-    np.put_along_axis(weights, interpolated, found.mean(axis=1, keepdims=True), axis=1)
-    return weights
 
 
 def autocovariances(series: Array, lags: int) -> Array:
@@ -174,3 +122,18 @@ def snapped(residuals: Array) -> Array:
 def sharp_signs(residuals: Array, taus: Array) -> Array:
     """`unit_signs` of `snapped` residuals, without blur."""
     return unit_signs(residuals, taus, 1e-9 * residuals.std(axis=1))
+
+
+def with_clustered_hits(covariance: Array, x: Array, signs: Array) -> Array:
+    """A regression's ``covariance`` under independent scores, widened wherever persistent regressors meet runs of hits.
+
+    ``x`` (time, regressor) and the ``signs`` (time) are on the calendar. No direction is narrowed: the fit has removed
+    from the signs whatever persistent regressors predict of them, so low estimates are no evidence.
+    """
+    root = np.linalg.cholesky(covariance)
+    left, _, right = np.linalg.svd(x @ root, full_matrices=False)
+    orthonormal = left @ right  # the rows' influence on coefficients that this root has whitened
+    bandwidth = int(_CLUSTER_REACH * np.sqrt(len(x)))
+    inflation, directions = np.linalg.eigh(factored_long_run(orthonormal, signs, bandwidth))
+    widened = root @ directions * np.sqrt(np.maximum(inflation, 1.0))
+    return widened @ widened.T

@@ -69,9 +69,17 @@ class System:
 
     def simulate(self, past: Array, basis: Array) -> Array:
         """Paths (period, series, path) that follow ``past`` (lag, series), whose last row is the latest."""
+        return self._after(past[..., None], basis)
+
+    def continued(self, past: Array, first: Array, basis: Array) -> Array:
+        """The same for paths whose ``first`` period (1, series, path) is given; ``basis`` is that of the others."""
+        shared = np.broadcast_to(past[1:, :, None], (self.lags - 1, *first.shape[1:]))
+        return np.concatenate([first, self._after(np.concatenate([shared, first]), basis)])
+
+    def _after(self, pasts: Array, basis: Array) -> Array:
         periods, _, _, paths = basis.shape
         values = np.zeros((self.lags + periods, self.series, paths))
-        values[: self.lags] = past[..., None]
+        values[: self.lags] = pasts
         weights = np.array(self.weights, order="C")
         _simulate(weights, self.spline_means, self.terms, self.bounds, basis, values)
         return values[self.lags :]

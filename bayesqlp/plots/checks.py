@@ -1,4 +1,4 @@
-"""Figures that check a model or its bands: coverage, hit rates and the prior."""
+"""Figures that check a model or its bands: coverage, placebos, hit rates and the prior."""
 
 from collections.abc import Mapping
 
@@ -14,12 +14,17 @@ _METHODS = {
     "posterior": "Calibrated posterior",
     "raw": "Raw posterior",
     "frequentist": "Frequentist",
+    "factored": "Factored closed form",
     "closed_form": "Closed form",
+    "test": "Default test",
     "block_bootstrap": "Block bootstrap",
     "weighted_bootstrap": "Weighted bootstrap",
 }
 _EXPECTED_RANGE_COLOUR = "#DDDDDD"
 _MOST_PRIOR_PATHS = 8
+_MARKERS = "osD^vP"
+_METHOD_SPACING = 0.14  # of the distance between two quantiles
+_MOST_TICKS = 9
 
 
 def plot_coverage(table: pd.DataFrame, level: float, replications: int, ax: Panels) -> Figure:
@@ -34,6 +39,36 @@ def plot_coverage(table: pd.DataFrame, level: float, replications: int, ax: Pane
             panel.axis.plot(rows["horizon"], 100 * rows["coverage"], label=_METHODS[str(method)], **style.pen(index))
     row_label = f"Coverage of {100 * level:g}% bands (%)"
     style.label_grid(axes, "Horizon", [row_label] * len(axes))
+    style.legend(figure, axes, own=ax is None)
+    return figure
+
+
+def plot_placebo(rates: pd.DataFrame, labels: Mapping[str, str], ax: Panels) -> Figure:
+    """``rates`` has ``method``, ``response``, ``tau``, ``miss_rate``, ``std_error`` and one ``nominal`` rate."""
+    responses = list(rates["response"].unique())
+    taus = list(rates["tau"].unique())
+    methods = list(rates["method"].unique())
+    nominal = 100 * rates["nominal"].iloc[0]
+    top = max(2 * nominal, 105 * (rates["miss_rate"] + 2 * rates["std_error"]).max())
+    shown_taus = style.few(taus, _MOST_TICKS)
+    figure, axes = style.wrapped(len(responses), ax)
+    for response, axis in zip(responses, axes.flat, strict=False):
+        axis.axhline(nominal, color=style.GREY, linewidth=0.9, label=f"Nominal {nominal:g}%")
+        for index, method in enumerate(methods):
+            rows = rates[(rates["response"] == response) & (rates["method"] == method)]
+            aside = _METHOD_SPACING * (index - (len(methods) - 1) / 2)
+            axis.errorbar(
+                np.arange(len(taus)) + aside,
+                100 * rows["miss_rate"],
+                yerr=200 * rows["std_error"],
+                fmt=_MARKERS[index % len(_MARKERS)],
+                color=style.pen(index)["color"],
+                label=f"{_METHODS[method]} ± 2 s.e.",
+            )
+        axis.set_xticks([taus.index(tau) for tau in shown_taus], [f"{tau:g}" for tau in shown_taus])
+        axis.set(xlim=(-0.5, len(taus) - 0.5), ylim=(0, top))
+        axis.set_title(style.plain(labels.get(response, response)), fontsize=style.TITLE_SIZE)
+    style.label_grid(axes, "Quantile τ", ["Placebos in which zero is missed (%)"] * len(axes))
     style.legend(figure, axes, own=ax is None)
     return figure
 

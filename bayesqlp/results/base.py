@@ -38,7 +38,8 @@ class Result:
             return Captions(
                 f"{record.estimator} posterior", f"{record.estimator} posterior mean", "posterior", record.band
             )
-        return Captions(f"{record.estimator} estimate", f"{record.estimator} estimate", "frequentist", record.band)
+        name = f"{record.estimator} estimate"
+        return Captions(name, name, "frequentist", record.band, formula=str(record.options.get("formula", "")))
 
     @property
     def specification(self) -> dict[str, Json]:

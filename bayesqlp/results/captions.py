@@ -15,12 +15,14 @@ class Captions:
     method: str  # "posterior" or "frequentist"
     origin: str  # how its bands were made, in a few words
     noun: str = "band"
+    formula: str = ""  # whose closed form it is, where the origin does not say
 
     def band(self, level: float, kind: str = "pointwise") -> str:
         """Such as "90% credible band (calibrated)"."""
         simultaneous = " simultaneous" if kind == "simultaneous" else ""
         meaning = "credible" if self.method == "posterior" else "confidence"
-        return f"{100 * level:g}%{simultaneous} {meaning} {self.noun} ({self.origin})"
+        origin = f"{self.formula} {self.origin}".strip()
+        return f"{100 * level:g}%{simultaneous} {meaning} {self.noun} ({origin})"
 
 
 def _shock_title(stored: Stored) -> str:

@@ -14,6 +14,7 @@ from bayesqlp.results.comparison import Comparison
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.forecast import Forecast
 from bayesqlp.results.frames import at_landmarks, stacked
+from bayesqlp.results.placebo import Placebo
 from bayesqlp.results.posterior import Posterior
 
 if TYPE_CHECKING:
@@ -126,3 +127,11 @@ def backtest_exhibits(backtest: Backtest) -> Exhibits:
         figures.append(Exhibit("backtest_pit", caption, backtest.plot_pit()))
     caption = f"Backtest: {backtest.stored.record.description[0]}"
     return Exhibits(tables, figures, {caption: backtest.summary().tables["Pinball loss"]})
+
+
+def placebo_exhibits(placebo: Placebo) -> Exhibits:
+    about = placebo.description[-1]
+    figure = Exhibit("placebo", f"How often the bands miss a true effect of zero. {about}", placebo.plot())
+    return Exhibits(
+        {"placebo": placebo.table(), "placebo_rates": placebo.rates()}, [figure], {"Placebos": placebo.rates()}
+    )

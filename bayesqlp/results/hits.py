@@ -1,16 +1,21 @@
 """In-sample hit rates: how often the outcome fell below its fitted quantile."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr, bdtrc
 
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection, build_projection
 from bayesqlp.inference.bands import normal_critical_value
 from bayesqlp.inference.longrun import long_run_variance
-from bayesqlp.results.frames import Axes, tidy
+from bayesqlp.results.frames import Axes, places, tidy
 from bayesqlp.results.stored import Stored
 
 GROUPS = ("all", "low shock", "middle shock", "high shock", "first half", "second half")
+_THIRDS = slice(1, 4)  # those of the shock
+_FALSE_ALARMS = 0.02  # at most, of the linear models that are called nonlinear
 
 
 def _groups(innovation: Array) -> Array:
@@ -20,11 +25,37 @@ def _groups(innovation: Array) -> Array:
     return np.column_stack([np.ones(len(innovation), bool), third == 0, third == 1, third == 2, early, ~early])
 
 
+def _hits(projection: Projection, coefficients: Array, taus: Array) -> Array:
+    """(tau, horizon, row). An interpolated row is on neither side."""
+    residuals = projection.residuals(coefficients)
+    return (residuals < 0) + taus[:, None, None] * (residuals == 0)
+
+
+def nonlinear_quantiles(projection: Projection, coefficients: Array, taus: Array, innovation: Array) -> Iterator[str]:
+    """Warn where middling shocks have another share of the hits than of the rows, as a bent quantile gives them.
+
+    If the shock's ``innovation`` (row) is serially independent, that share is binomial even where hits cluster.
+    """
+    _, middle, _ = _groups(innovation)[:, _THIRDS].T
+    hits = _hits(projection, coefficients, taus)
+    in_tail = np.where(taus[:, None, None] > 0.5, 1 - hits, hits) * projection.used
+    totals = np.round(in_tail.sum(axis=2)).astype(int)
+    of_middle = np.minimum(np.round(in_tail @ middle), totals)
+    shares = (projection.used & middle).sum(axis=1) / projection.used.sum(axis=1)
+    one_sided = np.minimum(bdtr(of_middle, totals, shares), bdtrc(of_middle - 1, totals, shares))
+    bent = 2 * one_sided < _FALSE_ALARMS / one_sided.size
+    if bent.any():
+        where = places(projection.response, taus, projection.horizons, bent)
+        yield (
+            f"The hit rates of middling and of extreme shocks differ for {where}. The quantile is not linear in the "
+            "shock there, and the bands cover only its linear approximation; see hit_rates()."
+        )
+
+
 def _rates(projection: Projection, coefficients: Array, taus: Array, innovation: Array) -> tuple[Array, Array]:
     """Rates and their standard errors (tau, estimated horizon, group); the rate of an empty group is NaN."""
     groups = _groups(innovation)
-    residuals = projection.residuals(coefficients)
-    hits = (residuals < 0) + taus[:, None, None] * (residuals == 0)  # an interpolated row is on neither side
+    hits = _hits(projection, coefficients, taus)
     rates = np.empty((len(taus), len(projection.horizons), len(GROUPS)))
     errors = np.empty(rates.shape)
     for h, used in enumerate(projection.used):

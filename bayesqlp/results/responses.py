@@ -87,6 +87,7 @@ class Responses(Result, ABC):
         axes = self.stored.response_axes("tau", "horizon")
         return tidy(axes, estimate=self.stored.values("irf"), lower=lower, upper=upper)
 
+    @_options.spell_checked
     @for_each_state
     def mean_irf(self, level: float = 0.9) -> pd.DataFrame:
         """The mean's response: the unsmoothed (two-stage) least-squares projection, or an SVAR's own."""
@@ -94,6 +95,7 @@ class Responses(Result, ABC):
         reach = _normal_reach(self.stored.values("mean_error"), level)
         return tidy(self.stored.response_axes("horizon"), estimate=mean, lower=mean - reach, upper=mean + reach)
 
+    @_options.spell_checked
     @for_the_whole_fit
     def coefficients(self, level: float = 0.9) -> pd.DataFrame:
         """Every regressor's coefficient, in the data's units and so for a unit shock.
@@ -181,6 +183,7 @@ class Responses(Result, ABC):
             tested = [position("horizon", h, self.stored.horizons) for h in _options.listed(horizons)]
         return pd.concat([tidy(self.stored.response_axes()), questions.equality(self._uncertainty(), tested)], axis=1)
 
+    @_options.spell_checked
     @for_the_whole_fit
     def hit_rates(self, level: float = 0.9) -> pd.DataFrame:
         """How often the outcome fell below its fitted quantile, and the range expected of a correct model.
@@ -271,6 +274,7 @@ class Responses(Result, ABC):
         wording = ratio_wording(self.stored, numerator, denominator)
         return plot_responses([series], wording, "horizon", None, None, None, ax)
 
+    @_options.spell_checked
     def plot_hit_rates(self, level: float = 0.9, *, ax: Panels = None) -> "Figure":
         """Draw `hit_rates` as distances from tau in standard errors."""
         from bayesqlp.plots.checks import plot_hit_rates
@@ -281,6 +285,7 @@ class Responses(Result, ABC):
         )
         return plot_hit_rates(table, level, self.stored.record.labels, self.stored.record.period, ax)
 
+    @_options.spell_checked
     def plot_criterion(self, *, ax: Panels = None) -> "Figure":
         """Draw the selection criterion against the penalty, or against the lags if only they were selected."""
         from bayesqlp.plots.criterion import plot_criterion

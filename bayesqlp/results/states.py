@@ -28,6 +28,7 @@ class _Holder(Protocol):
 REGIMES = ("low", "high")
 SIGNS = ("negative", "positive")
 DIFFERENCE = "difference"
+BY_SIGN = ("sign", "own_sign")  # the values of state= that split the shock's innovation, and the shock itself
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -87,7 +88,7 @@ def one_state(stored: Stored, state: str) -> Stored:
 
 
 def state_names(record: Record) -> list[str]:
-    by_sign = record.specification.get("state") == "sign"
+    by_sign = record.specification.get("state") in BY_SIGN
     states = SIGNS if by_sign else REGIMES
     return [*states, DIFFERENCE]
 

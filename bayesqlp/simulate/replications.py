@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,8 @@ from bayesqlp._version import __version__
 from bayesqlp.errors import BayesQLPError, BayesQLPWarning, SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.impulse import ResponseProblem
+from bayesqlp.estimators.common.methods import FITS, MethodOptions, chosen_methods, method_options
 from bayesqlp.inference.bands import Uncertainty
-from bayesqlp.inference.bootstrap import BOOTSTRAPS
 from bayesqlp.results.chains import response_draws
 from bayesqlp.results.frames import BANDS
 from bayesqlp.results.responses import Responses
@@ -25,10 +26,8 @@ from bayesqlp.simulate.process import Process
 from bayesqlp.simulate.tally import CoverageStudy
 from bayesqlp.simulate.truth import true_response
 
-METHODS = ("posterior", "raw", "frequentist", "closed_form", *BOOTSTRAPS)
+METHODS = ("posterior", "raw", *FITS)
 _BATCH = 10
-# Averages over replications need far shorter chains than one published band does.
-_SAMPLE = {"draws": 500, "chains": 1, "tune": 200, "thin": 2, "check": False}
 
 
 @dataclass(frozen=True)
@@ -74,15 +73,11 @@ def _bands(result: Responses, levels: Sequence[float], raw: bool) -> Array:
 def _replicate(experiment: _Experiment, replication: int) -> Array:
     """The `_bands` of each method."""
     model = experiment.model(_data(experiment, replication))
-    quiet = {"seed": _seed(experiment, replication, "method"), "n_jobs": 1, "progress": False}
-    results = {}
-    if {"posterior", "raw"} & set(experiment.methods):
-        results["posterior"] = results["raw"] = _options.call(model.sample, {**experiment.sample, **quiet})
-    for method in experiment.methods:
-        if method not in results:
-            bands = {} if method == "frequentist" else {"bands": method}
-            results[method] = _options.call(model.fit, {**bands, **experiment.fit, **quiet})
-    return np.array([_bands(results[method], experiment.levels, method == "raw") for method in experiment.methods])
+    seed = _seed(experiment, replication, "method")
+    options = MethodOptions(experiment.sample, experiment.fit)
+    run_for = {method: "posterior" if method == "raw" else method for method in experiment.methods}
+    runs = {run: cast(Responses, options.result(model, run, seed)) for run in set(run_for.values())}
+    return np.array([_bands(runs[run], experiment.levels, method == "raw") for method, run in run_for.items()])
 
 
 def _batch(experiment: _Experiment, numbers: range) -> Array:
@@ -173,8 +168,8 @@ def coverage(
     model
         Builds the estimator from one simulated sample.
     methods
-        Any of ``"posterior"``, ``"raw"`` (its unadjusted draws), ``"frequentist"`` (the default ``fit()``), and the
-        values of ``fit(bands=)``.
+        Any of ``"posterior"``, ``"raw"`` (its unadjusted draws), ``"frequentist"`` (the default ``fit()``),
+        ``"factored"`` (its corrected closed form), and the values of ``fit(bands=)``.
     level
         One nominal level or several.
     truth
@@ -199,19 +194,17 @@ def coverage(
     if not isinstance(process, Process) or not callable(model):
         raise SpecificationError("coverage takes a Process, and a function that builds an estimator from a sample.")
     replications = _options.integer("replications", replications, 2)
+    options = method_options(sample, fit)
     experiment = _Experiment(
         process=process,
         model=model,
         periods=_options.integer("periods", periods, 1),
-        methods=tuple(_options.choice("method", method, METHODS) for method in _options.names("methods", methods)),
+        methods=chosen_methods(methods, METHODS),
         levels=tuple(_options.probability("level", value) for value in _options.listed(level)),
-        sample={**_SAMPLE, **(sample or {})},
-        fit=dict(fit or {}),
+        sample=options.sample,
+        fit=options.fit,
         seed=_options.integer("seed", seed),
     )
-    taken = {"seed", "n_jobs", "progress", "bands"} & {*experiment.sample, *experiment.fit}
-    if taken:
-        raise SpecificationError(f"The study sets {', '.join(sorted(taken))} itself; leave that out of sample and fit.")
     first = model(_data(experiment, 0))
     problem = first.problem if isinstance(first, Estimator) else None
     if not isinstance(problem, ResponseProblem) or problem.inputs.arguments.get("state"):

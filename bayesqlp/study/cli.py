@@ -101,6 +101,28 @@ def run(
 
 
 @app.command()
+def placebo(
+    study: StudyName,
+    data: Data = None,
+    read: Reading = None,
+    replications: Annotated[int | None, typer.Option(help="How many placebos; by default 200.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default results/NAME_placebo.")] = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+) -> None:
+    """Replace a study's shock by noise, and count how often its bands still find an effect."""
+    _without_windows()
+    from bayesqlp.study import runner
+    from bayesqlp.study.definition import Study
+
+    opened = Study.open(study)
+    folder = out or Path("results") / f"{opened.file.path.stem}_placebo"
+    overrides = _given(replications=replications, seed=seed, n_jobs=jobs)
+    summary = runner.run_placebo(opened, _data_options(data, read), folder, overrides)
+    typer.echo(f"{summary}\n\nTables and figure: {folder}")
+
+
+@app.command()
 def init(
     file: Annotated[Path, typer.Argument(help="CSV, TSV, Excel, Stata, Parquet or zip.")],
     read: Reading = None,

@@ -12,6 +12,7 @@ from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.specification import option_fields
 from bayesqlp.estimators.registry import REGISTRY, Registration, registrations
 from bayesqlp.results.exporting import FORMATS
+from bayesqlp.results.placebo import Placebo
 from bayesqlp.study.sources import DATA_KEYS, assemble
 from bayesqlp.study.toml_file import Layout, TomlFile, locate, read_toml
 
@@ -24,7 +25,7 @@ def _request_tables() -> list[str]:
 
 
 def _layout() -> Layout:
-    unchecked = ("transform", "labels", "units", "model", "fit", "sample", *_request_tables())
+    unchecked = ("transform", "labels", "units", "model", "fit", "sample", "placebo", *_request_tables())
     return {"data": DATA_KEYS, **dict.fromkeys(unchecked), "report": ("level", "band", "mean", "export")}
 
 
@@ -84,6 +85,12 @@ class Study:
             exports=[_options.choice("export", kind, FORMATS) for kind in _options.listed(table.get("export", []))],
         )
 
+    def placebo(self, model: Estimator, overrides: Mapping[str, object]) -> Placebo:
+        """At the report's level, and by default with the seed of [sample]."""
+        seed = self.file.tables["sample"].get("seed")
+        options = {"seed": seed, "level": self.report_options().level, **self.file.tables["placebo"], **overrides}
+        return _options.call(model.placebo, options)
+
     def data(self, override: Mapping[str, object] | None = None) -> tuple[pd.DataFrame, str]:
         """The study's data and where it came from; ``override`` replaces entries of [data]."""
         return assemble(self.file.tables, self.file.path.parent, override or {})
@@ -94,6 +101,7 @@ class Study:
         self.report_options()
         _options.check_table("fit", self.file.tables["fit"], type(model).fit)
         _options.check_table("sample", self.file.tables["sample"], type(model).sample)
+        _options.check_table("placebo", self.file.tables["placebo"], type(model).placebo)
         checks = registration_of(self.file).requests
         for name, table in self.requests.items():
             if name not in checks:

@@ -16,8 +16,9 @@ from bayesqlp.errors import BayesQLPWarning, warn
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.base import file_bytes
-from bayesqlp.results.exhibits import StudyResults, backtest_exhibits
+from bayesqlp.results.exhibits import Exhibits, StudyResults, backtest_exhibits, placebo_exhibits
 from bayesqlp.results.exporting import csv_bytes, excel_bytes, latex_bytes
+from bayesqlp.results.placebo import Placebo
 from bayesqlp.results.summary import Summary
 from bayesqlp.study.definition import Study, registration_of
 from bayesqlp.study.report import Picture, render
@@ -27,7 +28,7 @@ _SUFFIXES = (".csv", ".png", ".pdf", ".tex", ".nc")
 # How the names of a study's tables and figures begin, with any estimator.
 _STEMS = {
     "irf", "spread", "minus", "fan", "quantile", "wald", "criterion", "slopes", "p", "tests", "persistence",
-    "coefficients", "girf", "scenario", "connectedness", "forecast", "backtest", "state", "ratio",
+    "coefficients", "girf", "scenario", "connectedness", "forecast", "backtest", "state", "ratio", "placebo",
 }  # fmt: skip
 
 
@@ -71,7 +72,20 @@ def _table_files(tables: Mapping[str, pd.DataFrame], exports: list[str]) -> dict
     return files
 
 
-def _files(study: Study, source: str, results: StudyResults, backtest: Backtest | None) -> dict[str, bytes]:
+def _figure_files(exhibits: Exhibits) -> tuple[dict[str, bytes], list[Picture]]:
+    """By name, and as the report shows them."""
+    files: dict[str, bytes] = {}
+    pictures = []
+    for name, caption, figure in exhibits.figures:
+        files |= {f"{name}.{kind}": figure_bytes(figure, kind) for kind in ("png", "pdf")}
+        pictures.append(Picture(caption, files[f"{name}.png"], figure.get_figwidth()))
+        plt.close(figure)
+    return files, pictures
+
+
+def _files(
+    study: Study, source: str, results: StudyResults, backtest: Backtest | None, placebo: Placebo | None
+) -> dict[str, bytes]:
     """By name."""
     files = {"posterior.nc": file_bytes(results.posterior), "estimate.nc": file_bytes(results.estimate)}
     noted: list[str] = []
@@ -80,12 +94,11 @@ def _files(study: Study, source: str, results: StudyResults, backtest: Backtest 
     if backtest is not None:
         exhibits += backtest_exhibits(backtest)
         files["backtest.nc"] = file_bytes(backtest)
-    files |= _table_files(exhibits.tables, study.report_options().exports)
-    pictures = []
-    for name, caption, figure in exhibits.figures:
-        files |= {f"{name}.{kind}": figure_bytes(figure, kind) for kind in ("png", "pdf")}
-        pictures.append(Picture(caption, files[f"{name}.png"], figure.get_figwidth()))
-        plt.close(figure)
+    if placebo is not None:
+        exhibits += placebo_exhibits(placebo)
+        noted += placebo.warnings
+    figures, pictures = _figure_files(exhibits)
+    files |= _table_files(exhibits.tables, study.report_options().exports) | figures
     files["report.html"] = render(study, source, results, pictures, exhibits.shown, noted)
     return files
 
@@ -98,18 +111,35 @@ def _warn_of_leftovers(folder: Path, written: Mapping[str, bytes]) -> None:
         warn(f"{folder} also holds {', '.join(leftovers)}, which this run did not write.")
 
 
-def run(
-    study: Study, data: Mapping[str, object], out: Path, overrides: Mapping[str, object], started: Callable[[], None]
-) -> tuple[Path, Summary]:
-    """Fit, sample and write; returns the report's path and the posterior's summary."""
+def _prepared(study: Study, data: Mapping[str, object], out: Path) -> tuple[Estimator, str, Path]:
+    """The model, where its data came from, and the folder to write."""
     frame, source = study.data(data)
     model = study.model(frame)
     if model.problem.inputs.frame.index.name != "date":
         warn("No dates were found in the data, so its rows are taken to run from the oldest to the newest.")
-    folder = writable_folder(out)
+    return model, source, writable_folder(out)
+
+
+def run(
+    study: Study, data: Mapping[str, object], out: Path, overrides: Mapping[str, object], started: Callable[[], None]
+) -> tuple[Path, Summary]:
+    """Fit, sample and write; returns the report's path and the posterior's summary."""
+    model, source, folder = _prepared(study, data, out)
     started()
     results, backtest = _compute(study, model, overrides)
-    files = _files(study, source, results, backtest)
+    placebo = study.placebo(model, overrides) if "placebo" in study.file.given else None
+    files = _files(study, source, results, backtest, placebo)
     write_whole({folder / name: content for name, content in files.items()})
     _warn_of_leftovers(folder, files)
     return folder / "report.html", results.posterior.summary(results.level)
+
+
+def run_placebo(study: Study, data: Mapping[str, object], out: Path, overrides: Mapping[str, object]) -> Summary:
+    """The study's placebos alone."""
+    model, _, folder = _prepared(study, data, out)
+    placebo = study.placebo(model, overrides)
+    exhibits = placebo_exhibits(placebo)
+    figures, _ = _figure_files(exhibits)
+    files = _table_files(exhibits.tables, exports=[]) | figures
+    write_whole({folder / name: content for name, content in files.items()})
+    return placebo.summary()

@@ -52,6 +52,9 @@ shock_size = "std"
 # smooth = {{ penalty = "bic" }}
 # exclude = ["2020Q1 to 2020Q4"]
 
+[fit]
+covariance = "factored"
+
 [sample]
 seed = 1
 
@@ -61,6 +64,7 @@ level = 0.9
 
 # [forecast]
 # [backtest]
+# [placebo]
 """
 
 

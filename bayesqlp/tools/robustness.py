@@ -78,6 +78,13 @@ def _named_orderings(orderings: Orderings) -> dict[str, Sequence[str]]:
     return {", ".join(ordering): ordering for ordering in given}
 
 
+def _lag_options(model: Estimator, lags: object) -> dict[str, object]:
+    """A given length takes the place of any that were to be selected from."""
+    if isinstance(lags, str) or "max_lags" not in model.problem.inputs.arguments:
+        return {"lags": lags}
+    return {"lags": lags, "max_lags": getattr(type(model), "max_lags")}  # noqa: B009
+
+
 def robustness(
     models: Estimator | Sequence[Estimator] | Mapping[str, Estimator],
     *,
@@ -115,7 +122,7 @@ def robustness(
         own_lags = _options.listed(model.problem.inputs.arguments["lags"] if lags is None else lags)
         for label, ordering in own_orderings.items():
             for length in own_lags:
-                variant = model.replace(variables=ordering, lags=length)
+                variant = model.replace(variables=ordering, **_lag_options(model, length))
                 frames[name, label, length] = _options.call(getattr(variant, method), options).irf(level)
     keys = ["model", "ordering", "lags"]
     return Robustness(pd.concat(frames, names=keys).reset_index(keys).reset_index(drop=True))

@@ -335,8 +335,8 @@ def simulations():
 
 
 def _without_later_arguments(text):
-    text = text.replace(", posterior_region='data'", "")
-    return text.replace(", criterion='gmm'", "") if text.startswith(("QLPI", "GQLP")) else text
+    text = text.replace(", posterior_region='data'", "").replace(", covariance='iid'", "")
+    return text.replace(", criterion='gmm', max_lags=8", "") if text.startswith(("QLPI", "GQLP")) else text
 
 
 def specifications():

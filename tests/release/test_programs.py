@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from release import answers, programs
 
-from bayesqlp.inference import density
+import bayesqlp as bq
+from bayesqlp.inference import bootstrap, corrected, density, factored
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesqlp.BayesQLPWarning")
 
@@ -27,6 +28,24 @@ _CORRECTED = {
 }
 _CORRECTED_POSTERIORS = re.compile(r"(sample|calibrated|graph|study)-(qlp_noncrossing|sqvar)", re.IGNORECASE)
 _NEVER_CORRECTED = {"specification", "seed", "data", "dimensions", "variables", "files", "mean_irf", "outcomes"}
+
+
+@pytest.fixture(autouse=True)
+def _released_variances(monkeypatch):
+    """Put back four formulas that made bands too narrow on real data, so that all else is still held to the digit.
+
+    tests/estimators/test_real_bands.py tests those that replace them.
+    """
+    row_weights = bootstrap.row_weights
+    monkeypatch.setattr(corrected, "densities", lambda r, taus, x: corrected.kernel_densities(r, taus, x.shape[1]))
+    monkeypatch.setattr(
+        corrected, "densities_at_fit", lambda r, taus, x: corrected.kernel_densities_at_fit(r, taus, x.shape[1])
+    )
+    monkeypatch.setattr(factored, "with_clustered_hits", lambda covariance, x, signs: covariance)
+    monkeypatch.setitem(bq.IVXQR.__init__.__kwdefaults__, "covariance", "iid")
+    monkeypatch.setattr(
+        bootstrap, "row_weights", lambda kind, rng, times, length: row_weights(kind, rng, np.arange(len(times)), length)
+    )
 
 
 def departures(name):

@@ -18,6 +18,7 @@ from bayesqlp.data.series import outcomes
 from bayesqlp.errors import BayesQLPError, BayesQLPWarning, DataError, SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.inputs import Inputs, record_of
+from bayesqlp.estimators.common.methods import FITS
 from bayesqlp.results.backtest import SCORED, Backtest
 from bayesqlp.results.forecast import Forecast
 
@@ -43,13 +44,6 @@ class _Forecasts(Protocol):
     def _forecaster(self) -> Forecaster: ...
 
 
-def as_window(stretch: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
-    """A stretch of ``inputs.frame`` as the data of a model. Its empty rows are gaps, even in daily data."""
-    window = stretch.copy()
-    window.attrs = {"labels": inputs.labels, "units": inputs.units, "on_calendar": True}
-    return window
-
-
 @dataclass(frozen=True)
 class _Plan:
     forecaster: Forecaster
@@ -70,6 +64,16 @@ def _outcomes(plan: _Plan, frame: pd.DataFrame) -> Array:
     return np.array([outcomes(frame[name].to_numpy(), kind, plan.horizon)[1:] for name, kind in kinds.items()])
 
 
+def _benchmark(plan: _Plan, stretch: pd.DataFrame, taus: Array) -> Array:
+    """(response, horizon, tau): what is known of the outcome at the origin, plus the rest's unconditional quantile."""
+    known = np.zeros((len(plan.forecaster.outcomes), 1, len(stretch)))
+    for response, (name, kind) in enumerate(plan.forecaster.outcomes.items()):
+        if kind != "level":
+            known[response] = outcomes(stretch[name].to_numpy(), kind, 0)
+    rest = np.nanquantile(_outcomes(plan, stretch) - known, taus, axis=2)
+    return known[..., -1:] + np.moveaxis(rest, 0, -1)
+
+
 def _forecast_from(plan: _Plan, stretch: pd.DataFrame) -> tuple[Forecast, list[str]]:
     """The forecast of a model that has seen only this ``stretch``, and what it warned of."""
     last_date = label(stretch.index[-1])
@@ -79,7 +83,7 @@ def _forecast_from(plan: _Plan, stretch: pd.DataFrame) -> tuple[Forecast, list[s
             warnings.simplefilter("always", BayesQLPWarning)
             model = plan.forecaster.rebuild(stretch)
             if plan.sample is None:
-                result = _options.call(model.fit, options)
+                result = _options.call(model.fit, {**FITS["factored"], **options})
             else:
                 result = _options.call(model.sample, {**plan.sample, **options})
             forecast = plan.forecaster.forecast(result, plan.horizon)
@@ -103,10 +107,9 @@ def _at_origin(plan: _Plan, row: int) -> _Origin | None:
     distribution = np.full((*own.shape[:2], len(SCORED)), np.nan)
     if len(inputs.quantiles) >= 3 or plan.forecaster.has_every_quantile:
         distribution = forecast.quantiles(SCORED)["estimate"].to_numpy().reshape(shape)
-    unconditional = np.nanquantile(_outcomes(plan, stretch), np.append(inputs.taus, SCORED), axis=2)
     of_model = np.concatenate([own, distribution], axis=2)
-    of_benchmark = np.moveaxis(unconditional, 0, -1)
-    return _Origin(np.array([of_model, of_benchmark]), warned)
+    of_benchmark = _benchmark(plan, stretch, np.append(inputs.taus, SCORED))
+    return None if np.isnan(of_benchmark).any() else _Origin(np.array([of_model, of_benchmark]), warned)
 
 
 def _checked_horizon(horizon: int | None, longest: int | None) -> int:
@@ -162,6 +165,8 @@ def _description(plan: _Plan, method: str, origins: Mapping[int, _Origin], skipp
         f"{len(origins)} {method} forecasts from {label(dates[0])} to {label(dates[-1])}, on {windows}{lacking}.",
         "The benchmark is the outcome's unconditional quantile in the same window.",
     ]
+    if set(plan.forecaster.outcomes.values()) != {"level"}:
+        lines.append("Of a sum or a change, it too knows the part up to the origin.")
     if plan.forecaster.has_dummies:
         lines.append("The dummies' dates are hindsight.")
     warned = [origin.warnings for origin in origins.values() if origin.warnings]

@@ -11,11 +11,7 @@ import numpy as np
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.common import limits
 from bayesqlp.estimators.common.draft import Draft
-from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_dummies
-from bayesqlp.estimators.common.inputs import Inputs, with_warnings
-from bayesqlp.estimators.common.projections import build_projections, projection_terms
 from bayesqlp.estimators.common.smooth import (
     Smooth,
     candidate_differences,
@@ -68,27 +64,6 @@ class CriterionTable:
 
     def undersmoothed(self, factor: float) -> "CriterionTable":
         return replace(self, penalty=self.penalty / factor)
-
-
-def _check_smoothing(smooth: Smooth | None, horizon: int, estimator: str) -> None:
-    """Only the response is tabulated, and without a loss there is nothing to cross-validate."""
-    if smooth is None:
-        return
-    candidate_differences(smooth, horizon)
-    criteria = named_criteria(smooth)
-    if smooth.scheme != "response" or len(criteria) > 1 or not criteria <= {"bic", "aic"}:
-        raise SpecificationError(f"{estimator} smooths with scheme='response', and selects by either 'bic' or 'aic'.")
-
-
-def pose_projections(
-    inputs: Inputs, impulse: Impulse, lags: int, smooth: Smooth | None
-) -> tuple[Inputs, list[Projection]]:
-    """The inputs with their dummies and warnings, and each response's projection, for a criterion to be tabulated."""
-    _check_smoothing(smooth, impulse.horizon, inputs.estimator)
-    inputs = with_dummies(inputs, impulse)
-    check_feasible(inputs, impulse, lags)
-    projections = build_projections(inputs.frame, impulse, projection_terms(impulse, lags))
-    return with_warnings(inputs, limits.short_sample(inputs.quantiles, projections)), projections
 
 
 def default_points(smooth: Smooth | None) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from bayesqlp.estimators.common.units import ResponseUnits
 from bayesqlp.inference.bootstrap import Bootstrap, Replicates
 from bayesqlp.results.chains import Variable, posterior_groups
 from bayesqlp.results.frames import RESPONSE_DIMS, TERM_DIMS
+from bayesqlp.results.hits import nonlinear_quantiles
 from bayesqlp.results.stored import Stored
 
 
@@ -37,6 +39,7 @@ class Bands:
     joint: bool = False  # whether a component of the spreads is the same for all responses
     joint_draws: Sequence[Array] | None = None  # further bootstrap draws, of which that is true
     correlations: Array | None = None  # (response, response, tau, horizon from 0), if normal
+    smoothing: str | None = None  # what they do about it, if they do more than divide the penalty
 
 
 def normal_bands(
@@ -123,6 +126,13 @@ class Draft:
     def add_coefficients(self, estimates: Sequence[Array], centers: Sequence[Array], errors: Sequence[Array]) -> None:
         """As `coefficient_arrays` takes them."""
         self.arrays |= coefficient_arrays(self.units.projections, estimates, centers, errors)
+        self.check_linearity(centers)
+
+    def check_linearity(self, coefficients: Sequence[Array]) -> None:
+        """By the hit rates of each response's standardised ``coefficients``."""
+        _, innovation = cast(tuple[str, Array], self.arrays["innovation"])
+        for projection, own in zip(self.units.projections, coefficients, strict=True):
+            self.warn(nonlinear_quantiles(projection, own, self.inputs.taus, innovation[projection.rows]))
 
     def add_smoothing(self, penalties: Sequence[float], differences: Sequence[int]) -> None:
         self.arrays["penalty"] = "response", list(penalties)
@@ -139,7 +149,7 @@ class Draft:
         """The ``centers`` of the bands are by default the ``paths``."""
         self.lines.append(f"Confidence bands: {bands.method}.")
         if self.smooth is not None:
-            self.lines.append(f"The bands use the penalty divided by {self.smooth.undersmooth:g}.")
+            self.lines.append(bands.smoothing or f"The bands use the penalty divided by {self.smooth.undersmooth:g}.")
         self.arrays["center"] = RESPONSE_DIMS, self.units.responses(paths if centers is None else centers)
         if bands.normal:
             self.arrays["root"] = (

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, ClassVar, Generic, Protocol, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Generic, Protocol, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,17 @@ import xarray as xr
 
 from bayesqlp import _options
 from bayesqlp._parallel import Workers, resolve_seed, single_blas
-from bayesqlp._types import Array, Numbers, Panels
+from bayesqlp._types import Array, Names, Numbers, Panels
 from bayesqlp.bayes.priors import Prior, Priors, resolve
 from bayesqlp.bayes.settings import CALIBRATIONS, SAMPLERS, Settings
+from bayesqlp.data.categories import Categories, as_numbers
 from bayesqlp.data.ranges import during, periods
 from bayesqlp.data.table import as_frame, time_series
 from bayesqlp.errors import SpecificationError, warn
 from bayesqlp.estimators.common.impulse import ResponseProblem
 from bayesqlp.estimators.common.inputs import Inputs, Problem
+from bayesqlp.estimators.common.methods import FITS
+from bayesqlp.estimators.common.placebo import PlaceboDesign, placebo, response_design
 from bayesqlp.estimators.common.prior_checks import (
     PRIOR_DRAWS,
     SENSITIVITY,
@@ -29,8 +32,10 @@ from bayesqlp.estimators.common.prior_checks import (
     typical_size,
     with_prior_group,
 )
+from bayesqlp.estimators.common.smooth import with_penalty
 from bayesqlp.estimators.common.specification import Specification, recorded_arguments
 from bayesqlp.estimators.common.user_draws import UserDraws, marked, user_draws
+from bayesqlp.inference.bootstrap import Bootstrap
 from bayesqlp.results.base import Result
 from bayesqlp.results.chains import InferenceData
 from bayesqlp.results.comparison import Comparison, check_count
@@ -43,6 +48,7 @@ ProblemT = TypeVar("ProblemT", bound=Problem)
 SolutionT = TypeVar("SolutionT")
 PosteriorT = TypeVar("PosteriorT", bound=Result)
 _ONE_WORKER = Workers()
+LAGS_ARE_GIVEN = "unless lags names a criterion, such as 'bic'"
 
 
 class _PolarsFrame(Protocol):
@@ -51,6 +57,13 @@ class _PolarsFrame(Protocol):
 
 
 Table: TypeAlias = pd.DataFrame | pd.Series | _PolarsFrame | Mapping[str, object] | Array
+
+
+def check_closed_form(bands: str, seed: int | None, n_jobs: int, progress: bool | None) -> None:
+    """The options of a ``fit()`` that has no other bands. It takes them so that one call serves every estimator."""
+    _options.choice("bands", bands, ["closed_form"])
+    _options.optional_integer("seed", seed)
+    Workers(n_jobs, progress)
 
 
 class _Once(Generic[SolutionT]):
@@ -96,6 +109,10 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
             "exclude": self._excluded() or None,
         }
 
+    def _warn_if_given(self, why: str, *names: str) -> None:
+        """Of those of these arguments that are not at their defaults. ``why`` ends "... has no effect"."""
+        _options.without_effect(type(self).__init__, why, **{name: getattr(self, name) for name in names})
+
     def _excluded(self) -> tuple[str, ...]:
         return () if self.exclude is None else tuple(periods("exclude", self.exclude))
 
@@ -103,9 +120,10 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         self.problem: ProblemT = self._pose()
         self._solved: _Once[SolutionT] = _Once()
 
-    def _inputs(self, columns: Sequence[str]) -> Inputs:
-        """With these ``columns`` of the data."""
-        frame = time_series(self.data, columns)
+    def _inputs(self, columns: Sequence[str], categories: Categories | None = None) -> Inputs:
+        """With these ``columns`` of the data, of which some may be ``categories``."""
+        categories = categories or {}
+        frame = time_series(as_numbers(as_frame(self.data), categories), columns)
         excluded = self._excluded()
         if excluded:  # as missing values, they enter no lag and no outcome either
             frame.loc[during(frame.index, excluded)] = np.nan
@@ -119,6 +137,7 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
             excluded=excluded,
             labels=about_columns.get("labels", {}),
             units=about_columns.get("units", {}),
+            categorical=list(categories),
         )
 
     def _solution(self, workers: Workers = _ONE_WORKER) -> SolutionT:
@@ -160,6 +179,16 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
     @abstractmethod
     def fit(self, *, seed: int | None = None, n_jobs: int = -1, progress: bool | None = None) -> Result:
         """The frequentist estimate."""
+
+    def _warn_of_other_bands(
+        self, bootstrap: Bootstrap | None, replications: int, block_length: int | None, **of_closed_form: object
+    ) -> None:
+        """Of the options of ``fit()`` that belong to the kind of band which was not chosen."""
+        if bootstrap is None:
+            why = "without bands='block_bootstrap' or 'weighted_bootstrap'"
+            _options.without_effect(self.fit, why, replications=replications, block_length=block_length)
+        else:
+            _options.without_effect(self.fit, "on a bootstrap", **of_closed_form)
 
     @_options.spell_checked
     def to_pymc(self, *, priors: Priors = None, calibration: str | None = None) -> "pm.Model":
@@ -290,7 +319,7 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         return prior_frame(self._shown_prior(_options.integer("draws", draws, 20), resolve_seed(seed)))
 
     def _plot_prior(self, draws: xr.DataArray, level: float, ax: Panels) -> "Figure":
-        return plot_prior_responses(draws, _options.call(self.fit, {"bands": "closed_form"}), level, ax)
+        return plot_prior_responses(draws, _options.call(self.fit, FITS["factored"]), level, ax)
 
     @_options.spell_checked
     def plot_prior(self, *, level: float = 0.9, seed: int | None = None, ax: Panels = None) -> "Figure":
@@ -298,12 +327,17 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         level = _options.probability("level", level)
         return self._plot_prior(self._shown_prior(PRIOR_DRAWS, resolve_seed(seed)), level, ax)
 
+    placebo = placebo
+
+    def _placebo_design(self, columns: Names | None) -> PlaceboDesign:
+        return response_design(cast(ResponseProblem, self.problem).impulse, columns)
+
     def _with_penalty(self, penalty: object) -> Self:
         smooth = getattr(self, "smooth", None)
         if smooth is None:
             raise SpecificationError(f"penalties need a smoothed model, and this {type(self).__name__} is not.")
         priors = {name: prior for name, prior in self.problem.inputs.priors.items() if name != "penalty"}
-        return self.replace(smooth=smooth.replace(penalty=penalty, grid=None), priors=priors)
+        return self.replace(smooth=with_penalty(smooth, penalty), priors=priors)
 
     def _penalty(self) -> float:
         """The first response's roughness penalty, as it was selected."""
@@ -319,7 +353,7 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         if self.priors:
             return models | {"Default priors": self.replace(priors=None)}
         # A moment criterion's default is as flat as it can be, so only a tighter prior shows anything.
-        sigma = typical_size(_options.call(self.fit, {"bands": "closed_form"}), self._reported)
+        sigma = typical_size(_options.call(self.fit, FITS["factored"]), self._reported)
         sceptical = {self._prior_keys[0]: Prior("Normal", sigma=sigma)}
         return models | {f"Normal(0, {sigma:g})": self.replace(priors=sceptical)}
 

@@ -4,13 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, TypeAlias, runtime_checkable
 
+import numpy as np
+
 from bayesqlp import _options
-from bayesqlp._types import Names, WholeNumbers
+from bayesqlp._types import Array, Names, WholeNumbers
+from bayesqlp.data.categories import Categories, categories_among, indicators
 from bayesqlp.data.dates import label
 from bayesqlp.data.projection import Projection, Term
 from bayesqlp.data.ranges import during, periods
 from bayesqlp.data.series import OUTCOMES, outcome_of
-from bayesqlp.data.table import period_name
+from bayesqlp.data.table import as_frame, period_name
 from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.estimators.common.inputs import Inputs, dropped_rows, quantile_list, with_columns
 
@@ -28,6 +31,7 @@ class Impulse:
     outcome: str | Mapping[str, str] = "level"
     controls: Mapping[str, Sequence[int]] = field(default_factory=dict)  # further columns, with their lags
     dummies: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the periods in which each is one
+    categories: Categories = field(default_factory=dict)  # of the controls that enter as dummies
     instruments: Sequence[str] = ()
     instrument_lags: int | None = None  # None for as many as the variables have
     estimand: str | None = "conditional"  # the kind of `true_response` that is estimated, if it is one of them
@@ -39,7 +43,10 @@ class Impulse:
 
     @property
     def exogenous(self) -> list[Term]:
-        controls = [Term(name, lag) for name, lags in self.controls.items() for lag in lags]
+        controls = []
+        for name, lags in self.controls.items():
+            columns = indicators(name, self.categories[name]) if name in self.categories else [name]
+            controls += [Term(column, lag) for column in columns for lag in lags]
         return controls + [Term(name) for name in self.dummies]
 
     def outcome_of(self, response: str) -> str:
@@ -59,6 +66,9 @@ class ResponseProblem(Protocol):
 
 class ImpulseArguments(Protocol):
     """An estimator with these arguments, as users wrote them."""
+
+    @property
+    def data(self) -> object: ...
 
     @property
     def response(self) -> Names | None: ...
@@ -117,6 +127,7 @@ def checked_impulse(model: ImpulseArguments, response: Names, outcome: str | Map
     ordering = tuple(dict.fromkeys([shock, *responses]))
     if model.variables is not None:
         ordering = _options.names("variables", model.variables)
+    controls = _controls(model.controls)
     return Impulse(
         responses=responses,
         shock=shock,
@@ -124,7 +135,8 @@ def checked_impulse(model: ImpulseArguments, response: Names, outcome: str | Map
         horizon=_options.integer("horizon", model.horizon),
         size=_size(model.shock_size),
         outcome=_outcome(outcome, responses),
-        controls=_controls(model.controls),
+        controls=controls,
+        categories=categories_among(as_frame(model.data), controls),
         dummies=_dummies(model.dummies),
     )
 
@@ -142,11 +154,17 @@ def impulse_arguments(model: ImpulseArguments, impulse: Impulse) -> dict[str, ob
 
 
 def with_dummies(inputs: Inputs, impulse: Impulse) -> Inputs:
-    for name in impulse.dummies:
-        if name in inputs.frame:
+    """With a column for each of the user's dummies, and for each of those that categorical controls stand for."""
+    frame = inputs.frame
+    dummies: dict[str, Array] = {name: during(frame.index, ranges) * 1.0 for name, ranges in impulse.dummies.items()}
+    for name, levels in impulse.categories.items():
+        values = frame[name].to_numpy()
+        for dummy, number in indicators(name, levels).items():
+            dummies[dummy] = np.where(np.isnan(values), np.nan, values == number)
+    for name in dummies:
+        if name in frame:
             raise SpecificationError(f"The dummy {name!r} has the name of a column in use.")
-    dates = inputs.frame.index
-    return with_columns(inputs, {name: during(dates, ranges).astype(float) for name, ranges in impulse.dummies.items()})
+    return with_columns(inputs, dummies)
 
 
 def check_feasible(inputs: Inputs, impulse: Impulse, most_lags: int) -> None:

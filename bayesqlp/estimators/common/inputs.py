@@ -25,6 +25,7 @@ class Inputs:
     excluded: Sequence[str]
     labels: Mapping[str, str]
     units: Mapping[str, str]
+    categorical: Sequence[str] = ()  # the columns whose numbers stand for levels
     warnings: tuple[str, ...] = ()  # given while the problem was posed; every result repeats them
 
     @property
@@ -57,6 +58,13 @@ def with_columns(inputs: Inputs, columns: Mapping[str, Array | pd.Series]) -> In
     for name, values in columns.items():
         frame[name] = values
     return replace(inputs, frame=frame)
+
+
+def as_window(stretch: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
+    """A stretch of ``inputs.frame`` as the data of a model. Its empty rows are gaps, even in daily data."""
+    window = stretch.astype(dict.fromkeys(inputs.categorical, "category"))
+    window.attrs = {"labels": inputs.labels, "units": inputs.units, "on_calendar": True}
+    return window
 
 
 def quantile_list(taus: Sequence[float]) -> str:

@@ -12,6 +12,7 @@ from bayesqlp.data.projection import Projection
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.draft import Draft
 from bayesqlp.estimators.common.impulse import Impulse
+from bayesqlp.estimators.common.regimes import one_regime
 from bayesqlp.inference import factored, instruments
 from bayesqlp.results.base import Result
 
@@ -44,8 +45,9 @@ def add_first_stage(draft: Draft, projection: Projection, when_weak: str) -> Non
 
 
 def first_stage(result: Result) -> dict[str, float]:
-    f_statistic = result.stored.required("first_stage_f", "This model has no instrument, and so no first stage.")
-    return {"f_statistic": float(f_statistic), "partial_r2": float(result.stored.values("first_stage_r2"))}
+    stored = one_regime(result.stored, "first_stage")
+    f_statistic = stored.required("first_stage_f", "This model has no instrument, and so no first stage.")
+    return {"f_statistic": float(f_statistic), "partial_r2": float(stored.values("first_stage_r2"))}
 
 
 def instrument_persistence(projection: Projection) -> Array:

@@ -35,7 +35,7 @@ from bayesqlp.estimators.common.path_draws import PathDraws
 from bayesqlp.estimators.common.smooth import undersmoothing
 from bayesqlp.estimators.common.table_posterior import SCALE, Tables
 from bayesqlp.estimators.common.unknown_responses import UnknownResponses
-from bayesqlp.inference import factored
+from bayesqlp.inference import corrected, factored
 from bayesqlp.inference.instruments import instrumented_rows
 from bayesqlp.inference.longrun import rescaled
 from bayesqlp.solvers.roughness import band_roughness
@@ -86,8 +86,8 @@ def _sandwich_factors(regressions: Linearised, model: WorkingModel) -> Factors:
     signs = np.zeros(rows.shape)
     for h, used in enumerate(projection.used):
         x = projection.x[used]
-        residuals = factored.recentred(outcomes[:, h, used] - model.means[:, h] @ x.T, taus)
-        densities = factored.densities(residuals, taus, projection.regressors)
+        residuals = corrected.recentred(outcomes[:, h, used] - model.means[:, h] @ x.T, taus)
+        densities = corrected.densities(residuals, taus, x)
         rows[used, :, h] = instrumented_rows(structural[used], x[:, -1], densities)[..., -1].T
         blur = np.sqrt(np.sum(covariances[:, h] * (x.T @ x), axis=(1, 2)) / len(x))
         signs[used, :, h] = _signs(residuals, taus, blur, left_out[used])

@@ -8,14 +8,25 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection, Term
+from bayesqlp.errors import CoverageWarning, SpecificationError, warn
 from bayesqlp.inference.factored import persistence
 
 _FEWEST_IN_TAIL = 8
 _FEWEST_EVENTS = 3
+_MOST_REGRESSORS_IN_TAIL = 2.0  # for each observation there
+_FEWEST_ROWS_PER_REGRESSOR = 5
+# The paper's closed form covers under about 80% outside these quantiles, unless each regressor has this many tail
+# observations. It counts the rows that a fit interpolates as lying above the quantile, which costs the lower tail more.
+_PAPER_HOLDS_BETWEEN = (0.25, 0.95)
+_PAPER_NEEDS = 8
 _MOST_TIES = 0.2
 _LONGEST_SHARE = 0.2  # of the rows, for the last horizon
 _MOST_CORRELATION = 0.3
 _NEAR_UNIT_ROOT = 30.0  # n (1 - root); the estimate of a true unit root rarely lies further from one
+
+
+def _fewest_rows(projections: Sequence[Projection]) -> int:
+    return min(int(projection.used.sum(axis=1).min()) for projection in projections)
 
 
 def thin_tails(taus: Sequence[float], rows: int) -> Iterator[str]:
@@ -26,6 +37,22 @@ def thin_tails(taus: Sequence[float], rows: int) -> Iterator[str]:
             f"Few observations are expected in the tail: {_options.abridged(thin, 4)}, of {rows} rows. Estimates "
             "there rest on them, and bands may be too narrow; use a less extreme quantile or more data."
         )
+
+
+def many_regressors(taus: Sequence[float], rows: int, regressors: int) -> Iterator[str]:
+    """A fit passes through as many rows as it has regressors, and in a tail it takes them from the tail."""
+    crowded = [tau for tau in taus if regressors > _MOST_REGRESSORS_IN_TAIL * rows * min(tau, 1 - tau)]
+    if rows < _FEWEST_ROWS_PER_REGRESSOR * regressors:
+        where = f"the {rows} rows"
+    elif crowded:
+        counts = [f"{rows * min(tau, 1 - tau):.1f} at tau = {tau:g}" for tau in crowded]
+        where = f"the observations expected in the tail ({_options.abridged(counts, 4)})"
+    else:
+        return
+    yield (
+        f"{regressors} regressors are many for {where}. Tail estimates are then drawn towards the middle, and bands "
+        "may be wrong in either direction; use fewer lags or controls."
+    )
 
 
 def rare_events(taus: Sequence[float], what: str, values: Array) -> Iterator[str]:
@@ -52,8 +79,9 @@ def ties(taus: Sequence[float], name: str, values: Array) -> Iterator[str]:
 
 def short_sample(taus: Sequence[float], projections: Sequence[Projection]) -> Iterator[str]:
     """All of the above for a model's projections, and a horizon that is long for their rows."""
-    rows = min(int(projection.used.sum(axis=1).min()) for projection in projections)
+    rows = _fewest_rows(projections)
     yield from thin_tails(taus, rows)
+    yield from many_regressors(taus, rows, projections[0].regressors)
     yield from rare_events(taus, "The shock", projections[0].x[:, -1])
     for projection in projections:
         yield from ties(taus, projection.response, projection.y[0, projection.used[0]])
@@ -62,6 +90,47 @@ def short_sample(taus: Sequence[float], projections: Sequence[Projection]) -> It
         yield (
             f"Horizon {horizon} is long for the {rows} rows that it leaves. At the last horizons, persistent "
             "responses are biased towards zero and bands may be too narrow."
+        )
+
+
+def paper_formula(taus: Sequence[float], projections: Sequence[Projection], *, smoothed: bool) -> Iterator[str]:
+    """Of a sandwich of Powell's Hessian and Newey-West scores."""
+    rows = _fewest_rows(projections)
+    regressors = projections[0].regressors
+    lowest, highest = _PAPER_HOLDS_BETWEEN
+    short = []
+    for tau in taus:
+        needed = 1 if lowest < tau < highest else _PAPER_NEEDS
+        if rows * min(tau, 1 - tau) < needed * regressors:
+            short.append(f"{tau:g}")
+    reasons = []
+    if short:
+        reasons.append(f"at tau = {_options.abridged(short, 4)}, with {regressors} regressors on {rows} rows")
+    if smoothed:
+        reasons.append("just after impact, where smoothing biases the response")
+    if reasons:
+        yield (
+            f"This closed form covers far less often than its level says {', and '.join(reasons)}. "
+            "Use covariance='factored'."
+        )
+
+
+def check_bandwidth(bandwidth: int | None, projections: Sequence[Projection]) -> None:
+    """Scores sum to zero, so their Newey-West variance vanishes as its ``bandwidth`` nears the sample's length."""
+    rows = _fewest_rows(projections)
+    if bandwidth is None or bandwidth <= _LONGEST_SHARE * rows:
+        return
+    if bandwidth > rows // 2:
+        raise SpecificationError(f"bandwidth is {bandwidth}, but {rows} rows allow at most {rows // 2}.")
+    warn(f"A bandwidth of {bandwidth} is long for {rows} rows, which makes the bands too narrow.", CoverageWarning)
+
+
+def sparse_sign(name: str, shock: pd.Series) -> Iterator[str]:
+    zeros = np.mean(shock.dropna() == 0)
+    if zeros > _MOST_TIES:
+        yield (
+            f"{name!r} is zero in {zeros:.0%} of periods, but state='sign' splits at the zero of its innovation, which "
+            "lies elsewhere and mixes the two slopes. Use state='own_sign'."
         )
 
 

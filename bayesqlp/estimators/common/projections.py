@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection, Term, build_projection
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.impulse import Impulse, ResponseProblem, sample_sentence, shock_words
@@ -32,6 +33,9 @@ def control_terms(impulse: Impulse, lags: int) -> list[Term]:
         *impulse.exogenous,
         *_lagged(impulse.instruments, instrument_lags),
     ]
+    # A change from t - 1 is fixed on impact only if both of its ends are.
+    fixed = [name for name in impulse.responses if Term(name) in [*terms, Term(impulse.shock)]]
+    terms += [Term(name, 1) for name in fixed if impulse.outcome_of(name) == "long_difference"]
     return list(dict.fromkeys(terms))
 
 
@@ -39,10 +43,12 @@ def projection_terms(impulse: Impulse, lags: int) -> list[Term]:
     return [*control_terms(impulse, lags), Term(impulse.shock)]
 
 
-def build_projections(frame: pd.DataFrame, impulse: Impulse, terms: Sequence[Term]) -> list[Projection]:
-    """One for each response."""
+def build_projections(
+    frame: pd.DataFrame, impulse: Impulse, terms: Sequence[Term], dates: Array | None = None
+) -> list[Projection]:
+    """One for each response, perhaps for shocks at the flagged ``dates`` alone."""
     return [
-        build_projection(frame, name, terms, impulse.outcome_of(name), impulse.horizon, impulse.instruments)
+        build_projection(frame, name, terms, impulse.outcome_of(name), impulse.horizon, impulse.instruments, dates)
         for name in impulse.responses
     ]
 

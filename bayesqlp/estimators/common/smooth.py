@@ -50,6 +50,10 @@ class Smooth(Specification):
     grid: Numbers | None = None
     folds: int = 10
 
+    def _complete(self) -> None:
+        if "cv" not in named_criteria(self):
+            _options.without_effect(Smooth.__init__, "unless 'cv' selects the penalty or the order", folds=self.folds)
+
     def _checked(self) -> dict[str, object]:
         return {
             "penalty": self._checked_penalty(),
@@ -97,6 +101,12 @@ def as_smooth(value: object) -> Smooth | None:
         f"smooth must be a bq.Smooth, such as bq.Smooth(penalty={value!r}), or None; in a study file, "
         f"smooth = {{ penalty = {value!r} }}."
     )
+
+
+def with_penalty(smooth: Smooth, penalty: object) -> Smooth:
+    """Without the options that only selected the one which it had."""
+    still_folds = "cv" in (penalty, smooth.difference)
+    return smooth.replace(penalty=penalty, grid=None, folds=smooth.folds if still_folds else Smooth.folds)
 
 
 def named_criteria(smooth: Smooth | None) -> set[str]:

@@ -1,8 +1,8 @@
 """States on which a response may depend."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from bayesqlp import _options
 from bayesqlp.data.projection import Term
 from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.estimators.common.specification import Specification
+from bayesqlp.results.states import BY_SIGN, REGIMES
 
 _FEWEST = 20  # periods in a state
 
@@ -30,6 +31,8 @@ class State(Specification):
     transition
         Makes the switch logistic, with this slope per standard deviation; 1.5 is common. ``low`` and ``high`` are
         then its two limits.
+    only
+        ``"low"`` or ``"high"``: the model of that state's periods alone, for `QLPI` and `GQLP`.
 
     Examples
     --------
@@ -43,6 +46,7 @@ class State(Specification):
     lag: int = 1
     threshold: float | None = None
     transition: float | None = None
+    only: str | None = None
 
     def _checked(self) -> dict[str, object]:
         checked: dict[str, object] = {
@@ -53,22 +57,34 @@ class State(Specification):
             checked["threshold"] = _options.number("threshold", self.threshold)
         if self.transition is not None:
             checked["transition"] = _options.number("transition", self.transition, 0, strict=True)
+        if self.only is not None:
+            _options.choice("only", self.only, REGIMES)
         return checked
 
 
 StateOption: TypeAlias = State | str | Mapping[str, object] | None
-Split: TypeAlias = State | Literal["sign"]  # what a response depends on: a regime, or the sign of the shock
+Split: TypeAlias = State | Literal["sign", "own_sign"]  # what a response depends on: a regime, or the sign of the shock
 
 
 def as_state(value: object) -> Split | None:
-    """``"sign"``; a `State`; or its column or arguments, as in study files."""
+    """A kind of sign; a `State`; or its column or arguments, as in study files."""
     if value is None or isinstance(value, State):
         return value
     if isinstance(value, str):
-        return "sign" if value == "sign" else State(value)
+        return cast(Split, value) if value in BY_SIGN else State(value)
     if isinstance(value, Mapping) and "column" in value:
         return _options.call(State, value)
     raise SpecificationError(f"state must be 'sign', a column's name, or a bq.State with a column, not {value!r}.")
+
+
+def checked_state(value: object, columns: Collection[str]) -> Split | None:
+    """The data's own column goes before the word "own_sign"."""
+    state = as_state(value)
+    return State(state) if state == "own_sign" and state in columns else state
+
+
+def state_columns(state: Split | None) -> list[str]:
+    return [state.column] if isinstance(state, State) else []
 
 
 def _threshold(state: State, values: pd.Series) -> float:
@@ -91,10 +107,8 @@ def high_weight(state: State, frame: pd.DataFrame) -> pd.Series:
 
 def state_sentence(state: Split, frame: pd.DataFrame) -> str:
     if not isinstance(state, State):
-        return (
-            "State: the sign of the shock's least-squares innovation. Both responses are slopes, times the shock's "
-            "size."
-        )
+        whose = "the shock's least-squares innovation" if state == "sign" else "the shock"
+        return f"State: the sign of {whose}. Both responses are slopes, times the shock's size."
     how = "" if state.transition is None else f", through a logistic transition with slope {state.transition:g}"
     return (
         f"State: high where {Term(state.column, state.lag)} is above {_threshold(state, frame[state.column]):.4g}{how} "

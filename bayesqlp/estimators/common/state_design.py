@@ -29,8 +29,10 @@ from bayesqlp.results.states import DIFFERENCE, REGIMES, SIGNS
 
 # Columns that results add to the data: a state's weight, the part of the shock that it splits, and their product.
 WEIGHT = "state"
+OTHER_WEIGHT = "state weight"  # if the user has a column of the first name
 SPLIT_SHOCK = "shock by state"
 PRODUCT = "state * shock"
+_FEWEST_OF_A_SIGN = 5
 
 
 @dataclass(frozen=True)
@@ -63,15 +65,24 @@ def _by_regime(state: State, frame: pd.DataFrame, impulse: Impulse, controls: Se
     )
 
 
-def _by_sign(frame: pd.DataFrame, impulse: Impulse, lags: int) -> _Interactions:
-    """The sign splits the shock's innovation alone."""
-    plain = build_projections(frame, impulse, projection_terms(impulse, lags))[0]
+def _innovation(frame: pd.DataFrame, plain: Projection) -> pd.Series:
     innovation = pd.Series(np.nan, frame.index)
     innovation.iloc[plain.rows] = plain.innovation() * plain.scales[-1]
+    return innovation
+
+
+def _by_sign(frame: pd.DataFrame, impulse: Impulse, lags: int, own_sign: bool) -> _Interactions:
+    """The sign splits the shock, or its innovation, and nothing else."""
+    plain = build_projections(frame, impulse, projection_terms(impulse, lags))[0]
+    shock = frame[impulse.shock] if own_sign else _innovation(frame, plain)
+    signs = np.sign(shock.iloc[plain.rows])
+    rarer = min((signs > 0).sum(), (signs < 0).sum())
+    if rarer < _FEWEST_OF_A_SIGN:
+        raise DataError(f"One sign of {impulse.shock!r} occurs in only {rarer} periods, and needs {_FEWEST_OF_A_SIGN}.")
     return _Interactions(
         names=SIGNS,
-        weight=np.heaviside(innovation, 0),
-        shock=innovation,
+        weight=np.heaviside(shock, 0),
+        shock=shock,
         split=[],
         shared=plain.terms[:-1],
         is_regime=False,
@@ -88,11 +99,12 @@ def _shown_regressors(
 ) -> tuple[pd.DataFrame, list[Term]]:
     """``frame`` with the products with the ``other`` state's weight, and the terms of those with the controls."""
     products = {f"{term} * state": other * _lagged(frame, term) for term in interactions.split}
-    columns = {WEIGHT: other, **products, SPLIT_SHOCK: interactions.shock, PRODUCT: other * interactions.shock}
+    weight = OTHER_WEIGHT if WEIGHT in frame else WEIGHT
+    columns = {weight: other, **products, SPLIT_SHOCK: interactions.shock, PRODUCT: other * interactions.shock}
     for name in columns:
         if name in frame:
             raise DataError(f"The column name {name!r} is reserved for states. Rename it.")
-    added = [WEIGHT, *products] if interactions.adds_intercept else list(products)
+    added = [weight, *products] if interactions.adds_intercept else list(products)
     return frame.assign(**columns), [Term(name) for name in added]
 
 
@@ -140,7 +152,7 @@ def state_design(frame: pd.DataFrame, impulse: Impulse, lags: int, state: Split)
     if isinstance(state, State):
         interactions = _by_regime(state, frame, impulse, controls)
     else:
-        interactions = _by_sign(frame, impulse, lags)
+        interactions = _by_sign(frame, impulse, lags, own_sign=state == "own_sign")
     shown = _shown(frame, impulse, controls, interactions)
     _, first = shown[interactions.names[0]]
     columns = _fitted_columns(frame, impulse.shock, interactions, first[0].rows)
@@ -165,6 +177,7 @@ def columns_at_origin(columns: Mapping[str, Array], shock: str, value: float, si
     changed = {shock: np.full(len(columns[shock]), value)}
     if PRODUCT in columns:
         split_shock = columns[SPLIT_SHOCK] + value - columns[shock]
-        weight = columns[WEIGHT] if sign is None else np.heaviside(sign * split_shock, 0)
+        of_regime = columns.get(OTHER_WEIGHT, columns[WEIGHT])
+        weight = of_regime if sign is None else np.heaviside(sign * split_shock, 0)
         changed[PRODUCT] = weight * split_shock
     return changed

@@ -84,8 +84,10 @@ class Cell:
     intercept: float
     probability: Probability
     instruments: Array  # (row, moment), residualised
+    surprises: Array  # (row): whether it lies below the quantile function, less the probability of that
     moment: Array  # summed over the rows, before standardising
     whitener: Array  # (moment, moment)
+    to_slopes: Array  # (term, moment): how far the slopes move with the moments
     influence: Array  # (row, coefficient), on the intercept and the slopes
     covariance: Array  # (coefficient, coefficient)
 
@@ -111,8 +113,8 @@ class Cell:
 
 def _gmm_influence(
     rows: HorizonData, terms: Array, instruments: Array, below: Array, density: Array
-) -> tuple[Array, Array]:
-    """The moments' whitener, and each row's influence (row, coefficient) on the intercept and the slopes."""
+) -> tuple[Array, Array, Array]:
+    """The moments' whitener, their effect on the slopes, and each row's influence (row, coefficient)."""
     centred_below = below - below.mean()
     # The intercept is a sample quantile, whose error moves the moments too.
     through_intercept = density @ instruments / density.sum()
@@ -121,9 +123,10 @@ def _gmm_influence(
     variance = rows.long_run_covariance(net_terms) * count / (count - controls)
     whitener = np.linalg.inv(np.linalg.cholesky(variance))
     jacobian = ((instruments - through_intercept).T * density) @ rows.shock
-    on_slopes = -net_terms @ (np.linalg.pinv(whitener @ jacobian) @ whitener).T
+    to_slopes = -np.linalg.pinv(whitener @ jacobian) @ whitener
+    on_slopes = net_terms @ to_slopes.T
     on_intercept = -(centred_below + on_slopes @ (density @ rows.shock)) / density.sum()
-    return whitener, np.column_stack([on_intercept, on_slopes])
+    return whitener, to_slopes, np.column_stack([on_intercept, on_slopes])
 
 
 def cell_at(rows: HorizonData, tau: float, slopes: Array, model: str) -> Cell:
@@ -136,9 +139,10 @@ def cell_at(rows: HorizonData, tau: float, slopes: Array, model: str) -> Cell:
         raise DataError(f"At horizon {rows.horizon}, no outcome lies above the {tau:g} quantile.")
     probability = fit_probability(model, rows.controls, below)
     instruments = probability.residualised(rows.controls, rows.instruments, ones)
-    terms = instruments * (below - probability.fitted)[:, None]
+    surprises = below - probability.fitted
+    terms = instruments * surprises[:, None]
     (density,) = powell_weights((residuals - intercept)[None], np.array([tau]))
-    whitener, influence = _gmm_influence(rows, terms, instruments, below, density)
+    whitener, to_slopes, influence = _gmm_influence(rows, terms, instruments, below, density)
     return Cell(
         rows=rows,
         tau=tau,
@@ -146,8 +150,10 @@ def cell_at(rows: HorizonData, tau: float, slopes: Array, model: str) -> Cell:
         intercept=intercept,
         probability=probability,
         instruments=instruments,
+        surprises=surprises,
         moment=terms.sum(axis=0),
         whitener=whitener,
+        to_slopes=to_slopes,
         influence=influence,
         covariance=rows.long_run_covariance(influence),
     )

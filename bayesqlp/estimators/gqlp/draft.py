@@ -38,11 +38,12 @@ def start_draft(problem: GQLPProblem, solution: GQLPSolution) -> Draft:
     draft = projection_draft(
         problem,
         problem.projections,
-        options.lags,
+        problem.lags,
         problem.shock_size,
         smooth=options.smooth,
         reported=problem.structural,
     )
+    draft.lines += problem.lines
     shape = "linear in the shock" if options.degree == 1 else "quadratic in the shock; responses are slopes at its mean"
     draft.lines.append(
         f"Quantiles are unconditional: the controls enter only a {options.probability_model} probability model. The "

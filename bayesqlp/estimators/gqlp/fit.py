@@ -1,6 +1,6 @@
 """A `GQLP`'s estimate, with bootstrap or closed-form bands."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesqlp._parallel import generator
 from bayesqlp._types import Array
+from bayesqlp.estimators.common import limits
 from bayesqlp.estimators.common.criterion_table import best_paths
 from bayesqlp.estimators.common.dependence import response_correlations
 from bayesqlp.estimators.common.draft import Bands, bootstrap_bands, normal_bands
@@ -21,6 +22,7 @@ from bayesqlp.estimators.gqlp.coefficients import (
     slope_root,
 )
 from bayesqlp.estimators.gqlp.draft import start_draft
+from bayesqlp.estimators.gqlp.factored import factored_roots
 from bayesqlp.estimators.gqlp.problem import GQLPProblem
 from bayesqlp.estimators.gqlp.results import GQLPEstimate
 from bayesqlp.estimators.gqlp.solve import GQLPSolution, ResponseCells, moments_on_grid
@@ -84,37 +86,57 @@ def _bootstrapped(problem: GQLPProblem, solution: GQLPSolution, bootstrap: Boots
     for response in solution:
         projection = response.projection
         statistic = partial(_replicate, response, linear, undersmoothing(problem.options.smooth))
-        resamplings.append(Resampling(statistic, len(projection.x), slope_influence(response), projection.response))
+        resamplings.append(Resampling(statistic, projection.times, slope_influence(response), projection.response))
     replicates = replicate(bootstrap, resamplings)
     return bootstrap_bands(bootstrap, replicates, lambda draws: draws[..., -1]), [each.draws for each in replicates]
 
 
-def _closed_form(solution: GQLPSolution, centers: Sequence[Array]) -> tuple[Bands, list[Array]]:
-    """The bands, and each response's normal draws of all coefficients."""
-    roots = []
-    draws = []
-    for response, center in zip(solution, centers, strict=True):
-        deviations = np.sqrt(response.covariances[..., -1, -1])
-        roots.append(with_deviations(slope_root(response), deviations))
-        rng = generator(0, "normal")
-        noise = rng.standard_normal((_NORMAL_DRAWS, *deviations.shape))
-        standard = (noise - noise.mean(axis=0)) / noise.std(axis=0, ddof=1)
-        draws.append(completed_draws(response, center[..., -1] + deviations * standard, rng))
+def _normal_draws(response: ResponseCells, center: Array, root: Array) -> Array:
+    """Of all coefficients, for slopes whose covariance has this ``root``."""
+    deviations = np.linalg.norm(root, axis=0)
+    rng = generator(0, "normal")
+    noise = rng.standard_normal((_NORMAL_DRAWS, *deviations.shape))
+    standard = (noise - noise.mean(axis=0)) / noise.std(axis=0, ddof=1)
+    return completed_draws(response, center[..., -1] + deviations * standard, rng)
+
+
+def _newey_west_bands(solution: GQLPSolution) -> Bands:
+    roots = [with_deviations(slope_root(each), np.sqrt(each.covariances[..., -1, -1])) for each in solution]
     projections = [response.projection for response in solution]
     correlations = response_correlations(projections, [slope_influence(response) for response in solution])
-    method = "closed form, a GMM sandwich with Powell's density and Newey-West moments"
-    return normal_bands(roots, method, correlations=correlations), draws
+    method = "closed form, the usual GMM sandwich with Powell's density and Newey-West moments"
+    return normal_bands(roots, method, correlations=correlations, covariance="hac", formula="Newey-West")
 
 
-def fit(problem: GQLPProblem, solution: GQLPSolution, bootstrap: Bootstrap | None) -> GQLPEstimate:
+def _factored_bands(solution: GQLPSolution) -> Bands:
+    method = "factored closed form, as wide as the score test's interval"
+    bands = normal_bands(factored_roots(solution), method, "factored closed form", joint=True, covariance="factored")
+    return replace(bands, smoothing="The bands surround the unsmoothed estimate.")
+
+
+def _centers(problem: GQLPProblem, solution: GQLPSolution, factored: bool) -> list[Array]:
+    """The coefficients that the bands surround. Factored ones allow for no smoothing bias, and so have none."""
+    if factored:
+        return [coefficients_at(response, response.slopes[..., -1], response.slopes) for response in solution]
+    return [_coefficients(response, undersmoothing(problem.options.smooth)) for response in solution]
+
+
+def fit(problem: GQLPProblem, solution: GQLPSolution, bootstrap: Bootstrap | None, covariance: str) -> GQLPEstimate:
+    """``covariance`` is that of the closed form."""
     draft = start_draft(problem, solution)
     for response in solution:
         draft.warn(_coarse_grid(response))
     estimates = [_coefficients(response) for response in solution]
-    centers = estimates
-    if problem.options.smooth is not None:
-        centers = [_coefficients(response, problem.options.smooth.undersmooth) for response in solution]
-    bands, draws = _closed_form(solution, centers) if bootstrap is None else _bootstrapped(problem, solution, bootstrap)
+    factored = bootstrap is None and covariance == "factored"
+    centers = _centers(problem, solution, factored)
+    if bootstrap is None:
+        bands = _factored_bands(solution) if factored else _newey_west_bands(solution)
+        if not factored:
+            smoothed = any(response.table.penalty > 0 for response in solution)
+            draft.warn(limits.paper_formula(problem.inputs.quantiles, problem.projections, smoothed=smoothed))
+        draws = list(map(_normal_draws, solution, centers, bands.spreads))
+    else:
+        bands, draws = _bootstrapped(problem, solution, bootstrap)
     add_quantile_function(draft, estimates, centers, draws)
     paths = [each[..., -1] for each in estimates]
     return GQLPEstimate(*draft.estimate(paths, bands, [center[..., -1] for center in centers]))

@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 from bayesqlp import _options
-from bayesqlp._parallel import Workers, single_blas
+from bayesqlp._parallel import Workers, resolve_seed, single_blas
 from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, impulse_arguments
 from bayesqlp.estimators.common.instruments import instrument_arguments, with_instruments
 from bayesqlp.estimators.common.path_draws import QUASI_LIKELIHOODS
-from bayesqlp.estimators.common.smooth import SmoothOption, as_smooth
+from bayesqlp.estimators.common.smooth import SmoothOption
+from bayesqlp.estimators.common.state import StateOption
+from bayesqlp.estimators.common.table_estimator import TableEstimator
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.gqlp.fit import fit
 from bayesqlp.estimators.gqlp.graph import graph
@@ -28,12 +29,19 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
+class _Unstated(str):
+    """A default that can be told from the same word given by the user."""
+
+
+_UNSTATED_BOOTSTRAP = _Unstated("block_bootstrap")
+
+
 @dataclass(eq=False, repr=False, kw_only=True)
-class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
+class GQLP(TableEstimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
     """Generalized quantile local projections: responses of *unconditional* quantiles (Wojciechowski 2026).
 
     Controls identify the shock without changing which quantile is meant. Arguments that `QLP` has too mean the same;
-    ``lags`` is a number, and ``priors`` takes ``"irf"`` alone.
+    ``priors`` takes ``"irf"`` alone.
 
     Parameters
     ----------
@@ -46,6 +54,10 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
         The number of slopes on which smoothing and the posterior work.
     instrument, instrument_lags
         As for `QLPI`. With an instrument, the order of ``variables`` plays no part.
+    lags, max_lags
+        P, or ``"bic"`` or ``"aic"`` to select it for the VAR in ``variables`` from 1 to ``max_lags``.
+    state
+        A `State` with a threshold, or its column. Each state has its own coefficients, grid and penalty.
     criterion
         The quasi-posterior: ``"gmm"``, of the moments, which holds with weak identification too; or ``"laplace"``, an
         asymmetric-Laplace regression that is continuous and open to NUTS. ``fit()`` is the same under both.
@@ -64,7 +76,7 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
     variables: Sequence[str] | None = None
     controls: Controls = None
     dummies: Dummies = None
-    lags: int = 4
+    lags: int | str = 4
     horizon: int = 20
     shock_size: float | str = 1.0
     outcome: str | Mapping[str, str] = "level"
@@ -75,6 +87,8 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
     probability_model: str = "linear"
     grid: int | None = None
     criterion: str = "gmm"
+    max_lags: int = 8
+    state: StateOption = None
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("irf",)
 
@@ -93,8 +107,6 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
             **impulse_arguments(self, impulse),
             **instrument_arguments(self.instrument, impulse),
             "outcome": impulse.outcome,
-            "lags": _options.integer("lags", self.lags),
-            "smooth": as_smooth(self.smooth),
             "criterion": _options.choice("criterion", self.criterion, QUASI_LIKELIHOODS),
             "degree": int(self.degree),
             "probability_model": _options.choice("probability_model", self.probability_model, MODELS),
@@ -104,20 +116,24 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
     def _pose(self) -> GQLPProblem:
         impulse = self._impulse()
         options = GQLPOptions(
-            self.lags, as_smooth(self.smooth), self.degree, self.probability_model, self.grid, self.criterion
+            self._projection_options(), self.degree, self.probability_model, self.grid, self.criterion
         )
-        return pose(self._inputs(impulse.columns), impulse, options)
+        return pose(self._inputs_of(impulse), impulse, options)
 
     def _solve(self, workers: Workers) -> GQLPSolution:
         return solve(self.problem)
 
     def _sample(self, settings: Settings) -> GQLPPosterior:
+        if self._has_two_states():
+            return self._sample_each_state(settings)
         return sample(self.problem, self._solution(), settings)
 
     def _to_pymc(self, calibration: str | None) -> "pm.Model":
+        self._refuse_two_states("a PyMC model")
         return graph(self.problem, self._solution(), calibrated=calibration == "sandwich")
 
     def _from_pymc(self, draws: UserDraws) -> GQLPPosterior:
+        self._refuse_two_states("from_pymc")
         return from_pymc(self.problem, self._solution(), draws)
 
     def _penalty(self) -> float:
@@ -127,7 +143,8 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
     def fit(
         self,
         *,
-        bands: str = "block_bootstrap",
+        bands: str = _UNSTATED_BOOTSTRAP,
+        covariance: str | None = None,
         replications: int = 1000,
         block_length: int | None = None,
         seed: int | None = None,
@@ -141,9 +158,21 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
         bands
             ``"block_bootstrap"``, the author's block-of-blocks; ``"weighted_bootstrap"``; or ``"closed_form"``, a quick
             GMM sandwich.
+        covariance
+            Of the closed form, which it selects unless ``bands`` is given: ``"factored"``, which holds in the tails, or
+            by default the usual ``"hac"``.
         replications, block_length, seed, n_jobs, progress
             Of the bootstraps, as for `QLP`.
         """
-        bootstrap = requested_bootstrap(bands, replications, block_length, seed, Workers(n_jobs, progress))
+        if covariance is not None:
+            _options.choice("covariance", covariance, ("factored", "hac"))
+            bands = "closed_form" if bands is _UNSTATED_BOOTSTRAP else bands
+        workers = Workers(n_jobs, progress)
+        bootstrap = requested_bootstrap(str(bands), replications, block_length, seed, workers)
+        if self._has_two_states():
+            options = {"bands": str(bands), "covariance": covariance}
+            of_bootstrap = {"replications": replications, "block_length": block_length}
+            return self._in_each_state(GQLP.fit, {**options, **of_bootstrap}, resolve_seed(seed), workers)
+        self._warn_of_other_bands(bootstrap, replications, block_length, covariance=covariance)
         with single_blas():
-            return fit(self.problem, self._solution(), bootstrap)
+            return fit(self.problem, self._solution(), bootstrap, covariance or "hac")

@@ -8,21 +8,23 @@ import pandas as pd
 
 from bayesqlp.data.projection import Projection, Term, standardised_regressors
 from bayesqlp.estimators.common import limits
-from bayesqlp.estimators.common.criterion_table import pose_projections
 from bayesqlp.estimators.common.impulse import Impulse
 from bayesqlp.estimators.common.inputs import Inputs, with_columns, with_warnings
-from bayesqlp.estimators.common.projections import shock_size
 from bayesqlp.estimators.common.smooth import Smooth
+from bayesqlp.estimators.common.table_problem import ProjectionOptions, pose_projections
 
 
 @dataclass(frozen=True)
 class GQLPOptions:
-    lags: int
-    smooth: Smooth | None
+    projections: ProjectionOptions
     degree: int
     probability_model: str
     grid_points: int | None
     criterion: str  # of the posterior
+
+    @property
+    def smooth(self) -> Smooth | None:
+        return self.projections.smooth
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class GQLPProblem:
     projections: Sequence[Projection]  # with the controls, which enter only the probability model
     structural: Sequence[Projection]  # with the quantile function's regressors: a constant, any square, and the shock
     shock_size: float
+    lags: int
+    lines: Sequence[str]  # on the lags and the state, for the summary
 
 
 def _structural(projection: Projection, frame: pd.DataFrame, terms: Sequence[Term]) -> Projection:
@@ -44,7 +48,9 @@ def _structural(projection: Projection, frame: pd.DataFrame, terms: Sequence[Ter
 
 
 def pose(inputs: Inputs, impulse: Impulse, options: GQLPOptions) -> GQLPProblem:
-    inputs, projections = pose_projections(inputs, impulse, options.lags, options.smooth)
+    posed = pose_projections(inputs, impulse, options.projections)
+    inputs = posed.inputs
+    projections = posed.projections
     if not impulse.instruments:
         inputs = with_warnings(inputs, limits.correlated_shock(impulse.shock, projections[0]))
     terms = [Term(impulse.shock)]
@@ -54,4 +60,4 @@ def pose(inputs: Inputs, impulse: Impulse, options: GQLPOptions) -> GQLPProblem:
         inputs = with_columns(inputs, {square: (shock - shock.mean()) ** 2})
         terms = [Term(square), *terms]
     structural = [_structural(projection, inputs.frame, terms) for projection in projections]
-    return GQLPProblem(inputs, impulse, options, projections, structural, shock_size(impulse, projections[0]))
+    return GQLPProblem(inputs, impulse, options, projections, structural, posed.shock_size, posed.lags, posed.lines)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array, Numbers, Panels
+from bayesqlp.estimators.common import regimes
 from bayesqlp.estimators.common.instruments import first_stage
 from bayesqlp.inference.bands import equal_tails
 from bayesqlp.results.captions import response_wording
@@ -29,6 +30,7 @@ def _regressors(stored: Stored, values: Array) -> Array:
 
 
 @_options.spell_checked
+@regimes.for_each_regime
 def quantile_function(self: Responses, values: Numbers | None = None, *, level: float = 0.9) -> pd.DataFrame:
     """The outcome's unconditional quantiles if the shock variable were set to each ``value``, with their band.
 
@@ -53,7 +55,7 @@ def plot_quantile_function(self: Responses, horizon: int = 1, *, level: float = 
     """Draw `quantile_function` at one horizon."""
     from bayesqlp.plots import quantile_function as figures
 
-    stored = self.stored
+    stored = regimes.one_regime(self.stored, "plot_quantile_function()")
     horizon = position("horizon", horizon, stored.horizons)
     table = quantile_function(self, level=level)
     shock_axis = stored.record.label(stored.shock)
@@ -70,6 +72,11 @@ class GQLPEstimate(Estimate):
 
     quantile_function = quantile_function
     plot_quantile_function = plot_quantile_function
+    select = regimes.select
+    states = property(regimes.states)
+    coefficients = regimes.coefficients
+    hit_rates = regimes.hit_rates
+    criterion = regimes.criterion
 
     @property
     def first_stage(self) -> dict[str, float]:
@@ -84,6 +91,11 @@ class GQLPPosterior(Posterior):
 
     quantile_function = quantile_function
     plot_quantile_function = plot_quantile_function
+    select = regimes.select
+    states = property(regimes.states)
+    coefficients = regimes.coefficients
+    hit_rates = regimes.hit_rates
+    criterion = regimes.criterion
 
     @property
     def first_stage(self) -> dict[str, float]:

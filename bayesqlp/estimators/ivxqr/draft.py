@@ -11,11 +11,16 @@ from bayesqlp._types import Array
 from bayesqlp.data.dates import label
 from bayesqlp.estimators.common.inputs import dropped_rows, quantile_list
 from bayesqlp.estimators.ivxqr.problem import IVXQRProblem
-from bayesqlp.estimators.ivxqr.regression import Regressions, SlopeFit, dequantiled
+from bayesqlp.estimators.ivxqr.regression import Regressions, SlopeFit, dequantiled, variance_inflation
 from bayesqlp.estimators.ivxqr.solve import IVXQRSolution
 from bayesqlp.results.frames import Axes
 
 SLOPES = ("tau", "predictor")
+_VARIANCES = {
+    "factored": "Variances are factored, and allow for clustered tail hits.",
+    "iid": "Variances are the paper's, which take tail hits to be independent.",
+}
+_MOST_INFLATION = 1.5  # of the variance; a 5% test then rejects 11% of the time
 
 
 def slope_axes(problem: IVXQRProblem) -> Axes:
@@ -36,6 +41,7 @@ def _fits_by_kind(regressions: Regressions, origin: Array) -> dict[str, SlopeFit
         "quick": regressions.quick,
         "ordinary": regressions.ordinary,
         "dequantiled": dequantiled(regressions, origin),
+        "score": regressions.score,
     }
 
 
@@ -87,7 +93,21 @@ def unsolved(problem: IVXQRProblem, solution: IVXQRSolution) -> Iterator[str]:
     if cases:
         yield (
             f"The IVX moments have no clear root for {_options.abridged(cases, 4, '; ')}, so those "
-            "slopes and their intervals are unreliable. The quick test does not depend on them."
+            "slopes and their intervals are unreliable. The score and quick tests do not depend on them."
+        )
+
+
+def clustered_hits(problem: IVXQRProblem, solution: IVXQRSolution) -> Iterator[str]:
+    """Warn where the paper's variance, if it is the one in use, is far too small."""
+    if problem.options.covariance == "factored":
+        return
+    inflation = _by_predictor(solution, variance_inflation).max(axis=1)
+    affected = [f"{tau:g}" for tau in problem.inputs.taus[inflation > _MOST_INFLATION]]
+    if affected:
+        yield (
+            f"Hits cluster at tau = {_options.abridged(affected, 4)}, so the paper's variance is up to "
+            f"{inflation.max():.1f} times too small, and its tests find predictability in noise. Use "
+            "covariance='factored'."
         )
 
 
@@ -103,6 +123,7 @@ def description(problem: IVXQRProblem, solution: IVXQRSolution) -> list[str]:
         f"{', '.join(options.predictors)} one period earlier, {'one at a time' if options.separately else 'together'}, "
         "with an intercept.",
         f"IVX instruments: delta = {delta}.",
+        _VARIANCES[options.covariance],
     ]
     for names, sample in zip(options.groups, problem.samples, strict=True):
         predicted = dates[sample.rows + 1]

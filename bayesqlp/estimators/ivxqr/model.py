@@ -1,6 +1,7 @@
 """The `IVXQR` estimator."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
 import xarray as xr
@@ -11,13 +12,20 @@ from bayesqlp._types import Names, Panels
 from bayesqlp.bayes.priors import family_of, resolve
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.estimators.common.estimator import Estimator, check_closed_form
+from bayesqlp.estimators.common.placebo import PlaceboDesign, chosen_columns
 from bayesqlp.estimators.common.prior_checks import prior_and_estimate
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.ivxqr.fit import fit
 from bayesqlp.estimators.ivxqr.graph import graph
 from bayesqlp.estimators.ivxqr.problem import IVXQROptions, IVXQRProblem, pose
-from bayesqlp.estimators.ivxqr.results import IVXQRComparison, IVXQREstimate, IVXQRPosterior
+from bayesqlp.estimators.ivxqr.results import (
+    IVXQRComparison,
+    IVXQREstimate,
+    IVXQRPosterior,
+    placebo_slopes,
+    placebo_tests,
+)
 from bayesqlp.estimators.ivxqr.sample import from_pymc, sample
 from bayesqlp.estimators.ivxqr.solve import IVXQRSolution, solve
 from bayesqlp.results.comparison import Comparison
@@ -43,6 +51,9 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
     criterion
         The quasi-posterior: ``"gmm"``, of the IVX moments, or ``"laplace"``, the asymmetric-Laplace regression on the
         instruments, which is valid only while the slopes are small.
+    covariance
+        Of the tests, intervals and posteriors. ``"factored"`` allows for tail hits that cluster, as they do wherever
+        volatility does. ``"iid"`` is the paper's, and warns if they do.
     priors
         ``"flat"``; or under ``"slopes"`` a `Prior`, whose parameters may hold a value for each predictor, and `Sign`s.
 
@@ -59,6 +70,7 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
     separately: bool = False
     delta: float | None = None
     criterion: str = "gmm"
+    covariance: str = "factored"
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("slopes", "intercept")
     _reported: ClassVar[str] = "slope"
@@ -69,6 +81,7 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
         if not predictors or not isinstance(self.response, str):
             raise SpecificationError("response must name exactly one column, and predictors at least one.")
         _options.choice("criterion", self.criterion, ("gmm", "laplace"))
+        _options.choice("covariance", self.covariance, ("factored", "iid"))
         priors = resolve(self.priors, self._prior_keys)
         if self.criterion == "gmm" and any(family_of(prior) == "Flat" for prior in priors.values()):
             raise SpecificationError("The GMM criterion is bounded, so flat priors need criterion='laplace'.")
@@ -85,7 +98,9 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
         }
 
     def _pose(self) -> IVXQRProblem:
-        options = IVXQROptions(self.response, self.predictors, self.separately, self.delta, self.criterion)
+        options = IVXQROptions(
+            self.response, self.predictors, self.separately, self.delta, self.criterion, self.covariance
+        )
         return pose(self._inputs([self.response, *self.predictors]), options)
 
     def _solve(self, workers: Workers) -> IVXQRSolution:
@@ -106,15 +121,29 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
         series = prior_and_estimate(draws.transpose("draw", "predictor", "tau"), self.fit().coefficients(level), level)
         return plot_slopes(series, self.problem.inputs.labels, self.problem.inputs.units, ax)
 
+    def _placebo_design(self, columns: Names | None) -> PlaceboDesign:
+        """A predictor that is the response's own past stays real."""
+        others = [name for name in self.predictors if name != self.response]
+        replaced = chosen_columns(columns, others, default=others)
+        return PlaceboDesign(replaced, partial(placebo_slopes, replaced), partial(placebo_tests, replaced))
+
     @_options.spell_checked
     def fit(
-        self, *, bands: str = "closed_form", seed: int | None = None, n_jobs: int = -1, progress: bool | None = None
+        self,
+        *,
+        bands: str = "closed_form",
+        covariance: str | None = None,
+        seed: int | None = None,
+        n_jobs: int = -1,
+        progress: bool | None = None,
     ) -> IVXQREstimate:
         """Slopes whose intervals hold however persistent the predictors are (Lee 2016, section 3).
 
-        The result has tests of predictability and the ordinary quantile regression too.
-        It is neither random nor slow; the options exist so that one call serves every estimator.
+        The result has tests of predictability and the ordinary quantile regression too. ``covariance`` replaces the
+        model's. It is neither random nor slow; the other options exist so that one call serves every estimator.
         """
-        _options.choice("bands", bands, ["closed_form"])
+        check_closed_form(bands, seed, n_jobs, progress)
+        if covariance not in (None, self.covariance):
+            return self.replace(covariance=covariance).fit()
         with single_blas():
             return fit(self.problem, self._solution())

@@ -23,10 +23,10 @@ from bayesqlp.bayes.settings import Settings
 from bayesqlp.estimators.common.laplace import PRIOR_WIDTH
 from bayesqlp.estimators.ivxqr.draft import slope_axes
 from bayesqlp.estimators.ivxqr.problem import IVXQRProblem
-from bayesqlp.estimators.ivxqr.regression import Regressions, joint_covariance, residual_density, with_constant
+from bayesqlp.estimators.ivxqr.regression import Regressions, joint_covariance, with_constant
 from bayesqlp.estimators.ivxqr.solve import IVXQRSolution
 from bayesqlp.inference.density import powell_weights
-from bayesqlp.inference.longrun import correlations, symmetric_root
+from bayesqlp.inference.longrun import correlations, covariance_of, symmetric_root
 from bayesqlp.solvers.basics import check_loss, whitener
 
 _PILOT_DRAWS = 8000
@@ -73,8 +73,10 @@ def moment_posterior(regressions: Regressions) -> MomentPosterior:
     x = with_constant(sample.x)
     instruments = with_constant(regressions.instruments)
     variance = tau * (1 - tau) * instruments.T @ instruments
-    density = residual_density(sample.y - fit.intercept - sample.x @ fit.slopes, tau, 1)
-    jacobian = density * instruments.T @ x
+    if fit.excess is not None:
+        centred = regressions.instruments - regressions.instruments.mean(axis=0)
+        variance[1:, 1:] += covariance_of(fit.excess @ (sample.x.T @ centred))
+    jacobian = instruments.T @ x * np.append(np.mean(fit.density), np.broadcast_to(fit.density, fit.slopes.shape))
     return MomentPosterior(
         x=x,
         y=sample.y[None],
@@ -202,7 +204,7 @@ def _pilot(each: SlopeRegression) -> tuple[Array, list[str]]:
             sample_moments([moment_posterior(each.regressions)], [each.name], settings)[0].draws[..., 1:] * each.units
         )
 
-    return pilot_run(run, each.name, _PILOT_DRAWS, thin=10)
+    return pilot_run(run, each.name, _PILOT_DRAWS, thin=5)
 
 
 def calibrated_moments(problem: IVXQRProblem, solution: IVXQRSolution) -> tuple[JoinedMarginals, list[str]]:

@@ -33,6 +33,7 @@ class IVXQROptions:
     separately: bool
     delta: float | None  # None to choose it
     criterion: str
+    covariance: str  # "factored" or "iid"
 
     @property
     def groups(self) -> list[Sequence[str]]:

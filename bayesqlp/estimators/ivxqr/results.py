@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -24,11 +24,15 @@ from bayesqlp.results.frames import tidy
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_OF_ZERO_SLOPES = ("score", "quick", "dequantiled")
+
 
 class IVXQRResult(Result, ABC):
     """The questions that `IVXQR`'s estimate and posterior both answer."""
 
-    _default_test: ClassVar[str]
+    @property
+    @abstractmethod
+    def _default_test(self) -> str: ...
 
     @abstractmethod
     def _uncertainty(self) -> Uncertainty:
@@ -66,9 +70,9 @@ class IVXQRResult(Result, ABC):
         return tidy(axes, estimate=slopes.center.T, std_error=slopes.deviation.T, lower=lower.T, upper=upper.T)
 
     def _default_kind(self, restrictions: int, *, general: bool = False) -> str:
-        """The quick test needs all of a regression's slopes to be near zero, not only the tested ones."""
+        """The score and quick tests need all of a regression's slopes to be near zero, not only the tested ones."""
         all_slopes = self._separately or restrictions == len(self._predictors)
-        if self._default_test == "quick" and (general or not all_slopes):
+        if self._default_test in _OF_ZERO_SLOPES and (general or not all_slopes):
             return "wald"
         return self._default_test
 
@@ -87,9 +91,10 @@ class IVXQRResult(Result, ABC):
         Parameters
         ----------
         kind
-            ``"quick"`` (Proposition 3.2), an estimate's default; ``"wald"`` (Proposition 3.1); ``"ordinary"`` quantile
-            regression; ``"dequantiled"``, the quick test after (3.1) as printed; or a posterior's default,
-            ``"posterior"``.
+            ``"score"``, which needs no density and is an estimate's default; ``"quick"`` (Proposition 3.2), the default
+            under ``covariance="iid"``; ``"wald"`` (Proposition 3.1); or a posterior's default, ``"posterior"``.
+            ``"ordinary"`` quantile regression and ``"dequantiled"``, the quick test after (3.1) as printed, always
+            take hits to be independent.
         restrictions, values
             The general hypothesis ``restrictions @ slopes == values``. For it, and for some of a joint regression's
             predictors, an estimate's default kind is ``"wald"``.
@@ -99,8 +104,8 @@ class IVXQRResult(Result, ABC):
         general = restrictions is not None or values is not None
         tested = hypotheses(self._predictors, self._separately, predictors, restrictions, values)
         kind = kind or self._default_kind(len(tested[0].matrix), general=general)
-        if general and kind in ("quick", "dequantiled"):
-            raise SpecificationError("The quick test holds only for slopes of zero. Use kind='wald'.")
+        if general and kind in _OF_ZERO_SLOPES:
+            raise SpecificationError(f"The {kind} test holds only for slopes of zero. Use kind='wald'.")
         slopes, covariances = self._slopes(kind)
         table = pd.concat(
             [wald_test(each, self.stored.taus, slopes, covariances) for each in tested], ignore_index=True
@@ -167,7 +172,11 @@ class IVXQREstimate(IVXQRResult):
     """What `IVXQR.fit` returns."""
 
     saved_as = "predictive_estimate"
-    _default_test = "quick"
+
+    @property
+    def _default_test(self) -> str:
+        """Files that name no covariance have the paper's."""
+        return "score" if self.stored.record.specification.get("covariance") == "factored" else "quick"
 
     def _uncertainty(self) -> Uncertainty:
         return self._normal("wald")
@@ -177,10 +186,13 @@ class IVXQRPosterior(IVXQRResult):
     """What `IVXQR.sample` returns; ``idata`` holds ``slope`` and ``slope_raw``."""
 
     saved_as = "predictive_posterior"
-    _default_test = "posterior"
 
     idata = cached_property(chains.inference_data)
     diagnostics = chains.diagnostics
+
+    @property
+    def _default_test(self) -> str:
+        return "posterior"
 
     def _uncertainty(self) -> Uncertainty:
         draws = chains.pooled_draws(self.stored, "slope")
@@ -214,3 +226,15 @@ class IVXQRComparison(Comparison):
 
         record = self._first.stored.record
         return plot_slopes(self._series(self._frames), record.labels, record.units, ax)
+
+
+def placebo_slopes(replaced: Sequence[str], result: Result, level: float) -> pd.DataFrame:
+    """The intervals of the ``replaced`` predictors."""
+    slopes = cast(IVXQRResult, result).coefficients(level)
+    return slopes[slopes["term"].isin(replaced)]
+
+
+def placebo_tests(replaced: Sequence[str], result: Result) -> pd.DataFrame:
+    """The default test that none of them predicts."""
+    tests = cast(IVXQRResult, result).test(replaced).rename(columns={"predictors": "term"})
+    return tests.assign(response=result.stored.record.text("response"))

@@ -18,7 +18,7 @@ from bayesqlp.estimators.common.inputs import give_warnings, record_of
 from bayesqlp.estimators.common.predictive import Fitted, predictive_groups
 from bayesqlp.estimators.common.smooth import prior_sentence
 from bayesqlp.estimators.common.user_draws import UserDraws
-from bayesqlp.estimators.ivxqr.draft import SLOPES, description, regression_arrays, slope_axes, unsolved
+from bayesqlp.estimators.ivxqr.draft import SLOPES, clustered_hits, description, regression_arrays, slope_axes, unsolved
 from bayesqlp.estimators.ivxqr.posteriors import (
     SlopeRegression,
     calibrated_laplace,
@@ -107,7 +107,8 @@ def _posterior(
     groups = posterior_groups(variables, axes, [reported.statistics])
     groups |= predictive_groups(_fits(problem, solution, slope), problem.inputs.taus, settings)
     convergence = check_convergence([slope], axes, "slope", groups, settings)
-    given = convergence.warnings + give_warnings([*warnings, *unsolved(problem, solution)])
+    of_solution = [*unsolved(problem, solution), *clustered_hits(problem, solution)]
+    given = convergence.warnings + give_warnings([*warnings, *of_solution])
     lines = [*description(problem, solution), f"Quasi-likelihood: {_likelihood(problem)}", *convergence.lines]
     is_exact = problem.options.criterion == "gmm" and not slope_prior(problem).informative
     if is_exact and settings.calibrated and raw is not None:

@@ -10,5 +10,8 @@ IVXQRSolution: TypeAlias = Sequence[Sequence[Regressions]]  # by group of predic
 
 
 def solve(problem: IVXQRProblem) -> IVXQRSolution:
-    delta = problem.options.delta
-    return [[run_regressions(sample, tau, delta) for tau in problem.inputs.quantiles] for sample in problem.samples]
+    options = problem.options
+    return [
+        [run_regressions(sample, tau, options.delta, options.covariance) for tau in problem.inputs.quantiles]
+        for sample in problem.samples
+    ]

@@ -10,7 +10,8 @@ from bayesqlp._types import Array, WholeNumbers
 from bayesqlp.data.dates import label
 from bayesqlp.data.ranges import row_of
 from bayesqlp.data.series import outcomes, shifted
-from bayesqlp.errors import CoverageWarning, DataError, SpecificationError, warn
+from bayesqlp.errors import BayesQLPWarning, CoverageWarning, DataError, SpecificationError, warn
+from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.estimators.common.state_design import columns_at_origin
 from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.inference.sandwich import brownian_bridge
@@ -19,7 +20,7 @@ from bayesqlp.inference.splines import ISplines
 from bayesqlp.inference.tails import TailedSplines
 from bayesqlp.results.forecast import Predictions, QuantileFunction
 from bayesqlp.results.frames import position
-from bayesqlp.results.states import selected_state
+from bayesqlp.results.states import BY_SIGN, selected_state
 from bayesqlp.results.stored import Stored
 
 FORECAST_DRAWS = 400
@@ -39,7 +40,7 @@ def regressors(stored: Stored, shock: float | None = None) -> Array:
     at_origin = dict(columns)
     if shock is not None:
         sign = None
-        if stored.record.specification["state"] == "sign":
+        if stored.record.specification["state"] in BY_SIGN:
             # A state's regressors hold the product with the other state.
             sign = -1 if selected_state(stored) == "positive" else 1
         at_origin |= columns_at_origin(columns, stored.shock, _options.number("shock", shock), sign)
@@ -148,6 +149,19 @@ def _chosen_horizons(stored: Stored, horizons: WholeNumbers | None) -> list[int]
     return chosen
 
 
+def _left_out(stored: Stored) -> list[str]:
+    """A sentence, if variables are known at the origin but are no regressors there."""
+    at_origin = {term.column for term in stored.terms if term.lag == 0}
+    variables = stored.record.specification["variables"] or stored.responses
+    left_out = [name for name in _options.names("variables", variables) if name not in at_origin]
+    if not left_out:
+        return []
+    return [
+        f"The forecast leaves out {', '.join(left_out)} at the origin, since only variables up to the shock in the "
+        f"ordering enter at that date. To use all that is known, put {stored.shock} last in variables."
+    ]
+
+
 def predictions(stored: Stored, origin: object, shock: float | None, horizons: WholeNumbers | None) -> Predictions:
     record = stored.record
     chosen = _chosen_horizons(stored, horizons)
@@ -161,6 +175,7 @@ def predictions(stored: Stored, origin: object, shock: float | None, horizons: W
         quantiles = _from_splines(stored, x[rows], chosen, splines)
         shape = "the I-splines and their Pareto tails" if "tails" in stored.arrays else "the I-splines"
     notes = [f"Between and beyond the model's quantiles, the distribution is that of {shape}."]
+    notes += give_warnings(_left_out(stored), BayesQLPWarning)
     if shock is not None:
         notes.append(f"What if: {stored.shock} is {shock:g} at the origin.")
     happened = [

@@ -12,16 +12,19 @@ from bayesqlp._parallel import Workers, single_blas
 from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.data.ranges import during
-from bayesqlp.estimators.common.backtest import Forecaster, as_window, backtest
-from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.data.table import as_frame
+from bayesqlp.estimators.common.backtest import Forecaster, backtest
+from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
 from bayesqlp.estimators.common.impulse import Controls, Dummies, checked_impulse, impulse_arguments
+from bayesqlp.estimators.common.inputs import as_window
 from bayesqlp.estimators.common.prior_checks import ImproperPriorError
 from bayesqlp.estimators.common.smooth import CRITERIA, SmoothOption, as_smooth
 from bayesqlp.estimators.common.spline_model import checked_basis
-from bayesqlp.estimators.common.state import State, StateOption, as_state
+from bayesqlp.estimators.common.state import StateOption, as_state, checked_state, state_columns
 from bayesqlp.estimators.common.user_draws import UserDraws
+from bayesqlp.estimators.qlp.band_options import checked_band_options
 from bayesqlp.estimators.qlp.checks import cross_validated_losses, prior_draws
-from bayesqlp.estimators.qlp.fit import checked_band_options, fit
+from bayesqlp.estimators.qlp.fit import fit
 from bayesqlp.estimators.qlp.graph import graph
 from bayesqlp.estimators.qlp.problem import QLPOptions, QLPProblem, pose
 from bayesqlp.estimators.qlp.results import QLPEstimate, QLPPosterior
@@ -51,7 +54,8 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
         The recursive ordering; by default the shock, then the responses. Variables before the shock are controls at
         t, and lags of all are controls.
     controls
-        Further columns, at t; or a mapping such as ``{"oil": [0, 1]}`` from columns to their lags.
+        Further columns, at t; or a mapping such as ``{"oil": [0, 1]}`` from columns to their lags. A
+        ``pd.Categorical`` enters as dummies.
     lags, max_lags
         P, or ``"bic"``, ``"aic"`` or ``"cv"`` to select it from 1 to ``max_lags``.
     horizon
@@ -73,7 +77,8 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
     exclude, dummies
         Periods to treat as missing, such as ``"2020Q1 to 2020Q4"``; and controls that are one in named periods.
     state
-        A `State` or its column, or ``"sign"``: the response then has a value for each state, and their difference.
+        A `State` or its column; ``"sign"``, that of the shock's innovation; or ``"own_sign"``, that of the shock as it
+        is recorded. The response then has a value for each state, and their difference.
     noncrossing, knots, quantile_grid, region
         Fit all quantiles together, as I-splines with that many inner knots, on a grid of that many quantiles. They
         cannot cross in the convex hull of the ``"data"``, or in the far larger ``"simplex"`` of `SQVAR`.
@@ -120,13 +125,19 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
             "max_lags": _options.integer("max_lags", self.max_lags, 1),
             "smooth": as_smooth(self.smooth),
             "scale": _options.choice("scale", self.scale, ("horizon", "common")),
-            "state": as_state(self.state),
+            "state": checked_state(self.state, as_frame(self.data).columns),
             "noncrossing": _options.flag("noncrossing", self.noncrossing),
             "knots": basis.splines.knots,
             "quantile_grid": basis.grid,
         }
 
     def _pose(self) -> QLPProblem:
+        if self.noncrossing:
+            self._warn_if_given("under noncrossing", "scale")
+        else:
+            self._warn_if_given("without noncrossing=True", "knots", "quantile_grid", "region")
+        if not isinstance(self.lags, str):
+            self._warn_if_given(LAGS_ARE_GIVEN, "max_lags")
         impulse = checked_impulse(self, self.response, self.outcome)
         options = QLPOptions(
             lags=range(1, self.max_lags + 1) if isinstance(self.lags, str) else [self.lags],
@@ -136,8 +147,8 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
             noncrossing=checked_basis(self.knots, self.quantile_grid, self.region) if self.noncrossing else None,
             common_scale=self.scale == "common",
         )
-        state_column = [options.state.column] if isinstance(options.state, State) else []
-        return pose(self._inputs([*impulse.columns, *state_column]), impulse, options)
+        inputs = self._inputs([*impulse.columns, *state_columns(options.state)], impulse.categories)
+        return pose(inputs, impulse, options)
 
     def _solve(self, workers: Workers) -> QLPSolution:
         return solve(self.problem)
@@ -172,16 +183,18 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
         Parameters
         ----------
         bands
-            ``"closed_form"`` (Proposition 4), ``"block_bootstrap"`` or ``"weighted_bootstrap"``. With smoothing, bands
+            ``"closed_form"``, ``"block_bootstrap"`` or ``"weighted_bootstrap"``. With smoothing, bands
             surround the undersmoothed estimate.
         covariance, bandwidth
-            Of the closed form: ``"hac"``, with Newey-West bandwidth h at horizon h unless ``bandwidth`` is given, or
-            ``"iid"``, which is quantreg's ``se="ker"``.
+            Of the closed form. ``"factored"`` holds in the tails of real data, and is the one to publish. ``"hac"`` is
+            the paper's (Proposition 4), with Newey-West bandwidth h at horizon h unless ``bandwidth`` is given, and
+            ``"iid"`` is quantreg's ``se="ker"``; both warn where they are far too narrow.
         replications, block_length, seed, n_jobs, progress
             Of the bootstraps. The block length is by default estimated from the data.
         """
         bootstrap = requested_bootstrap(bands, replications, block_length, seed, Workers(n_jobs, progress))
         options = checked_band_options(self.problem, covariance, bandwidth, bootstrap)
+        self._warn_of_other_bands(bootstrap, replications, block_length, covariance=covariance)
         with single_blas():
             return fit(self.problem, self._solution(), options)
 

@@ -12,6 +12,7 @@ from bayesqlp.bayes.pilot import pilot_settings
 from bayesqlp.bayes.priors import Prior, gamma_parameters
 from bayesqlp.bayes.sampling import sample_check_loss
 from bayesqlp.bayes.sampling_errors import SamplingErrors, Timing, after_smoothing, joint_covariance, sampling_errors
+from bayesqlp.data.projection import Projection
 from bayesqlp.estimators.common.laplace import RoughnessPrior, linear_priors, quasi_posteriors
 from bayesqlp.estimators.common.laplace_responses import (
     calibrated_responses,
@@ -93,6 +94,19 @@ class CalibratedQLP:
     errors: Sequence[SamplingErrors]  # by response; those that are mapped are every combination's, in the data's units
 
 
+def timing_of(projection: Projection) -> Timing:
+    return Timing(projection.times, projection.horizons, projection.innovation(), projection.impact)
+
+
+def response_covariance(
+    solution: QLPSolution, regressions: Sequence[CheckLossPosterior], errors: Sequence[SamplingErrors]
+) -> Array:
+    """Over the shock's coefficients in all ``regressions``, which run over responses and then quantiles."""
+    curvatures = [curvature for own in errors for curvature in own.curvatures]
+    unsmoothed = joint_covariance(errors, timing_of(solution.design.projections[-1]))
+    return after_smoothing(unsmoothed, regressions, curvatures)
+
+
 def calibrated_qlp(problem: QLPProblem, solution: QLPSolution, whitened: bool = True) -> CalibratedQLP:
     undersmooth = undersmoothing(problem.options.smooth)
     models: list[WorkingModel] = []
@@ -102,13 +116,10 @@ def calibrated_qlp(problem: QLPProblem, solution: QLPSolution, whitened: bool = 
         posteriors = _without_response_prior(problem, solution, response, regression, mode, whitened)
         penalties = _penalties(problem, regression, posteriors) / undersmooth
         model = working_model(projection.response, posteriors, band_roughness_terms(regression), penalties)
-        timing = Timing(projection.times, projection.horizons, projection.innovation(), projection.impact)
         to_natural = np.concatenate([combination.to_natural(response) for combination in solution.design.combinations])
-        errors.append(sampling_errors(model.posteriors, model.means, timing, to_natural))
+        errors.append(sampling_errors(model.posteriors, model.means, timing_of(projection), to_natural))
         models.append(model)
 
-    regressions = [each for model in models for each in model.posteriors]
-    curvatures = [curvature for own in errors for curvature in own.curvatures]
-    covariance = after_smoothing(joint_covariance(errors, timing), regressions, curvatures)
+    covariance = response_covariance(solution, [each for model in models for each in model.posteriors], errors)
     posterior = calibrated_responses(unknown_responses(problem, solution), models, covariance, problem.inputs.priors)
     return CalibratedQLP(posterior, errors)

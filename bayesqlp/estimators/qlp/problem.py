@@ -51,6 +51,8 @@ def _check_options(options: QLPOptions, priors: Mapping[str, object], horizon: i
         raise SpecificationError("A prior for 'penalty' needs smooth=bq.Smooth(penalty='hyperprior').")
     if options.noncrossing is not None and learns_penalty(options.smooth):
         raise SpecificationError("noncrossing cannot learn its penalty. Give a number, or a criterion such as 'bic'.")
+    if isinstance(options.state, State) and options.state.only is not None:
+        raise SpecificationError("A state's only= is for QLPI and GQLP. QLP fits both; use the result's select().")
     if len(options.criteria) > 1:
         raise SpecificationError(
             f"Lags, difference and penalty are selected by one criterion, not by {options.criteria}."
@@ -71,6 +73,8 @@ def _limits(problem: QLPProblem) -> Iterator[str]:
     yield from limits.short_sample(inputs.quantiles, projections)
     yield from limits.unit_roots(inputs.frame, projection_terms(problem.impulse, most_lags), len(projections[0].x))
     yield from limits.correlated_shock(problem.impulse.shock, projections[0])
+    if state == "sign":
+        yield from limits.sparse_sign(problem.impulse.shock, inputs.frame[problem.impulse.shock])
     if isinstance(state, State):
         share = high_weight(state, inputs.frame).mean()
         rows_of_rarer = int(min(share, 1 - share) * projections[0].used[-1].sum())

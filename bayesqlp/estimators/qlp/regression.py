@@ -28,6 +28,7 @@ class Regression:
     taus: Array
     form: PenaltyForm | None = None
     penalty: float = 0.0  # lambda
+    for_bands: bool = False  # whether the penalty is on the `band_roughness_terms` alone
 
     def undersmoothed(self, factor: float) -> "Regression":
         return replace(self, penalty=self.penalty / factor)
@@ -60,10 +61,14 @@ def band_roughness_terms(regression: Regression) -> dict[int, Roughness]:
     return {regressor: path for regressor, path in paths.items() if len(path.rows)}
 
 
+def _penalised_paths(regression: Regression) -> dict[int, Roughness]:
+    return band_roughness_terms(regression) if regression.for_bands else roughness_terms(regression)
+
+
 def _smoothed(regression: Regression, sizes: Array, weights: Array) -> Array:
     x = regression.projection.x
     y = regression.projection.y
-    paths = roughness_terms(regression)
+    paths = _penalised_paths(regression)
     if len(paths) == 1:
         (last,) = paths.values()
         return smooth_path(x, y, weights, regression.taus, last, sizes)
@@ -77,7 +82,7 @@ def minimisers(regression: Regression, sizes: Array, weights: Array | None = Non
     projection = regression.projection
     row_weights = projection.used * (1.0 if weights is None else weights)
     coefficients = np.empty((len(sizes), len(regression.taus), len(projection.horizons), projection.regressors))
-    penalised = (sizes > 0) & (regression.form is not None)
+    penalised = (sizes > 0) & bool(_penalised_paths(regression))
     if not penalised.all():
         coefficients[~penalised] = quantile_regressions(projection.x, projection.y, regression.taus, row_weights)
     if penalised.any():

@@ -8,19 +8,18 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Numbers, WholeNumbers
-from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.common import state_views
 from bayesqlp.estimators.qlp.forecasting import predictions, splines_of
 from bayesqlp.inference.bands import Uncertainty
-from bayesqlp.results.captions import Captions, selected_title
+from bayesqlp.results.captions import Captions
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.forecast import Forecast
 from bayesqlp.results.frames import position, tidy
 from bayesqlp.results.posterior import Posterior
 from bayesqlp.results.responses import Responses, checked_band
-from bayesqlp.results.states import for_each_state, for_the_whole_fit, one_state
+from bayesqlp.results.states import for_each_state, for_the_whole_fit
 
 ResultT = TypeVar("ResultT", bound=Responses)
-_NO_STATES = "This result has no states: it is one of them already, or its model was built without state=."
 
 
 @_options.spell_checked
@@ -76,20 +75,11 @@ def forecast(
 
 def select(self: ResultT, state: str) -> ResultT:
     """The responses in one of the `states` alone. Forecasts and hit rates stay those of the whole fit."""
-    if not self.stored.states:
-        raise SpecificationError(_NO_STATES)
-    stored = one_state(self.stored, state)
+    part = state_views.part(self.stored, state)
     first, second, _ = self.stored.states
     multiplies = first if state == second else second
-    shown = f"Shown here: {selected_title(stored)}. Among the coefficients, 'state' is the weight of {multiplies}."
-    description = [*stored.record.description, shown]
-    return type(self)(replace(stored.record, description=description), stored.arrays, stored.data, stored.groups)
-
-
-def _states(result: Responses) -> list[str]:
-    if not result.stored.states:
-        raise AttributeError(_NO_STATES)  # so that hasattr() tells the two kinds of result apart
-    return result.stored.states
+    weight = f" Among the coefficients, the state is the weight of {multiplies}."
+    return type(self)(*state_views.shown_alone(part, weight))
 
 
 class QLPEstimate(Estimate):
@@ -104,7 +94,7 @@ class QLPEstimate(Estimate):
     @property
     def states(self) -> list[str]:
         """``low`` and ``high``, or ``negative`` and ``positive``; then ``difference``, the second less the first."""
-        return _states(self)
+        return state_views.names(self.stored)
 
 
 class QLPPosterior(Posterior):
@@ -119,7 +109,7 @@ class QLPPosterior(Posterior):
     @property
     def states(self) -> list[str]:
         """``low`` and ``high``, or ``negative`` and ``positive``; then ``difference``, the second less the first."""
-        return _states(self)
+        return state_views.names(self.stored)
 
     @property
     def captions(self) -> Captions:

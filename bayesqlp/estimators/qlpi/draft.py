@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtri
 
+from bayesqlp.estimators.common import limits
 from bayesqlp.estimators.common.criterion_table import add_table_smoothing
 from bayesqlp.estimators.common.draft import Draft, projection_draft
 from bayesqlp.estimators.common.instruments import add_first_stage
@@ -52,10 +53,11 @@ def _rejected_instruments(wald_table: WaldTable) -> Iterator[str]:
 def start_draft(problem: QLPIProblem, solution: QLPISolution, when_weak: str) -> Draft:
     """The draft of a result, with all that the solution says; ``when_weak`` is what a weak instrument does to it."""
     options = problem.options
-    draft = projection_draft(problem, problem.projections, options.lags, problem.shock_size, smooth=options.smooth)
+    draft = projection_draft(problem, problem.projections, problem.lags, problem.shock_size, smooth=options.smooth)
+    draft.lines += problem.lines
     draft.arrays |= _test_arrays(solution)
     add_first_stage(draft, problem.projections[0], f"{when_weak}; the sets of confidence_set() stay valid")
-    covariance = "factored" if options.covariance == "factored" else "Powell-Newey-West"
+    covariance = "factored" if options.covariance == "factored" else "the paper's Powell-Newey-West"
     for wald_table in solution:
         table = wald_table.table
         first, last = table.grid[[0, -1]] * table.projection.unit
@@ -64,5 +66,7 @@ def start_draft(problem: QLPIProblem, solution: QLPISolution, when_weak: str) ->
             f"to a unit shock from {first:.3g} to {last:.3g}."
         )
         draft.warn(_rejected_instruments(wald_table))
+    if options.covariance == "hac":
+        draft.warn(limits.paper_formula(problem.inputs.quantiles, problem.projections, smoothed=False))
     add_table_smoothing(draft, [wald_table.table for wald_table in solution])
     return draft

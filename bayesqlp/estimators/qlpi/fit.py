@@ -58,7 +58,8 @@ def _bootstrapped(
     for wald_table, normal in zip(solution, normals, strict=True):
         projection = wald_table.table.projection
         statistic = partial(_replicate, wald_table, undersmooth)
-        resamplings.append(Resampling(statistic, len(projection.x), normal.influence, projection.response))
+        influence = projection.on_calendar(normal.influence)
+        resamplings.append(Resampling(statistic, projection.times, influence, projection.response))
     return bootstrap_bands(bootstrap, replicate(bootstrap, resamplings), lambda draws: draws)
 
 

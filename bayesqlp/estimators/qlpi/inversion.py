@@ -13,7 +13,7 @@ from bayesqlp._arrays import unexplained
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
 from bayesqlp.estimators.common.instruments import instrument_persistence
-from bayesqlp.inference import factored
+from bayesqlp.inference import corrected, factored
 from bayesqlp.inference.factored import sharp_signs, snapped
 from bayesqlp.inference.longrun import bartlett_root
 from bayesqlp.inference.sandwich import powell_rows, scores, weighted_rows
@@ -78,7 +78,7 @@ def _factored_variances(
 ) -> Array:
     """The same, factored into a part of the regressors and one of the signs."""
     projection = inversion.projection
-    rows = weighted_rows(x, factored.densities_at_fit(residuals, taus, x.shape[1]), inversion.instruments)
+    rows = weighted_rows(x, corrected.densities_at_fit(residuals, taus, x), inversion.instruments)
     signs = projection.on_calendar(sharp_signs(residuals, taus).T, projection.used[h])
     of_signs = np.sum(signs * factored.smeared(signs, persistence), axis=0)
     return rows.swapaxes(1, 2) @ rows * of_signs[:, None, None]

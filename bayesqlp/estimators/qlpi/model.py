@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 from bayesqlp import _options
-from bayesqlp._parallel import Workers, single_blas
+from bayesqlp._parallel import Workers, resolve_seed, single_blas
 from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, impulse_arguments
 from bayesqlp.estimators.common.instruments import instrument_arguments, with_instruments
 from bayesqlp.estimators.common.path_draws import QUASI_LIKELIHOODS
-from bayesqlp.estimators.common.smooth import SmoothOption, as_smooth
+from bayesqlp.estimators.common.smooth import SmoothOption
+from bayesqlp.estimators.common.state import StateOption
+from bayesqlp.estimators.common.table_estimator import TableEstimator
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.qlpi.fit import fit
 from bayesqlp.estimators.qlpi.graph import graph
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
+class QLPI(TableEstimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     """Quantile local projections identified by an external instrument, plain or smooth (Ruzicka 2024, section 4).
 
     Arguments that `QLP` has too mean the same, but the order of ``variables`` plays no part: only their lags are
@@ -47,6 +48,10 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     covariance, bandwidth
         Of the Wald statistic (21): ``"factored"``, which keeps its level in the tails, or the paper's ``"hac"``, with
         Newey-West bandwidth h at horizon h unless ``bandwidth`` is given.
+    lags, max_lags
+        P, or ``"bic"`` or ``"aic"`` to select it for the VAR in ``variables`` from 1 to ``max_lags``.
+    state
+        A `State` with a threshold, or its column. Each state has its own coefficients, grid and penalty.
     criterion
         The quasi-posterior: ``"gmm"``, of the moments, which holds with weak identification too; or ``"laplace"``, an
         asymmetric-Laplace regression that is continuous and open to NUTS. ``fit()`` is the same under both.
@@ -65,7 +70,7 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     variables: Sequence[str] | None = None
     controls: Controls = None
     dummies: Dummies = None
-    lags: int = 4
+    lags: int | str = 4
     horizon: int = 20
     shock_size: float | str = 1.0
     outcome: str | Mapping[str, str] = "level"
@@ -76,6 +81,8 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     covariance: str = "factored"
     bandwidth: int | None = None
     criterion: str = "gmm"
+    max_lags: int = 8
+    state: StateOption = None
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("irf",)
 
@@ -95,8 +102,6 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
             **impulse_arguments(self, impulse),
             **instrument_arguments(self.instrument, impulse),
             "outcome": impulse.outcome,
-            "lags": _options.integer("lags", self.lags),
-            "smooth": as_smooth(self.smooth),
             "criterion": _options.choice("criterion", self.criterion, QUASI_LIKELIHOODS),
             "grid": checked_grid(self.grid, impulse.responses),
             "bandwidth": _options.optional_integer("bandwidth", self.bandwidth),
@@ -105,19 +110,23 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     def _pose(self) -> QLPIProblem:
         impulse = self._impulse()
         grids = grids_by_response(self.grid, impulse.responses)
-        options = QLPIOptions(self.lags, as_smooth(self.smooth), grids, self.covariance, self.bandwidth, self.criterion)
-        return pose(self._inputs(impulse.columns), impulse, options)
+        options = QLPIOptions(self._projection_options(), grids, self.covariance, self.bandwidth, self.criterion)
+        return pose(self._inputs_of(impulse), impulse, options)
 
     def _solve(self, workers: Workers) -> QLPISolution:
         return solve(self.problem, workers)
 
     def _sample(self, settings: Settings) -> QLPIPosterior:
+        if self._has_two_states():
+            return self._sample_each_state(settings)
         return sample(self.problem, self._solution(settings.workers), settings)
 
     def _to_pymc(self, calibration: str | None) -> "pm.Model":
+        self._refuse_two_states("a PyMC model")
         return graph(self.problem, self._solution(), calibrated=calibration == "sandwich")
 
     def _from_pymc(self, draws: UserDraws) -> QLPIPosterior:
+        self._refuse_two_states("from_pymc")
         return from_pymc(self.problem, self._solution(), draws)
 
     def _penalty(self) -> float:
@@ -128,6 +137,7 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
         self,
         *,
         bands: str = "closed_form",
+        covariance: str | None = None,
         replications: int = 200,
         block_length: int | None = None,
         seed: int | None = None,
@@ -142,10 +152,19 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
             ``"closed_form"`` inverts the Wald test, and so stays valid with weak instruments; with smoothing it adds a
             lighter penalty to the test (Definition 6), and needs a strong instrument, as ``"block_bootstrap"`` and
             ``"weighted_bootstrap"`` do.
+        covariance
+            Replaces the model's, for the Wald statistic that both the estimate and its bands come from.
         replications, block_length, seed, n_jobs, progress
             Of the bootstraps, as for `QLP`. Each replication repeats the whole grid.
         """
         workers = Workers(n_jobs, progress)
         bootstrap = requested_bootstrap(bands, replications, block_length, seed, workers)
+        options = {"bands": bands, "replications": replications, "block_length": block_length}
+        if covariance not in (None, self.covariance):
+            other = self.replace(covariance=covariance, bandwidth=None)
+            return _options.call(other.fit, {**options, "seed": seed, "n_jobs": n_jobs, "progress": progress})
+        if self._has_two_states():
+            return self._in_each_state(QLPI.fit, options, resolve_seed(seed), workers)
+        self._warn_of_other_bands(bootstrap, replications, block_length)
         with single_blas():
             return fit(self.problem, self._solution(workers), bootstrap)

@@ -8,7 +8,7 @@ from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
 from bayesqlp.estimators.common.instruments import Factors, joint_covariance
 from bayesqlp.estimators.qlpi.inversion import exogenous_regressors, net_outcomes
-from bayesqlp.inference import factored
+from bayesqlp.inference import corrected
 from bayesqlp.inference.factored import sharp_signs, snapped
 from bayesqlp.inference.instruments import instrumented_rows
 from bayesqlp.inference.longrun import correlations, long_run_variance
@@ -37,7 +37,6 @@ def approximate(projection: Projection, taus: Array, paths: Array) -> NormalAppr
     """Around the responses ``paths`` (tau, horizon)."""
     instrument = projection.instrumented()
     to_natural = projection.natural_map().matrix
-    exogenous = projection.regressors - 1 + projection.z.shape[1]
     coefficients = np.empty((*paths.shape, projection.regressors))
     errors = np.empty(coefficients.shape)
     influence = np.zeros((len(instrument), *paths.shape))
@@ -45,7 +44,7 @@ def approximate(projection: Projection, taus: Array, paths: Array) -> NormalAppr
     for h, used in enumerate(projection.used):
         controls, residuals = _fit_at(projection, h, taus, paths[:, h])
         coefficients[:, h] = np.column_stack([controls, paths[:, h]])
-        densities = factored.densities_at_fit(residuals, taus, exogenous)
+        densities = corrected.densities_at_fit(residuals, taus, exogenous_regressors(projection, h))
         rows = instrumented_rows(projection.x[used], instrument[used], densities) @ to_natural.T
         terms = (rows * scores(residuals, taus)[..., None]).swapaxes(0, 1)  # (row, tau, regressor)
         serial = long_run_variance(projection.on_calendar(terms, used), int(projection.horizons[h]))

@@ -4,22 +4,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from bayesqlp.data.projection import Projection
-from bayesqlp.estimators.common.criterion_table import pose_projections
+from bayesqlp.estimators.common import limits
 from bayesqlp.estimators.common.impulse import Impulse
 from bayesqlp.estimators.common.inputs import Inputs
-from bayesqlp.estimators.common.projections import shock_size
 from bayesqlp.estimators.common.smooth import Smooth
+from bayesqlp.estimators.common.table_problem import ProjectionOptions, pose_projections
 from bayesqlp.estimators.qlpi.grid import Grid
 
 
 @dataclass(frozen=True)
 class QLPIOptions:
-    lags: int
-    smooth: Smooth | None
+    projections: ProjectionOptions
     grids: Mapping[str, Grid]  # by response
     covariance: str  # "factored" or "hac"
     bandwidth: int | None  # of the latter; None for h at horizon h
     criterion: str  # of the posterior
+
+    @property
+    def smooth(self) -> Smooth | None:
+        return self.projections.smooth
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,11 @@ class QLPIProblem:
     options: QLPIOptions
     projections: Sequence[Projection]  # one for each response
     shock_size: float
+    lags: int
+    lines: Sequence[str]  # on the lags and the state, for the summary
 
 
 def pose(inputs: Inputs, impulse: Impulse, options: QLPIOptions) -> QLPIProblem:
-    inputs, projections = pose_projections(inputs, impulse, options.lags, options.smooth)
-    return QLPIProblem(inputs, impulse, options, projections, shock_size(impulse, projections[0]))
+    posed = pose_projections(inputs, impulse, options.projections)
+    limits.check_bandwidth(options.bandwidth, posed.projections)
+    return QLPIProblem(posed.inputs, impulse, options, posed.projections, posed.shock_size, posed.lags, posed.lines)

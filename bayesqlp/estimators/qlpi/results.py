@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array, Numbers, Panels
+from bayesqlp.estimators.common import regimes
 from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.estimators.common.instruments import first_stage
 from bayesqlp.estimators.qlpi import confidence
@@ -17,13 +18,15 @@ from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.frames import tidy
 from bayesqlp.results.posterior import Posterior
 from bayesqlp.results.responses import Responses
-from bayesqlp.results.stored import Stored
+from bayesqlp.results.states import DIFFERENCE, selected_state
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _wald(stored: Stored) -> pd.DataFrame:
+@regimes.for_each_regime
+def wald(self: Responses) -> pd.DataFrame:
+    stored = self.stored
     tables = []
     for response, name in enumerate(stored.responses):
         grid = confidence.wald_grid(stored, response)
@@ -38,6 +41,7 @@ def _wald(stored: Stored) -> pd.DataFrame:
 
 
 @_options.spell_checked
+@regimes.for_each_regime
 def confidence_set(self: Responses, level: float = 0.9) -> pd.DataFrame:
     """The responses that the Wald test accepts, valid however weak the instrument; smoothing plays no part.
 
@@ -62,13 +66,13 @@ def confidence_set(self: Responses, level: float = 0.9) -> pd.DataFrame:
 @_options.spell_checked
 def plot_wald(self: Responses, *, level: float = 0.9, quantiles: Numbers | None = None, ax: Panels = None) -> "Figure":
     """Draw the Wald statistic over horizons and trial responses, with the confidence set and the estimate."""
-    from bayesqlp.plots import wald
+    from bayesqlp.plots import wald as figures
 
-    stored = self.stored
+    stored = regimes.one_regime(self.stored, "plot_wald()")
     estimate = tidy(stored.response_axes("tau", "horizon"), estimate=stored.values("irf"))
     critical = confidence.critical_value(stored, _options.probability("level", level))
     wording = response_wording(stored)
-    return wald.plot_wald(_wald(stored), estimate, critical, level, self.captions.line, wording, quantiles, ax)
+    return figures.plot_wald(wald(self), estimate, critical, level, self.captions.line, wording, quantiles, ax)
 
 
 class QLPIEstimate(Estimate):
@@ -78,11 +82,16 @@ class QLPIEstimate(Estimate):
 
     confidence_set = confidence_set
     plot_wald = plot_wald
+    select = regimes.select
+    states = property(regimes.states)
+    coefficients = regimes.coefficients
+    hit_rates = regimes.hit_rates
+    criterion = regimes.criterion
 
     @property
     def wald(self) -> pd.DataFrame:
         """The Wald ``statistic`` (21) at each ``value`` of the response on the grid, in the units of `irf`."""
-        return _wald(self.stored)
+        return wald(self)
 
     @property
     def first_stage(self) -> dict[str, float]:
@@ -96,6 +105,8 @@ class QLPIEstimate(Estimate):
 
     def _bounds(self, level: float, band: str) -> tuple[Array, Array]:
         stored = self.stored
+        if selected_state(stored) == DIFFERENCE:  # no test of it is tabulated
+            return super()._bounds(level, band)
         if "bootstrap" in stored.arrays:
             hull = np.sort(np.divide(super()._bounds(level, band), stored.shock_size), axis=0)
             bounds = hull
@@ -116,11 +127,16 @@ class QLPIPosterior(Posterior):
 
     confidence_set = confidence_set
     plot_wald = plot_wald
+    select = regimes.select
+    states = property(regimes.states)
+    coefficients = regimes.coefficients
+    hit_rates = regimes.hit_rates
+    criterion = regimes.criterion
 
     @property
     def wald(self) -> pd.DataFrame:
         """The Wald ``statistic`` (21) at each ``value`` of the response on the grid, in the units of `irf`."""
-        return _wald(self.stored)
+        return wald(self)
 
     @property
     def first_stage(self) -> dict[str, float]:

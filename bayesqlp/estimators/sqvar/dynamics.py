@@ -5,6 +5,7 @@ Results are (draw, ...): one for each of some posterior draws, or a single one f
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,13 @@ class Simulation:
     paths: int | None
     draws: int
     seed: int
+
+
+@dataclass(frozen=True)
+class Shock:
+    series: int
+    rank: float
+    shifts: bool  # whether it only moves all series by the mean effect of that rank, and leaves their spread
 
 
 def _quantiles(values: Array, taus: Array) -> Array:
@@ -100,23 +108,24 @@ def _noise(var: FittedVAR, simulation: Simulation, periods: int) -> Array:
 
 
 def generalized_responses(
-    var: FittedVAR, given: tuple[int, float], horizon: int, taus: Array | None, origin: object, simulation: Simulation
+    var: FittedVAR, shock: Shock, horizon: int, taus: Array | None, origin: object, simulation: Simulation
 ) -> Array:
-    """(draw, series, tau, horizon) to the ``given`` (series, rank); without ``taus``, that axis holds the mean's."""
+    """(draw, series, tau, horizon); without ``taus``, that axis holds the mean's."""
     past = _past(var, _origin_row(var, origin))
     noise = _noise(var, simulation, horizon + 1)
-    unconditional = var.system.basis(var.copula.ranks(noise))
+    later = var.system.basis(var.copula.ranks(noise))[1:]
+
+    def summary(values: Array) -> Array:
+        return values.mean(axis=2, keepdims=True) if taus is None else _quantiles(values, taus)
 
     def response(system: System, rng: np.random.Generator | None) -> Array:
         copula = var.copula if rng is None else var.copula.perturbed(rng)
-        basis = unconditional.copy()
-
-        def outcome(condition: tuple[int, float] | None) -> Array:
-            basis[:1] = system.basis(copula.ranks(noise[:1], condition))
-            values = system.simulate(past, basis)  # (period, series, path)
-            return values.mean(axis=2, keepdims=True) if taus is None else _quantiles(values, taus)
-
-        return (outcome(given) - outcome(None)).transpose(1, 2, 0)
+        usual = system.simulate(past, system.basis(copula.ranks(noise[:1])))  # (1, series, path)
+        shocked = system.simulate(past, system.basis(copula.ranks(noise[:1], (shock.series, shock.rank))))
+        if shock.shifts:
+            shocked = usual + np.mean(shocked - usual, axis=2, keepdims=True)
+        with_shock, without = (summary(system.continued(past, impact, later)) for impact in (shocked, usual))
+        return (with_shock - without).transpose(1, 2, 0)
 
     return _over_draws(var, response, simulation.draws, simulation.seed)
 
@@ -126,11 +135,17 @@ def names_ranks(scenario: object) -> bool:
     return isinstance(scenario, Mapping | pd.DataFrame)
 
 
+def _rank(given: object) -> float:
+    """It may be 0 or 1, as those of ``ranks()`` are for observations beyond the model's most extreme quantiles."""
+    is_end = isinstance(given, Real) and not isinstance(given, bool) and given in (0, 1)
+    return _options.number("A rank", given) if is_end else _options.probability("A rank", given)
+
+
 def _given_ranks(var: FittedVAR, given: Mapping[str, object], periods: int) -> Array:
     _options.known_keys("series", given, var.names)
     ranks = np.full((periods, len(var.names)), 0.5)
     for name, path in given.items():
-        own = [_options.probability("A rank", rank) for rank in _options.listed(path)][:periods]
+        own = [_rank(rank) for rank in _options.listed(path)][:periods]
         ranks[: len(own), var.names.index(name)] = own
     return ranks
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
@@ -10,12 +11,15 @@ import xarray as xr
 
 from bayesqlp import _options
 from bayesqlp._parallel import Workers, single_blas
-from bayesqlp._types import Numbers, Panels
+from bayesqlp._types import Names, Numbers, Panels
 from bayesqlp.bayes.priors import all_flat, resolve
 from bayesqlp.bayes.settings import Settings
+from bayesqlp.data.projection import Term
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.common.backtest import Forecaster, as_window, backtest
-from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.estimators.common.backtest import Forecaster, backtest
+from bayesqlp.estimators.common.estimator import Estimator, check_closed_form
+from bayesqlp.estimators.common.inputs import as_window
+from bayesqlp.estimators.common.placebo import PlaceboDesign, chosen_columns
 from bayesqlp.estimators.common.prior_checks import SENSITIVITY, labelled_draws, prior_and_estimate
 from bayesqlp.estimators.common.spline_model import REGIONS, checked_basis
 from bayesqlp.estimators.common.user_draws import UserDraws
@@ -23,7 +27,7 @@ from bayesqlp.estimators.sqvar.draft import AT_QUANTILES
 from bayesqlp.estimators.sqvar.fit import fit
 from bayesqlp.estimators.sqvar.graph import graph
 from bayesqlp.estimators.sqvar.problem import SQVAROptions, SQVARProblem, pose
-from bayesqlp.estimators.sqvar.results import SQVARComparison, SQVAREstimate, SQVARPosterior
+from bayesqlp.estimators.sqvar.results import SQVARComparison, SQVAREstimate, SQVARPosterior, placebo_slopes
 from bayesqlp.estimators.sqvar.sample import from_pymc, prior_draws, sample
 from bayesqlp.estimators.sqvar.solve import SQVARSolution, solve
 from bayesqlp.inference.copula import COPULAS
@@ -134,6 +138,8 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
 
     def _pose(self) -> SQVARProblem:
         inputs = self._inputs(self.variables)
+        if "slopes" in inputs.priors and self.shrinkage:
+            self._warn_if_given("under flat priors", "shrinkage")
         options = SQVAROptions(
             variables=self.variables,
             lags=self.lags,
@@ -180,16 +186,31 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
         sizes = self.shrinkage / SENSITIVITY, self.shrinkage * SENSITIVITY
         return {f"Shrinkage {size:g}": self.replace(shrinkage=size) for size in sizes}
 
+    def _placebo_design(self, columns: Names | None) -> PlaceboDesign:
+        replaced = chosen_columns(columns, self.variables, default=self.variables[-1:])
+        if len(replaced) == len(self.variables):
+            raise SpecificationError("A placebo needs a series that stays real.")
+        terms = [str(Term(name, lag)) for name in replaced for lag in range(1, self.lags + 1)]
+        return PlaceboDesign(replaced, partial(placebo_slopes, replaced, terms))
+
     @_options.spell_checked
     def fit(
-        self, *, bands: str = "closed_form", seed: int | None = None, n_jobs: int = -1, progress: bool | None = None
+        self,
+        *,
+        bands: str = "closed_form",
+        covariance: str = "factored",
+        seed: int | None = None,
+        n_jobs: int = -1,
+        progress: bool | None = None,
     ) -> SQVAREstimate:
         """Non-crossing coefficient functions of the lags that are kept, with confidence bands, and the ranks' copula.
 
         See Ando, Hoshino and Tsay's Algorithm 1, Theorem 4.3 and section 3.3.
-        It is not random; ``seed`` exists so that one call serves every estimator. Workers share out the equations.
+        It is not random and has one kind of band; those options exist so that one call serves every estimator. Workers
+        share out the equations.
         """
-        _options.choice("bands", bands, ["closed_form"])
+        check_closed_form(bands, seed, n_jobs, progress)
+        _options.choice("covariance", covariance, ["factored"])
         workers = Workers(n_jobs, progress)
         with single_blas():
             return fit(self.problem, self._solution(workers), workers)

@@ -1,6 +1,6 @@
 """The results of `SQVAR`: coefficient functions, conditional quantiles, and what the system implies over time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, TypedDict, cast
 
@@ -10,9 +10,9 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._types import Array, Names, Numbers, Panels
 from bayesqlp.data.table import as_frame, numbers
-from bayesqlp.errors import DataError
+from bayesqlp.errors import DataError, warn
 from bayesqlp.estimators.sqvar import dynamics
-from bayesqlp.estimators.sqvar.dynamics import Simulation, summarised
+from bayesqlp.estimators.sqvar.dynamics import Shock, Simulation, summarised
 from bayesqlp.estimators.sqvar.system import FINE, FittedVAR, drawn_functions, fitted_var, flags_by_lag, functions
 from bayesqlp.plots.wording import Series
 from bayesqlp.results import chains
@@ -26,6 +26,10 @@ if TYPE_CHECKING:
 
 _MOST_SUMMARISED = 42  # coefficients
 _MOST_COMPARED = 150  # rows of a comparison's summary
+_RANK_REMOVES_SPREAD = (
+    "Fixing the shock's rank removes its uncertainty, so the tails move inwards whatever the rank is. kind='shift' "
+    "gives the response to the same average move with the spread kept; kind='rank' keeps this one without a warning."
+)
 
 
 class CopulaSummary(TypedDict):
@@ -128,6 +132,7 @@ class SQVARResult(Result):
         *,
         horizon: int = 20,
         quantiles: Numbers | None = None,
+        kind: str | None = None,
         origin: object = None,
         level: float = 0.9,
         band: str = "pointwise",
@@ -141,6 +146,10 @@ class SQVARResult(Result):
         ----------
         quantiles
             The responses of these quantiles of the outcome, in a column ``tau``; by default that of its mean.
+        kind
+            ``"rank"`` is the paper's and the default. Fixing a rank also removes that series' uncertainty, so the
+            tails move inwards even at the median rank. ``"shift"`` moves all series by the same amount on average, and
+            keeps their spread. With ``quantiles`` and no ``kind``, a warning explains this.
         origin
             The last date that is known, by default the data's last. The shock comes a period later, at horizon 0.
         paths, draws, seed
@@ -152,7 +161,12 @@ class SQVARResult(Result):
         horizon = _options.integer("horizon", horizon)
         taus = None if quantiles is None else self._taus(quantiles)
         simulation = Simulation(paths, draws, seed)
-        responses = dynamics.generalized_responses(self._var, (series, rank), horizon, taus, origin, simulation)
+        if kind is None and taus is not None:
+            warn(_RANK_REMOVES_SPREAD)
+        shifts = _options.choice("kind", kind or "rank", ("rank", "shift")) == "shift"
+        responses = dynamics.generalized_responses(
+            self._var, Shock(series, rank, shifts), horizon, taus, origin, simulation
+        )
         axes: Axes = {"response": names, "shock": [shock], "rank": [rank]}
         if taus is not None:
             axes["tau"] = taus
@@ -359,3 +373,9 @@ class SQVARComparison(Comparison):
             for name, result in self._results.items()
         }
         return plot_functions(self._series(frames), self._first.stored.record.labels, ax)
+
+
+def placebo_slopes(replaced: Sequence[str], terms: Sequence[str], result: Result, level: float) -> pd.DataFrame:
+    """The bands of the ``replaced`` series' lags, which are these ``terms``, in the equations of the others."""
+    slopes = cast(SQVARResult, result).coefficients(level)
+    return slopes[slopes["term"].isin(terms) & ~slopes["response"].isin(replaced)]

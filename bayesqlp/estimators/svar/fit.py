@@ -23,7 +23,8 @@ def fit(problem: SVARProblem, solution: SVARSolution) -> QuantileSVAREstimate:
         if kind == "mean":
             add_mean_response(draft, response, np.linalg.norm(root, axis=0))
     proposition = 1 if problem.options.density is None else 2
-    method = f"closed form, Proposition {proposition}, with the mean SVAR's error by the delta method"
+    method = f"factored closed form, Proposition {proposition} with corrected densities, and the mean SVAR's error"
     reported = problem.options.kind
-    bands = normal_bands(roots[reported], method, joint=True)  # one root of all parameters moves every response
+    # One root of all parameters moves every response.
+    bands = normal_bands(roots[reported], method, joint=True, formula="factored")
     return QuantileSVAREstimate(*draft.estimate(paths[reported], bands))

@@ -13,7 +13,7 @@ from bayesqlp._arrays import largest_root, unexplained
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection, Term
 from bayesqlp.errors import DataError
-from bayesqlp.inference.criteria import parameter_price
+from bayesqlp.estimators.common.var_lags import one_step_rows
 
 
 @dataclass(frozen=True)
@@ -43,22 +43,6 @@ class MeanVAR:
         return largest_root(self.parameters[:-1, self.state])
 
 
-def _one_step(equations: Sequence[Projection]) -> tuple[Array, Array]:
-    """Regressors (row, regressor) and outcomes (variable, row)."""
-    used = equations[0].used[0]
-    return equations[0].x[used], np.array([equation.y[0, used] for equation in equations])
-
-
-def information(equations: Sequence[Projection], criterion: str) -> float:
-    """The log determinant of the residuals' covariance, plus Schwarz's or Akaike's price for the coefficients."""
-    x, y = _one_step(equations)
-    rows, regressors = x.shape
-    residuals = unexplained(y.T, x).T
-    price = 2 * parameter_price(criterion, rows)
-    _, log_determinant = np.linalg.slogdet(residuals @ residuals.T / rows)
-    return float(log_determinant + price * len(y) * regressors / rows)
-
-
 def _recursive_impact(errors: Array, shock: int) -> tuple[Array, Array, Array]:
     """The structural shock (row), its impact (variable), and each row's influence on that (row, variable)."""
     # The structural shock is what is left of its variable's error after those ordered before it.
@@ -75,7 +59,7 @@ def _recursive_impact(errors: Array, shock: int) -> tuple[Array, Array, Array]:
 def fit_mean(equations: Sequence[Projection], shock: str, lags: int) -> MeanVAR:
     """By least squares, from each variable's ``equations`` in the recursive order."""
     names = [equation.response for equation in equations]
-    x, y = _one_step(equations)
+    x, y = one_step_rows(equations)
     rows, regressors = x.shape
     pseudo_inverse = np.linalg.pinv(x)
     coefficients = y @ pseudo_inverse.T

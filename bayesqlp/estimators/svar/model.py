@@ -10,7 +10,7 @@ from bayesqlp._types import Names
 from bayesqlp.bayes.priors import family_of, parts_of, resolve
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator, check_closed_form
 from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, impulse_arguments
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.svar.fit import fit
@@ -109,6 +109,8 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
         }
 
     def _pose(self) -> SVARProblem:
+        if not isinstance(self.lags, str):
+            self._warn_if_given(LAGS_ARE_GIVEN, "max_lags")
         impulse = self._impulse()
         options = SVAROptions(
             lags=self.max_lags if isinstance(self.lags, str) else self.lags,
@@ -116,7 +118,7 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
             kind=self.kind,
             density=self.density if self.criterion == "gmm" else None,
         )
-        return pose(self._inputs(impulse.columns), impulse, options)
+        return pose(self._inputs(impulse.columns, impulse.categories), impulse, options)
 
     def _solve(self, workers: Workers) -> SVARSolution:
         return solve(self.problem)
@@ -137,12 +139,19 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
 
     @_options.spell_checked
     def fit(
-        self, *, bands: str = "closed_form", seed: int | None = None, n_jobs: int = -1, progress: bool | None = None
+        self,
+        *,
+        bands: str = "closed_form",
+        covariance: str = "factored",
+        seed: int | None = None,
+        n_jobs: int = -1,
+        progress: bool | None = None,
     ) -> QuantileSVAREstimate:
-        """The estimator of ``criterion``, with closed-form bands that include the mean SVAR's error.
+        """The estimator of ``criterion``, with factored closed-form bands that include the mean SVAR's error.
 
         It is neither random nor slow; the options exist so that one call serves every estimator.
         """
-        _options.choice("bands", bands, ["closed_form"])
+        check_closed_form(bands, seed, n_jobs, progress)
+        _options.choice("covariance", covariance, ["factored"])
         with single_blas():
             return fit(self.problem, self._solution())

@@ -4,17 +4,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array
-from bayesqlp.data.projection import Projection, Term, build_projection
+from bayesqlp.data.projection import Projection
 from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.estimators.common import limits
 from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_dummies
 from bayesqlp.estimators.common.inputs import Inputs, with_columns, with_warnings
 from bayesqlp.estimators.common.units import ResponseUnits
-from bayesqlp.estimators.svar.mean import MeanVAR, fit_mean, information
+from bayesqlp.estimators.common.var_lags import lag_information, var_equations
+from bayesqlp.estimators.svar.mean import MeanVAR, fit_mean
 from bayesqlp.inference.criteria import first_minimum
 
 _ROWS_PER_MOMENT = 4  # below this, the estimated weights cost more than they gain
@@ -61,23 +61,6 @@ class SVARProblem:
         return ResponseUnits(projections, self.inputs.quantiles, self.shock_size)
 
 
-def _equations(frame: pd.DataFrame, impulse: Impulse, lags: int, horizon: int) -> list[Projection]:
-    """Every variable's, on the rows that all of them have."""
-    shock = Term(impulse.shock)
-    state = [Term(name, lag) for lag in range(lags) for name in impulse.ordering]
-    terms = [*(term for term in state if term != shock), *impulse.exogenous, shock]
-    equations = [build_projection(frame, name, terms, "level", horizon) for name in impulse.ordering]
-    used = np.all([equation.used for equation in equations], axis=0)
-    return [replace(equation, used=used, y=equation.y * used) for equation in equations]
-
-
-def _information(frame: pd.DataFrame, impulse: Impulse, most_lags: int, criterion: str) -> Array:
-    """The criterion at each lag length, on the rows that all of them have."""
-    systems = [_equations(frame, impulse, lags, 1) for lags in range(1, most_lags + 1)]
-    rows = systems[-1][0].rows
-    return np.array([information([each.restricted(rows) for each in system], criterion) for system in systems])
-
-
 def _unstable(mean: MeanVAR) -> Iterator[str]:
     root = mean.largest_root
     if root >= 1:
@@ -120,9 +103,9 @@ def pose(inputs: Inputs, impulse: Impulse, options: SVAROptions) -> SVARProblem:
     lags = options.lags
     criteria = None
     if options.lag_criterion is not None:
-        criteria = _information(inputs.frame, impulse, options.lags, options.lag_criterion)
+        criteria = lag_information(inputs.frame, impulse, options.lags, options.lag_criterion)
         lags = 1 + first_minimum(criteria)[0]
-    equations = _equations(inputs.frame, impulse, lags, impulse.horizon)
+    equations = var_equations(inputs.frame, impulse, lags, impulse.horizon)
     inputs = with_warnings(inputs, limits.short_sample(inputs.quantiles, equations))
     mean = fit_mean(equations, impulse.shock, lags)
     inputs = with_warnings(inputs, _unstable(mean))

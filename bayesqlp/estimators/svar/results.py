@@ -32,6 +32,10 @@ def _showing(record: Record, name: str) -> Record:
     return replace(record, options=record.options | {"shown": name}, description=[*lines, f"{_SHOWN}: {name}."])
 
 
+def _shown_kind(record: Record) -> str:
+    return next(kind for kind, name in _KINDS.items() if str(_shown(record)).startswith(name))
+
+
 def _less(chosen: xr.DataArray, mean: xr.DataArray, minus_mean: bool) -> xr.DataArray:
     return chosen - mean if minus_mean else chosen
 
@@ -43,7 +47,7 @@ def select(self: ResultT, kind: str | None = None, *, minus_mean: bool = False) 
     ``minus_mean`` gives QIRF2 less the mean response: what a mean analysis would miss.
     """
     record, arrays, data, groups = self.stored
-    kind = _options.choice("kind", kind or record.text("kind"), _KINDS)
+    kind = _options.choice("kind", kind or _shown_kind(record), _KINDS)
     if _options.flag("minus_mean", minus_mean) and kind != "qirf2":
         raise SpecificationError("minus_mean is defined for kind='qirf2', as in the paper.")
     pull = float(arrays.get("prior_pull", 0.0))

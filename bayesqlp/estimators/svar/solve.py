@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.estimators.svar.problem import SVARProblem
-from bayesqlp.estimators.svar.system import Equations, SystemFit, efficient_fit, separate_fit
+from bayesqlp.estimators.svar.system import Equations, SystemFit, allowing_for_clusters, efficient_fit, separate_fit
 from bayesqlp.solvers.simplex import quantile_regressions
 
 
@@ -42,4 +42,6 @@ def solve(problem: SVARProblem) -> SVARSolution:
     for h in range(problem.impulse.horizon):
         equations = _equations_at(problem, first_step, h)
         systems.append(separate_fit(equations) if density is None else efficient_fit(equations, density))
+    times = problem.equations[0].times[problem.equations[0].used[0]]
+    systems[0] = allowing_for_clusters(systems[0], _equations_at(problem, first_step, 0), times)
     return SVARSolution(first_step, systems)

@@ -3,14 +3,15 @@
 Equations run over variables, then quantiles.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayesqlp._arrays import spread_over_time
 from bayesqlp._types import Array
 from bayesqlp.bayes.moments import MomentPosterior
 from bayesqlp.errors import DataError
-from bayesqlp.inference import factored
+from bayesqlp.inference import corrected, factored
 from bayesqlp.inference.density import normal_density
 from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.inference.sandwich import weighted_rows
@@ -50,7 +51,7 @@ def separate_fit(equations: Equations) -> SystemFit:
     """Equation by equation: Proposition 1 with identity weights."""
     x = equations.x
     taus = equations.taus
-    rows = weighted_rows(x, factored.densities_at_fit(_residuals(equations), taus, x.shape[1]))
+    rows = weighted_rows(x, corrected.densities_at_fit(_residuals(equations), taus, x))
     covariances = (taus * (1 - taus))[:, None, None] * (rows.swapaxes(1, 2) @ rows)
     psi = _signs(equations) * np.sqrt(len(x))
     return SystemFit(equations.first_step, covariances, (rows * psi[..., None]).swapaxes(0, 1), None)
@@ -62,7 +63,7 @@ def _location_scale_densities(equations: Equations) -> Array:
     residuals = _residuals(equations)
     sizes = np.abs(residuals - np.median(residuals, axis=1, keepdims=True))
     scales = np.maximum(sizes @ np.linalg.pinv(x).T @ x.T, _LEAST_SCALE * sizes.mean(axis=1, keepdims=True))
-    of_shape = factored.densities_at_fit(residuals / scales, equations.taus, x.shape[1]).mean(axis=1, keepdims=True)
+    of_shape = corrected.densities_at_fit(residuals / scales, equations.taus, x).mean(axis=1, keepdims=True)
     return of_shape / scales
 
 
@@ -140,6 +141,14 @@ def efficient_fit(equations: Equations, density: str) -> SystemFit:
     return SystemFit(
         _nearest_root(criterion), roots.swapaxes(1, 2) @ roots, influence.reshape(moment_terms.shape), criterion
     )
+
+
+def allowing_for_clusters(fit: SystemFit, equations: Equations, times: Array) -> SystemFit:
+    """For the one-step equations, whose slopes on persistent lags make QIRF2. Their rows lie at these ``times``."""
+    x = spread_over_time(equations.x, times)
+    signs = spread_over_time(_signs(equations).T, times).T
+    pairs = zip(fit.covariances, signs, strict=True)
+    return replace(fit, covariances=np.array([factored.with_clustered_hits(each, x, own) for each, own in pairs]))
 
 
 def covariance_root(fit: SystemFit) -> Array:

@@ -31,7 +31,7 @@ from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.results.stored import Stored
 from bayesqlp.solvers.monotone import monotone_fit
 
-_METHOD = "closed form, from the composite loss's sandwich with serially dependent scores"
+_METHOD = "factored closed form, from the composite loss's sandwich with serially dependent scores"
 
 
 def _band_center(model: SplineModel, lighter: Regression, row_weights: Array | None = None) -> Array:
@@ -88,14 +88,16 @@ def _closed_form(fits: Sequence[_ResponseFit], combination: Combination, basis: 
         errors.append(np.sqrt(np.einsum("qa,hkab,qb->qhk", basis, covariances, basis)))
     roots = padded_roots(roots)
     correlations = response_correlations(combination.projections, [fit.influence(combination, basis) for fit in fits])
-    bands = normal_bands([basis @ root.swapaxes(1, 2) for root in roots], _METHOD, correlations=correlations)
+    bands = normal_bands(
+        [basis @ root.swapaxes(1, 2) for root in roots], _METHOD, correlations=correlations, formula="factored"
+    )
     return _Uncertainty(bands, roots, errors)
 
 
 def _resampling(fit: _ResponseFit, states: Sequence[Combination], basis: Array) -> Resampling:
     projection = fit.model.projection
     influence = np.sum([fit.influence(state, basis) for state in states], axis=0)
-    return Resampling(partial(_band_center, fit.model, fit.lighter), len(projection.x), influence, projection.response)
+    return Resampling(partial(_band_center, fit.model, fit.lighter), projection.times, influence, projection.response)
 
 
 def _bootstrapped(

@@ -1,0 +1,38 @@
+"""Categorical columns, which a table of floats holds as one number for each level."""
+
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
+
+import pandas as pd
+
+from bayesqlp.errors import DataError
+
+Categories: TypeAlias = Mapping[str, Mapping[str, float]]  # by column, then by level: its number
+
+
+def _levels(name: str, column: pd.Series) -> dict[str, float]:
+    """Those that occur. Numeric ones keep their values, for any other use that the model makes of the column."""
+    levels = column.cat.remove_unused_categories().cat.categories
+    if len(levels) < 2:
+        raise DataError(f"Column {name!r} is constant. Remove it: the model has an intercept.")
+    if pd.api.types.is_numeric_dtype(levels):
+        return {f"{level:.15g}": float(level) for level in levels}
+    return {str(level): float(number) for number, level in enumerate(levels)}
+
+
+def categories_among(frame: pd.DataFrame, names: Iterable[str]) -> Categories:
+    categorical = frame.select_dtypes("category").columns.drop_duplicates(keep=False)
+    return {name: _levels(name, frame[name]) for name in names if name in categorical}
+
+
+def as_numbers(frame: pd.DataFrame, categories: Categories) -> pd.DataFrame:
+    numbers = frame.copy(deep=False)
+    for name, levels in categories.items():
+        column = frame[name].cat.remove_unused_categories()
+        numbers[name] = column.cat.rename_categories(list(levels.values())).astype(float)
+    return numbers
+
+
+def indicators(name: str, levels: Mapping[str, float]) -> dict[str, float]:
+    """The dummies' names, with the number of each one's level. The first level is in the intercept."""
+    return {f"{name}={level}": number for level, number in list(levels.items())[1:]}

@@ -1,0 +1,83 @@
+"""Simulated series that are as persistent as real ones, and independent of everything else."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from bayesqlp._arrays import largest_root
+from bayesqlp._types import Array
+from bayesqlp.data.series import lagged_table
+from bayesqlp.errors import DataError
+
+_MOST_LAGS = 12
+_ROWS_PER_LAG = 10
+_BURN_IN = 200
+_FEWEST_INNOVATIONS = 20
+_SPARSE = 0.5  # the share of one value from which a series is a record of events
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    mean: float
+    slopes: Array  # (lag)
+    innovations: Array  # (date), NaN where they are unknown
+
+    @property
+    def root(self) -> float:
+        return largest_root(self.slopes[None]) if len(self.slopes) else 0.0
+
+
+def _least_squares(series: Array, lags: int, most_lags: int) -> tuple[Array, Array]:
+    """The slopes, and the innovations (date) on the dates that have ``most_lags``."""
+    x, y, rows = lagged_table(series[:, None], most_lags)
+    regressors = np.column_stack([np.ones(len(rows)), x[:, :lags]])
+    coefficients = np.linalg.lstsq(regressors, y[:, 0], rcond=None)[0]
+    innovations = np.full(len(series), np.nan)
+    innovations[rows] = y[:, 0] - regressors @ coefficients
+    return coefficients[1:], innovations
+
+
+def _order_by_bic(series: Array) -> int:
+    """Zero for a record of events, which so keeps its zeros, and for a series with too many gaps to have lags."""
+    values = series[~np.isnan(series)]
+    if np.unique(values, return_counts=True)[1].max() > _SPARSE * len(values):
+        return 0
+    candidates = range(1, min(_MOST_LAGS, round(len(values) ** (1 / 3))) + 1)
+    feasible = [lags for lags in candidates if len(lagged_table(series[:, None], lags).rows) > _ROWS_PER_LAG * lags]
+    if not feasible:
+        return 0
+
+    def bic(lags: int) -> float:
+        squares = _least_squares(series, lags, feasible[-1])[1] ** 2
+        rows = np.isfinite(squares).sum()
+        return rows * np.log(np.nansum(squares) + 1e-300) + lags * np.log(rows)
+
+    return min([0, *feasible], key=bic)
+
+
+def autoregression(series: Array) -> Autoregression:
+    """Of a ``series`` (date) with gaps. A root above one is drawn in to one."""
+    mean = float(np.nanmean(series))
+    lags = _order_by_bic(series)
+    if lags == 0:
+        return Autoregression(0.0, np.zeros(0), series)
+    slopes, innovations = _least_squares(series, lags, lags)
+    root = max(largest_root(slopes[None]), 1.0)
+    return Autoregression(mean, slopes / root ** np.arange(1, lags + 1), innovations)
+
+
+def surrogates(values: Array, fits: Sequence[Autoregression], rng: np.random.Generator) -> Array:
+    """Series like ``values`` (date, series), with their gaps.
+
+    Innovations are resampled by date, so they keep their tails and each other's company, as an instrument's and its
+    shock's must.
+    """
+    innovations = np.column_stack([fit.innovations for fit in fits])
+    known = innovations[~np.isnan(innovations).any(axis=1)]
+    if len(known) < _FEWEST_INNOVATIONS:
+        raise DataError(f"The series that a placebo replaces are observed together in only {len(known)} periods.")
+    drawn = known[rng.integers(len(known), size=_BURN_IN + len(values))]
+    series = [fit.mean + lfilter([1.0], [1.0, *-fit.slopes], own) for fit, own in zip(fits, drawn.T, strict=True)]
+    return np.where(np.isnan(values), np.nan, np.column_stack(series)[_BURN_IN:])
