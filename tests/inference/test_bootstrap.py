@@ -22,3 +22,14 @@ def test_the_block_length_grows_with_persistence():
         for root in (0, 0.9)
     ]
     assert lengths[0] <= 3 and lengths[1] >= 20
+
+
+@pytest.mark.parametrize("kind", ["block_bootstrap", "weighted_bootstrap"])
+def test_rows_across_a_gap_share_no_block(kind):
+    times = np.append(np.arange(50), np.arange(500, 550))
+    rng = np.random.default_rng(0)
+    weights = np.array([bootstrap.row_weights(kind, rng, times, 8) for _ in range(3000)])
+    correlations = np.corrcoef(weights.T)
+    assert correlations[48, 49] > 0.8
+    assert abs(correlations[49, 50]) < 0.12
+    assert weights[:, 10:90].mean() == pytest.approx(1, abs=0.1)

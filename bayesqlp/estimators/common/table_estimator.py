@@ -6,7 +6,7 @@ the state's ``only``, and `regimes.joined_regimes` makes one result of the two.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self, TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from bayesqlp import _options
 from bayesqlp._parallel import Workers, generator

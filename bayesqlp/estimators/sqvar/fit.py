@@ -92,5 +92,7 @@ def fit(problem: SQVARProblem, solution: SQVARSolution, workers: Workers) -> SQV
     arrays["tried"] = ("response", "candidate"), [each.penalties for each in fits]
     arrays["criterion"] = ("response", "candidate"), [each.criteria for each in fits]
     arrays["penalty"] = "response", [each.penalties[each.chosen] for each in fits]
-    record = record_of(problem.inputs, [*lines, *_selection_lines(fits), _BANDS], "closed form", {}, warnings)
+    record = record_of(
+        problem.inputs, [*lines, *_selection_lines(fits), _BANDS], "closed form", {"formula": "factored"}, warnings
+    )
     return SQVAREstimate(record, arrays, problem.inputs.frame)
