@@ -40,7 +40,7 @@ def warn(message: str, category: type[BayesQLPWarning] = BayesQLPWarning) -> Non
     """Warn at the user's line, however deep inside the package the cause was found."""
     frame = inspect.currentframe()
     depth = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("bayesqlp."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(("bayesqlp.", "dataclasses")):
         frame = frame.f_back
         depth += 1
     warnings.warn(message, category, stacklevel=depth)

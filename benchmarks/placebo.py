@@ -9,6 +9,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -70,6 +71,7 @@ def table_of(outcome: Outcome) -> pd.DataFrame:
 
 
 PROJECTION = {"response": "y", "shock": "x", "variables": ["y", "x"], "lags": 4, "horizon": 4, "quantiles": TAUS}
+predictive = partial(bq.IVXQR, response="y", predictors="x", quantiles=TAUS)
 SHORT_CHAINS = {"draws": 300, "tune": 60, "thin": 1}
 BOTH = ["posterior", "factored"]
 # The model, the number of placebos, and the options of placebo().
@@ -84,7 +86,9 @@ ESTIMATORS = {
     "QLPI": (lambda data: bq.QLPI(data, **PROJECTION | {"lags": 2, "horizon": 2}, instrument="z", grid=41), 100, {}),
     "GQLP": (lambda data: bq.GQLP(data, **PROJECTION, grid=101), 100, {"methods": [*BOTH, "closed_form"]}),
     "QuantileSVAR": (lambda data: bq.QuantileSVAR(data, **PROJECTION), 100, {}),
-    "IVXQR": (lambda data: bq.IVXQR(data, response="y", predictors="x", quantiles=TAUS), 100, {}),
+    "IVXQR": (predictive, 400, {"methods": ["factored", "test"], "level": [0.9, 0.95]}),
+    "IVXQR, posterior": (predictive, 100, {"methods": "posterior"}),
+    "IVXQR, paper": (lambda data: predictive(data).replace(covariance="iid"), 100, {"methods": "test", "level": 0.95}),
     "SQVAR": (lambda data: bq.SQVAR(data, variables=["y", "x"], lags=2, penalty=0, quantiles=TAUS), 30, {}),
 }
 
@@ -94,7 +98,8 @@ def measure(estimator: str, part: str) -> pd.DataFrame:
     tables = {}
     for name, outcome in OUTCOMES[part].items():
         study = build(table_of(outcome)).placebo(replications, sample=SHORT_CHAINS, seed=SEED, **options)
-        tables[name] = study.rates().filter(["method", "tau", "miss_rate", "std_error"])
+        rates = study.rates().query("(method == 'test') == (level == 0.95)")  # 90% bands and 5% tests
+        tables[name] = rates.filter(["method", "tau", "miss_rate", "std_error"])
     table = pd.concat(tables, names=["outcome"]).reset_index("outcome")
     return table.assign(estimator=estimator, part=part, placebos=replications)
 
@@ -111,7 +116,8 @@ def main(words: list[str]) -> None:
             publish("placebo", pd.concat([kept, new]).set_index(["estimator", "part"]).reset_index())
             coverage = (100 - 100 * new.pivot_table("miss_rate", ["method", "outcome"], "tau")).round()
             show(f"{estimator}, {part}: coverage, {time.perf_counter() - start:.0f} s", coverage)
-    table = pd.read_csv(path).eval("coverage = 100 - 100 * miss_rate").eval("error = abs(coverage - 90)")
+    table = pd.read_csv(path).eval("coverage = 100 - 100 * miss_rate")
+    table["error"] = (table["coverage"] - np.where(table["method"] == "test", 95, 90)).abs()
     groups = table.groupby(["estimator", "method", "part"], sort=False)
     show("Overall", groups.agg(mean=("coverage", "mean"), error=("error", "mean"), worst=("coverage", "min")).round(1))
 

@@ -8,11 +8,26 @@ import pandas as pd
 from bayesqlp.errors import DataError
 
 Categories: TypeAlias = Mapping[str, Mapping[str, float]]  # by column, then by level: its number
+_MOST_WORDS = 24
+
+
+def _as_categorical(column: pd.Series) -> pd.Series:
+    return column.astype("category").cat.remove_unused_categories()
+
+
+def _is_categorical(column: pd.Series) -> bool:
+    """By its type, or if it holds a few words and no numbers, as a file's column of seasons does."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return True
+    present = column.dropna()
+    if not pd.api.types.is_string_dtype(present) or not 1 < present.nunique() <= _MOST_WORDS:
+        return False
+    return not present.str.fullmatch(r"[\d\s.,%+-]+").any()
 
 
 def _levels(name: str, column: pd.Series) -> dict[str, float]:
     """Those that occur. Numeric ones keep their values, for any other use that the model makes of the column."""
-    levels = column.cat.remove_unused_categories().cat.categories
+    levels = _as_categorical(column).cat.categories
     if len(levels) < 2:
         raise DataError(f"Column {name!r} is constant. Remove it: the model has an intercept.")
     if pd.api.types.is_numeric_dtype(levels):
@@ -21,14 +36,14 @@ def _levels(name: str, column: pd.Series) -> dict[str, float]:
 
 
 def categories_among(frame: pd.DataFrame, names: Iterable[str]) -> Categories:
-    categorical = frame.select_dtypes("category").columns.drop_duplicates(keep=False)
-    return {name: _levels(name, frame[name]) for name in names if name in categorical}
+    unique = frame.columns.drop_duplicates(keep=False)
+    return {name: _levels(name, frame[name]) for name in names if name in unique and _is_categorical(frame[name])}
 
 
 def as_numbers(frame: pd.DataFrame, categories: Categories) -> pd.DataFrame:
     numbers = frame.copy(deep=False)
     for name, levels in categories.items():
-        column = frame[name].cat.remove_unused_categories()
+        column = _as_categorical(frame[name])
         numbers[name] = column.cat.rename_categories(list(levels.values())).astype(float)
     return numbers
 

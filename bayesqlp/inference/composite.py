@@ -15,6 +15,14 @@ def row_densities(residuals: Array, taus: Array, regressors: int) -> Array:
     return corrected.kernel_densities(centred, taus, 3 * regressors).T
 
 
+def fat_tailed_densities(residuals: Array, taus: Array, x: Array) -> Array:
+    """The `row_densities`, at the level that the gaps between the residuals give."""
+    centred = corrected.recentred(residuals.T, taus)
+    level = corrected.densities(centred, taus, x).mean(axis=1)
+    of_kernel = row_densities(residuals, taus, x.shape[1])
+    return of_kernel * level / of_kernel.mean(axis=0)
+
+
 def _bridge_covariance(taus: Array, basis: Array) -> Array:
     """The covariance (spline, spline) of one row's ``psi @ basis``; over tau, psi has that of a Brownian bridge."""
     bridge = brownian_bridge(taus)

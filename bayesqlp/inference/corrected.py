@@ -15,6 +15,7 @@ from bayesqlp.inference.density import normal_density, powell_bandwidth, spacing
 # than a quantile regression. Both were chosen on the development outcomes of benchmarks/placebo.py.
 _NOISY_MEAN = 2.0
 _NOISY_FIT = 5.0
+TIED = 4.0  # a local density of more than this many times a kernel's shows tied outcomes, not precision
 
 
 def recentred(residuals: Array, taus: Array) -> Array:
@@ -85,7 +86,7 @@ def _level(residuals: Array, taus: Array, x: Array, noisy: float) -> Array:
 
 
 def _at_level(weights: Array, level: Array) -> Array:
-    return weights * (level / weights.mean(axis=1))[:, None]
+    return weights * np.minimum(level / weights.mean(axis=1), TIED)[:, None]
 
 
 def densities(residuals: Array, taus: Array, x: Array) -> Array:

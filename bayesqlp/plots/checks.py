@@ -43,7 +43,7 @@ def plot_coverage(table: pd.DataFrame, level: float, replications: int, ax: Pane
     return figure
 
 
-def plot_placebo(rates: pd.DataFrame, labels: Mapping[str, str], ax: Panels) -> Figure:
+def plot_placebo(rates: pd.DataFrame, title: str, labels: Mapping[str, str], ax: Panels) -> Figure:
     """``rates`` has ``method``, ``response``, ``tau``, ``miss_rate``, ``std_error`` and one ``nominal`` rate."""
     responses = list(rates["response"].unique())
     taus = list(rates["tau"].unique())
@@ -68,7 +68,8 @@ def plot_placebo(rates: pd.DataFrame, labels: Mapping[str, str], ax: Panels) -> 
         axis.set_xticks([taus.index(tau) for tau in shown_taus], [f"{tau:g}" for tau in shown_taus])
         axis.set(xlim=(-0.5, len(taus) - 0.5), ylim=(0, top))
         axis.set_title(style.plain(labels.get(response, response)), fontsize=style.TITLE_SIZE)
-    style.label_grid(axes, "Quantile τ", ["Placebos in which zero is missed (%)"] * len(axes))
+    style.label_grid(axes, "Quantile τ", ["Rejections of a true zero (%)"] * len(axes))
+    style.figure_title(figure, title, own=ax is None)
     style.legend(figure, axes, own=ax is None)
     return figure
 

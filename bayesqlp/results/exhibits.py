@@ -130,7 +130,7 @@ def backtest_exhibits(backtest: Backtest) -> Exhibits:
 
 
 def placebo_exhibits(placebo: Placebo) -> Exhibits:
-    about = placebo.description[-1]
+    about = " ".join(placebo.description[1:])
     figure = Exhibit("placebo", f"How often the bands miss a true effect of zero. {about}", placebo.plot())
     return Exhibits(
         {"placebo": placebo.table(), "placebo_rates": placebo.rates()}, [figure], {"Placebos": placebo.rates()}

@@ -14,7 +14,7 @@ from bayesqlp.results.frames import Axes, places, tidy
 from bayesqlp.results.stored import Stored
 
 GROUPS = ("all", "low shock", "middle shock", "high shock", "first half", "second half")
-_THIRDS = slice(1, 4)  # those of the shock
+_MOST_TIED = 0.2  # of a shock's values; beyond, its innovation sorts the rows by their controls
 _FALSE_ALARMS = 0.02  # at most, of the linear models that are called nonlinear
 
 
@@ -25,25 +25,27 @@ def _groups(innovation: Array) -> Array:
     return np.column_stack([np.ones(len(innovation), bool), third == 0, third == 1, third == 2, early, ~early])
 
 
-def _hits(projection: Projection, coefficients: Array, taus: Array) -> Array:
-    """(tau, horizon, row). An interpolated row is on neither side."""
-    residuals = projection.residuals(coefficients)
-    return (residuals < 0) + taus[:, None, None] * (residuals == 0)
-
-
 def nonlinear_quantiles(projection: Projection, coefficients: Array, taus: Array, innovation: Array) -> Iterator[str]:
     """Warn where middling shocks have another share of the hits than of the rows, as a bent quantile gives them.
 
     If the shock's ``innovation`` (row) is serially independent, that share is binomial even where hits cluster.
     """
-    _, middle, _ = _groups(innovation)[:, _THIRDS].T
-    hits = _hits(projection, coefficients, taus)
-    in_tail = np.where(taus[:, None, None] > 0.5, 1 - hits, hits) * projection.used
-    totals = np.round(in_tail.sum(axis=2)).astype(int)
-    of_middle = np.minimum(np.round(in_tail @ middle), totals)
-    shares = (projection.used & middle).sum(axis=1) / projection.used.sum(axis=1)
-    one_sided = np.minimum(bdtr(of_middle, totals, shares), bdtrc(of_middle - 1, totals, shares))
-    bent = 2 * one_sided < _FALSE_ALARMS / one_sided.size
+    exogenous = projection.z[:, 0] if projection.z.size else projection.x[:, -1]
+    if np.unique(exogenous, return_counts=True)[1].max() > _MOST_TIED * len(exogenous):
+        return
+    middle = _groups(innovation)[:, GROUPS.index("middle shock")]
+    residuals = projection.residuals(coefficients)
+    beyond = np.where(taus[:, None, None] > 0.5, residuals > 0, residuals < 0)
+    interpolated = (residuals == 0) & projection.used
+    share = (projection.used & middle).sum(axis=1) / projection.used.sum(axis=1)
+    # A fit prefers to interpolate extreme shocks. Those rows count whichever way is least surprising.
+    of_middle = beyond @ middle.astype(int)
+    total = beyond.sum(axis=2)
+    more_extreme = interpolated @ (~middle).astype(int)
+    more_middle = interpolated @ middle.astype(int)
+    too_many = bdtrc(of_middle - 1, total + more_extreme, share)
+    too_few = bdtr(of_middle + more_middle, total + more_middle, share)
+    bent = 2 * np.minimum(too_many, too_few) < _FALSE_ALARMS / total.size
     if bent.any():
         where = places(projection.response, taus, projection.horizons, bent)
         yield (
@@ -55,7 +57,8 @@ def nonlinear_quantiles(projection: Projection, coefficients: Array, taus: Array
 def _rates(projection: Projection, coefficients: Array, taus: Array, innovation: Array) -> tuple[Array, Array]:
     """Rates and their standard errors (tau, estimated horizon, group); the rate of an empty group is NaN."""
     groups = _groups(innovation)
-    hits = _hits(projection, coefficients, taus)
+    residuals = projection.residuals(coefficients)
+    hits = (residuals < 0) + taus[:, None, None] * (residuals == 0)  # an interpolated row is on neither side
     rates = np.empty((len(taus), len(projection.horizons), len(GROUPS)))
     errors = np.empty(rates.shape)
     for h, used in enumerate(projection.used):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Panels
+from bayesqlp.results.frames import position
 from bayesqlp.results.summary import Summary, summarise
 
 if TYPE_CHECKING:
@@ -28,6 +29,10 @@ class Placebo:
         is_known = is_point & (verdicts.get("horizon") == 0)
         self._verdicts = verdicts[~is_known]
         self.description = list(description)
+        dropped = np.mean(self._verdicts["width"] == 0)
+        if dropped:
+            self.description.append(f"{dropped:.0%} of the bands are the point zero, as a dropped lag's is.")
+        self._placebos = verdicts["replication"].nunique()
         self._labels = labels
         self.warnings = list(self._shortfalls())
 
@@ -46,6 +51,7 @@ class Placebo:
         """The ``miss_rate`` by response and quantile, with its Monte Carlo ``std_error`` and the ``nominal`` one."""
         by_placebo = self._verdicts.groupby([*_BY_QUANTILE, "replication"], sort=False)["missed"].mean()
         rates = by_placebo.groupby(_BY_QUANTILE, sort=False).agg(miss_rate="mean", std_error="sem").reset_index()
+        rates["std_error"] = rates["std_error"].replace(0.0, 1 / self._placebos)  # no miss at all is no certainty
         return rates.assign(nominal=np.round(1 - rates["level"], 12))
 
     def _shortfalls(self) -> Iterator[str]:
@@ -66,9 +72,12 @@ class Placebo:
         return summarise("Placebo study", self.description, tables, self.warnings)
 
     @_options.spell_checked
-    def plot(self, *, ax: Panels = None) -> "Figure":
-        """Draw the `rates` at the lowest level, with a panel per response."""
+    def plot(self, *, level: float | None = None, ax: Panels = None) -> "Figure":
+        """Draw the `rates` at one of the study's levels, by default the highest, with a panel per response."""
         from bayesqlp.plots.checks import plot_placebo
 
         rates = self.rates()
-        return plot_placebo(rates[rates["level"] == rates["level"].min()], self._labels, ax)
+        levels = rates["level"].unique().tolist()
+        shown = max(levels) if level is None else levels[position("level", level, levels)]
+        title = f"{100 * shown:g}% bands in {self._placebos} placebos"
+        return plot_placebo(rates[rates["level"] == shown], title, self._labels, ax)

@@ -16,6 +16,7 @@ from bayesqlp.results.base import Result
 from bayesqlp.results.captions import ratio_wording, response_wording
 from bayesqlp.results.frames import BANDS, TERM_DIMS, at_landmarks, position, stacked, tidy
 from bayesqlp.results.states import DIFFERENCE, by_state, figure_rows, for_each_state, for_the_whole_fit, selected_state
+from bayesqlp.results.stored import Stored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +28,14 @@ def checked_band(level: float, band: str) -> tuple[float, str]:
 
 def _normal_reach(error: Array, level: float) -> Array:
     return normal_critical_value(_options.probability("level", level)) * error
+
+
+def by_response(stored: Stored, name: str) -> float | dict[str, float] | None:
+    """An array over the responses: a number if there is one of them, and None if the result has no such array."""
+    if name not in stored.arrays:
+        return None
+    values = stored.values(name).tolist()
+    return values[0] if len(values) == 1 else dict(zip(stored.responses, values, strict=True))
 
 
 class Responses(Result, ABC):
@@ -51,10 +60,7 @@ class Responses(Result, ABC):
 
     @for_the_whole_fit
     def _by_response(self, name: str) -> float | dict[str, float] | None:
-        if name not in self.stored.arrays:
-            return None
-        values = self.stored.values(name).tolist()
-        return values[0] if len(values) == 1 else dict(zip(self.stored.responses, values, strict=True))
+        return by_response(self.stored, name)
 
     @property
     def penalty(self) -> float | dict[str, float] | None:

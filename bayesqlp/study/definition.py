@@ -9,6 +9,7 @@ from bayesqlp import _options
 from bayesqlp._files import shipped
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
+from bayesqlp.estimators.common.methods import FITS, chosen_methods
 from bayesqlp.estimators.common.specification import option_fields
 from bayesqlp.estimators.registry import REGISTRY, Registration, registrations
 from bayesqlp.results.exporting import FORMATS
@@ -86,9 +87,15 @@ class Study:
         )
 
     def placebo(self, model: Estimator, overrides: Mapping[str, object]) -> Placebo:
-        """At the report's level, and by default with the seed of [sample]."""
-        seed = self.file.tables["sample"].get("seed")
-        options = {"seed": seed, "level": self.report_options().level, **self.file.tables["placebo"], **overrides}
+        """By default, of the bands that the report shows."""
+        tables = self.file.tables
+        of_report = {
+            "seed": tables["sample"].get("seed"),
+            "level": self.report_options().level,
+            "fit": {name: value for name, value in tables["fit"].items() if name not in ("seed", "n_jobs", "progress")},
+            "sample": {name: value for name, value in tables["sample"].items() if name in ("priors", "calibration")},
+        }
+        options = {**of_report, **tables["placebo"], **overrides}
         return _options.call(model.placebo, options)
 
     def data(self, override: Mapping[str, object] | None = None) -> tuple[pd.DataFrame, str]:
@@ -102,6 +109,7 @@ class Study:
         _options.check_table("fit", self.file.tables["fit"], type(model).fit)
         _options.check_table("sample", self.file.tables["sample"], type(model).sample)
         _options.check_table("placebo", self.file.tables["placebo"], type(model).placebo)
+        chosen_methods(self.file.tables["placebo"].get("methods", "posterior"), ["posterior", *FITS, "test"])
         checks = registration_of(self.file).requests
         for name, table in self.requests.items():
             if name not in checks:

@@ -126,8 +126,8 @@ def run(
     """Fit, sample and write; returns the report's path and the posterior's summary."""
     model, source, folder = _prepared(study, data, out)
     started()
-    results, backtest = _compute(study, model, overrides)
     placebo = study.placebo(model, overrides) if "placebo" in study.file.given else None
+    results, backtest = _compute(study, model, overrides)
     files = _files(study, source, results, backtest, placebo)
     write_whole({folder / name: content for name, content in files.items()})
     _warn_of_leftovers(folder, files)

@@ -25,7 +25,7 @@ def test_a_sparse_shock_splits_at_its_own_zero():
     slopes = bq.QLP(narrative(), state="own_sign", **options).fit(covariance="factored").irf()
     assert list(slopes["state"]) == ["negative", "positive", "difference"]
     assert_allclose(slopes["estimate"], [0, 2, 2], atol=0.05)
-    with pytest.raises(bq.DataError, match="One sign of 'x' occurs in only 0 periods"):
+    with pytest.raises(bq.DataError, match="'x' is negative in only 0 periods"):
         bq.QLP(narrative().abs(), state="own_sign", **options)
 
 
@@ -56,6 +56,9 @@ def test_a_categorical_control_enters_as_dummies(data, levels):
     expected = qlp(data.join(by_hand), controls=list(by_hand), quantiles=0.45).fit().coefficients()
     model = qlp(data, controls="season", quantiles=0.45)
     pd.testing.assert_frame_equal(model.fit().coefficients(), expected)
+    if isinstance(levels[0], str):
+        as_words = qlp(data.astype({"season": str}), controls="season", quantiles=0.45)
+        assert_allclose(as_words.fit().irf()["estimate"], model.fit().irf()["estimate"], atol=1e-9)
     assert len(model.placebo(2, methods="factored", n_jobs=1, seed=1).table()) == 6
 
 
@@ -135,10 +138,11 @@ def test_an_instrument_with_regular_gaps_is_named():
     assert np.isfinite(bq.QLPI(data, instrument_lags=0, **options).fit().irf()["estimate"]).all()
 
 
-def test_a_state_column_may_be_named_state(data, tmp_path):
+@pytest.mark.parametrize("name", ["state", "state weight"])
+def test_a_state_column_may_be_named_state(data, tmp_path, name):
     regime = data["x"].shift(2).fillna(0)
     expected = qlp(data.assign(regime=regime), state="regime", quantiles=0.5).fit()
-    qlp(data.assign(state=regime), state="state", quantiles=0.5).fit().save(tmp_path / "result.nc")
+    qlp(data.assign(**{name: regime}), state=name, quantiles=0.5).fit().save(tmp_path / "result.nc")
     result = bq.load(tmp_path / "result.nc")
     pd.testing.assert_frame_equal(result.irf(), expected.irf())
     pd.testing.assert_frame_equal(result.forecast(shock=2).quantiles(), expected.forecast(shock=2).quantiles())

@@ -14,6 +14,7 @@ import bayesqlp as bq
 from bayesqlp.estimators.ivxqr.clustering import clustering
 from bayesqlp.estimators.ivxqr.instrument import ivx_filter
 from bayesqlp.estimators.ivxqr.problem import predictive_sample
+from bayesqlp.inference.factored import with_clustered_hits
 
 PLACEBOS = {"seed": 1, "n_jobs": 1, "sample": {"draws": 200, "tune": 50, "thin": 1}}
 
@@ -40,8 +41,8 @@ def test_bands_hold_at_the_growth_at_risk_quantile(paper_data):
 def test_ivx_finds_no_predictability_in_noise(paper_data):
     data = with_noise(paper_data("us_return_predictors_1927_2005_monthly")["exret"], 0.99)
     model = bq.IVXQR(data, response="y", predictors="x", quantiles=[0.05, 0.1, 0.9, 0.95], criterion="laplace")
-    assert rates(model.placebo(100, methods="test", level=0.95, **PLACEBOS))["test"] < 0.08
-    assert rates(model.placebo(20, methods=["posterior", "factored"], **PLACEBOS)).max() < 0.2
+    assert 0.02 < rates(model.placebo(100, methods="test", level=0.95, **PLACEBOS))["test"] < 0.08
+    assert rates(model.placebo(20, methods=["posterior", "factored"], **PLACEBOS)).between(0.02, 0.2).all()
     with pytest.warns(bq.CoverageWarning, match="Hits cluster at tau = 0.05, 0.1, 0.9, 0.95"):
         assert "(paper's closed form)" in model.fit(covariance="iid").summary()
     with pytest.warns(bq.CoverageWarning, match="'test' finds effects"):
@@ -117,6 +118,7 @@ def test_every_estimator_has_the_factored_closed_form_and_a_placebo(build):
     summary = " ".join(model.fit(covariance="factored").summary().split())
     assert "factored" in summary and "bootstrap" not in summary
     study = model.placebo(2, methods="factored", seed=1, n_jobs=1)
+    assert study.table()["width"].between(0.01, 10).all()
     assert set(study.table()["response"]) == ({"x"} if isinstance(model, bq.SQVAR) else {"y"})
     with pytest.raises(bq.SpecificationError, match=r"Unknown covariance 'factord'. Did you mean 'factored'"):
         model.fit(covariance="factord")
@@ -137,24 +139,23 @@ def test_many_regressors_are_warned_of_and_widen_the_bands():
     data = pd.DataFrame(rng.standard_normal((200, 52)), columns=["y", "x", *map(str, range(50))])
     with pytest.warns(bq.CoverageWarning, match="57 regressors are many for the 196 rows"):
         model = qlp(data, controls=list(data)[2:], horizon=2, quantiles=[0.1, 0.5])
-    assert rates(model.placebo(25, methods="factored", **PLACEBOS))["factored"] < 0.15
+    assert 0.01 < rates(model.placebo(25, methods="factored", **PLACEBOS))["factored"] < 0.15
     with pytest.warns(bq.CoverageWarning, match=r"22 regressors are many for .* tail \(9.8 at tau = 0.05\)"):
         qlp(data, controls=list(data)[2:17], horizon=2, quantiles=[0.05, 0.5])
 
 
-@pytest.mark.parametrize("estimator", [bq.QLP, bq.GQLP])
-def test_hit_rates_reveal_a_quantile_that_is_not_linear(estimator):
+def test_hit_rates_reveal_a_quantile_that_is_not_linear():
     x, noise = np.random.default_rng(0).standard_normal((2, 400))
     options = {"response": "y", "shock": "x", "lags": 1, "horizon": 1, "quantiles": 0.5}
     with pytest.warns(bq.CoverageWarning, match="hit rates of middling and of extreme shocks differ for 'y'"):
-        estimator(pd.DataFrame({"x": x, "y": np.abs(x) + noise / 2}), **options).fit(covariance="factored")
-    linear = estimator(pd.DataFrame({"x": x, "y": x + noise / 2}), **options).fit(covariance="factored")
+        bq.QLP(pd.DataFrame({"x": x, "y": np.abs(x) + noise / 2}), **options).fit(covariance="factored")
+    linear = bq.QLP(pd.DataFrame({"x": x, "y": x + noise / 2}), **options).fit(covariance="factored")
     assert "hit rates" not in linear.summary()
 
 
 @pytest.mark.parametrize("bandwidth", [5000, 10**9])
 def test_a_bandwidth_beyond_the_sample_is_refused(data, bandwidth):
-    with pytest.raises(bq.SpecificationError, match=f"bandwidth is {bandwidth}, but 192 rows allow at most 96"):
+    with pytest.raises(bq.SpecificationError, match=f"bandwidth is {bandwidth}, but 192 rows allow at most 191"):
         qlp(data).fit(bandwidth=bandwidth)
     with pytest.raises(bq.SpecificationError, match="allow at most"):
         bq.QLPI(
@@ -162,3 +163,33 @@ def test_a_bandwidth_beyond_the_sample_is_refused(data, bandwidth):
         )
     with pytest.warns(bq.CoverageWarning, match="bandwidth of 60 is long"):
         qlp(data).fit(bandwidth=60)
+
+
+@pytest.mark.filterwarnings("ignore::bayesqlp.CoverageWarning")
+def test_tied_outcomes_are_not_taken_for_precision():
+    data = with_noise(np.round(np.random.default_rng(1).standard_normal(500)), 0.97)
+    predictive = bq.IVXQR(data, response="y", predictors="x")
+    errors = [predictive.fit(covariance=each).coefficients()["std_error"] for each in ("factored", "iid")]
+    assert (errors[0] > errors[1] / 4).all()
+    unconditional = bq.GQLP(data, response="y", shock="x", lags=1, horizon=1, quantiles=0.5)
+    assert (unconditional.fit(covariance="factored").irf().eval("upper - lower") > 0.03).all()
+
+
+def test_clustered_hits_widen_a_persistent_regressors_variance_and_narrow_none():
+    rng = np.random.default_rng(0)
+    persistent, hits = lfilter([1], [1, -0.9], rng.standard_normal((2, 40_000)))
+    x = np.column_stack([persistent, rng.standard_normal(40_000)])
+    independent = np.linalg.inv(x.T @ x)
+    inflation = np.diag(with_clustered_hits(independent, x, hits)) / np.diag(independent)
+    assert inflation == pytest.approx([(1 + 0.81) / (1 - 0.81), 1], rel=0.12)
+    alternating = with_clustered_hits(independent, x, hits * (-1) ** np.arange(40_000))
+    assert np.linalg.eigvalsh(alternating - independent).min() > -1e-15
+
+
+def test_a_smoothed_instrumented_band_warns_unless_it_is_the_tests():
+    data = bq.simulate.simultaneous_svar().sample(300, seed=1)
+    plain = bq.QLPI(data, response="y", shock="x", instrument="z", lags=1, horizon=3, quantiles=0.5, grid=41)
+    smoothed = plain.replace(smooth=bq.Smooth(8, difference=2))
+    with pytest.warns(bq.CoverageWarning, match="where smoothing biases"):
+        smoothed.fit()
+    assert_allclose(*(each.fit(covariance="factored").irf()[["lower", "upper"]] for each in (smoothed, plain)))

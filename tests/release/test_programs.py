@@ -8,7 +8,7 @@ import pytest
 from release import answers, programs
 
 import bayesqlp as bq
-from bayesqlp.inference import bootstrap, corrected, density, factored
+from bayesqlp.inference import bootstrap, composite, corrected, density, factored
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesqlp.BayesQLPWarning")
 
@@ -32,7 +32,7 @@ _NEVER_CORRECTED = {"specification", "seed", "data", "dimensions", "variables", 
 
 @pytest.fixture(autouse=True)
 def _released_variances(monkeypatch):
-    """Put back four formulas that made bands too narrow on real data, so that all else is still held to the digit.
+    """Put back the formulas that made bands too narrow on real data, so that all else is still held to the digit.
 
     tests/estimators/test_real_bands.py tests those that replace them.
     """
@@ -40,6 +40,9 @@ def _released_variances(monkeypatch):
     monkeypatch.setattr(corrected, "densities", lambda r, taus, x: corrected.kernel_densities(r, taus, x.shape[1]))
     monkeypatch.setattr(
         corrected, "densities_at_fit", lambda r, taus, x: corrected.kernel_densities_at_fit(r, taus, x.shape[1])
+    )
+    monkeypatch.setattr(
+        composite, "fat_tailed_densities", lambda r, taus, x: composite.row_densities(r, taus, x.shape[1])
     )
     monkeypatch.setattr(factored, "with_clustered_hits", lambda covariance, x, signs: covariance)
     monkeypatch.setitem(bq.IVXQR.__init__.__kwdefaults__, "covariance", "iid")
@@ -59,6 +62,17 @@ def departures(name):
 @pytest.mark.parametrize("name", programs.PROGRAMS)
 def test_the_released_answers_still_hold(name):
     assert departures(name) == []
+
+
+@pytest.mark.parametrize("name", ["fit-ivxqr", "fit-svar", "fit-qlpi", "fit-qlp_noncrossing", "fit-qlp_several"])
+def test_the_corrected_variances_keep_every_released_table_and_column(name, monkeypatch):
+    monkeypatch.undo()
+    current = answers.plain(programs.PROGRAMS[name]())
+    outlines = [
+        answers.outline({key: each[key] for key in each if key != "confidence_set"})
+        for each in (answers.read(name), current)
+    ]
+    assert list(answers.departures(*outlines)) == []
 
 
 def test_no_recorded_program_or_saved_file_was_dropped():

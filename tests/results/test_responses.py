@@ -81,7 +81,8 @@ def test_hit_rates_reveal_a_nonlinear_response():
     linear = qlp(data, horizon=1).fit().hit_rates(level=0.999)
     assert linear["rate"].between(linear["lower"], linear["upper"]).all()
     np.testing.assert_allclose(linear.query("group == 'all'")["rate"], [0.1, 0.5, 0.9], atol=0.005)
-    bent = qlp(data.assign(y=data["y"] + data["x"].shift() ** 2), horizon=1).fit()
+    with pytest.warns(bq.CoverageWarning, match="not linear in the shock"):
+        bent = qlp(data.assign(y=data["y"] + data["x"].shift() ** 2), horizon=1).fit()
     row = bent.hit_rates(level=0.999).query("tau == 0.5 and group == 'middle shock'").iloc[0]
     assert row["rate"] > row["upper"]
     assert len(bent.plot_hit_rates().axes) == 3
@@ -120,7 +121,7 @@ def test_figures_draw_the_numbers_of_irf(results):
     )
     assert [text.get_text() for text in figure.legends[0].texts] == [
         "QLP estimate",
-        "68% confidence band (closed form)",
+        "68% confidence band (paper's closed form)",
         "Mean response",
     ]
     by_quantile = bq.compare(results["posterior"], estimate).plot(by="quantile", horizons=[1])

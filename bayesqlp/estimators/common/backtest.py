@@ -160,7 +160,7 @@ def _arrays(plan: _Plan, origins: Mapping[int, _Origin]) -> xr.Dataset:
 def _description(plan: _Plan, method: str, origins: Mapping[int, _Origin], skipped: int) -> list[str]:
     dates = plan.forecaster.inputs.frame.index[list(origins)]
     windows = "expanding windows" if plan.window is None else f"rolling windows of {plan.window} periods"
-    lacking = f"; {skipped} origins lack a regressor" if skipped else ""
+    lacking = f"; {skipped} origins lack a regressor or their own outcome" if skipped else ""
     lines = [
         f"{len(origins)} {method} forecasts from {label(dates[0])} to {label(dates[-1])}, on {windows}{lacking}.",
         "The benchmark is the outcome's unconditional quantile in the same window.",

@@ -126,9 +126,9 @@ class Draft:
     def add_coefficients(self, estimates: Sequence[Array], centers: Sequence[Array], errors: Sequence[Array]) -> None:
         """As `coefficient_arrays` takes them."""
         self.arrays |= coefficient_arrays(self.units.projections, estimates, centers, errors)
-        self.check_linearity(centers)
+        self._check_linearity(centers)
 
-    def check_linearity(self, coefficients: Sequence[Array]) -> None:
+    def _check_linearity(self, coefficients: Sequence[Array]) -> None:
         """By the hit rates of each response's standardised ``coefficients``."""
         _, innovation = cast(tuple[str, Array], self.arrays["innovation"])
         for projection, own in zip(self.units.projections, coefficients, strict=True):

@@ -59,13 +59,6 @@ class _PolarsFrame(Protocol):
 Table: TypeAlias = pd.DataFrame | pd.Series | _PolarsFrame | Mapping[str, object] | Array
 
 
-def check_closed_form(bands: str, seed: int | None, n_jobs: int, progress: bool | None) -> None:
-    """The options of a ``fit()`` that has no other bands. It takes them so that one call serves every estimator."""
-    _options.choice("bands", bands, ["closed_form"])
-    _options.optional_integer("seed", seed)
-    Workers(n_jobs, progress)
-
-
 class _Once(Generic[SolutionT]):
     """Holds what is computed on first use."""
 

@@ -194,7 +194,11 @@ def sample_sentence(inputs: Inputs, projection: Projection, what: str) -> str:
     dates = inputs.frame.index[projection.rows[projection.used[0]]]
     first_horizon = projection.horizons[0]
     without_gaps = len(inputs.frame) - max(term.lag for term in projection.terms) - first_horizon
+    dropped = dropped_rows(without_gaps - counts[0])
+    state = inputs.arguments.get("state")
+    if isinstance(state, Mapping) and state.get("only"):
+        dropped = "; the others are in the other state, or have missing values"
     return (
         f"Sample for {what} from {label(dates[0])} to {label(dates[-1])}, {counts[0]} rows at horizon "
-        f"{first_horizon} and {counts[-1]} at horizon {projection.horizon}{dropped_rows(without_gaps - counts[0])}."
+        f"{first_horizon} and {counts[-1]} at horizon {projection.horizon}{dropped}."
     )

@@ -21,6 +21,8 @@ _PAPER_HOLDS_BETWEEN = (0.25, 0.95)
 _PAPER_NEEDS = 8
 _MOST_TIES = 0.2
 _LONGEST_SHARE = 0.2  # of the rows, for the last horizon
+_LONGEST_BANDWIDTH = 0.2  # likewise
+_MOST_ZEROS = 0.2  # of a shock that is split by its innovation's sign
 _MOST_CORRELATION = 0.3
 _NEAR_UNIT_ROOT = 30.0  # n (1 - root); the estimate of a true unit root rarely lies further from one
 
@@ -107,7 +109,7 @@ def paper_formula(taus: Sequence[float], projections: Sequence[Projection], *, s
     if short:
         reasons.append(f"at tau = {_options.abridged(short, 4)}, with {regressors} regressors on {rows} rows")
     if smoothed:
-        reasons.append("just after impact, where smoothing biases the response")
+        reasons.append("where smoothing biases the response")
     if reasons:
         yield (
             f"This closed form covers far less often than its level says {', and '.join(reasons)}. "
@@ -118,16 +120,16 @@ def paper_formula(taus: Sequence[float], projections: Sequence[Projection], *, s
 def check_bandwidth(bandwidth: int | None, projections: Sequence[Projection]) -> None:
     """Scores sum to zero, so their Newey-West variance vanishes as its ``bandwidth`` nears the sample's length."""
     rows = _fewest_rows(projections)
-    if bandwidth is None or bandwidth <= _LONGEST_SHARE * rows:
+    if bandwidth is None or bandwidth <= _LONGEST_BANDWIDTH * rows:
         return
-    if bandwidth > rows // 2:
-        raise SpecificationError(f"bandwidth is {bandwidth}, but {rows} rows allow at most {rows // 2}.")
+    if bandwidth >= rows:
+        raise SpecificationError(f"bandwidth is {bandwidth}, but {rows} rows allow at most {rows - 1}.")
     warn(f"A bandwidth of {bandwidth} is long for {rows} rows, which makes the bands too narrow.", CoverageWarning)
 
 
 def sparse_sign(name: str, shock: pd.Series) -> Iterator[str]:
     zeros = np.mean(shock.dropna() == 0)
-    if zeros > _MOST_TIES:
+    if zeros > _MOST_ZEROS:
         yield (
             f"{name!r} is zero in {zeros:.0%} of periods, but state='sign' splits at the zero of its innovation, which "
             "lies elsewhere and mixes the two slopes. Use state='own_sign'."

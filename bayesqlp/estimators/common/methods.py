@@ -44,12 +44,14 @@ class MethodOptions:
         return _options.call(model.fit, {**own, **FITS[method], **quiet})
 
 
-def method_options(sample: Mapping[str, object] | None, fit: Mapping[str, object] | None) -> MethodOptions:
+def method_options(
+    sample: Mapping[str, object] | None, fit: Mapping[str, object] | None, *taken_too: str
+) -> MethodOptions:
     for name, given in (("sample", sample), ("fit", fit)):
         if not isinstance(given, Mapping | None):
             raise SpecificationError(f"{name} must be a dictionary of options for {name}(), not {given!r}.")
     options = MethodOptions({**_SAMPLE, **(sample or {})}, dict(fit or {}))
-    taken = {"seed", "n_jobs", "progress", "bands"} & {*options.sample, *options.fit}
+    taken = {"seed", "n_jobs", "progress", *taken_too} & {*options.sample, *options.fit}
     if taken:
         raise SpecificationError(f"The study sets {', '.join(sorted(taken))} itself; leave that out of sample and fit.")
     return options

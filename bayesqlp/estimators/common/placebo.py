@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, Self, cast
 
 import numpy as np
@@ -98,7 +98,7 @@ def _verdicts(experiment: _Experiment, method: str, result: Result, level: float
     design = experiment.design
     if method == "test" and design.tests is not None:
         cells = design.tests(result)
-        cells = cells.assign(missed=cells["p_value"] < 1 - level, width=np.nan)
+        cells = cells.assign(missed=~(cells["p_value"] >= 1 - level), width=np.nan)
     else:
         cells = design.bands(result, level)
         holds_zero = (cells["lower"] <= 0) & (cells["upper"] >= 0)
@@ -111,7 +111,9 @@ def _replicate(experiment: _Experiment, replication: int) -> pd.DataFrame:
     seed = int(generator(experiment.seed, "method", replication).integers(2**62))
     frames = []
     for method in experiment.methods:
-        result = experiment.options.result(model, "frequentist" if method == "test" else method, seed)
+        run = "frequentist" if method == "test" else method
+        options = experiment.options if run == "frequentist" else replace(experiment.options, fit={})
+        result = options.result(model, run, seed)
         frames += [_verdicts(experiment, method, result, level) for level in experiment.levels]
     return pd.concat(frames).assign(replication=replication)
 
@@ -132,11 +134,11 @@ def _description(experiment: _Experiment, replications: int) -> list[str]:
     replaced = []
     for name, fit in zip(experiment.design.replaced, experiment.fits, strict=True):
         how = f"an AR({len(fit.slopes)}) with largest root {fit.root:.3f}" if len(fit.slopes) else "its own values"
-        replaced.append(f"{name} by independent draws of {how}")
+        replaced.append(f"{name} by draws of {how}")
     return [
         f"{experiment.model!r}.",
-        f"Each of {replications} placebos replaces {', and '.join(replaced)}. All other series are real, so every "
-        f"true effect is zero. Seed {experiment.seed}.",
+        f"Each of {replications} placebos replaces {', and '.join(replaced)}. These are independent of the real "
+        f"series, so every true effect is zero. Seed {experiment.seed}.",
     ]
 
 
@@ -163,7 +165,8 @@ def placebo(
     ----------
     methods
         By default ``"posterior"``, ``"factored"`` and for `IVXQR` its default ``"test"``. The others are
-        ``"frequentist"``, a bare ``fit()``, and the values of ``fit(bands=)``.
+        ``"frequentist"``, which is ``fit()`` with any options in ``fit`` and is then the default, and the
+        values of ``fit(bands=)``.
     level
         One or several; a test's size is one minus it.
     columns
@@ -178,7 +181,7 @@ def placebo(
     replications = _options.integer("replications", replications, 2)
     tests = [] if design.tests is None else ["test"]
     if methods is None:
-        methods = ["posterior", "factored", *tests]
+        methods = ["posterior", "factored" if fit is None else "frequentist", *tests]
     levels = sorted({_options.probability("level", each) for each in _options.listed(level)})
     if not levels:
         raise SpecificationError("level is empty.")

@@ -6,20 +6,23 @@ A shock is an innovation, so the two estimates are uncorrelated even where their
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import wraps
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesqlp import _options
-from bayesqlp._types import Json
+from bayesqlp._types import Json, Panels
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common import state_views
 from bayesqlp.results.frames import stacked
-from bayesqlp.results.responses import Responses
+from bayesqlp.results.responses import Responses, by_response
 from bayesqlp.results.states import DIFFERENCE, REGIMES, by_state, for_each_state, joined_states, selected_state
 from bayesqlp.results.stored import Stored
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 P = ParamSpec("P")
 ResultT = TypeVar("ResultT", bound=Responses)
@@ -68,6 +71,8 @@ def joined_regimes(low: Stored, high: Stored, specification: Mapping[str, Json],
     if differences:
         differences["posterior"] = high.groups["posterior"] - low.groups["posterior"]
     shared = [line for line in high.record.description if line in low.record.description]
+    if "node" in high.arrays.dims and "root" in high.arrays:
+        shared.append("Its band is a normal approximation, which needs a strong instrument in both states.")
     both_warn = [line for line in high.record.warnings if line in low.record.warnings]
     parts = {
         REGIMES[0]: Stored(low.record, of_low, low.data, low.groups),
@@ -135,3 +140,24 @@ def hit_rates(self: Responses, level: float = 0.9) -> pd.DataFrame:
 def criterion(self: Responses) -> pd.DataFrame:
     """The selection criterion's ``value`` for every candidate that was tried, and which one was ``selected``."""
     return Responses.criterion(self)
+
+
+def selected_smoothing(self: Responses, name: str) -> float | dict[str, float] | None:
+    """Each state selects its own penalty and order."""
+    if name in self.stored.arrays:
+        one_regime(self.stored, name)
+    return by_response(self.stored, name)
+
+
+@_options.spell_checked
+def plot_hit_rates(self: Responses, level: float = 0.9, *, ax: Panels = None) -> "Figure":
+    """Draw `hit_rates` as distances from tau in standard errors."""
+    one_regime(self.stored, "plot_hit_rates()")
+    return Responses.plot_hit_rates(self, level, ax=ax)
+
+
+@_options.spell_checked
+def plot_criterion(self: Responses, *, ax: Panels = None) -> "Figure":
+    """Draw the selection criterion against the penalty."""
+    one_regime(self.stored, "plot_criterion()")
+    return Responses.plot_criterion(self, ax=ax)

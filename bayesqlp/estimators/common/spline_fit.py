@@ -1,5 +1,7 @@
 """The frequentist fit of a `SplineModel`, and its covariances. Theorems are Ando, Hoshino and Tsay's."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bayesqlp._types import Array
@@ -14,13 +16,13 @@ def _sandwich(hessians: Array, score_covariances: list[Array]) -> Array:
     return inverse @ np.array(score_covariances) @ inverse
 
 
-def _at_optimum(model: SplineModel) -> tuple[list[Array], Array]:
-    """The residuals of the fit without constraints, and its Hessians."""
+def _at_optimum(model: SplineModel, densities: Callable[[Array, Array, Array], Array]) -> tuple[list[Array], Array]:
+    """The residuals of the fit without constraints, and its Hessians by ``densities(residuals, taus, x)``."""
     loss = model.loss
     optimum = monotone_fit(loss, constrained=False)
     residuals = [own[used] for own, used in zip(loss.residuals(optimum), loss.used, strict=True)]
     hessians = [
-        kronecker_gram(loss.x[used], composite.row_densities(own, loss.taus, model.projection.regressors), loss.basis)
+        kronecker_gram(loss.x[used], densities(own, loss.taus, loss.x[used]), loss.basis)
         for own, used in zip(residuals, loss.used, strict=True)
     ]
     return residuals, np.array(hessians)
@@ -30,7 +32,7 @@ def sandwich_at_optimum(model: SplineModel) -> Sandwich:
     """That of the fit without constraints, with Newey and West's scores, raised for the fit's optimism."""
     projection = model.projection
     loss = model.loss
-    residuals, hessians = _at_optimum(model)
+    residuals, hessians = _at_optimum(model, composite.fat_tailed_densities)
     scores = []
     for horizon, used, own in zip(projection.horizons.tolist(), loss.used, residuals, strict=True):
         times = projection.rows[used]
@@ -44,7 +46,7 @@ def sandwich_at_optimum(model: SplineModel) -> Sandwich:
 def theorem_covariances(model: SplineModel) -> Array:
     """The optimum's covariances by Theorem 4.3, which takes every conditional quantile to be specified correctly."""
     loss = model.loss
-    _, hessians = _at_optimum(model)
+    _, hessians = _at_optimum(model, lambda residuals, taus, x: composite.row_densities(residuals, taus, x.shape[1]))
     return _sandwich(hessians, [composite.score_covariance(loss.x[used], loss.taus, loss.basis) for used in loss.used])
 
 

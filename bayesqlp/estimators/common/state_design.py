@@ -76,9 +76,12 @@ def _by_sign(frame: pd.DataFrame, impulse: Impulse, lags: int, own_sign: bool) -
     plain = build_projections(frame, impulse, projection_terms(impulse, lags))[0]
     shock = frame[impulse.shock] if own_sign else _innovation(frame, plain)
     signs = np.sign(shock.iloc[plain.rows])
-    rarer = min((signs > 0).sum(), (signs < 0).sum())
-    if rarer < _FEWEST_OF_A_SIGN:
-        raise DataError(f"One sign of {impulse.shock!r} occurs in only {rarer} periods, and needs {_FEWEST_OF_A_SIGN}.")
+    for name, count in zip(SIGNS, [(signs < 0).sum(), (signs > 0).sum()], strict=True):
+        if count < _FEWEST_OF_A_SIGN:
+            raise DataError(
+                f"{impulse.shock!r} is {name} in only {count} periods, and needs {_FEWEST_OF_A_SIGN}. For a level, "
+                "state='sign' splits its innovation."
+            )
     return _Interactions(
         names=SIGNS,
         weight=np.heaviside(shock, 0),
@@ -177,7 +180,8 @@ def columns_at_origin(columns: Mapping[str, Array], shock: str, value: float, si
     changed = {shock: np.full(len(columns[shock]), value)}
     if PRODUCT in columns:
         split_shock = columns[SPLIT_SHOCK] + value - columns[shock]
-        of_regime = columns.get(OTHER_WEIGHT, columns[WEIGHT])
+        *_, added = (name for name in columns if name in (WEIGHT, OTHER_WEIGHT))  # any of the user's comes first
+        of_regime = columns[added]
         weight = of_regime if sign is None else np.heaviside(sign * split_shock, 0)
         changed[PRODUCT] = weight * split_shock
     return changed

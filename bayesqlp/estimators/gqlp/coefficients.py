@@ -84,7 +84,6 @@ def add_quantile_function(
 ) -> None:
     """From each response's standardised coefficients, those that their intervals surround, and their draws."""
     projections = draft.units.projections
-    draft.check_linearity(centers)
     natural_estimates = np.array([each.natural(own) for each, own in zip(projections, estimates, strict=True)])
     natural_centers = np.array([each.natural(own) for each, own in zip(projections, centers, strict=True)])
     natural_draws = np.stack([each.natural(own) for each, own in zip(projections, draws, strict=True)], axis=1)

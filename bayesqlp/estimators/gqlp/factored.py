@@ -10,6 +10,7 @@ from bayesqlp.estimators.common.instruments import Factors, instrument_persisten
 from bayesqlp.estimators.common.secant import secant_error
 from bayesqlp.estimators.gqlp.cell import Cell
 from bayesqlp.estimators.gqlp.solve import GQLPSolution, ResponseCells
+from bayesqlp.inference.corrected import TIED
 from bayesqlp.inference.factored import factored_covariance
 from bayesqlp.inference.longrun import correlations, symmetric_root
 
@@ -25,10 +26,12 @@ def _factors(cell: Cell) -> tuple[Array, Array]:
 def _slope_error(cell: Cell, persistence: Array) -> float:
     combination, signs = _factors(cell)
     dated_rows, dated_signs = (spread_over_time(each[:, None], cell.rows.times) for each in (combination, signs))
-    terms = combination[:, None] / np.sqrt(factored_covariance(dated_rows, dated_signs, persistence).item())
+    by_kernel = np.sqrt(factored_covariance(dated_rows, dated_signs, persistence).item())
+    terms = combination[:, None] / by_kernel
     criterion = replace(cell.criterion(), terms=terms, offset=cell.probability.fitted @ terms)
     edges, moments = criterion.along(cell.slopes, cell.directions[0])
-    return secant_error(edges, moments[:, 0], _LEAN)
+    by_secant = secant_error(edges, moments[:, 0], _LEAN)
+    return by_kernel if by_kernel > TIED * by_secant else by_secant
 
 
 def _response_factors(response: ResponseCells) -> Factors:

@@ -9,12 +9,21 @@ from bayesqlp._parallel import Workers, resolve_seed, single_blas
 from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, impulse_arguments
 from bayesqlp.estimators.common.instruments import instrument_arguments, with_instruments
 from bayesqlp.estimators.common.path_draws import QUASI_LIKELIHOODS
 from bayesqlp.estimators.common.smooth import SmoothOption
-from bayesqlp.estimators.common.state import StateOption
-from bayesqlp.estimators.common.table_estimator import TableEstimator
+from bayesqlp.estimators.common.state import StateOption, state_columns
+from bayesqlp.estimators.common.table_options import (
+    has_two_states,
+    in_each_state,
+    projection_options,
+    refuse_two_states,
+    sample_each_state,
+    table_arguments,
+    threshold_state,
+)
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.gqlp.fit import fit
 from bayesqlp.estimators.gqlp.graph import graph
@@ -37,7 +46,7 @@ _UNSTATED_BOOTSTRAP = _Unstated("block_bootstrap")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class GQLP(TableEstimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
+class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
     """Generalized quantile local projections: responses of *unconditional* quantiles (Wojciechowski 2026).
 
     Controls identify the shock without changing which quantile is meant. Arguments that `QLP` has too mean the same;
@@ -104,6 +113,7 @@ class GQLP(TableEstimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
         impulse = self._impulse()
         return {
             **super()._checked(),
+            **table_arguments(self),
             **impulse_arguments(self, impulse),
             **instrument_arguments(self.instrument, impulse),
             "outcome": impulse.outcome,
@@ -115,28 +125,30 @@ class GQLP(TableEstimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
 
     def _pose(self) -> GQLPProblem:
         impulse = self._impulse()
-        options = GQLPOptions(
-            self._projection_options(), self.degree, self.probability_model, self.grid, self.criterion
-        )
-        return pose(self._inputs_of(impulse), impulse, options)
+        options = GQLPOptions(projection_options(self), self.degree, self.probability_model, self.grid, self.criterion)
+        inputs = self._inputs([*impulse.columns, *state_columns(threshold_state(self))], impulse.categories)
+        return pose(inputs, impulse, options)
 
     def _solve(self, workers: Workers) -> GQLPSolution:
         return solve(self.problem)
 
     def _sample(self, settings: Settings) -> GQLPPosterior:
-        if self._has_two_states():
-            return self._sample_each_state(settings)
+        if has_two_states(self):
+            return sample_each_state(self, GQLP.sample, settings)
         return sample(self.problem, self._solution(), settings)
 
     def _to_pymc(self, calibration: str | None) -> "pm.Model":
-        self._refuse_two_states("a PyMC model")
+        refuse_two_states(self, "a PyMC model")
         return graph(self.problem, self._solution(), calibrated=calibration == "sandwich")
 
     def _from_pymc(self, draws: UserDraws) -> GQLPPosterior:
-        self._refuse_two_states("from_pymc")
+        refuse_two_states(self, "from_pymc")
         return from_pymc(self.problem, self._solution(), draws)
 
     def _penalty(self) -> float:
+        if self.smooth is None:
+            return 0.0
+        refuse_two_states(self, "prior_sensitivity() without penalties=")
         return self._solution()[0].table.penalty
 
     @_options.spell_checked
@@ -169,10 +181,10 @@ class GQLP(TableEstimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
             bands = "closed_form" if bands is _UNSTATED_BOOTSTRAP else bands
         workers = Workers(n_jobs, progress)
         bootstrap = requested_bootstrap(str(bands), replications, block_length, seed, workers)
-        if self._has_two_states():
+        if has_two_states(self):
             options = {"bands": str(bands), "covariance": covariance}
             of_bootstrap = {"replications": replications, "block_length": block_length}
-            return self._in_each_state(GQLP.fit, {**options, **of_bootstrap}, resolve_seed(seed), workers)
+            return in_each_state(self, GQLP.fit, {**options, **of_bootstrap}, resolve_seed(seed), workers)
         self._warn_of_other_bands(bootstrap, replications, block_length, covariance=covariance)
         with single_blas():
             return fit(self.problem, self._solution(), bootstrap, covariance or "hac")

@@ -77,6 +77,9 @@ class GQLPEstimate(Estimate):
     coefficients = regimes.coefficients
     hit_rates = regimes.hit_rates
     criterion = regimes.criterion
+    plot_hit_rates = regimes.plot_hit_rates
+    plot_criterion = regimes.plot_criterion
+    _by_response = regimes.selected_smoothing
 
     @property
     def first_stage(self) -> dict[str, float]:
@@ -96,6 +99,9 @@ class GQLPPosterior(Posterior):
     coefficients = regimes.coefficients
     hit_rates = regimes.hit_rates
     criterion = regimes.criterion
+    plot_hit_rates = regimes.plot_hit_rates
+    plot_criterion = regimes.plot_criterion
+    _by_response = regimes.selected_smoothing
 
     @property
     def first_stage(self) -> dict[str, float]:

@@ -12,7 +12,7 @@ from bayesqlp._types import Names, Panels
 from bayesqlp.bayes.priors import family_of, resolve
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.common.estimator import Estimator, check_closed_form
+from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.placebo import PlaceboDesign, chosen_columns
 from bayesqlp.estimators.common.prior_checks import prior_and_estimate
 from bayesqlp.estimators.common.user_draws import UserDraws
@@ -142,7 +142,7 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
         The result has tests of predictability and the ordinary quantile regression too. ``covariance`` replaces the
         model's. It is neither random nor slow; the other options exist so that one call serves every estimator.
         """
-        check_closed_form(bands, seed, n_jobs, progress)
+        _options.choice("bands", bands, ["closed_form"])
         if covariance not in (None, self.covariance):
             return self.replace(covariance=covariance).fit()
         with single_blas():

@@ -11,7 +11,7 @@ from bayesqlp.estimators.common.secant import secant_error
 from bayesqlp.estimators.ivxqr.clustering import Clustering, clustering
 from bayesqlp.estimators.ivxqr.instrument import choose_delta, ivx_filter
 from bayesqlp.estimators.ivxqr.problem import PredictiveSample
-from bayesqlp.inference.corrected import kernel_densities_at_fit
+from bayesqlp.inference.corrected import TIED, kernel_densities_at_fit
 from bayesqlp.inference.factored import sharp_signs, snapped
 from bayesqlp.inference.longrun import covariance_of, symmetric_root
 from bayesqlp.inference.sandwich import brownian_bridge
@@ -150,8 +150,8 @@ def _with_clustering(fit: SlopeFit, y: Array, x: Array, instruments: Array, clus
     independent = np.sqrt(fit.tau * (1 - fit.tau)) * np.linalg.norm(fit.rows, axis=0)
     moments = replace(fit, density=1.0, excess=clustered.excess(weights) * independent)
     residuals = y - x @ fit.slopes
-    densities = [_secant_density(moments, predictor, residuals, x) for predictor in range(x.shape[1])]
-    return replace(moments, density=np.array(densities))
+    secants = np.array([_secant_density(moments, predictor, residuals, x) for predictor in range(x.shape[1])])
+    return replace(moments, density=np.where(secants > TIED * fit.density, fit.density, secants))
 
 
 def _from_zero(y: Array, estimate: SlopeFit) -> SlopeFit:

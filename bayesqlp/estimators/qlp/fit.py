@@ -6,6 +6,7 @@ from functools import partial
 from bayesqlp._types import Array
 from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.draft import bootstrap_bands
+from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.estimators.qlp.band_options import BandOptions
 from bayesqlp.estimators.qlp.closed_forms import (
     FittedBands,
@@ -59,13 +60,14 @@ def _bands(problem: QLPProblem, solution: QLPSolution, options: BandOptions) -> 
 
 def _estimates(problem: QLPProblem, solution: QLPSolution, options: BandOptions) -> dict[str, Stored]:
     """One for each combination."""
-    estimates: dict[str, Stored] = {}
+    shortfall = give_warnings(paper_shortfall(problem, solution, options))
+    estimates = {}
     for combination, fitted in zip(solution.design.combinations, _bands(problem, solution, options), strict=True):
         coefficients = [combination.coefficients(own) for own in solution.coefficients]
         centers = [combination.coefficients(own) for own in fitted.centers]
         draft = start_draft(problem, solution, combination)
         draft.add_coefficients(coefficients, centers, fitted.errors)
-        draft.warn([] if estimates else paper_shortfall(problem, solution, options))
+        draft.warnings += shortfall
         paths = [each[..., -1] for each in coefficients]
         estimates[combination.name] = draft.estimate(paths, fitted.bands, [center[..., -1] for center in centers])
     return estimates

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from bayesqlp._types import Array
+from bayesqlp.estimators.common import limits
 from bayesqlp.estimators.common.criterion_table import CriterionTable, best_paths, best_positions, refined_paths
 from bayesqlp.estimators.common.dependence import response_correlations
 from bayesqlp.estimators.common.draft import Bands, bootstrap_bands, normal_bands
@@ -63,7 +64,9 @@ def _bootstrapped(
     return bootstrap_bands(bootstrap, replicate(bootstrap, resamplings), lambda draws: draws)
 
 
-def _inverted(solution: QLPISolution, normals: Sequence[NormalApproximation], smoothed: bool) -> Bands:
+def _inverted(
+    solution: QLPISolution, normals: Sequence[NormalApproximation], smoothed: bool, covariance: str | None
+) -> Bands:
     """The result inverts the test for its bands; the normal roots serve its contrasts, ratios, peaks and tests."""
     roots = []
     for wald_table, normal in zip(solution, normals, strict=True):
@@ -76,13 +79,19 @@ def _inverted(solution: QLPISolution, normals: Sequence[NormalApproximation], sm
         method = "Definition 6, which is too narrow in simulations; publish the credible bands or confidence_set()"
         return normal_bands(roots, method, "smoothed test inversion", correlations=correlations)
     method = "the range of responses that the Wald test accepts, valid with weak instruments"
-    return normal_bands(roots, method, "test inversion", correlations=correlations)
+    bands = normal_bands(roots, method, "test inversion", correlations=correlations, covariance=covariance)
+    return replace(bands, smoothing="The bands are those of the unsmoothed test.")
 
 
-def fit(problem: QLPIProblem, solution: QLPISolution, bootstrap: Bootstrap | None) -> QLPIEstimate:
-    smoothed = any(wald_table.table.penalty > 0 for wald_table in solution)
-    when_weak = "its bands are unreliable" if bootstrap or smoothed else "contrasts, peaks and tests are unreliable"
-    draft = start_draft(problem, solution, when_weak)
+def fit(
+    problem: QLPIProblem, solution: QLPISolution, bootstrap: Bootstrap | None, covariance: str | None
+) -> QLPIEstimate:
+    """``covariance`` is the one that ``fit()`` was given; "factored" leaves the smoothing out of the bands."""
+    smoothed = covariance != "factored" and any(wald_table.table.penalty > 0 for wald_table in solution)
+    when_weak = "contrasts, peaks, tests and any difference between states are unreliable"
+    draft = start_draft(problem, solution, "its bands are unreliable" if bootstrap or smoothed else when_weak)
+    if bootstrap is None:
+        draft.warn(limits.paper_formula([], problem.projections, smoothed=smoothed))
     paths = []
     normals = []
     for wald_table in solution:
@@ -95,7 +104,7 @@ def fit(problem: QLPIProblem, solution: QLPISolution, bootstrap: Bootstrap | Non
     coefficients = [normal.coefficients for normal in normals]
     draft.add_coefficients(coefficients, coefficients, [normal.errors for normal in normals])
     if bootstrap is None:
-        bands = _inverted(solution, normals, smoothed)
+        bands = _inverted(solution, normals, smoothed, covariance)
     else:
         bands = _bootstrapped(solution, normals, bootstrap, undersmoothing(problem.options.smooth))
     return QLPIEstimate(*draft.estimate(paths, bands))

@@ -9,12 +9,21 @@ from bayesqlp._parallel import Workers, resolve_seed, single_blas
 from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, impulse_arguments
 from bayesqlp.estimators.common.instruments import instrument_arguments, with_instruments
 from bayesqlp.estimators.common.path_draws import QUASI_LIKELIHOODS
 from bayesqlp.estimators.common.smooth import SmoothOption
-from bayesqlp.estimators.common.state import StateOption
-from bayesqlp.estimators.common.table_estimator import TableEstimator
+from bayesqlp.estimators.common.state import StateOption, state_columns
+from bayesqlp.estimators.common.table_options import (
+    has_two_states,
+    in_each_state,
+    projection_options,
+    refuse_two_states,
+    sample_each_state,
+    table_arguments,
+    threshold_state,
+)
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.qlpi.fit import fit
 from bayesqlp.estimators.qlpi.graph import graph
@@ -30,7 +39,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class QLPI(TableEstimator[QLPIProblem, QLPISolution, QLPIPosterior]):
+class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     """Quantile local projections identified by an external instrument, plain or smooth (Ruzicka 2024, section 4).
 
     Arguments that `QLP` has too mean the same, but the order of ``variables`` plays no part: only their lags are
@@ -99,6 +108,7 @@ class QLPI(TableEstimator[QLPIProblem, QLPISolution, QLPIPosterior]):
             raise SpecificationError("bandwidth belongs to covariance='hac'.")
         return {
             **super()._checked(),
+            **table_arguments(self),
             **impulse_arguments(self, impulse),
             **instrument_arguments(self.instrument, impulse),
             "outcome": impulse.outcome,
@@ -110,26 +120,30 @@ class QLPI(TableEstimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     def _pose(self) -> QLPIProblem:
         impulse = self._impulse()
         grids = grids_by_response(self.grid, impulse.responses)
-        options = QLPIOptions(self._projection_options(), grids, self.covariance, self.bandwidth, self.criterion)
-        return pose(self._inputs_of(impulse), impulse, options)
+        options = QLPIOptions(projection_options(self), grids, self.covariance, self.bandwidth, self.criterion)
+        inputs = self._inputs([*impulse.columns, *state_columns(threshold_state(self))], impulse.categories)
+        return pose(inputs, impulse, options)
 
     def _solve(self, workers: Workers) -> QLPISolution:
         return solve(self.problem, workers)
 
     def _sample(self, settings: Settings) -> QLPIPosterior:
-        if self._has_two_states():
-            return self._sample_each_state(settings)
+        if has_two_states(self):
+            return sample_each_state(self, QLPI.sample, settings)
         return sample(self.problem, self._solution(settings.workers), settings)
 
     def _to_pymc(self, calibration: str | None) -> "pm.Model":
-        self._refuse_two_states("a PyMC model")
+        refuse_two_states(self, "a PyMC model")
         return graph(self.problem, self._solution(), calibrated=calibration == "sandwich")
 
     def _from_pymc(self, draws: UserDraws) -> QLPIPosterior:
-        self._refuse_two_states("from_pymc")
+        refuse_two_states(self, "from_pymc")
         return from_pymc(self.problem, self._solution(), draws)
 
     def _penalty(self) -> float:
+        if self.smooth is None:
+            return 0.0
+        refuse_two_states(self, "prior_sensitivity() without penalties=")
         return self._solution()[0].table.penalty
 
     @_options.spell_checked
@@ -153,18 +167,19 @@ class QLPI(TableEstimator[QLPIProblem, QLPISolution, QLPIPosterior]):
             lighter penalty to the test (Definition 6), and needs a strong instrument, as ``"block_bootstrap"`` and
             ``"weighted_bootstrap"`` do.
         covariance
-            Replaces the model's, for the Wald statistic that both the estimate and its bands come from.
+            Replaces the model's, for the Wald statistic that both the estimate and its bands come from. Given as
+            ``"factored"``, it also keeps a smoothed model's bands those of the test, since Definition 6 is too narrow.
         replications, block_length, seed, n_jobs, progress
             Of the bootstraps, as for `QLP`. Each replication repeats the whole grid.
         """
         workers = Workers(n_jobs, progress)
         bootstrap = requested_bootstrap(bands, replications, block_length, seed, workers)
-        options = {"bands": bands, "replications": replications, "block_length": block_length}
+        options = {"bands": bands, "covariance": covariance, "replications": replications, "block_length": block_length}
         if covariance not in (None, self.covariance):
             other = self.replace(covariance=covariance, bandwidth=None)
             return _options.call(other.fit, {**options, "seed": seed, "n_jobs": n_jobs, "progress": progress})
-        if self._has_two_states():
-            return self._in_each_state(QLPI.fit, options, resolve_seed(seed), workers)
+        if has_two_states(self):
+            return in_each_state(self, QLPI.fit, options, resolve_seed(seed), workers)
         self._warn_of_other_bands(bootstrap, replications, block_length)
         with single_blas():
-            return fit(self.problem, self._solution(workers), bootstrap)
+            return fit(self.problem, self._solution(workers), bootstrap, covariance)

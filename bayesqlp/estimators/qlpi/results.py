@@ -87,6 +87,9 @@ class QLPIEstimate(Estimate):
     coefficients = regimes.coefficients
     hit_rates = regimes.hit_rates
     criterion = regimes.criterion
+    plot_hit_rates = regimes.plot_hit_rates
+    plot_criterion = regimes.plot_criterion
+    _by_response = regimes.selected_smoothing
 
     @property
     def wald(self) -> pd.DataFrame:
@@ -114,7 +117,8 @@ class QLPIEstimate(Estimate):
             if band == "simultaneous":  # Bonferroni's bound, since a sup-t value would need a strong instrument
                 level = 1 - (1 - level) / len(stored.horizons)
             hull = confidence.hull_of_sets(stored, level)
-            bounds = confidence.with_smoothing(stored, hull, level)
+            is_factored = stored.record.options.get("covariance") == "factored"
+            bounds = hull if is_factored else confidence.with_smoothing(stored, hull, level)
         give_warnings(confidence.band_trouble(stored, bounds, empty=np.isnan(hull[0])))
         lower, upper = np.sort(bounds * stored.shock_size, axis=0)
         return lower, upper
@@ -132,6 +136,9 @@ class QLPIPosterior(Posterior):
     coefficients = regimes.coefficients
     hit_rates = regimes.hit_rates
     criterion = regimes.criterion
+    plot_hit_rates = regimes.plot_hit_rates
+    plot_criterion = regimes.plot_criterion
+    _by_response = regimes.selected_smoothing
 
     @property
     def wald(self) -> pd.DataFrame:

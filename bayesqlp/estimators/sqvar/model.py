@@ -17,7 +17,7 @@ from bayesqlp.bayes.settings import Settings
 from bayesqlp.data.projection import Term
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.backtest import Forecaster, backtest
-from bayesqlp.estimators.common.estimator import Estimator, check_closed_form
+from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.inputs import as_window
 from bayesqlp.estimators.common.placebo import PlaceboDesign, chosen_columns
 from bayesqlp.estimators.common.prior_checks import SENSITIVITY, labelled_draws, prior_and_estimate
@@ -209,7 +209,7 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
         It is not random and has one kind of band; those options exist so that one call serves every estimator. Workers
         share out the equations.
         """
-        check_closed_form(bands, seed, n_jobs, progress)
+        _options.choice("bands", bands, ["closed_form"])
         _options.choice("covariance", covariance, ["factored"])
         workers = Workers(n_jobs, progress)
         with single_blas():

@@ -288,6 +288,8 @@ class SQVARResult(Result):
         """Draw `girf`, which takes the ``options``."""
         frame = _options.call(self.girf, options, shock, rank)
         title = f"Shock: {self.stored.record.label(shock)} at rank {rank:g}"
+        if options.get("kind") == "shift":
+            title += ", as a shift"
         return self._plot_paths(frame, "Mean response", title, options, ax)
 
     def plot_scenario(

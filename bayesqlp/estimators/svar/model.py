@@ -10,7 +10,7 @@ from bayesqlp._types import Names
 from bayesqlp.bayes.priors import family_of, parts_of, resolve
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator, check_closed_form
+from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
 from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, impulse_arguments
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.svar.fit import fit
@@ -151,7 +151,7 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
 
         It is neither random nor slow; the options exist so that one call serves every estimator.
         """
-        check_closed_form(bands, seed, n_jobs, progress)
+        _options.choice("bands", bands, ["closed_form"])
         _options.choice("covariance", covariance, ["factored"])
         with single_blas():
             return fit(self.problem, self._solution())

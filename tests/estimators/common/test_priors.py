@@ -77,7 +77,7 @@ def test_a_prior_far_from_the_data_warns_and_one_near_them_obeys_bayes_rule():
     flat = pooled(model.sample(**LONG), "slope")
     sigma = np.median(flat.std(axis=0))
     with pytest.warns(bq.CoverageWarning, match="conflicts with the data"):
-        model.sample(priors={"slopes": bq.Prior("Normal", sigma=sigma)}, **QUICK)
+        model.sample(priors={"slopes": bq.Prior("Normal", mu=15 * sigma, sigma=sigma)}, **QUICK)
 
     upper_tail = model.replace(quantiles=0.9)
     flat = pooled(upper_tail.sample(**LONG), "slope")

@@ -35,7 +35,7 @@ def filtered(x, delta):
 def test_the_quick_test_regresses_on_the_filtered_lagged_predictors():
     data, tau = sample(5000), 0.3
     y, x = data["y"].to_numpy()[1:], data[["x", "w"]].to_numpy()[:-1]
-    estimate, z = ivx(data, predictors=["x", "w"], quantiles=tau, delta=0.7).fit(), filtered(x, 0.7)
+    estimate, z = ivx(data, predictors=["x", "w"], quantiles=tau, delta=0.7).fit(covariance="iid"), filtered(x, 0.7)
     gamma = linear_program(np.column_stack([np.ones(5000), z]), y, tau, 1 - tau)[1][1:]
     covariance = tau * (1 - tau) / stats.norm.pdf(stats.norm.ppf(tau)) ** 2 * np.linalg.inv(np.cov(z.T) * 5000)
     both, second = estimate.test().iloc[0], estimate.test("w", kind="quick").iloc[0]
@@ -67,7 +67,7 @@ def test_the_estimate_minimises_the_moment_globally():
 
 def test_wald_tests_and_intervals_are_proposition_3_1():
     data = sample(5000, c=-20, slope=0.05)
-    estimate = ivx(data, predictors=["x", "w"], quantiles=0.5, delta=0.8).fit()
+    estimate = ivx(data, predictors=["x", "w"], quantiles=0.5, delta=0.8).fit(covariance="iid")
     x = data[["x", "w"]].to_numpy()[:-1]
     z = filtered(x, 0.8)
     x, z = x - x.mean(axis=0), z - z.mean(axis=0)
@@ -206,8 +206,12 @@ def test_errors_name_their_cause():
 def test_the_papers_main_findings(paper_data):
     data = paper_data("us_return_predictors_1927_2005_monthly")
     options = {"predictors": ["de", "dfy", "tbl", "ep"], "separately": True, "quantiles": [0.1, 0.5, 0.9]}
-    rejects = bq.IVXQR(data, response="exret", **options).fit().p_values() < 0.05
+    model = bq.IVXQR(data, response="exret", **options)
+    with pytest.warns(bq.CoverageWarning, match="Hits cluster"):
+        rejects = model.fit(covariance="iid").p_values() < 0.05
     assert rejects.to_numpy().tolist() == [[True, False, True], [True, False, True], [False, True, True], [False] * 3]
+    survive = model.fit().p_values() < 0.05
+    assert survive.to_numpy().tolist() == [[True, False, False], [True, False, True], [False, True, False], [False] * 3]
 
 
 def test_an_irrelevant_predictor_beside_a_strong_one():

@@ -75,7 +75,7 @@ def test_no_fan_and_no_draw_crosses_in_the_region(region, smooth):
         assert (x @ result.stored.values("weights")[..., 1:]).min() > -1e-9
         fans = result.forecast("all").quantiles(TAUS[::7])["estimate"].to_numpy().reshape(-1, 15)
         assert np.diff(fans).min() > -1e-9
-    ordinary = model.replace(noncrossing=False, smooth=None, quantiles=TAUS[9:-9:4]).fit()
+    ordinary = model.replace(noncrossing=False, region="data", smooth=None, quantiles=TAUS[9:-9:4]).fit()
     assert np.diff(ordinary.stored.values("coefficient") @ x.T, axis=1).min() < -0.1
 
 
@@ -104,6 +104,7 @@ LONG = QUICK | {"draws": 2000}
 
 
 @pytest.mark.parametrize(("splines", "error"), [({"knots": 4, "quantile_grid": 30}, 0.05), ({}, 0.11)])
+@pytest.mark.filterwarnings("ignore:The forecast leaves out")
 def test_forecasts_on_noise_have_the_normals_range_with_many_regressors(splines, error):
     """The default two knots miss a normal's 5% quantile by 0.04 in any sample."""
     halves = []

@@ -285,7 +285,7 @@ def test_awkward_data_gives_bands(kind):
         ({"grid": (-20, 20, 61)}, "equally spaced"),
         ({"grid": {"w": 11}}, "Unknown response in grid"),
         ({"smooth": bq.Smooth("cv", difference=2)}, "'bic' or 'aic'"),
-        ({"lags": "bic"}, "whole number"),
+        ({"lags": "cv"}, "Unknown lags"),
         ({"horizon": 395}, "largest horizon"),
     ],
 )
@@ -306,14 +306,10 @@ def test_consumer_prices_fall_at_low_quantiles_only(paper_data):
         "outcome": "cumulative",
         "grid": model.grid["inflation"],
     }
-    low, high = (
-        model.replace(quantiles=[0.1, 0.9], horizon=12, smooth=None, **options)
-        .fit()
-        .irf()
-        .query("horizon == 12")
-        .itertuples()
-    )
-    assert low.estimate == pytest.approx(-5.3, abs=0.7) and low.upper < 0
+    estimate = model.replace(quantiles=[0.1, 0.9], horizon=12, smooth=None, **options).fit()
+    low, high = estimate.irf().query("horizon == 12").itertuples()
+    around_low = estimate.confidence_set().query("horizon == 12 and tau == 0.1 and lower < @low.estimate < upper")
+    assert low.estimate == pytest.approx(-5.3, abs=0.7) and around_low["upper"].item() < 0
     assert high.estimate == pytest.approx(0, abs=0.7) and high.lower < 0 < high.upper
 
 

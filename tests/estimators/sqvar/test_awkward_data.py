@@ -18,6 +18,7 @@ def shares_below(result, name):
 
 
 @pytest.mark.parametrize("seed", [0, 2, 5])
+@pytest.mark.filterwarnings("ignore:The forecast leaves out")
 def test_a_positive_skewed_series_keeps_its_lower_tail_near_zero(seed):
     rng = np.random.default_rng(seed)
     y = np.ones(500)
@@ -49,6 +50,7 @@ def test_a_mostly_tied_series_is_sampled_with_warnings():
     np.testing.assert_allclose(shares_below(posterior, "b")[0], TAUS, atol=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:The forecast leaves out")
 def test_a_forecast_whose_quantiles_meet_says_so():
     model = bq.QLP(bq.datasets.load("us_macro"), response="gdp_growth", shock="credit_spread", horizon=6, lags=2)
     with pytest.warns(bq.CoverageWarning, match="certainty is not real"):

@@ -40,7 +40,7 @@ def test_in_a_gaussian_var_the_response_is_pesaran_and_shins(estimate, posterior
     reach = (bands["upper"] - bands["lower"]) / 2 * stats.norm.ppf(0.9995) / stats.norm.ppf(0.95)
     assert np.all(np.abs(bands["estimate"] - truth.ravel()) < reach) and 2 * reach.max() < 0.25
     # Knowing the shock narrows y on impact from a deviation of 1 to 0.8.
-    tails = estimate.girf("x", 0.1, horizon=0, quantiles=[0.1, 0.9])["estimate"][:2]
+    tails = estimate.girf("x", 0.1, horizon=0, quantiles=[0.1, 0.9], kind="rank")["estimate"][:2]
     np.testing.assert_allclose(tails, truth[0, 0] - 0.2 * stats.norm.ppf([0.1, 0.9]), atol=0.08)
 
 
@@ -136,7 +136,7 @@ def test_an_explosive_fit_warns():
 def test_figures_name_their_bands(estimate, posterior):
     figures = [
         bq.compare(posterior, estimate).plot(),
-        posterior.plot_girf("x", quantiles=[0.1, 0.9], horizon=3, draws=20),
+        posterior.plot_girf("x", quantiles=[0.1, 0.9], kind="shift", horizon=3, draws=20),
         posterior.plot_scenario({"x": 0.1}, horizon=3),
     ]
     for figure in figures:
