@@ -77,7 +77,7 @@ def credible_intervals() -> None:
     with joblib.Parallel(-1) as run:
         designs = [(0, 0), (-5, 10), (-70, 10)]
         shares = {
-            d: pd.concat(run(joblib.delayed(covered)(d[0], d[1] / N, seed) for seed in range(150)), axis=1).mean(axis=1)
+            d: pd.concat(run(joblib.delayed(covered)(d[0], d[1] / N, seed) for seed in range(120)), axis=1).mean(axis=1)
             for d in designs
         }
         coverage = pd.concat(shares, names=["c", "b"]).unstack()

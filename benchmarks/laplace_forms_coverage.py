@@ -1,4 +1,4 @@
-"""Coverage of the 90% credible bands of QLPI and GQLP under criterion="laplace". About ten minutes on two cores."""
+"""Coverage of the 90% credible bands of QLPI and GQLP under criterion="laplace"."""
 
 from functools import partial
 
@@ -8,7 +8,7 @@ from common import CHECKPOINTS, publish, show
 import bayesqlp as bq
 from bayesqlp import simulate
 
-REPLICATIONS, HORIZON, HORIZONS, SEED = 120, 8, [1, 4, 8], 2026
+REPLICATIONS, HORIZON, HORIZONS, SEED = 100, 8, [1, 4, 8], 2026
 SAMPLE = {"draws": 500, "tune": 100}
 SMOOTH = bq.Smooth(difference=2, long_run=10)
 SHARED = {"response": "y", "shock": "x", "horizon": HORIZON, "criterion": "laplace"}

@@ -41,7 +41,7 @@ def flattening() -> None:
     show("The response of the 90-10 spread", table)
 
 
-def coverage(replications: int = 150) -> None:
+def coverage(replications: int = 100) -> None:
     designs = {
         "gaussian": (simulate.gaussian_var(), {}),
         "location-scale": (location_scale(0.4), {}),

@@ -1,6 +1,6 @@
 """Coverage, width and RMSE of QLP's 90% bands: python benchmarks/qlp_coverage.py [main] [held_out] ...
 
-About an hour on two cores; an interrupted run resumes.
+About 40 minutes on two cores; an interrupted run resumes.
 """
 
 import sys

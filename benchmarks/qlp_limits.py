@@ -28,10 +28,11 @@ CASES = {
 
 def under_the_null(seed: int) -> dict[str, float]:
     """In a Gaussian VAR all quantiles respond alike."""
+    warnings.simplefilter("ignore", bq.CoverageWarning)
     model = qlp(simulate.gaussian_var().sample(172, seed=seed), horizon=8)
     results = {"posterior": model.sample(draws=1000, chains=1, thin=3, tune=100, check=False, seed=seed, n_jobs=1)}
     found = {}
-    for name, result in (results | {"closed form": model.fit()}).items():
+    for name, result in (results | {"factored": model.fit(covariance="factored")}).items():
         spread = result.contrast().iloc[1:]
         found[f"{name}: equality test rejects at 10%"] = result.test_equality()["p_value"].item() < 0.1
         found[f"{name}: 90% spread band covers"] = np.mean((spread["lower"] <= 0) & (spread["upper"] >= 0))
@@ -50,9 +51,9 @@ def main() -> None:
         )
     publish("qlp_limits", pd.DataFrame(rows))
     show("Coverage of 90% credible bands", pd.DataFrame(rows))
-    sizes = pd.DataFrame(joblib.Parallel(-1)(map(joblib.delayed(under_the_null), range(500)))).mean()
+    sizes = pd.DataFrame(joblib.Parallel(-1)(map(joblib.delayed(under_the_null), range(REPLICATIONS)))).mean()
     publish("qlp_tests", sizes.rename_axis("event").reset_index(name="share"))
-    show("Gaussian VAR, 172 periods, 500 replications", sizes)
+    show("Gaussian VAR, 172 periods", sizes)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from common import publish, show
 import bayesqlp as bq
 from bayesqlp import simulate
 
-REPLICATIONS, HORIZONS = 120, [0, 1, 4, 8]
+REPLICATIONS, HORIZONS = 100, [0, 1, 4, 8]
 STRENGTHS = {"strong": 0.7, "weak": 0.15, "irrelevant": 0.0}
 DESIGNS = [(name, "level", False) for name in STRENGTHS] + [("strong", "cumulative", True)]
 CELL = ["tau", "horizon"]

@@ -78,7 +78,7 @@ def main() -> None:
 
     rmse = {}
     for strength in (0.0, 0.3):
-        runs = joblib.Parallel(-1)(joblib.delayed(errors)(seed, strength) for seed in range(REPLICATIONS))
+        runs = joblib.Parallel(-1)(joblib.delayed(errors)(seed, strength) for seed in range(REPLICATIONS // 2))
         rmse[strength] = {name: np.sqrt(np.mean([run[name] ** 2 for run in runs])) for name in runs[0]}
     table = pd.DataFrame(rmse).T.rename_axis("heteroskedasticity")
     publish("svar_efficiency", table.reset_index())

@@ -35,8 +35,10 @@ def nonlinear_quantiles(projection: Projection, coefficients: Array, taus: Array
         return
     middle = _groups(innovation)[:, GROUPS.index("middle shock")]
     residuals = projection.residuals(coefficients)
-    beyond = np.where(taus[:, None, None] > 0.5, residuals > 0, residuals < 0)
-    interpolated = (residuals == 0) & projection.used
+    sizes = np.where(projection.used, np.abs(residuals), np.inf)
+    nearest = projection.regressors - 1
+    interpolated = sizes <= np.partition(sizes, nearest, axis=2)[..., [nearest]]  # or nearly so, by a posterior mean
+    beyond = np.where(taus[:, None, None] > 0.5, residuals > 0, residuals < 0) & ~interpolated
     share = (projection.used & middle).sum(axis=1) / projection.used.sum(axis=1)
     # A fit prefers to interpolate extreme shocks. Those rows count whichever way is least surprising.
     of_middle = beyond @ middle.astype(int)

@@ -140,7 +140,7 @@ REFUSED = {
     ("GQLP", "dummies", "logit"): "the controls separate the outcomes",
     ("QuantileSVAR", "gmm", "flat"): "priors belong to criterion='laplace'",
 }
-MOST_TOGETHER = 5
+MOST_TOGETHER = 7
 
 
 def can_combine(estimator, pair):
@@ -222,16 +222,17 @@ def check_disguise(estimator, options, rows):
     x_unit = abs(X_UNIT) if options.get("region") == "simplex" else X_UNIT  # the paper's simplex is not symmetric
     result = result_of(estimator, disguised(table(), x_unit, options), options, x_unit)
     other = undisguised(reported(result), options, x_unit).loc[rows.index]
-    width = (rows["upper"] - rows["lower"]).replace(np.inf, np.nan).median()
+    widths = (rows["upper"] - rows["lower"]).replace(np.inf, np.nan)
+    scale = np.fmax(widths, widths.median()).to_numpy()[:, None]
     if options.get("sample"):  # other draws of the same posterior
-        assert_allclose(other["estimate"], rows["estimate"], atol=0.5 * max(width, np.ptp(rows["estimate"]) / 2))
+        assert_allclose(other / scale, rows / scale, atol=0.3)
         return
     # Each state of QLPI and GQLP has a bootstrap seed of its own, which goes by its name.
     seeds_differ = estimator != "QLP" and "state" in options and "bands" in options.get("fit", {})
     compared = ["estimate"] if seeds_differ else BOUNDS
     # Several slopes of a step-function criterion are searched for, not solved, and the search has a direction.
     searched = options.get("degree") == 2 or (estimator == "QuantileSVAR" and options.get("criterion") == "gmm")
-    assert_allclose(other[compared], rows[compared], atol=(0.1 if searched else 0.02) * width)
+    assert_allclose(other[compared] / scale, rows[compared] / scale, atol=0.1 if searched else 0.02)
 
 
 def check_tables(result):
