@@ -1,6 +1,5 @@
 """Coverage studies: simulate, estimate, and keep every replication's bands, in parallel and resumably."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import cast
@@ -13,10 +12,10 @@ from bayesqlp._files import PathLike
 from bayesqlp._parallel import Workers, generator, stream_tasks
 from bayesqlp._types import Array, Names, Numbers
 from bayesqlp._version import __version__
-from bayesqlp.errors import BayesQLPError, BayesQLPWarning, SpecificationError
+from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.impulse import ResponseProblem
-from bayesqlp.estimators.common.methods import FITS, MethodOptions, chosen_methods, method_options
+from bayesqlp.estimators.common.methods import FITS, MethodOptions, chosen_methods, method_options, one_replication
 from bayesqlp.inference.bands import Uncertainty
 from bayesqlp.results.chains import response_draws
 from bayesqlp.results.frames import BANDS
@@ -83,12 +82,8 @@ def _replicate(experiment: _Experiment, replication: int) -> Array:
 def _batch(experiment: _Experiment, numbers: range) -> Array:
     results = []
     for replication in numbers:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", BayesQLPWarning)  # the study measures what they would warn of
-                results.append(_replicate(experiment, replication))
-        except BayesQLPError as error:
-            raise type(error)(f"Replication {replication} failed: {error}") from error
+        with one_replication(f"Replication {replication}"):
+            results.append(_replicate(experiment, replication))
     return np.array(results)
 
 

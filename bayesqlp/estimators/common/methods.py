@@ -1,11 +1,13 @@
 """The ways of making bands that coverage and placebo studies compare, by name."""
 
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Protocol
 
 from bayesqlp import _options
-from bayesqlp.errors import SpecificationError
+from bayesqlp.errors import BayesQLPError, BayesQLPWarning, SpecificationError
 from bayesqlp.inference.bootstrap import BOOTSTRAPS
 from bayesqlp.results.base import Result
 
@@ -55,6 +57,17 @@ def method_options(
     if taken:
         raise SpecificationError(f"The study sets {', '.join(sorted(taken))} itself; leave that out of sample and fit.")
     return options
+
+
+@contextmanager
+def one_replication(name: str) -> Iterator[None]:
+    """Errors say which one failed. Warnings are dropped, since the study measures what they would warn of."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BayesQLPWarning)
+            yield
+    except BayesQLPError as error:
+        raise type(error)(f"{name} failed: {error}") from error
 
 
 def chosen_methods(methods: object, valid: Sequence[str]) -> tuple[str, ...]:

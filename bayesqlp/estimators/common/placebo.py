@@ -1,6 +1,5 @@
 """Placebo studies: the real outcomes, and in place of the shock a simulated series that cannot affect them."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, Self, cast
@@ -11,10 +10,10 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._parallel import Workers, generator, resolve_seed, stream_tasks
 from bayesqlp._types import Names, Numbers
-from bayesqlp.errors import BayesQLPError, BayesQLPWarning, SpecificationError
+from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.impulse import Impulse
 from bayesqlp.estimators.common.inputs import Problem, as_window, give_warnings
-from bayesqlp.estimators.common.methods import FITS, MethodOptions, chosen_methods, method_options
+from bayesqlp.estimators.common.methods import FITS, MethodOptions, chosen_methods, method_options, one_replication
 from bayesqlp.estimators.common.surrogates import Autoregression, autoregression, surrogates
 from bayesqlp.results.base import Result
 from bayesqlp.results.placebo import CELL_COLUMNS, Placebo
@@ -121,12 +120,8 @@ def _replicate(experiment: _Experiment, replication: int) -> pd.DataFrame:
 def _batch(experiment: _Experiment, numbers: range) -> pd.DataFrame:
     frames = []
     for replication in numbers:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", BayesQLPWarning)  # the study measures what they would warn of
-                frames.append(_replicate(experiment, replication))
-        except BayesQLPError as error:
-            raise type(error)(f"Placebo {replication} failed: {error}") from error
+        with one_replication(f"Placebo {replication}"):
+            frames.append(_replicate(experiment, replication))
     return pd.concat(frames)
 
 
