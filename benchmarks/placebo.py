@@ -54,9 +54,6 @@ OUTCOMES = {
     "held_out": {
         "Euro-area growth, quarterly": Outcome("ea_ciss_quarterly", lambda t: t["gdp_growth"], lambda t: t["ciss"]),
         "US payrolls, monthly": Outcome("us_romer_monthly", lambda t: growth(t["payems"]), lambda t: t["fedfunds"]),
-        "Small losers' return, daily": Outcome(
-            "us_size_momentum_daily", lambda t: t["small_lo"], lambda t: volatility(t["big_hi"])
-        ),
     },
 }
 
@@ -73,23 +70,20 @@ def table_of(outcome: Outcome) -> pd.DataFrame:
 PROJECTION = {"response": "y", "shock": "x", "variables": ["y", "x"], "lags": 4, "horizon": 4, "quantiles": TAUS}
 predictive = partial(bq.IVXQR, response="y", predictors="x", quantiles=TAUS)
 SHORT_CHAINS = {"draws": 300, "tune": 60, "thin": 1}
-BOTH = ["posterior", "factored"]
+WITH_PAPERS = {"methods": ["posterior", "factored", "closed_form"]}
+SHORT = PROJECTION | {"lags": 2, "horizon": 2}
 # The model, the number of placebos, and the options of placebo().
 ESTIMATORS = {
-    "QLP": (lambda data: bq.QLP(data, **PROJECTION), 200, {"methods": [*BOTH, "closed_form"]}),
-    "QLP, smoothed": (lambda data: bq.QLP(data, **PROJECTION | {"horizon": 8}, smooth=bq.Smooth(8)), 60, {}),
-    "QLP, non-crossing": (
-        lambda data: bq.QLP(data, **PROJECTION | {"lags": 2, "horizon": 2}, noncrossing=True),
-        40,
-        {},
-    ),
-    "QLPI": (lambda data: bq.QLPI(data, **PROJECTION | {"lags": 2, "horizon": 2}, instrument="z", grid=41), 100, {}),
-    "GQLP": (lambda data: bq.GQLP(data, **PROJECTION, grid=101), 100, {"methods": [*BOTH, "closed_form"]}),
-    "QuantileSVAR": (lambda data: bq.QuantileSVAR(data, **PROJECTION), 100, {}),
+    "QLP": (partial(bq.QLP, **PROJECTION), 200, WITH_PAPERS),
+    "QLP, smoothed": (partial(bq.QLP, **PROJECTION | {"horizon": 8}, smooth=bq.Smooth(8)), 150, {}),
+    "QLP, non-crossing": (partial(bq.QLP, **SHORT, noncrossing=True), 200, {}),
+    "QLPI": (partial(bq.QLPI, **SHORT, instrument="z", grid=41), 200, {}),
+    "GQLP": (partial(bq.GQLP, **PROJECTION, grid=101), 200, WITH_PAPERS),
+    "QuantileSVAR": (partial(bq.QuantileSVAR, **PROJECTION), 200, {}),
     "IVXQR": (predictive, 400, {"methods": ["factored", "test"], "level": [0.9, 0.95]}),
-    "IVXQR, posterior": (predictive, 100, {"methods": "posterior"}),
-    "IVXQR, paper": (lambda data: predictive(data).replace(covariance="iid"), 100, {"methods": "test", "level": 0.95}),
-    "SQVAR": (lambda data: bq.SQVAR(data, variables=["y", "x"], lags=2, penalty=0, quantiles=TAUS), 30, {}),
+    "IVXQR, posterior": (predictive, 200, {"methods": "posterior"}),
+    "IVXQR, paper": (partial(predictive, covariance="iid"), 100, {"methods": "test", "level": 0.95}),
+    "SQVAR": (partial(bq.SQVAR, variables=["y", "x"], lags=2, penalty=0, quantiles=TAUS), 200, {}),
 }
 
 

@@ -171,6 +171,13 @@ def _curvature_at(regression: _Regression, pilot: Array) -> _Curvature:
     return _Curvature(residuals, spreads, _densities(regression, pilot, residuals, spreads), score_covariance)
 
 
+def _fat_tail_shares(regression: _Regression, curvature: _Curvature) -> Array:
+    """(tau,): what is left of a kernel's density where the gaps between the residuals show that it is too high."""
+    with np.errstate(invalid="ignore"):  # an empty kernel, as in `_densities`, has nothing to correct
+        ratios = composite.gaps_over_kernel(curvature.residuals / curvature.spreads, regression.taus, regression.x)
+    return np.fmin(ratios, 1)
+
+
 def _blur(regression: _Regression, curvature: _Curvature, prior_precision: Array) -> Array:
     """(row, tau): in proportion to a row's own spread, and to its leverage if all spreads were equal."""
     hessian = kronecker_gram(regression.x, curvature.densities, regression.basis)
@@ -247,7 +254,8 @@ def _linearise_outcome(regression: _Regression, start: Array, prior: ShapePrior,
         equation = _PilotEquation(regression, blur, hessian, precision, prior_precision)
         pilot = equation.solved(pilot)
         variances = np.sum(standard @ equation.covariance * standard, axis=1)
-    covariance = _cautious_covariance(regression, densities, curvature.score_covariance)
+    in_fat_tails = densities * _fat_tail_shares(regression, curvature)
+    covariance = _cautious_covariance(regression, in_fat_tails, curvature.score_covariance)
     plain = inverse_of_positive(precision)
     return _Outcome(equation.center(pilot), curvature.residuals, hessian, covariance, plain, prior.stretches[outcome])
 

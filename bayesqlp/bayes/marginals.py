@@ -40,13 +40,14 @@ def _at(quantiles: Array, score: float) -> Array:
     return np.array([[np.interp(score, BODY, own)] for own in quantiles])
 
 
-def widened(quantiles: Array, variances: Array) -> Array:
-    """Each cell's stretched about its median, to the 90% range of a normal with that variance if it has less."""
+def stretched(quantiles: Array, variances: Array, least: float = 0.0) -> Array:
+    """Each cell's about its median, to the 90% range of a normal with that variance, by a factor of at ``least``."""
     score = ndtri(0.95)
     median = _at(quantiles, 0.0)
     own_range = _at(quantiles, score) - _at(quantiles, -score)
     normal_range = 2 * score * np.sqrt(variances)[:, None]
-    return median + (quantiles - median) * np.maximum(normal_range / np.where(own_range > 0, own_range, np.inf), 1)
+    factors = np.divide(normal_range, own_range, out=np.ones(own_range.shape), where=own_range > 0)
+    return median + (quantiles - median) * np.maximum(factors, least)
 
 
 def with_tails(quantiles: Array, lower: float = -np.inf, upper: float = np.inf) -> Array:

@@ -15,12 +15,16 @@ def row_densities(residuals: Array, taus: Array, regressors: int) -> Array:
     return corrected.kernel_densities(centred, taus, 3 * regressors).T
 
 
-def fat_tailed_densities(residuals: Array, taus: Array, x: Array) -> Array:
-    """The `row_densities`, at the level that the gaps between the residuals give."""
+def gaps_over_kernel(residuals: Array, taus: Array, x: Array) -> Array:
+    """(tau,): the density that the gaps between the residuals give, over the mean of the `row_densities`."""
     centred = corrected.recentred(residuals.T, taus)
     level = corrected.densities(centred, taus, x).mean(axis=1)
-    of_kernel = row_densities(residuals, taus, x.shape[1])
-    return of_kernel * level / of_kernel.mean(axis=0)
+    return level / row_densities(residuals, taus, x.shape[1]).mean(axis=0)
+
+
+def fat_tailed_densities(residuals: Array, taus: Array, x: Array) -> Array:
+    """The `row_densities`, at the level that the gaps between the residuals give."""
+    return row_densities(residuals, taus, x.shape[1]) * gaps_over_kernel(residuals, taus, x)
 
 
 def _bridge_covariance(taus: Array, basis: Array) -> Array:

@@ -11,7 +11,7 @@ import bayesqlp as bq
 from bayesqlp.bayes.calibration import open_faced_sandwich
 from bayesqlp.bayes.cell_prior import PriorTerms
 from bayesqlp.bayes.expectation_propagation import approximate, under_prior
-from bayesqlp.bayes.marginals import BODY, SCORES, widened, with_tails
+from bayesqlp.bayes.marginals import BODY, SCORES, stretched, with_tails
 from bayesqlp.bayes.pilot import pilot_run, pilot_settings
 from bayesqlp.bayes.sampling import sample_check_loss
 from bayesqlp.estimators.qlp.posteriors import calibrated_qlp
@@ -77,10 +77,12 @@ def test_a_bound_gives_the_truncated_normals_moments(center):
     assert np.sqrt(covariance[0, 0]) == pytest.approx(truth.std(), rel=0.03)
 
 
-def test_normal_marginals_keep_normal_tails_and_are_only_ever_widened():
+def test_normal_marginals_keep_normal_tails_and_stretch_to_a_variance():
     np.testing.assert_allclose(with_tails(1 + 2 * BODY[None])[0], 1 + 2 * SCORES, atol=1e-3)
     assert np.all(np.diff(with_tails(BODY[None], -2, 5)) > 0)
-    np.testing.assert_allclose(widened(np.array([BODY, BODY]), np.array([4, 0.25])), [2 * BODY, BODY], atol=1e-12)
+    quantiles, variances = np.array([BODY, BODY]), np.array([4, 0.25])
+    np.testing.assert_allclose(stretched(quantiles, variances), [2 * BODY, BODY / 2], atol=1e-12)
+    np.testing.assert_allclose(stretched(quantiles, variances, least=1), [2 * BODY, BODY], atol=1e-12)
 
 
 def test_a_pilot_that_does_not_mix_is_lengthened_and_then_reported():

@@ -9,11 +9,16 @@ from helpers import QUICK, complete, lagged, outcome, qlp
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from scipy.stats import norm
+from scipy.stats import t as student
 
 import bayesqlp as bq
+from bayesqlp.bayes.tabulated import own_quantiles
+from bayesqlp.estimators.common.criterion_table import CriterionTable
+from bayesqlp.estimators.common.matching_prior import under_matching_prior
 from bayesqlp.estimators.ivxqr.clustering import clustering
 from bayesqlp.estimators.ivxqr.instrument import ivx_filter
 from bayesqlp.estimators.ivxqr.problem import predictive_sample
+from bayesqlp.inference import composite
 from bayesqlp.inference.factored import with_clustered_hits
 
 PLACEBOS = {"seed": 1, "n_jobs": 1, "sample": {"draws": 200, "tune": 50, "thin": 1}}
@@ -56,6 +61,46 @@ def test_the_moment_posterior_of_ivx_widens_with_clustered_hits(paper_data):
         independent = model.replace(covariance="iid").sample(**QUICK).coefficients()
     clustered = model.sample(**QUICK).coefficients()["std_error"].item()
     assert clustered > 0.9 * model.fit().coefficients()["std_error"].item() > independent["std_error"].item()
+
+
+def test_the_matching_prior_makes_a_credible_band_the_interval_that_the_moment_accepts():
+    grid = np.linspace(-12, 12, 481)
+    falling = -1.5 * np.arcsinh(grid)
+    table = CriterionTable(None, np.array([0.1]), grid, falling[None, None, :, None])
+    levels = np.array([0.05, 0.16, 0.5, 0.84, 0.95])
+    accepted = np.sinh(norm.ppf(levels) / 1.5)
+    assert_allclose(own_quantiles(grid, under_matching_prior(table).moments[0], None, levels)[0], accepted, atol=0.04)
+    assert own_quantiles(grid, table.moments[0], None, levels)[0, -1] > 1.25 * accepted[-1]
+
+
+def test_generalised_credible_bands_are_not_too_wide_on_real_growth(paper_data):
+    data = with_noise(paper_data("us_gar_quarterly")["gdp_growth"], 0.9)
+    model = bq.GQLP(data, response="y", shock="x", variables=["y", "x"], lags=4, horizon=2, quantiles=[0.1, 0.9])
+    assert 0.05 < rates(model.placebo(50, methods="posterior", **PLACEBOS))["posterior"] < 0.15
+
+
+@pytest.mark.parametrize("degrees", [2, 200])
+def test_the_gaps_between_residuals_give_the_density_in_a_tail(degrees):
+    taus = np.array([0.05, 0.95])
+    densities = []
+    for errors in np.random.default_rng(degrees).standard_t(degrees, (100, 300)):
+        residuals = errors[:, None] - np.quantile(errors, taus)
+        densities.append(composite.fat_tailed_densities(residuals, taus, np.ones((300, 1))).mean(axis=0))
+    assert np.median(densities) == pytest.approx(student.pdf(student.ppf(0.05, degrees), degrees), rel=0.2)
+
+
+def test_a_fat_tail_widens_the_posterior_of_quantile_curves_there_and_not_at_the_median(paper_data, monkeypatch):
+    data = with_noise(100 * np.log(paper_data("us_credit_risk_monthly")["indpro"]).diff().dropna(), 0.9)
+
+    def errors():
+        posterior = qlp(data, horizon=1, lags=2, quantiles=[0.05, 0.5], noncrossing=True).sample(**QUICK)
+        return posterior.idata.posterior["irf"].sel(horizon=1).std(["chain", "draw"]).to_numpy().ravel()
+
+    by_gaps = errors()
+    monkeypatch.setattr(composite, "gaps_over_kernel", lambda residuals, taus, x: np.ones(len(taus)))
+    in_tail, at_median = by_gaps / errors()
+    assert in_tail > 1.1
+    assert at_median == pytest.approx(1, abs=0.08)
 
 
 def test_the_clustered_terms_sum_to_the_score_and_are_scaled_for_white_noise():

@@ -8,6 +8,7 @@ import pytest
 from release import answers, programs
 
 import bayesqlp as bq
+from bayesqlp.estimators.common import table_posterior
 from bayesqlp.inference import bootstrap, composite, corrected, density, factored
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesqlp.BayesQLPWarning")
@@ -32,7 +33,7 @@ _NEVER_CORRECTED = {"specification", "seed", "data", "dimensions", "variables", 
 
 @pytest.fixture(autouse=True)
 def _released_variances(monkeypatch):
-    """Put back the formulas that made bands too narrow on real data, so that all else is still held to the digit.
+    """Put back the formulas that made bands miss their level on real data, so that all else is still held to the digit.
 
     tests/estimators/test_real_bands.py tests those that replace them.
     """
@@ -41,9 +42,8 @@ def _released_variances(monkeypatch):
     monkeypatch.setattr(
         corrected, "densities_at_fit", lambda r, taus, x: corrected.kernel_densities_at_fit(r, taus, x.shape[1])
     )
-    monkeypatch.setattr(
-        composite, "fat_tailed_densities", lambda r, taus, x: composite.row_densities(r, taus, x.shape[1])
-    )
+    monkeypatch.setattr(composite, "gaps_over_kernel", lambda r, taus, x: np.ones(len(taus)))
+    monkeypatch.setattr(table_posterior, "under_matching_prior", lambda table: table)
     monkeypatch.setattr(factored, "with_clustered_hits", lambda covariance, x, signs: covariance)
     monkeypatch.setitem(bq.IVXQR.__init__.__kwdefaults__, "covariance", "iid")
     monkeypatch.setattr(

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from bayesqlp._types import Array
 from bayesqlp.bayes.calibration import through_prior
 from bayesqlp.bayes.check_loss import LinearPrior, Smoothing
-from bayesqlp.bayes.marginals import BODY, INDEPENDENT_DRAWS, JoinedMarginals, pilot_quantiles, widened, with_tails
+from bayesqlp.bayes.marginals import BODY, INDEPENDENT_DRAWS, JoinedMarginals, pilot_quantiles, stretched, with_tails
 from bayesqlp.bayes.marginals_graph import add_joined_marginals
 from bayesqlp.bayes.pilot import pilot_run
 from bayesqlp.bayes.sampling import sample_marginals, sample_tabulated
@@ -23,6 +23,7 @@ from bayesqlp.estimators.common.draft import Draft
 from bayesqlp.estimators.common.graph import add_responses, response_model
 from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.estimators.common.laplace import suffixes
+from bayesqlp.estimators.common.matching_prior import under_matching_prior
 from bayesqlp.estimators.common.path_draws import PathDraws
 from bayesqlp.estimators.common.smooth import Smooth, undersmoothing
 from bayesqlp.estimators.common.unknown_responses import UnknownResponses
@@ -49,6 +50,7 @@ class Tables:
     tables: Sequence[CriterionTable]
     priors: Mapping[str, object]
     smooth: Smooth | None
+    matched: bool = False  # whether calibrated bands take the matching prior, which needs one strong moment
 
 
 def table_posteriors(tables: Tables, response: int, whitened: bool = True) -> list[TabulatedPosterior]:
@@ -102,7 +104,8 @@ Covariance = Callable[[Sequence[Array]], Array]
 
 def _calibrated(tables: Tables, covariance_at: Covariance) -> tuple[JoinedMarginals, list[str]]:
     """Each horizon's criterion is scaled by its long-run variance already; only their dependence is missing."""
-    marginals = [_marginals(table, undersmoothing(tables.smooth)) for table in tables.tables]
+    criteria = map(under_matching_prior, tables.tables) if tables.matched else tables.tables
+    marginals = [_marginals(table, undersmoothing(tables.smooth)) for table in criteria]
     correlation = correlations(covariance_at([own.quantiles[..., len(BODY) // 2] for own in marginals]))
     deviations = np.sqrt(np.concatenate([own.variances.ravel() for own in marginals]))
     curvatures = [np.diag(1 / variances) for own in marginals for variances in own.variances]
@@ -114,7 +117,7 @@ def _calibrated(tables: Tables, covariance_at: Covariance) -> tuple[JoinedMargin
     for response, (table, own) in enumerate(zip(tables.tables, marginals, strict=True)):
         quantiles = own.quantiles.reshape(-1, len(BODY))
         if own.precision.any():
-            quantiles = widened(quantiles, np.diag(covariance)[tables.cells.places(response).ravel()])
+            quantiles = stretched(quantiles, np.diag(covariance)[tables.cells.places(response).ravel()], least=1)
         whole = with_tails(quantiles, table.grid[0], table.grid[-1])
         natural.append(np.sort(whole * tables.cells.to_responses(response).item(), axis=1))
     name, variable = tables.cells.variable(tables.cells.prior(tables.priors.get("irf")))

@@ -15,7 +15,7 @@ from bayesqlp.bayes.calibrated import CalibratedPosterior, ReportedVariable, Wor
 from bayesqlp.bayes.calibration import open_faced_sandwich
 from bayesqlp.bayes.cell_prior import CellPrior, cell_prior, unbounded, wide_normal
 from bayesqlp.bayes.check_loss import CheckLossPosterior, DataUnits, LinearPrior
-from bayesqlp.bayes.marginals import JoinedMarginals, pilot_quantiles, widened, with_tails
+from bayesqlp.bayes.marginals import JoinedMarginals, pilot_quantiles, stretched, with_tails
 from bayesqlp.bayes.moments import MomentPosterior
 from bayesqlp.bayes.pilot import pilot_run
 from bayesqlp.bayes.sampling import sample_moments
@@ -208,12 +208,14 @@ def _pilot(each: SlopeRegression) -> tuple[Array, list[str]]:
 
 
 def calibrated_moments(problem: IVXQRProblem, solution: IVXQRSolution) -> tuple[JoinedMarginals, list[str]]:
-    """Near a unit root the criterion's skew is what makes it cover, so its marginals are only widened."""
+    """Near a unit root the criterion's skew is what makes it cover, so its marginals keep their shape."""
     regressions = slope_regressions(problem, solution)
     order = reported_order(regressions)
     pilots, warnings = zip(*map(_pilot, regressions), strict=True)
     covariance = _slope_covariance(problem, solution)[np.ix_(order, order)]
-    quantiles = with_tails(widened(pilot_quantiles(np.hstack(pilots)[:, order]), np.diag(covariance)))
+    # The factored variance has the length of the score test's interval; a kernel's is too noisy to narrow a band by.
+    least = 0 if problem.options.covariance == "factored" else 1
+    quantiles = with_tails(stretched(pilot_quantiles(np.hstack(pilots)[:, order]), np.diag(covariance), least))
     slope = ReportedVariable(slope_axes(problem), slope_prior(problem))
     posterior = JoinedMarginals(quantiles, correlations(covariance), "slope", slope)
     return posterior, [each for own in warnings for each in own] + posterior.warnings

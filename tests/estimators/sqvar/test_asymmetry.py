@@ -45,6 +45,7 @@ def test_a_gaussian_var_has_flat_slopes_and_normal_tails():
     assert 0.025 < np.mean(below) < 0.075  # the benchmark's 3.5 to 6.5%, and two standard errors of twelve equations
 
 
+@pytest.mark.filterwarnings("ignore:The posterior keeps only")
 @pytest.mark.parametrize("effect", [0.2, -0.2])
 def test_a_widening_and_a_narrowing_are_found_alike(effect):
     found = [spreads(model(600, seed, effect).sample(**QUICK | {"chains": 1}))[..., 2].mean() for seed in range(3)]
