@@ -73,6 +73,12 @@ def test_the_matching_prior_makes_a_credible_band_the_interval_that_the_moment_a
     assert own_quantiles(grid, table.moments[0], None, levels)[0, -1] > 1.25 * accepted[-1]
 
 
+def test_a_moment_that_cannot_reject_one_end_keeps_the_flat_prior():
+    grid = np.linspace(-12, 12, 97)
+    table = CriterionTable(None, np.array([0.1]), grid, np.clip(grid, -1.5, 5)[None, None, :, None])
+    assert_allclose(under_matching_prior(table).criterion, table.criterion)
+
+
 def test_generalised_credible_bands_are_not_too_wide_on_real_growth(paper_data):
     data = with_noise(paper_data("us_gar_quarterly")["gdp_growth"], 0.9)
     model = bq.GQLP(data, response="y", shock="x", variables=["y", "x"], lags=4, horizon=2, quantiles=[0.1, 0.9])

@@ -50,7 +50,6 @@ class Tables:
     tables: Sequence[CriterionTable]
     priors: Mapping[str, object]
     smooth: Smooth | None
-    matched: bool = False  # whether calibrated bands take the matching prior, which needs one strong moment
 
 
 def table_posteriors(tables: Tables, response: int, whitened: bool = True) -> list[TabulatedPosterior]:
@@ -104,8 +103,7 @@ Covariance = Callable[[Sequence[Array]], Array]
 
 def _calibrated(tables: Tables, covariance_at: Covariance) -> tuple[JoinedMarginals, list[str]]:
     """Each horizon's criterion is scaled by its long-run variance already; only their dependence is missing."""
-    criteria = map(under_matching_prior, tables.tables) if tables.matched else tables.tables
-    marginals = [_marginals(table, undersmoothing(tables.smooth)) for table in criteria]
+    marginals = [_marginals(under_matching_prior(table), undersmoothing(tables.smooth)) for table in tables.tables]
     correlation = correlations(covariance_at([own.quantiles[..., len(BODY) // 2] for own in marginals]))
     deviations = np.sqrt(np.concatenate([own.variances.ravel() for own in marginals]))
     curvatures = [np.diag(1 / variances) for own in marginals for variances in own.variances]

@@ -20,11 +20,7 @@ from bayesqlp.estimators.gqlp.solve import GQLPSolution, ResponseCells
 def tables_of(problem: GQLPProblem, solution: GQLPSolution) -> Tables:
     inputs = problem.inputs
     cells = UnknownResponses(plain_design(inputs.frame, problem.structural), inputs.quantiles, problem.shock_size)
-    tables = [response.table for response in solution]
-    # A weak instrument's moment is slow everywhere, which only a flat prior shows as a wide band.
-    is_instrumented = solution[0].projection.z.size > 0
-    has_one_moment = tables[0].moments.shape[-1] == 1
-    return Tables(cells, tables, inputs.priors, problem.options.smooth, matched=has_one_moment and not is_instrumented)
+    return Tables(cells, [response.table for response in solution], inputs.priors, problem.options.smooth)
 
 
 def slope_covariance(solution: GQLPSolution, paths: Sequence[Array]) -> Array:

@@ -11,6 +11,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 import bayesqlp as bq
 from bayesqlp.bayes.check_loss import Smoothing
 from bayesqlp.bayes.tabulated import TabulatedPosterior
+from bayesqlp.estimators.common import table_posterior
 from bayesqlp.estimators.common.table_posterior import table_posteriors
 from bayesqlp.estimators.qlpi.posteriors import tables_of
 from bayesqlp.solvers.roughness import roughness
@@ -333,7 +334,14 @@ def test_hit_rates_group_by_the_instrument():
     assert rates["rate"].between(rates["lower"], rates["upper"]).all()
 
 
-def test_calibration_adds_dependence_and_keeps_each_marginal():
+def test_a_credible_band_is_close_to_the_confidence_set():
+    model = qlpi(sample(), outcome="cumulative", quantiles=0.5)
+    credible, accepted = (each.irf()[["lower", "upper"]].to_numpy() for each in (model.sample(seed=1), model.fit()))
+    assert np.all(np.abs(credible - accepted) < 0.1 * np.diff(accepted))
+
+
+def test_calibration_adds_dependence_and_keeps_each_marginal_but_for_its_prior(monkeypatch):
+    monkeypatch.setattr(table_posterior, "under_matching_prior", lambda table: table)
     draws = qlpi(sample(), outcome="cumulative", quantiles=0.5).sample(seed=1).idata.posterior
     raw, calibrated = (draws[name].to_numpy().reshape(-1, 4) for name in ("irf_raw", "irf"))
     assert all(stats.ks_2samp(*pair).statistic < 0.04 for pair in zip(raw.T, calibrated.T, strict=True))
