@@ -13,7 +13,7 @@ def main() -> None:
         partial(bq.GQLP, response="y", shock="x", variables=["y", "x"], lags=1, horizon=10),
         periods=500,
         replications=300,
-        methods=["block_bootstrap", "posterior", "closed_form"],
+        methods=["block_bootstrap", "posterior", "factored", "closed_form"],
         level=[0.68, 0.9, 0.95],
         fit={"replications": 300, "block_length": 7},
         sample={"draws": 1000, "thin": 3},
