@@ -1,5 +1,10 @@
-"""Lee's (2016) Tables 1 to 4 (n = 700), power curves, and the coverage of credible intervals."""
+"""Lee's (2016) Tables 1 to 4 (n = 700), power curves, and the coverage of credible intervals.
 
+python benchmarks/ivx_size.py [size] [power] [coverage]
+"""
+
+import sys
+import warnings
 from itertools import product
 
 import joblib
@@ -47,6 +52,7 @@ def rejections(degrees: int, persistence: tuple, slope: float, taus: list[float]
 
 def covered(c: int, slope: float, seed: int) -> pd.Series:
     y, x = simulate(np.random.default_rng([-c, seed]), 0, (c,), slope)
+    warnings.simplefilter("ignore", bq.CoverageWarning)
     found = {}
     for criterion in ("gmm", "laplace"):
         model = bq.IVXQR({"y": y, "x": x[:, 0]}, response="y", predictors="x", criterion=criterion)
@@ -57,7 +63,7 @@ def covered(c: int, slope: float, seed: int) -> pd.Series:
     return ((rows["lower"] <= slope) & (slope <= rows["upper"])).set_axis([rows.index.get_level_values(0), rows["tau"]])
 
 
-def size_and_power() -> None:
+def sizes() -> None:
     with joblib.Parallel(-1) as run:
         tables = run(joblib.delayed(rejections)(*design, 0, TAUS, 300) for design in DESIGNS)
         keys = [(f"t({degrees})" if degrees else "normal", " ".join(map(str, c))) for degrees, c in DESIGNS]
@@ -66,8 +72,11 @@ def size_and_power() -> None:
         inner = size[TAUS[2:-2]].mean(axis=1)
         show("Size (%)", size.assign(inner=inner, tails=size[[*TAUS[:2], *TAUS[-2:]]].mean(axis=1)).round(1))
 
+
+def powers() -> None:
+    with joblib.Parallel(-1) as run:
         designs = list(product([-5, -70], [5, 10, 20, 40]))
-        tables = run(joblib.delayed(rejections)(0, (c,), b / N, [0.1, 0.5], 500) for c, b in designs)
+        tables = run(joblib.delayed(rejections)(0, (c,), b / N, [0.1, 0.5], 2000) for c, b in designs)
         power = pd.concat(tables, keys=designs, names=["c", "b"]).drop("ordinary", level="test")
         publish("ivx_power", power.reset_index())
         show("Power (%) against a slope of b / n", power)
@@ -77,7 +86,7 @@ def credible_intervals() -> None:
     with joblib.Parallel(-1) as run:
         designs = [(0, 0), (-5, 10), (-70, 10)]
         shares = {
-            d: pd.concat(run(joblib.delayed(covered)(d[0], d[1] / N, seed) for seed in range(120)), axis=1).mean(axis=1)
+            d: pd.concat(run(joblib.delayed(covered)(d[0], d[1] / N, seed) for seed in range(400)), axis=1).mean(axis=1)
             for d in designs
         }
         coverage = pd.concat(shares, names=["c", "b"]).unstack()
@@ -86,5 +95,6 @@ def credible_intervals() -> None:
 
 
 if __name__ == "__main__":
-    size_and_power()
-    credible_intervals()
+    parts = {"size": sizes, "power": powers, "coverage": credible_intervals}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -1,7 +1,7 @@
 """Whether SQVAR's posterior finds the asymmetry that is there, and no other: python benchmarks/sqvar_asymmetry.py
 
 Each series follows y(t) = 0.5 y(t-1) + (1 + effect * x(t-1)) e(t), where x is the next series and e is standard normal.
-So one slope in each equation rises with tau, falls, or is flat like all the others. About 20 minutes on two cores.
+So one slope in each equation rises with tau, falls, or is flat like all the others. About 12 minutes on two cores.
 """
 
 import sys
@@ -20,7 +20,7 @@ from bayesqlp.estimators.common.spline_checks import constraints_rejected
 from bayesqlp.estimators.sqvar.solve import solve
 
 TAUS = np.array([0.05, 0.1, 0.5, 0.9, 0.95])
-SIZES = {(2, 1): 400, (4, 2): 300, (4, 4): 300, (6, 6): 180}  # (series, lags): equations, over all samples
+SIZES = {(2, 1): 300, (4, 2): 200, (4, 4): 200, (6, 6): 90}  # (series, lags): equations, over all samples
 EFFECTS = {"flat": 0.0, "rising": 0.2, "falling": -0.2}
 CHAINS = {"chains": 1, "draws": 400, "tune": 75, "thin": 1, "check": False, "n_jobs": 1}
 SEED = 2026

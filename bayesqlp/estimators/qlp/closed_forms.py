@@ -14,6 +14,7 @@ from bayesqlp.estimators.common.draft import Bands, normal_bands
 from bayesqlp.estimators.common.laplace import RoughnessPrior, quasi_posteriors
 from bayesqlp.estimators.common.smooth import undersmoothing
 from bayesqlp.estimators.qlp.band_options import BandOptions
+from bayesqlp.estimators.qlp.jumps import smoothed_jump
 from bayesqlp.estimators.qlp.posteriors import response_covariance, timing_of, unknown_responses
 from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.regression import Regression, band_roughness_terms, minimiser
@@ -29,6 +30,7 @@ class FittedBands:
     bands: Bands
     centers: Sequence[Array]  # the fit's own standardised coefficients, which the bands surround
     errors: Sequence[Array]  # of the combination's coefficients, in the data's units
+    warnings: Sequence[str] = ()
 
 
 def factored_bands(problem: QLPProblem, solution: QLPSolution) -> list[FittedBands]:
@@ -36,6 +38,7 @@ def factored_bands(problem: QLPProblem, solution: QLPSolution) -> list[FittedBan
     combinations = solution.design.combinations
     undersmooth = undersmoothing(problem.options.smooth)
     centers = []
+    shifts = []
     errors = []
     likelihoods = []
     for response, (regression, estimate) in enumerate(zip(solution.regressions, solution.coefficients, strict=True)):
@@ -43,6 +46,7 @@ def factored_bands(problem: QLPProblem, solution: QLPSolution) -> list[FittedBan
         paths = band_roughness_terms(regression) if regression.penalty > 0 else {}
         unsmoothed = minimiser(replace(regression, penalty=0.0)) if regression.penalty > 0 else estimate
         centers.append(minimiser(lighter) if paths else unsmoothed)
+        shifts.append(unsmoothed - centers[-1])
         roughness = RoughnessPrior(paths, lighter.penalty) if paths else None
         own = quasi_posteriors(regression.projection, regression.taus, unsmoothed, (), roughness=roughness)
         to_natural = np.concatenate([combination.to_natural(response) for combination in combinations])
@@ -58,10 +62,12 @@ def factored_bands(problem: QLPProblem, solution: QLPSolution) -> list[FittedBan
     for number, combination in enumerate(combinations):
         roots = [combination.path(own) for own in shock_roots]
         own_errors = [np.split(each.mapped, len(combinations), axis=-1)[number] for each in errors]
-        for table, path_root, projection in zip(own_errors, roots, combination.projections, strict=True):
+        jumps: list[str] = []
+        for table, path_root, shift, projection in zip(own_errors, roots, shifts, combination.projections, strict=True):
             table[..., -1] = np.linalg.norm(path_root, axis=0) * projection.unit
+            jumps += smoothed_jump(projection, combination.coefficients(shift), table)
         bands = normal_bands(roots, method, "factored closed form", joint=True, covariance="factored", bandwidth=None)
-        fitted.append(FittedBands(replace(bands, smoothing=smoothing), centers, own_errors))
+        fitted.append(FittedBands(replace(bands, smoothing=smoothing), centers, own_errors, jumps))
     return fitted
 
 

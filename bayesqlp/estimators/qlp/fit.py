@@ -68,6 +68,7 @@ def _estimates(problem: QLPProblem, solution: QLPSolution, options: BandOptions)
         draft = start_draft(problem, solution, combination)
         draft.add_coefficients(coefficients, centers, fitted.errors)
         draft.warnings += shortfall
+        draft.warn(fitted.warnings)
         paths = [each[..., -1] for each in coefficients]
         estimates[combination.name] = draft.estimate(paths, fitted.bands, [center[..., -1] for center in centers])
     return estimates

@@ -16,6 +16,7 @@ from bayesqlp.estimators.common.predictive import Fitted, predictive_groups
 from bayesqlp.estimators.common.smooth import learns_penalty, lighter_prior_sentence, prior_sentence, undersmoothing
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.qlp.draft import start_draft
+from bayesqlp.estimators.qlp.jumps import smoothed_jump
 from bayesqlp.estimators.qlp.noncrossing.sample import noncrossing_from_pymc, noncrossing_posteriors
 from bayesqlp.estimators.qlp.posteriors import CalibratedQLP, calibrated_qlp, response_posteriors, unknown_responses
 from bayesqlp.estimators.qlp.problem import QLPProblem
@@ -26,8 +27,6 @@ from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.results.frames import TERM_DIMS
 from bayesqlp.results.states import joined_states
 from bayesqlp.results.stored import Stored
-
-_MOST_MISFIT = 3.0  # standard errors by which smoothing may move a response
 
 
 @dataclass(frozen=True)
@@ -64,18 +63,9 @@ def _calibrated(
 
 
 def _jumps(coefficients: Sequence[_Coefficients], number: int, combination: Combination) -> Iterator[str]:
-    """Warn where smoothing moves the response of a combination far from its unsmoothed estimate."""
     for own, projection in zip(coefficients, combination.projections, strict=True):
-        if own.smoothing_shift is None:
-            continue
-        shift = combination.coefficients(own.smoothing_shift)[..., -1] * projection.unit
-        misfit = np.abs(np.mean(shift / own.errors[number, ..., -1], axis=0))
-        if misfit.max() > _MOST_MISFIT:
-            yield (
-                f"Smoothing moves the response of {projection.response!r} at horizon "
-                f"{projection.horizons[misfit.argmax()]} by {misfit.max():.1f} standard errors. It seems to "
-                "jump there, and the bands will miss that; lower the penalty or drop smooth."
-            )
+        if own.smoothing_shift is not None:
+            yield from smoothed_jump(projection, combination.coefficients(own.smoothing_shift), own.errors[number])
 
 
 def _add_learnt_penalties(draft: Draft, draws: ResponseDraws) -> None:

@@ -131,8 +131,11 @@ def test_the_hyperprior_smooths_a_flat_response_more_than_a_jagged_one():
 
 
 def test_smoothing_over_a_late_jump_is_warned_of():
+    model = qlp(spike(500)[1], lags=1, horizon=10, smooth=bq.Smooth(512))
     with pytest.warns(bq.CoverageWarning, match="horizon 5"):
-        qlp(spike(500)[1], lags=1, horizon=10, smooth=bq.Smooth(512)).sample(**QUICK)
+        model.sample(**QUICK)
+    with pytest.warns(bq.CoverageWarning, match="horizon 5"):
+        model.fit(covariance="factored")
 
 
 def test_prior_sensitivity_compares_penalties_and_priors(data):
