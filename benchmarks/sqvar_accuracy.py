@@ -45,12 +45,13 @@ def squared_errors(periods: int, weakness: int, seed: int) -> list[np.ndarray]:
 
 def simplex_step(past: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Appendix F.2. The hidden states are each series' running minimum and maximum."""
-    u, low, high = special.ndtr(errors @ np.linalg.cholesky(0.3 + 0.7 * np.eye(3)).T), past[:, 0, 3:6], past[:, 0, 6:]
+    u = special.ndtr(errors @ np.linalg.cholesky(0.3 + 0.7 * np.eye(3)).T)
+    low = past[:, 0, 3:6]
+    high = past[:, 0, 6:]
     shares = (past[:, 0, :3] - low) / (6 * np.maximum(high - low, 1))
     vertices = 3 * u[..., None] + 6 * np.stack([np.sqrt(u), special.ndtr(2 * u - 1), u**2], axis=-1)
-    values = 0.2 * special.ndtri(u) * (1 - shares.sum(axis=1, keepdims=True)) + np.sum(
-        vertices * shares[:, None], axis=2
-    )
+    of_origin = 0.2 * special.ndtri(u) * (1 - shares.sum(axis=1, keepdims=True))
+    values = of_origin + np.sum(vertices * shares[:, None], axis=2)
     return np.hstack([values, np.minimum(low, values), np.maximum(high, values)])
 
 
@@ -62,12 +63,12 @@ def selected(periods: int, seed: int) -> dict[str, bool]:
 
 def covered(design: str, knots: int, seed: int) -> dict[tuple[str, str], float]:
     if design == "gaussian":
-        process, true = (
-            simulate.gaussian_var(),
-            np.vstack([special.ndtri(BANDED), np.outer([0.3, -0.5, 0, 0], np.ones(5))]),
-        )
+        process = simulate.gaussian_var()
+        true = np.vstack([special.ndtri(BANDED), np.outer([0.3, -0.5, 0, 0], np.ones(5))])
     else:
-        process, true = simulate.quantile_var(int(design[-1])), truth(BANDED, int(design[-1]))
+        weakness = int(design[-1])
+        process = simulate.quantile_var(weakness)
+        true = truth(BANDED, weakness)
     curves = first_equation(process.sample(600, seed=seed), knots)
     basis = curves.splines(BANDED).T
     posterior = equation_posterior(curves.in_region("data"), 1.0, calibrated=True)
