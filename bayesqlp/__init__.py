@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from bayesqlp.estimators.gqlp.results import GQLPEstimate, GQLPPosterior
     from bayesqlp.estimators.ivxqr.model import IVXQR
     from bayesqlp.estimators.ivxqr.results import IVXQRComparison, IVXQREstimate, IVXQRPosterior
+    from bayesqlp.estimators.panel.model import PanelQLP
+    from bayesqlp.estimators.panel.results import PanelQLPEstimate, PanelQLPPosterior
     from bayesqlp.estimators.qlp.model import QLP
     from bayesqlp.estimators.qlp.results import QLPEstimate, QLPPosterior
     from bayesqlp.estimators.qlpi.model import QLPI
@@ -47,6 +49,8 @@ if TYPE_CHECKING:
     from bayesqlp.results.estimate import Estimate
     from bayesqlp.results.exporting import export
     from bayesqlp.results.forecast import Forecast
+    from bayesqlp.results.panel_backtest import PanelBacktest
+    from bayesqlp.results.panel_forecast import PanelForecast
     from bayesqlp.results.placebo import Placebo
     from bayesqlp.results.posterior import Posterior
     from bayesqlp.results.summary import Summary
@@ -76,6 +80,11 @@ __all__ = [
     "IVXQRComparison",
     "IVXQREstimate",
     "IVXQRPosterior",
+    "PanelBacktest",
+    "PanelForecast",
+    "PanelQLP",
+    "PanelQLPEstimate",
+    "PanelQLPPosterior",
     "Placebo",
     "Posterior",
     "Prior",
@@ -118,6 +127,8 @@ _EXPORTS = {
     "estimators.gqlp.results": ["GQLPEstimate", "GQLPPosterior"],
     "estimators.ivxqr.model": ["IVXQR"],
     "estimators.ivxqr.results": ["IVXQRComparison", "IVXQREstimate", "IVXQRPosterior"],
+    "estimators.panel.model": ["PanelQLP"],
+    "estimators.panel.results": ["PanelQLPEstimate", "PanelQLPPosterior"],
     "estimators.qlp.model": ["QLP"],
     "estimators.qlp.results": ["QLPEstimate", "QLPPosterior"],
     "estimators.qlpi.model": ["QLPI"],
@@ -132,6 +143,8 @@ _EXPORTS = {
     "results.estimate": ["Estimate"],
     "results.exporting": ["export"],
     "results.forecast": ["Forecast"],
+    "results.panel_backtest": ["PanelBacktest"],
+    "results.panel_forecast": ["PanelForecast"],
     "results.placebo": ["Placebo"],
     "results.posterior": ["Posterior"],
     "results.summary": ["Summary"],

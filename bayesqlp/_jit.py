@@ -57,6 +57,11 @@ def vector_kernel(function: F) -> F:
     return _compiled(function, fastmath=_REORDERED_SUMS)
 
 
+def finite_kernel(function: F) -> F:
+    """Compile like `vector_kernel`, for numbers that are all finite, which lets maxima vectorise too."""
+    return _compiled(function, fastmath=_REORDERED_SUMS | {"nnan", "ninf"})
+
+
 def sampler_kernel(*, vectorised: bool) -> Callable[[F], F]:
     """Compile a sampler's main loop, like `vector_kernel` or else like `kernel`.
 

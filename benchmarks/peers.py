@@ -24,9 +24,10 @@ from threadpoolctl import threadpool_limits
 
 import bayesqlp as bq
 from bayesqlp.bayes.check_loss import CheckLossPosterior
+from bayesqlp.estimators.common.regression import Regression, roughness_terms
+from bayesqlp.estimators.common.selection import PENALTIES
 from bayesqlp.estimators.qlp.posteriors import response_posteriors
-from bayesqlp.estimators.qlp.regression import Regression, minimiser, minimisers, roughness_terms
-from bayesqlp.estimators.qlp.selection import PENALTIES
+from bayesqlp.estimators.qlp.regression import minimiser, minimisers
 from bayesqlp.estimators.qlp.solve import solve
 from bayesqlp.solvers.basics import check_loss
 

@@ -14,7 +14,7 @@ from bayesqlp.bayes.calibrated import CalibratedPosterior, split_working
 from bayesqlp.bayes.check_loss_chain import Density, Gaps, density_of, dispersed_start, stacked_gaps, walls_of
 from bayesqlp.bayes.coordinates import Coordinates
 from bayesqlp.bayes.expectation_propagation import Approximation
-from bayesqlp.bayes.kernel import Target, aligned_zeros, run_chain
+from bayesqlp.bayes.kernel import Effects, Target, aligned_zeros, run_chain
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.bayes.sparse import by_column
 from bayesqlp.inference.longrun import symmetric_root
@@ -60,6 +60,12 @@ def _padded(arrays: list[Array]) -> Array:
     return joined
 
 
+def _joined_effects(parts: list[Effects]) -> Effects:
+    """The regressions of a panel share their rows."""
+    by_block = ("sizes", "slopes", "precisions", "steps")
+    return parts[0]._replace(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in by_block})
+
+
 def _joined(densities: list[Density], normals: Array) -> Density:
     """Independent regressions with equally many regressors, then standard ``normals`` that start at these values."""
     count = len(normals)
@@ -77,6 +83,7 @@ def _joined(densities: list[Density], normals: Array) -> Density:
         walls=side_by_side([each.walls for each in densities]),
         slope=np.concatenate([*(each.slope for each in densities), -normals]),
         precision=sparse.block_diag([*(each.precision for each in densities), sparse.eye_array(count)], format="csr"),
+        effects=_joined_effects([each.effects for each in densities]),
     )
 
 

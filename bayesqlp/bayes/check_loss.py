@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.bayes.cell_prior import CellPrior
+from bayesqlp.solvers.effects import Groups
 from bayesqlp.solvers.roughness import Roughness
 
 
@@ -78,6 +79,18 @@ class DataUnits:
 
 
 @dataclass(frozen=True)
+class PanelRows:
+    """What a panel adds to its regressions: effects, with wide normal priors, and a factor on each unit's sigma."""
+
+    groups: Groups
+    scales: Array  # (unit)
+    mode: Array  # (horizon, effect): at the frequentist fit
+    deviations: Array  # (horizon): of the priors
+    units: Sequence[object]  # their labels
+    dates: Sequence[object]
+
+
+@dataclass(frozen=True)
 class CheckLossPosterior:
     """``exp(-sum(rho(y[h] - x @ b[h]) / scale[h]))`` times the priors, at one quantile."""
 
@@ -93,6 +106,16 @@ class CheckLossPosterior:
     smoothing: Smoothing | None = None
     whitened: bool = True
     shock_columns: int = 1  # the last regressors, whose coefficients the responses are made of
+    panel: PanelRows | None = None
+
+    @property
+    def row_scales(self) -> Array:
+        """(row): the factor on each one's sigma."""
+        return np.ones(len(self.x)) if self.panel is None else self.panel.scales[self.panel.groups.units]
+
+    def effects_at_mode(self) -> Array | float:
+        """(horizon, row)."""
+        return 0.0 if self.panel is None else self.panel.groups.on_rows(self.panel.mode)
 
     def prior_precisions(self) -> Array:
         """(horizon, regressor, regressor), of the priors' normal approximation, the roughness prior apart."""

@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from bayesqlp._types import Array
+from bayesqlp.bayes.adaptation import FIRST_STEP
 from bayesqlp.bayes.check_loss import CheckLossPosterior, Smoothing
 from bayesqlp.bayes.coordinates import Coordinates
-from bayesqlp.bayes.kernel import Target, aligned_zeros, run_chain, stretches
+from bayesqlp.bayes.kernel import Effects, Target, aligned_zeros, no_effects, run_chain, stretches
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.bayes.sparse import block_diagonal, by_column
 from bayesqlp.bayes.starts import dispersed
@@ -55,6 +56,7 @@ class Density:
     walls: Gaps  # which may not be negative
     slope: Array
     precision: sparse.csr_array
+    effects: Effects
 
     def target(self, moves: sparse.sparray, multiplier: tuple[float, float] = (0.0, 0.0)) -> Target:
         """In the coordinates z of ``u = moves @ z``, each of which may move one regressor of a block."""
@@ -72,6 +74,7 @@ class Density:
             *multiplier,
             dense(self.slope @ moves),
             *by_column(moves.T @ self.precision @ moves),
+            self.effects,
         )
 
 
@@ -82,9 +85,10 @@ def _padded_data(posterior: CheckLossPosterior, coordinates: Coordinates) -> tup
     padded = math.ceil(rows / _SIMD_WIDTH) * _SIMD_WIDTH
     columns = aligned_zeros((horizons, regressors, padded))
     np.matmul(coordinates.mixing.transpose(0, 2, 1), posterior.x.T, out=columns[:, :, :rows])
-    columns[:, :, :rows] *= posterior.used[:, None, :]
+    columns[:, :, :rows] *= (posterior.used / posterior.row_scales)[:, None, :]
+    fitted = coordinates.center @ posterior.x.T + posterior.effects_at_mode()
     residuals = np.zeros((horizons, padded))
-    residuals[:, :rows] = (posterior.y - coordinates.center @ posterior.x.T) * posterior.used
+    residuals[:, :rows] = (posterior.y - fitted) * posterior.used / posterior.row_scales
     return columns, residuals
 
 
@@ -127,6 +131,23 @@ def _walls(posterior: CheckLossPosterior, coordinates: Coordinates) -> list[Gaps
     return walls
 
 
+def _effects(posterior: CheckLossPosterior) -> Effects:
+    """They start at the mode."""
+    panel = posterior.panel
+    if panel is None:
+        return no_effects(len(posterior.y))
+    sizes = posterior.used / posterior.row_scales
+    dummies = panel.groups.dummies
+    precisions = panel.deviations**-2.0
+    asymmetry = sizes @ dummies * ((posterior.tau - 0.5) / posterior.scale)[:, None]
+    curvatures = sizes**2 @ dummies * (posterior.density / posterior.scale)[:, None] + precisions[:, None]
+    starts, rows, _ = by_column(dummies)
+    slopes = asymmetry - precisions[:, None] * panel.mode
+    return Effects(
+        starts, rows, dense(sizes), dense(slopes), dense(precisions), dense(FIRST_STEP / np.sqrt(curvatures))
+    )
+
+
 def density_of(posterior: CheckLossPosterior, coordinates: Coordinates) -> Density:
     size = posterior.mode.size
     columns, residuals = _padded_data(posterior, coordinates)
@@ -142,6 +163,7 @@ def density_of(posterior: CheckLossPosterior, coordinates: Coordinates) -> Densi
         walls=stacked_gaps(_walls(posterior, coordinates), size),
         slope=(asymmetry + prior_slope).ravel(),
         precision=block_diagonal(precision),
+        effects=_effects(posterior),
     )
 
 

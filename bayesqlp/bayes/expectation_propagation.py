@@ -6,7 +6,7 @@ the data alone.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,9 @@ from scipy.special import erfcx
 
 from bayesqlp._types import Array
 from bayesqlp.bayes.cell_prior import PriorTerms
-from bayesqlp.bayes.check_loss import CheckLossPosterior
+from bayesqlp.bayes.check_loss import CheckLossPosterior, PanelRows
 from bayesqlp.errors import SolverError
+from bayesqlp.solvers.effects import Absorber
 
 _DAMPING = 0.7  # the share of its update that a site takes at first, since all are updated at once
 _TOLERANCE = 0.003  # deviations by which a mean may still move
@@ -94,6 +95,9 @@ class Approximation:
     covariances: Array  # (horizon, regressor, regressor)
     path_covariance: Array
     on_path: Array  # (horizon, regressor, column): each coefficient's regression on the shock's
+    # In a panel, the mean and the deviation (horizon, row) of each row's quantile, with its effects.
+    fitted: Array = field(default_factory=lambda: np.zeros(0))
+    fitted_deviations: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def path_mean(self) -> Array:
@@ -141,7 +145,7 @@ class _KinkedRows(NamedTuple):
 
 
 def _kinked_rows(posterior: CheckLossPosterior) -> _KinkedRows:
-    rates = posterior.used / posterior.scale[:, None]
+    rates = posterior.used / posterior.scale[:, None] / posterior.row_scales
     parts = [_KinkedRows(posterior.x, posterior.y, posterior.tau * rates, (1 - posterior.tau) * rates)]
     for prior in posterior.priors:
         if prior.cells.family == "Laplace":
@@ -181,10 +185,45 @@ def _first_sites(posterior: CheckLossPosterior, kinked: _KinkedRows) -> _Sites:
     """Those of the large-sample normal around the frequentist fit, and of normal priors like the Laplace ones."""
     rows = len(posterior.x)
     precisions = kinked.left**2 / 2
-    precisions[:, :rows] = posterior.used * (posterior.density / posterior.scale)[:, None]
+    precisions[:, :rows] = posterior.used * (posterior.density / posterior.scale)[:, None] / posterior.row_scales**2
     centers = kinked.at.copy()
-    centers[:, :rows] = posterior.mode @ posterior.x.T
+    centers[:, :rows] = posterior.mode @ posterior.x.T + posterior.effects_at_mode()
     return _Sites(precisions, precisions * centers)
+
+
+class _Effects:
+    """A panel's effects under the present sites, which integrates them out of each horizon's normal."""
+
+    def __init__(self, x: Array, panel: PanelRows, sites: _Sites) -> None:
+        self.x = x
+        self.groups = panel.groups
+        rows = len(x)
+        weights = sites.precisions[:, :rows]
+        self.absorbers = [Absorber(self.groups, *pair) for pair in zip(weights, panel.deviations**-2.0, strict=True)]
+        # The normal equations' right-hand sides (horizon, effect, column): of the regressors, and last of the shifts.
+        self.totals = np.array(
+            [
+                self.groups.dummies.T @ np.column_stack([x * own[:, None], shifts[:rows]])
+                for own, shifts in zip(weights, sites.shifts, strict=True)
+            ]
+        )
+        self.solved = np.array([each.solve(own) for each, own in zip(self.absorbers, self.totals, strict=True)])
+
+    def integrated_out(self, precisions: Array, shifts: Array) -> tuple[Array, Array]:
+        """The coefficients' natural parameters, from those given effects of zero."""
+        taken = self.totals[..., :-1].swapaxes(1, 2) @ self.solved
+        return precisions - taken[..., :-1], shifts - taken[..., -1]
+
+    def fitted(self, normal: Approximation) -> tuple[Array, Array]:
+        """Each row's mean and variance (horizon, row)."""
+        means = []
+        variances = []
+        for h, absorber in enumerate(self.absorbers):
+            on_rows = self.groups.dummies @ self.solved[h]
+            within = self.x - on_rows[:, :-1]
+            means.append(within @ normal.means[h] + on_rows[:, -1])
+            variances.append(np.einsum("rk,rk->r", within @ normal.covariances[h], within) + absorber.variances())
+        return np.array(means), np.array(variances)
 
 
 def approximate(posterior: CheckLossPosterior) -> Approximation:
@@ -201,9 +240,17 @@ def approximate(posterior: CheckLossPosterior) -> Approximation:
     previous = np.full(kinked.at.shape, np.inf)
     for rounds_done in range(_MOST_ROUNDS):
         precisions = (sites.precisions @ products).reshape(prior_precisions.shape) + prior_precisions
-        normal = _joined(precisions, sites.shifts @ rows + prior_shifts, posterior.shock_columns, rough_rows, rough)
+        shifts = sites.shifts @ rows + prior_shifts
+        effects = None if posterior.panel is None else _Effects(posterior.x, posterior.panel, sites)
+        if effects is not None:
+            precisions, shifts = effects.integrated_out(precisions, shifts)
+        normal = _joined(precisions, shifts, posterior.shock_columns, rough_rows, rough)
         means = normal.means @ rows.T
         variances = normal.covariances.reshape(len(means), -1) @ products.T
+        if effects is not None:
+            of_data = slice(len(posterior.x))
+            means[:, of_data], variances[:, of_data] = effects.fitted(normal)
+            normal = replace(normal, fitted=means[:, of_data], fitted_deviations=np.sqrt(variances[:, of_data]))
         # A mean alone stands still where the factors are symmetric, so the deviation is watched too.
         reach = means + np.sqrt(variances)
         if np.all((reach - previous) ** 2 < _TOLERANCE**2 * variances):

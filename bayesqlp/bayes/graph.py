@@ -69,6 +69,7 @@ def observations_of(posteriors: Sequence[CheckLossPosterior]) -> Observations:
         taus=np.array([posterior.tau for posterior in posteriors]),
         sigmas=np.array([posterior.scale for posterior in posteriors]),
         units=first.units,
+        panel=first.panel,
     )
 
 

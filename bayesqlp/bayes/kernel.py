@@ -19,6 +19,25 @@ _BEYOND_A_WALL = 1e200  # the cost of crossing; fast arithmetic knows no infinit
 _REPEATS = 10  # the most sweeps of one stretch before the next
 
 
+class Effects(NamedTuple):
+    """A panel's: further unknowns in every block, each of which shifts some of its rows. Their draws are not kept.
+
+    Measured from where they start, each adds ``slope * effect - precision * effect^2 / 2`` to the log density.
+    """
+
+    starts: Array  # (effect + 1): places in `rows`
+    rows: Array
+    sizes: Array  # (block, row): what an effect of one takes off a residual
+    slopes: Array  # (block, effect)
+    precisions: Array  # (block)
+    steps: Array  # (block, effect): the proposals' standard deviations
+
+
+def no_effects(blocks: int) -> Effects:
+    none = np.zeros((blocks, 0))
+    return Effects(np.zeros(1, np.uint64), np.zeros(0, np.uint64), none, none, np.zeros(blocks), none)
+
+
 class Target(NamedTuple):
     """A log density in coordinates z, up to a constant.
 
@@ -50,6 +69,7 @@ class Target(NamedTuple):
     precision_starts: Array
     precision_rows: Array
     precision_sizes: Array
+    effects: Effects
 
 
 class _Layout(NamedTuple):
@@ -72,6 +92,7 @@ class _State(NamedTuple):
     gradient: Array  # (coordinate,): slope - Q z
     steps: Array  # (coordinate,): the proposals' standard deviations
     accepted: Array  # (coordinate,): proposals accepted since the last adaptation
+    effects: Array  # (block, effect)
 
 
 def stretches(target: Target) -> Array:
@@ -115,6 +136,7 @@ def run_chain(
         gradient=target.slope.copy(),
         steps=np.full(start.size, FIRST_STEP),
         accepted=np.zeros(start.size),
+        effects=np.zeros(target.effects.slopes.shape),
     )
     _sample(target, layout, state, start, Schedule(tune, thin, keep_adapting), rng, draws, statistics)
 
@@ -168,6 +190,7 @@ def _sample(
     while draw < len(draws):
         repeats = _repeats(schedule, sweeps_done) if stretch_count > 1 else 1
         accepted = _sweep(target, layout, state, multiplier, repeats, rng)
+        _sweep_effects(target, state, rng)
         multiplier = _draw_multiplier(target, state, rng)
         sweeps_done += repeats
         if sweeps_done > schedule.tune:
@@ -220,6 +243,28 @@ def _sweep(
                 state.accepted[j] += 1
                 accepted += 1
     return accepted
+
+
+@inlined
+def _sweep_effects(target: Target, state: _State, rng: np.random.Generator) -> None:
+    """The other coordinates' columns are orthogonal to the effects, so these need far fewer moves."""
+    effects = target.effects
+    for block in range(len(state.effects)):
+        for effect in range(state.effects.shape[1]):
+            delta = effects.steps[block, effect] * rng.standard_normal()
+            change = 0.0
+            for entry in range(effects.starts[effect], effects.starts[effect + 1]):
+                row = effects.rows[entry]
+                change += abs(state.residuals[block, row] - delta * effects.sizes[block, row])
+                change -= abs(state.residuals[block, row])
+            pull = effects.precisions[block] * (state.effects[block, effect] + 0.5 * delta)
+            gain = delta * (effects.slopes[block, effect] - pull) - target.weights[block] * change
+            if gain < -rng.standard_exponential():
+                continue
+            state.effects[block, effect] += delta
+            state.losses[block] += change
+            for entry in range(effects.starts[effect], effects.starts[effect + 1]):
+                state.residuals[block, effects.rows[entry]] -= delta * effects.sizes[block, effects.rows[entry]]
 
 
 @inlined
@@ -290,6 +335,9 @@ def _log_density(target: Target, state: _State, multiplier: float) -> float:
     density -= _absolute_sum(state.gaps[target.rough_rows : target.first_wall])
     for block in range(state.losses.size):
         density -= target.weights[block] * state.losses[block]
+        for effect in range(state.effects.shape[1]):
+            value = state.effects[block, effect]
+            density += value * (target.effects.slopes[block, effect] - 0.5 * target.effects.precisions[block] * value)
     for j in range(state.z.size):
         density += 0.5 * state.z[j] * (state.gradient[j] + target.slope[j])  # sums to slope'z - z'Qz / 2
     return density

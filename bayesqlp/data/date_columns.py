@@ -15,6 +15,7 @@ _YEAR_NAMES = ("year", "jahr", "année", "annee", "año", "ano", "anno", "jaar",
 _PERIODS_PER_YEAR = {
     **dict.fromkeys(("quarter", "qtr", "q", "quartal", "trimestre", "kwartaal", "kvartal"), 4),
     **dict.fromkeys(("month", "m", "monat", "mois", "mes", "mese", "maand"), 12),
+    **dict.fromkeys(("half", "semester"), 2),
     **dict.fromkeys(("period", "periode"), None),  # the numbers show which
 }
 
@@ -22,6 +23,11 @@ _PERIODS_PER_YEAR = {
 class _Found(NamedTuple):
     dates: pd.Series  # a timestamp or NaT for each row
     columns: list[str]  # those that held them
+
+
+def names_dates(name: str) -> bool:
+    """Whether a column of this name would be taken for dates, or for a part of them."""
+    return name.strip().casefold() in (*DATE_NAMES, *_YEAR_NAMES, *_PERIODS_PER_YEAR)
 
 
 def _find_dates(frame: pd.DataFrame, day_first: bool | None = None) -> _Found | None:

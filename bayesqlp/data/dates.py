@@ -36,7 +36,9 @@ class _Layout(NamedTuple):
 
 
 def label(date: object) -> str:
-    """A row's date as users would write it."""
+    """A row's date as users would write it; in a panel, after its unit."""
+    if isinstance(date, tuple):
+        return " ".join(map(label, date))
     if isinstance(date, datetime) and date.time() == time():
         return str(date.date())
     return str(date)

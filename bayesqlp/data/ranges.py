@@ -14,13 +14,14 @@ from bayesqlp.errors import DataError
 
 def between(frame: pd.DataFrame, start: object = None, end: object = None) -> pd.DataFrame:
     """The rows of a table on its calendar from ``start`` to ``end``, both included."""
+    dates = frame.index.get_level_values(-1)
     keep = np.ones(len(frame), bool)
     if start is not None:
-        keep &= _row_starts(frame.index) >= _period(start).start_time
+        keep &= _row_starts(dates) >= _period(start).start_time
     if end is not None:
-        keep &= _row_starts(frame.index) <= _period(end).end_time
+        keep &= _row_starts(dates) <= _period(end).end_time
     if not keep.any():
-        covered = _extent(frame.index)
+        covered = _extent(dates)
         raise DataError(f"No rows lie between {start or 'the start'} and {end or 'the end'}; the data runs {covered}.")
     return frame[keep]
 
@@ -72,6 +73,7 @@ def periods(option: str, given: object) -> list[str]:
 
 def during(index: pd.Index, ranges: Sequence[str], *, strict: bool = True) -> Array:
     """A flag for each row: whether it lies in the `periods`. If ``strict``, each of them must hold a row."""
+    index = index.get_level_values(-1)  # of a panel's, the dates
     inside = np.zeros(len(index), bool)
     for date_range in ranges:
         overlapping = _overlapping(index, date_range)

@@ -17,8 +17,8 @@ def outcome_of(outcome: object, response: str) -> str:
 
 
 def shifted(values: Array, lag: int) -> Array:
-    """``values`` at t - lag; a negative lag is a lead."""
-    moved = np.full(len(values), np.nan)
+    """``values`` (date, ...) at t - lag; a negative lag is a lead."""
+    moved = np.full(values.shape, np.nan)
     kept = max(len(values) - abs(lag), 0)
     if lag >= 0:
         moved[lag:] = values[:kept]
@@ -28,7 +28,7 @@ def shifted(values: Array, lag: int) -> Array:
 
 
 def outcomes(values: Array, outcome: str, horizon: int) -> Array:
-    """(horizon from 0, date): what a projection explains."""
+    """(horizon from 0, date, ...): what a projection explains."""
     leads = np.array([shifted(values, -h) for h in range(horizon + 1)])
     if outcome == "cumulative":
         return leads.cumsum(axis=0)

@@ -13,7 +13,7 @@ from bayesqlp.data.date_columns import row_dates
 from bayesqlp.data.dates import label
 from bayesqlp.errors import DataError
 
-_UNIT_NAMES = {"country", "countrycode", "country_code", "iso", "iso2", "iso3", "geo", "ref_area", "id", "entity"}
+UNIT_NAMES = {"country", "countrycode", "country_code", "iso", "iso2", "iso3", "geo", "ref_area", "id", "entity"}
 _PERIOD_OF_FREQUENCY = {"Y": "year", "A": "year", "Q": "quarter", "M": "month"}
 _PERIOD_OF_DAYS = {1: "day", 7: "week"}
 
@@ -53,15 +53,19 @@ def _to_pandas(data: object) -> pd.DataFrame:
     raise DataError(message)
 
 
-def time_series(data: object, columns: Sequence[str]) -> pd.DataFrame:
-    """A private copy of ``columns`` as floats, one row for every period; missing values are NaN."""
-    frame = as_frame(data)
+def check_columns(frame: pd.DataFrame, columns: Sequence[str]) -> None:
     present = frame.columns.tolist()
     for name in columns:
         if name not in frame.columns:
             raise DataError(_options.unknown("column", name, frame.columns))
         if present.count(name) > 1:
             raise DataError(f"The data has more than one column named {name!r}.")
+
+
+def time_series(data: object, columns: Sequence[str]) -> pd.DataFrame:
+    """A private copy of ``columns`` as floats, one row for every period; missing values are NaN."""
+    frame = as_frame(data)
+    check_columns(frame, columns)
     frame = on_calendar(frame, columns)
     numeric = {name: numbers(name, frame[name]) for name in dict.fromkeys(columns)}
     return pd.DataFrame(numeric, copy=True)
@@ -95,6 +99,8 @@ def _as_floats(name: str, column: pd.Series) -> pd.Series:
 
 def period_name(index: pd.Index) -> str:
     """What one step of the calendar is called."""
+    if isinstance(index, pd.MultiIndex):  # a panel's
+        index = index.unique(1)
     if isinstance(index, pd.PeriodIndex) and len(index) > 1:
         periods_apart = (index[1] - index[0]).n
         if periods_apart == 1:
@@ -171,12 +177,12 @@ def _refuse_repeats(labels: pd.Index) -> None:
 
 def _refuse_several_units(frame: pd.DataFrame) -> None:
     for name, column in frame.items():
-        if str(name).casefold() in _UNIT_NAMES and 1 < column.nunique() <= len(column) / 5:
+        if str(name).casefold() in UNIT_NAMES and 1 < column.nunique() <= len(column) / 5:
             raise _panel_error(f"column {name!r} takes {column.nunique()} values")
 
 
 def _panel_error(evidence: str) -> DataError:
     return DataError(
         f"The data looks like a panel of several countries or units stacked in one table: {evidence}. "
-        "bayesqlp models one time series, so select one unit."
+        "This model takes one time series, so select one unit, or use PanelQLP."
     )

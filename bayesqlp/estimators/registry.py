@@ -11,6 +11,9 @@ from bayesqlp.estimators.gqlp.results import GQLPEstimate, GQLPPosterior
 from bayesqlp.estimators.ivxqr import exhibits as ivxqr
 from bayesqlp.estimators.ivxqr.model import IVXQR
 from bayesqlp.estimators.ivxqr.results import IVXQRComparison, IVXQREstimate, IVXQRPosterior
+from bayesqlp.estimators.panel import exhibits as panel
+from bayesqlp.estimators.panel.model import PanelQLP
+from bayesqlp.estimators.panel.results import PanelQLPEstimate, PanelQLPPosterior
 from bayesqlp.estimators.qlp import exhibits as qlp
 from bayesqlp.estimators.qlp.model import QLP
 from bayesqlp.estimators.qlp.results import QLPEstimate, QLPPosterior
@@ -28,6 +31,7 @@ from bayesqlp.results.base import Result
 from bayesqlp.results.comparison import Comparison
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.exhibits import Exhibits, StudyResults, response_exhibits
+from bayesqlp.results.panel_backtest import PanelBacktest
 from bayesqlp.results.posterior import Posterior
 
 
@@ -48,6 +52,9 @@ REGISTRY = [
     Registration(QuantileSVAR, (QuantileSVAREstimate, QuantileSVARPosterior), svar.exhibits, RESPONSE_REQUESTS),
     Registration(IVXQR, (IVXQREstimate, IVXQRPosterior), ivxqr.exhibits, comparison=IVXQRComparison),
     Registration(SQVAR, (SQVAREstimate, SQVARPosterior), sqvar.exhibits, sqvar.REQUESTS, SQVARComparison),
+    Registration(
+        PanelQLP, (PanelQLPEstimate, PanelQLPPosterior), panel.exhibits, {**panel.REQUESTS, **RESPONSE_REQUESTS}
+    ),
 ]
 
 
@@ -58,7 +65,7 @@ def registrations() -> dict[str, Registration]:
 
 def result_classes() -> dict[str, type[Result]]:
     """By the kind that their files name."""
-    classes: dict[str, type[Result]] = {Backtest.saved_as: Backtest}
+    classes: dict[str, type[Result]] = {each.saved_as: each for each in (Backtest, PanelBacktest)}
     for registration in REGISTRY:
         for result in registration.results:
             owner = classes.setdefault(result.saved_as, result)

@@ -30,7 +30,7 @@ def recentred(residuals: Array, taus: Array) -> Array:
     return residuals - quantiles[:, None]
 
 
-def kernel_densities(residuals: Array, taus: Array, regressors: int) -> Array:
+def kernel_densities(residuals: Array, taus: Array, regressors: float) -> Array:
     """Each row's density at the quantile (tau, row), for `recentred` residuals.
 
     Powell's kernel weights are corrected by the bias that they would have for normal errors, and shrunk towards their
@@ -49,29 +49,30 @@ def _kernel_bias_correction(taus: Array, bandwidth: Array) -> Array:
     return normal_density(z) * widening / normal_density(z / widening)
 
 
-def _shrunk_to_mean(weights: Array, regressors: int) -> Array:
+def _shrunk_to_mean(weights: Array, regressors: float) -> Array:
     """``weights`` (tau, row), moved towards their mean by ``regressors / (regressors + effective rows)``."""
     effective_rows = weights.sum(axis=1) ** 2 / np.sum(weights**2, axis=1)
     shrinkage = (regressors / (regressors + effective_rows))[:, None]
     return (1 - shrinkage) * weights + shrinkage * weights.mean(axis=1, keepdims=True)
 
 
-def kernel_densities_at_fit(residuals: Array, taus: Array, regressors: int) -> Array:
+def kernel_densities_at_fit(residuals: Array, taus: Array, regressors: int, dependence: float = 1.0) -> Array:
     """The same for the residuals of a quantile regression, whose interpolated rows are no evidence of density.
 
-    They are shrunk three times as hard, since noise here makes a Wald statistic ragged across trial values.
+    They are shrunk three times as hard, since noise here makes a Wald statistic ragged across trial values, and
+    harder still where a panel has this many rows for each independent one, its ``dependence``.
     """
     nearest = np.argpartition(np.abs(residuals), regressors - 1, axis=1)
     interpolated = nearest[:, :regressors]
     rest = nearest[:, regressors:]
-    found = kernel_densities(np.take_along_axis(residuals, rest, axis=1), taus, 3 * regressors)
+    found = kernel_densities(np.take_along_axis(residuals, rest, axis=1), taus, 3 * regressors * dependence)
     weights = np.empty(residuals.shape)
     np.put_along_axis(weights, rest, found, axis=1)
     np.put_along_axis(weights, interpolated, found.mean(axis=1, keepdims=True), axis=1)
     return weights
 
 
-def _level(residuals: Array, taus: Array, x: Array, noisy: float) -> Array:
+def _level(residuals: Array, taus: Array, x: Array, noisy: Array | float) -> Array:
     """The mean density (tau).
 
     A fit bends towards the few observations in its tail and so hides the gaps between them. The share of its departure
@@ -99,3 +100,25 @@ def densities_at_fit(residuals: Array, taus: Array, x: Array) -> Array:
     rows, regressors = x.shape
     level = _level(residuals, taus, x, _NOISY_FIT) * (1 - regressors / rows)
     return _at_level(kernel_densities_at_fit(residuals, taus, regressors), level)
+
+
+def pooled_densities(residuals: Array, taus: Array, x: Array, effects: int, dependence: Array) -> Array:
+    """`densities_at_fit` for a panel with that many ``effects`` besides the constant.
+
+    Each effect interpolates a row. In a tail those are a good part of all rows, and would pass for density, so they are
+    left out. ``dependence`` (tau) is how many rows common shocks make worth one.
+    """
+    if not effects:
+        return densities_at_fit(residuals, taus, x)
+    rows, regressors = x.shape
+    found = np.empty(residuals.shape)
+    for q, own in enumerate(residuals):
+        kept = np.ones(rows, bool)
+        kept[np.argpartition(np.abs(own), effects)[:effects]] = False
+        others = own[None, kept]
+        # What is left of the fitted quantile's rank.
+        rank = np.clip(np.mean(others < 0, axis=1), taus[q] / 4, 1 - (1 - taus[q]) / 4)
+        level = _level(others, rank, x[kept], _NOISY_FIT * dependence[q]) * (1 - regressors / rows)
+        found[q] = level
+        found[q, kept] = _at_level(kernel_densities_at_fit(others, rank, regressors, dependence[q]), level)
+    return found

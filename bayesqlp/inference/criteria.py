@@ -21,7 +21,8 @@ def parameter_price(criterion: str, rows: int) -> float:
 
 def blocked_folds(times: Array, folds: int, gap: int) -> Iterator[tuple[Array, Array]]:
     """Masks of contiguous test blocks, and of the rows more than ``gap`` periods from each (Racine 1997)."""
-    for block in np.array_split(times, min(folds, len(times))):
+    distinct = np.unique(times)
+    for block in np.array_split(distinct, min(folds, len(distinct))):
         test = (times >= block[0]) & (times <= block[-1])
         training = (times < block[0] - gap) | (times > block[-1] + gap)
         yield test, training

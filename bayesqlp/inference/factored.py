@@ -38,12 +38,13 @@ def absorbed_share(leverage: Array, residuals: Array, lags: int) -> Array:
 def persistence(innovation: Array, horizon: int) -> Array:
     """Autocorrelations of the shock's innovation, from the autoregression that BIC selects, tapered to zero.
 
-    Where lags have made the shock an innovation this is ``[1]``, and no noise enters from estimated zeros.
+    Where lags have made the shock an innovation this is ``[1]``, and no noise enters from estimated zeros. A panel's
+    ``innovation`` is (time, unit), and counts as one series' evidence, since its units may share their shocks.
     """
     n = len(innovation)
     bandwidth = min(2 * horizon + int(np.sqrt(n)), n // 2)
     highest_order = min(bandwidth, int(n ** (1 / 3)))
-    products = autocovariances(innovation, highest_order)
+    products = autocovariances(innovation.reshape(n, -1), highest_order).sum(axis=1)
     coefficients = _autoregression_by_bic(products, n)
     order = len(coefficients)
 

@@ -44,7 +44,7 @@ def plot_fan_chart(
             if fan.index[0] == 1:  # the fan then opens from the last observation
                 last_observation = pd.DataFrame(past[response].iloc[-1], index=[0], columns=fan.columns)
                 fan = pd.concat([last_observation, fan])
-        _draw_fan(axis, fan)
+        draw_fan(axis, fan)
         observed = outcomes[outcomes["response"] == response]
         if len(observed):
             axis.plot(observed["horizon"], observed["outcome"], "o", color="black", markersize=3, label="Outcome")
@@ -56,7 +56,7 @@ def plot_fan_chart(
     return figure
 
 
-def _draw_fan(axis: Axes, fan: pd.DataFrame) -> None:
+def draw_fan(axis: Axes, fan: pd.DataFrame) -> None:
     """The central intervals and the median of the quantiles in ``fan`` (horizon, tau)."""
     for lower_tau, upper_tau, shade in zip(FAN, reversed(FAN), _SHADES, strict=False):
         label = f"Central {100 * (upper_tau - lower_tau):.0f}%"
@@ -105,18 +105,21 @@ def plot_backtest(table: pd.DataFrame, labels: Mapping[str, str], title: str, ax
     """Up to three quantiles. ``table`` has ``response``, ``origin``, ``tau``, ``forecast`` and ``outcome``."""
     figure, axes = _timelines(len(labels), ax)
     for response, axis in zip(labels, axes.flat, strict=True):
-        forecasts = table[table["response"] == response]
-        shown_taus = style.few(sorted(set(forecasts["tau"])), 3)
-        for index, tau in enumerate(shown_taus):
-            rows = _with_gaps(forecasts[forecasts["tau"] == tau])
-            axis.plot(_origin_times(rows), rows["forecast"], linewidth=1.3, label=f"τ = {tau:g}", **style.pen(index))
-        # Every quantile's rows hold the outcomes, so those of the last one serve.
-        axis.plot(_origin_times(rows), rows["outcome"], ".", color="black", markersize=4, label="Outcome")
+        draw_backtest(axis, table[table["response"] == response])
         axis.set_ylabel(style.plain(labels[response]), fontsize=style.LABEL_SIZE)
     style.label_bottom(axes, "Origin of the forecast")
     style.figure_title(figure, title, own=ax is None)
     style.legend(figure, axes, own=ax is None)
     return figure
+
+
+def draw_backtest(axis: Axes, forecasts: pd.DataFrame, size: float = 1.0) -> None:
+    """One outcome's, with lines and markers of this relative ``size``."""
+    for index, tau in enumerate(style.few(sorted(set(forecasts["tau"])), 3)):
+        rows = _with_gaps(forecasts[forecasts["tau"] == tau])
+        axis.plot(_origin_times(rows), rows["forecast"], linewidth=1.3 * size, label=f"τ = {tau:g}", **style.pen(index))
+    # Every quantile's rows hold the outcomes, so those of the last one serve.
+    axis.plot(_origin_times(rows), rows["outcome"], ".", color="black", markersize=4 * size, label="Outcome")
 
 
 def _timelines(count: int, ax: Panels) -> tuple[Figure, Array]:
@@ -148,7 +151,7 @@ def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def plot_pit(
-    table: pd.DataFrame, labels: Mapping[str, str], title: str, overlap: int, level: float, ax: Panels
+    table: pd.DataFrame, labels: Mapping[str, str], title: str, overlap: float, level: float, ax: Panels
 ) -> Figure:
     """The distribution of the probability integral transforms. ``table`` has ``response`` and ``pit``.
 
@@ -157,7 +160,7 @@ def plot_pit(
     figure, axes = style.wrapped(len(labels), ax)
     for response, axis in zip(labels, axes.flat, strict=False):
         transforms = np.sort(table.loc[table["response"] == response, "pit"])
-        _draw_uniform_band(axis, level, observations=max(len(transforms) // overlap, 1))
+        _draw_uniform_band(axis, level, observations=max(int(len(transforms) / overlap), 1))
         shares = np.arange(len(transforms) + 1) / len(transforms)
         axis.step([0, *transforms, 1], [*shares, 1], where="post", linewidth=1.6, label="Forecasts", **style.pen(0))
         axis.set(xlim=(0.0, 1.0), ylim=(0.0, 1.0))

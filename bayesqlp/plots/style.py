@@ -153,8 +153,8 @@ def by_response_and_quantile(table: pd.DataFrame, ax: Panels) -> tuple[Figure, A
     return figure, axes, quantile_panels
 
 
-def whole_ticks(axis: Axes) -> None:
-    axis.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 4, 5, 6, 10]))
+def whole_ticks(axis: Axes, most: int = 6) -> None:
+    axis.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 4, 5, 6, 10]))
     axis.margins(x=0.02)
 
 

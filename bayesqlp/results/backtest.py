@@ -27,7 +27,7 @@ _WEIGHTS = {"uniform": np.ones(100), "left": (1 - SCORED) ** 2, "center": SCORED
 
 def has_distributions(stored: Stored) -> bool:
     """Whether a backtest's model had enough quantiles for whole distributions."""
-    return not np.isnan(stored.values("distribution")).any()
+    return not np.isnan(stored.values("distribution")[:, 0]).all()
 
 
 def _averaged(losses: pd.DataFrame, by: str, *further: str) -> pd.DataFrame:
@@ -50,11 +50,11 @@ class Backtest(Result):
         return {"origin": origins, **self.stored.axes("response", "horizon")}
 
     def _outcomes(self) -> Array:
-        """(origin, response, horizon, 1)."""
-        return np.moveaxis(self.stored.values("outcome"), 2, 0)[..., None]
+        """Over the `_axes`, and one more of length one."""
+        return np.moveaxis(self.stored.values("outcome"), -1, 0)[..., None]
 
     def _distributions(self) -> Array:
-        """The model's and the benchmark's, each (origin, response, horizon, `SCORED`)."""
+        """The model's and the benchmark's, each over the `_axes` and `SCORED`."""
         if not has_distributions(self.stored):
             raise SpecificationError("A whole distribution needs three quantiles or more, or noncrossing=True.")
         return self.stored.values("distribution").swapaxes(0, 1)
@@ -88,7 +88,7 @@ class Backtest(Result):
         """The forecast probability of a lower outcome than the one that came, to 0.01. It should be uniform."""
         outcomes = self._outcomes()
         forecasts, _ = self._distributions()
-        below = np.where(np.isnan(outcomes[..., 0]), np.nan, np.mean(forecasts < outcomes, axis=-1))
+        below = np.where(np.isnan(outcomes + forecasts)[..., 0], np.nan, np.mean(forecasts < outcomes, axis=-1))
         return tidy(self._axes(), pit=below).dropna().reset_index(drop=True)
 
     def _tables(self, level: float) -> dict[str, pd.DataFrame]:
@@ -109,10 +109,16 @@ class Backtest(Result):
 
         return plot_backtest(*self._figure_at(self.table(), horizon), ax)
 
+    def _forecasts_per_origin(self, rows: pd.DataFrame) -> float:
+        """Of one response at one horizon; they count as one observation."""
+        return 1.0
+
     def plot_pit(self, horizon: int = 1, level: float = 0.9, *, ax: Panels = None) -> "Figure":
         """The distribution of `pit` against the uniform one, with a Kolmogorov band that counts overlaps once."""
         from bayesqlp.plots.forecast import plot_pit
 
         rows, labels, title = self._figure_at(self.pit(), horizon)
         overlap = math.ceil(horizon / _options.integer("step", self.stored.record.options["step"]))
-        return plot_pit(rows, labels, title, overlap, _options.probability("level", level), ax)
+        return plot_pit(
+            rows, labels, title, overlap * self._forecasts_per_origin(rows), _options.probability("level", level), ax
+        )

@@ -14,6 +14,8 @@ from bayesqlp.results.comparison import Comparison
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.forecast import Forecast
 from bayesqlp.results.frames import at_landmarks, stacked
+from bayesqlp.results.panel_backtest import PanelBacktest
+from bayesqlp.results.panel_forecast import PanelForecast
 from bayesqlp.results.placebo import Placebo
 from bayesqlp.results.posterior import Posterior
 
@@ -89,19 +91,33 @@ def _ratio_exhibits(results: StudyResults[Estimate, Posterior]) -> Exhibits:
     return Exhibits({"ratio": table}, [Exhibit("ratio", caption, figure)])
 
 
+def forecast_options(request: Mapping[str, object]) -> dict[str, object]:
+    """Those entries of [forecast] that are arguments of ``forecast()``."""
+    return {key: value for key, value in request.items() if key not in RISK_ENTRIES}
+
+
+def risk_measures(request: Mapping[str, object]) -> dict[str, float]:
+    """The tau or the threshold of each."""
+    tau = _options.probability("tau", request.get("tau", 0.05))
+    threshold = _options.number("threshold", request.get("threshold", 0.0))
+    return {"growth_at_risk": tau, "expected_shortfall": tau, "probability_below": threshold}
+
+
+def risk_table(forecast: Forecast | PanelForecast, measures: Mapping[str, float], level: float) -> pd.DataFrame:
+    frames = {name: getattr(forecast, name)(at, level=level) for name, at in measures.items()}
+    return stacked(
+        {name: frame.rename(columns=dict.fromkeys(RISK_ENTRIES, "at")) for name, frame in frames.items()}, "measure"
+    )
+
+
 def forecast_exhibits(make_forecast: Callable[..., Forecast], results: StudyResults[Result, Result]) -> Exhibits:
     """Those of a posterior's ``forecast`` method; none unless the study asks for them."""
     if "forecast" not in results.requests:
         return Exhibits()
     request = results.requests["forecast"]
-    forecast = _options.call(make_forecast, {key: value for key, value in request.items() if key not in RISK_ENTRIES})
-    tau = _options.probability("tau", request.get("tau", 0.05))
-    threshold = _options.number("threshold", request.get("threshold", 0.0))
-    measures = {"growth_at_risk": tau, "expected_shortfall": tau, "probability_below": threshold}
-    frames = {name: getattr(forecast, name)(at, level=results.level) for name, at in measures.items()}
-    risks = stacked(
-        {name: frame.rename(columns=dict.fromkeys(RISK_ENTRIES, "at")) for name, frame in frames.items()}, "measure"
-    )
+    forecast = _options.call(make_forecast, forecast_options(request))
+    measures = risk_measures(request)
+    risks = risk_table(forecast, measures, results.level)
 
     figures = [
         Exhibit("forecast", "The posterior's forecast.", forecast.plot()),
@@ -121,6 +137,8 @@ def forecast_exhibits(make_forecast: Callable[..., Forecast], results: StudyResu
 def backtest_exhibits(backtest: Backtest) -> Exhibits:
     tables = {"backtest": backtest.table(), "backtest_scores": backtest.scores()}
     figures = [Exhibit("backtest", "Quantiles forecast from the data up to each origin.", backtest.plot())]
+    if isinstance(backtest, PanelBacktest):
+        tables["backtest_unit_scores"] = backtest.unit_scores()
     if has_distributions(backtest.stored):
         tables["backtest_crps"] = backtest.crps()
         caption = "How often outcomes fell below each forecast quantile."

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # From an origin's number and taus to (1 + draw, response, horizon, tau); the first is the point forecast.
 QuantileFunction = Callable[[int, Array], Array]
 _FINE = np.concatenate([[0.0002, 0.001], midpoints(200), [0.999, 0.9998]])
-_MEASURES = {
+MEASURES = {
     "growth_at_risk": "Quantile {:g}",
     "expected_shortfall": "Mean beyond the quantile {:g}",
     "probability_below": "Probability below {:g}",
@@ -49,6 +49,15 @@ class Predictions:
     def axes(self) -> Axes:
         return {"origin": self.origins, "response": self.responses, "horizon": self.horizons}
 
+    def chosen_horizon(self, horizon: object) -> int:
+        """By default the first that lies ahead."""
+        if horizon is None:
+            return next((h for h in self.horizons if h > 0), 0)
+        for each in self.horizons:
+            if each == horizon:
+                return each
+        raise SpecificationError(_options.unknown("horizon", horizon, self.horizons))
+
     def latest(self) -> "Predictions":
         last = len(self.origins) - 1
         return replace(
@@ -66,6 +75,14 @@ class Predictions:
             horizons=[horizon],
             outcomes=self.outcomes[..., [h]],
         )
+
+
+def measured_at(measure: str, at: float | None) -> float:
+    """The tau or the threshold of one of the `MEASURES`."""
+    _options.choice("measure", measure, MEASURES)
+    if at is not None:
+        return at
+    return 0.0 if measure == "probability_below" else 0.05
 
 
 def _distribution_function(quantiles: Array, threshold: float) -> Array:
@@ -166,16 +183,6 @@ class Forecast:
     def _axis_labels(self) -> dict[str, str]:
         return {name: self._record.axis_label(name, outcome=True) for name in self._predictions.responses}
 
-    def _horizon(self, horizon: object) -> int:
-        """By default the first that lies ahead."""
-        horizons = list(self._predictions.horizons)
-        if horizon is None:
-            return next((h for h in horizons if h > 0), 0)
-        for each in horizons:
-            if each == horizon:
-                return each
-        raise SpecificationError(_options.unknown("horizon", horizon, horizons))
-
     def plot(self, *, ax: Panels = None) -> "Figure":
         """The fan chart from the last origin."""
         from bayesqlp.plots.forecast import FAN, plot_fan_chart
@@ -192,8 +199,8 @@ class Forecast:
         from bayesqlp.plots.forecast import plot_densities
 
         if horizons is None:
-            horizons = [self._horizon(None), self._predictions.horizons[-1]]
-        shown = [self._horizon(horizon) for horizon in _options.listed(horizons)]
+            horizons = [self._predictions.chosen_horizon(None), self._predictions.horizons[-1]]
+        shown = [self._predictions.chosen_horizon(horizon) for horizon in _options.listed(horizons)]
         table = self._latest().density()
         title = f"Forecast from {self._last_origin}"
         return plot_densities(table[table["horizon"].isin(shown)], title, self._axis_labels(), self._record.period, ax)
@@ -213,19 +220,17 @@ class Forecast:
         """
         from bayesqlp.plots.forecast import plot_history
 
-        _options.choice("measure", measure, _MEASURES)
-        horizon = self._horizon(horizon)
+        at = measured_at(measure, at)
+        horizon = self._predictions.chosen_horizon(horizon)
         if len(self._predictions.origins) < 2:
             raise SpecificationError("A history needs a forecast with origin='all'.")
         history = Forecast(self._predictions.at_horizon(horizon))
         if measure == "probability_below":
-            at = 0.0 if at is None else at
             labels = {name: f"{self._record.label(name)}\n(probability)" for name in self._predictions.responses}
             outcomes = history.outcomes().iloc[:0]  # they are on another scale
         else:
-            at = 0.05 if at is None else at
             labels = self._axis_labels()
             outcomes = history.outcomes()
         values = getattr(history, measure)(at, level=level)
-        series = Series(values, _MEASURES[measure].format(at), f"{100 * level:g}% credible interval")
+        series = Series(values, MEASURES[measure].format(at), f"{100 * level:g}% credible interval")
         return plot_history(series, outcomes, f"In sample, {self._record.ahead(horizon)}", labels, ax)

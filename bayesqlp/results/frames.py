@@ -1,6 +1,7 @@
 """The tidy frames that results return, and picking from their labels."""
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from bayesqlp._types import Array, Labels
 from bayesqlp.errors import SpecificationError
 
 Axes = Labels
+NameT = TypeVar("NameT")
 BANDS = ("pointwise", "simultaneous")
 RESPONSE_DIMS = ("response", "tau", "horizon")
 TERM_DIMS = (*RESPONSE_DIMS, "term")
@@ -23,7 +25,7 @@ def tidy(axes: Mapping[str, Collection[object]], **columns: Array) -> pd.DataFra
     return pd.DataFrame(keys | {name: np.ravel(values) for name, values in columns.items()})
 
 
-def stacked(frames: Mapping[str, pd.DataFrame], column: str) -> pd.DataFrame:
+def stacked(frames: Mapping[NameT, pd.DataFrame], column: str) -> pd.DataFrame:
     """The frames below one another, with their names in a first ``column``."""
     return pd.concat(frames, names=[column]).reset_index(column).reset_index(drop=True)
 

@@ -1,6 +1,7 @@
 """In-sample hit rates: how often the outcome fell below its fitted quantile."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -56,30 +57,48 @@ def nonlinear_quantiles(projection: Projection, coefficients: Array, taus: Array
         )
 
 
-def _rates(projection: Projection, coefficients: Array, taus: Array, innovation: Array) -> tuple[Array, Array]:
+class Rows(NamedTuple):
+    """One response's, in the order of time."""
+
+    residuals: Array  # (tau, horizon, row), exactly zero where a fit interpolates
+    used: Array  # (horizon, row)
+    horizons: Array
+    innovation: Array  # (row)
+    by_date: Callable[[Array], Array]  # from (row, ...) to sums on the calendar
+
+
+def _rates(rows: Rows, taus: Array) -> tuple[Array, Array]:
     """Rates and their standard errors (tau, estimated horizon, group); the rate of an empty group is NaN."""
-    groups = _groups(innovation)
-    residuals = projection.residuals(coefficients)
-    hits = (residuals < 0) + taus[:, None, None] * (residuals == 0)  # an interpolated row is on neither side
-    rates = np.empty((len(taus), len(projection.horizons), len(GROUPS)))
+    groups = _groups(rows.innovation)
+    hits = (rows.residuals < 0) + taus[:, None, None] * (rows.residuals == 0)  # an interpolated row is on neither side
+    rates = np.empty((len(taus), len(rows.horizons), len(GROUPS)))
     errors = np.empty(rates.shape)
-    for h, used in enumerate(projection.used):
+    for h, used in enumerate(rows.used):
         members = groups & used[:, None]
         counts = members.sum(axis=0)
         shares = members / np.maximum(counts, 1)  # (row, group)
         rates[:, h] = np.where(counts > 0, hits[:, h] @ shares, np.nan)
-        terms = projection.on_calendar((hits[:, h].T - taus)[:, :, None] * shares[:, None, :])  # (time, tau, group)
+        terms = rows.by_date((hits[:, h].T - taus)[:, :, None] * shares[:, None, :])  # (time, tau, group)
         # About each group's own rate, or the misfit that we look for would inflate its standard error.
-        terms -= projection.on_calendar(shares)[:, None, :] * terms.sum(axis=0)
-        serial = long_run_variance(terms, int(projection.horizons[h]))
+        terms -= rows.by_date(shares)[:, None, :] * terms.sum(axis=0)
+        serial = long_run_variance(terms, int(rows.horizons[h]))
         binomial = (taus * (1 - taus))[:, None] / np.maximum(counts, 1)
         errors[:, h] = np.sqrt(np.maximum(binomial, serial))
     return rates, errors
 
 
+def rate_table(response: str, rows: Rows, taus: Array, level: float) -> pd.DataFrame:
+    """The hit rates, and the range in which a correct model's would lie."""
+    rates, errors = _rates(rows, taus)
+    reach = normal_critical_value(level) * errors
+    lower = np.maximum(taus[:, None, None] - reach, 0)
+    upper = np.minimum(taus[:, None, None] + reach, 1)
+    axes: Axes = {"response": [response], "tau": taus, "horizon": rows.horizons, "group": GROUPS}
+    return tidy(axes, rate=rates, std_error=errors, lower=lower, upper=upper).dropna()
+
+
 def hit_rates(stored: Stored, level: float) -> pd.DataFrame:
-    """Those of a result with responses, and the range in which a correct model's would lie."""
-    taus = stored.values("tau")
+    """Those of a result with the responses of one series."""
     innovation = stored.values("innovation")
     last_horizon = stored.horizons[-1]
     fitted = stored.required("coefficient", "This estimator reports no coefficients, and so no hit rates.").to_numpy()
@@ -87,10 +106,9 @@ def hit_rates(stored: Stored, level: float) -> pd.DataFrame:
     for response, coefficients in zip(stored.responses, fitted, strict=True):
         every_row = build_projection(stored.data, response, stored.terms, stored.record.outcome(response), last_horizon)
         projection = every_row.restricted(np.flatnonzero(np.isfinite(innovation)))
-        rates, errors = _rates(projection, projection.standardised(coefficients), taus, innovation[projection.rows])
-        reach = normal_critical_value(level) * errors
-        lower = np.maximum(taus[:, None, None] - reach, 0)
-        upper = np.minimum(taus[:, None, None] + reach, 1)
-        axes: Axes = {"response": [response], "tau": taus, "horizon": projection.horizons, "group": GROUPS}
-        tables.append(tidy(axes, rate=rates, std_error=errors, lower=lower, upper=upper).dropna())
+        residuals = projection.residuals(projection.standardised(coefficients))
+        rows = Rows(
+            residuals, projection.used, projection.horizons, innovation[projection.rows], projection.on_calendar
+        )
+        tables.append(rate_table(response, rows, stored.values("tau"), level))
     return pd.concat(tables, ignore_index=True)

@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from bayesqlp._files import PathLike
+from bayesqlp.data.panel import dates_of, is_panel, units_of
 from bayesqlp.errors import FileError
 from bayesqlp.results.record import Record
 from bayesqlp.results.stored import Stored
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _ARRAYS = "bayesqlp"
 _DATA = "bayesqlp_data"
 # The format gives results with states a kind of their own, though they are of the same class as those without.
@@ -22,15 +23,20 @@ _KINDS_WITHOUT_STATES = {with_states: without for without, with_states in _KINDS
 
 
 def _pack(frame: pd.DataFrame) -> xr.Dataset:
-    index = frame.index
+    """A panel's table has every unit's periods one after another, and ``row`` holds them once."""
+    index = dates_of(frame)
     if isinstance(index, pd.PeriodIndex):
         kind, ticks = index.freqstr, index.asi8
     elif isinstance(index, pd.DatetimeIndex):
         kind, ticks = "datetime", index.as_unit("us").asi8
     else:
         kind, ticks = "integer", index.to_numpy(np.int64)
-    table = (("row", "column"), frame.to_numpy(float))
-    return xr.Dataset({"table": table}, {"row": ticks, "column": list(frame.columns)}, {"index": kind})
+    labels = {"row": ticks, "column": list(frame.columns)}
+    if not is_panel(frame):
+        return xr.Dataset({"table": (("row", "column"), frame.to_numpy(float))}, labels, {"index": kind})
+    table = ("unit", "row", "column"), frame.to_numpy(float).reshape(-1, len(ticks), frame.shape[1])
+    about = {"index": kind, "keys": json.dumps(list(frame.index.names))}
+    return xr.Dataset({"table": table}, {"unit": units_of(frame).tolist(), **labels}, about)
 
 
 def _unpack(packed: xr.Dataset) -> pd.DataFrame:
@@ -42,7 +48,12 @@ def _unpack(packed: xr.Dataset) -> pd.DataFrame:
         index = pd.DatetimeIndex(ticks.astype("datetime64[us]"), name="date")
     else:
         index = pd.PeriodIndex.from_ordinals(ticks, freq=kind, name="date")
-    return pd.DataFrame(packed["table"].to_numpy(), index, [str(name) for name in packed["column"].to_numpy()])
+    if "unit" in packed.dims:
+        index = pd.MultiIndex.from_product(
+            [packed["unit"].to_numpy().tolist(), index], names=json.loads(packed.attrs["keys"])
+        )
+    columns = [str(name) for name in packed["column"].to_numpy()]
+    return pd.DataFrame(packed["table"].to_numpy().reshape(len(index), -1), index, columns)
 
 
 def encoded(kind: str, stored: Stored) -> bytes:

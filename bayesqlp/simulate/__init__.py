@@ -12,6 +12,7 @@ from bayesqlp.simulate.designs import (
     quantile_var_coefficients,
     simultaneous_svar,
 )
+from bayesqlp.simulate.panel import Panel
 from bayesqlp.simulate.process import Process
 from bayesqlp.simulate.replications import coverage
 from bayesqlp.simulate.tally import CoverageStudy
@@ -19,6 +20,7 @@ from bayesqlp.simulate.truth import true_response
 
 __all__ = [
     "CoverageStudy",
+    "Panel",
     "Process",
     "coverage",
     "endogenous_volatility_svar",

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from bayesqlp._types import Array
 from bayesqlp.solvers.costs import Asymmetric
-from bayesqlp.solvers.interior import Solver, banded_solver, interior_point
+from bayesqlp.solvers.interior import Operator, Solver, banded_solver, interior_point
 from bayesqlp.solvers.roughness import Roughness
 
 
@@ -27,7 +27,7 @@ def smooth_all(
     for multiplier in multipliers:
         rates = multiplier * penalty_weights
         costs = [Asymmetric(tau * weights[used], (1 - tau) * weights[used]), Asymmetric(rates, rates)]
-        start = _least_squares(design, targets, costs)
+        start = least_squares_start(design, targets, costs)
         solution = interior_point(design, targets, costs, start)
         solutions.append(solution.reshape(len(y), -1))
     return np.array(solutions)
@@ -76,7 +76,7 @@ class _Stacked:
         return banded_solver(band, ridge=1e-15)
 
 
-def _least_squares(design: _Stacked, targets: Sequence[Array], costs: Sequence[Asymmetric]) -> Array:
+def least_squares_start(design: Operator, targets: Sequence[Array], costs: Sequence[Asymmetric]) -> Array:
     """A starting point, for which each row is weighted by its cost, up to one."""
     weights = [np.minimum(cost.above + cost.below, 1.0) for cost in costs]
     weighted_targets = [weight * target for weight, target in zip(weights, targets, strict=True)]

@@ -1,9 +1,9 @@
 """Forecasts made as they could have been at the time."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from bayesqlp import _options
 from bayesqlp._parallel import Workers, generator, resolve_seed, stream_tasks
 from bayesqlp._types import Array, Json
 from bayesqlp.data.dates import label
+from bayesqlp.data.panel import between_periods, by_unit, dates_of, is_panel, units_of
 from bayesqlp.data.ranges import row_of
 from bayesqlp.data.series import outcomes
 from bayesqlp.errors import BayesQLPError, BayesQLPWarning, DataError, SpecificationError
@@ -21,10 +22,12 @@ from bayesqlp.estimators.common.inputs import Inputs, record_of
 from bayesqlp.estimators.common.methods import FITS
 from bayesqlp.results.backtest import SCORED, Backtest
 from bayesqlp.results.forecast import Forecast
+from bayesqlp.results.panel_forecast import PanelForecast
 
 # Only the posterior's mean is scored, which needs far shorter chains than a published band does.
 _SAMPLE = {"draws": 200, "chains": 1, "tune": 200, "thin": 2, "check": False}
 _DEFAULT_HORIZON = 4  # of a model that can forecast any
+BacktestT_co = TypeVar("BacktestT_co", bound=Backtest, covariant=True)
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,14 @@ class Forecaster:
     has_every_quantile: bool
     has_dummies: bool
     rebuild: Callable[[pd.DataFrame], Estimator]  # the same specification on a stretch of ``inputs.frame``
-    forecast: Callable[..., Forecast]  # of a result, from its last date up to a horizon
+    forecast: Callable[..., Forecast | PanelForecast]  # of a result, from its last date up to a horizon
+    standardised: Sequence[str] = ()  # the columns that a panel standardises by unit
 
 
-class _Forecasts(Protocol):
+class _Forecasts(Protocol[BacktestT_co]):
+    @property
+    def _backtest(self) -> type[BacktestT_co]: ...
+
     def _forecaster(self) -> Forecaster: ...
 
 
@@ -54,29 +61,46 @@ class _Plan:
 
 
 class _Origin(NamedTuple):
-    quantiles: Array  # (model or benchmark, response, horizon, the model's taus and then SCORED)
+    # (model or benchmark, unit, response, horizon, the model's taus and then SCORED); NaN for a unit without a forecast
+    quantiles: Array
     warnings: list[str]
 
 
 def _outcomes(plan: _Plan, frame: pd.DataFrame) -> Array:
-    """(response, horizon from 1, date)."""
+    """(unit, response, horizon from 0, date). One series is a single unit."""
     kinds = plan.forecaster.outcomes
-    return np.array([outcomes(frame[name].to_numpy(), kind, plan.horizon)[1:] for name, kind in kinds.items()])
+    return np.array([outcomes(by_unit(frame[name]).T, kind, plan.horizon) for name, kind in kinds.items()]).transpose(
+        3, 0, 1, 2
+    )
 
 
 def _benchmark(plan: _Plan, stretch: pd.DataFrame, taus: Array) -> Array:
-    """(response, horizon, tau): what is known of the outcome at the origin, plus the rest's unconditional quantile."""
-    known = np.zeros((len(plan.forecaster.outcomes), 1, len(stretch)))
+    """(unit, response, horizon, tau): what is known of the outcome at the origin, plus the rest's own past quantile."""
+    past = _outcomes(plan, stretch)
+    accumulates = np.array([kind != "level" for kind in plan.forecaster.outcomes.values()])
+    known = np.where(accumulates[:, None, None], past[:, :, :1], 0.0)
+    rest = past[:, :, 1:] - known
+    seen = ~np.isnan(rest).all(axis=-1)
+    quantiles = np.full((*seen.shape, len(taus)), np.nan)
+    quantiles[seen] = np.nanquantile(rest[seen], taus, axis=-1).T
+    return known[..., -1:] + quantiles
+
+
+def _in_the_whole_samples_units(plan: _Plan, stretch: pd.DataFrame, quantiles: Array) -> Array:
+    """A window standardises a response by its own moments, which is undone here."""
+    converted = quantiles.copy()
     for response, (name, kind) in enumerate(plan.forecaster.outcomes.items()):
-        if kind != "level":
-            known[response] = outcomes(stretch[name].to_numpy(), kind, 0)
-    rest = np.nanquantile(_outcomes(plan, stretch) - known, taus, axis=2)
-    return known[..., -1:] + np.moveaxis(rest, 0, -1)
+        if name in plan.forecaster.standardised:
+            own = stretch[name].groupby(level=0, sort=False)
+            times_centred = outcomes(np.ones(plan.horizon + 2), kind, plan.horizon)[1:, 1]
+            converted[:, response] *= own.std().to_numpy()[:, None, None]
+            converted[:, response] += np.outer(own.mean(), times_centred)[..., None]
+    return converted
 
 
-def _forecast_from(plan: _Plan, stretch: pd.DataFrame) -> tuple[Forecast, list[str]]:
+def _forecast_from(plan: _Plan, stretch: pd.DataFrame) -> tuple[Forecast | PanelForecast, list[str]]:
     """The forecast of a model that has seen only this ``stretch``, and what it warned of."""
-    last_date = label(stretch.index[-1])
+    last_date = label(dates_of(stretch)[-1])
     options = {"seed": int(generator(plan.seed, last_date).integers(2**62)), "n_jobs": 1, "progress": False}
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -92,24 +116,33 @@ def _forecast_from(plan: _Plan, stretch: pd.DataFrame) -> tuple[Forecast, list[s
     return forecast, [str(each.message) for each in caught if issubclass(each.category, BayesQLPWarning)]
 
 
+def _from_last_date(table: pd.DataFrame, stretch: pd.DataFrame, shape: tuple[int, ...]) -> Array:
+    """A forecast's quantiles over (unit, *``shape``), with NaN for a unit whose last origin is an earlier one."""
+    units = units_of(stretch)
+    rows = table[table["origin"] == dates_of(stretch)[-1]]
+    places = units.get_indexer(rows["unit"].unique()) if "unit" in rows else np.arange(min(len(rows), 1))
+    quantiles = np.full((len(units), *shape), np.nan)
+    quantiles[places] = rows["estimate"].to_numpy().reshape(len(places), *shape)
+    return quantiles
+
+
 def _at_origin(plan: _Plan, row: int) -> _Origin | None:
-    """None if a regressor is missing there."""
+    """None if every unit lacks a regressor there."""
     inputs = plan.forecaster.inputs
-    first = 0 if plan.window is None else row + 1 - plan.window
-    stretch = inputs.frame.iloc[first : row + 1]
+    stretch = between_periods(inputs.frame, 0 if plan.window is None else row + 1 - plan.window, row)
     forecast, warned = _forecast_from(plan, stretch)
-    fitted = forecast.quantiles()
-    if fitted["origin"].iloc[-1] != stretch.index[-1]:
-        return None
-    shape = (len(plan.forecaster.outcomes), plan.horizon, -1)
-    own = fitted["estimate"].to_numpy().reshape(shape)
+    shape = (len(plan.forecaster.outcomes), plan.horizon)
+    own = _from_last_date(forecast.quantiles(), stretch, (*shape, len(inputs.quantiles)))
     # Too few quantiles for a whole distribution leave only the pinball losses.
-    distribution = np.full((*own.shape[:2], len(SCORED)), np.nan)
+    distribution = np.full((*own.shape[:3], len(SCORED)), np.nan)
     if len(inputs.quantiles) >= 3 or plan.forecaster.has_every_quantile:
-        distribution = forecast.quantiles(SCORED)["estimate"].to_numpy().reshape(shape)
-    of_model = np.concatenate([own, distribution], axis=2)
+        distribution = _from_last_date(forecast.quantiles(SCORED), stretch, (*shape, len(SCORED)))
+    of_model = _in_the_whole_samples_units(plan, stretch, np.concatenate([own, distribution], axis=3))
     of_benchmark = _benchmark(plan, stretch, np.append(inputs.taus, SCORED))
-    return None if np.isnan(of_benchmark).any() else _Origin(np.array([of_model, of_benchmark]), warned)
+    lacking = np.isnan(own).any(axis=(1, 2, 3)) | np.isnan(of_benchmark).any(axis=(1, 2, 3))
+    if lacking.all():
+        return None
+    return _Origin(np.where(lacking[:, None, None, None], np.nan, [of_model, of_benchmark]), warned)
 
 
 def _checked_horizon(horizon: int | None, longest: int | None) -> int:
@@ -141,12 +174,12 @@ def _sample_options(method: str, sample: Mapping[str, Json] | None) -> Mapping[s
 def _arrays(plan: _Plan, origins: Mapping[int, _Origin]) -> xr.Dataset:
     inputs = plan.forecaster.inputs
     own, distribution = np.split(np.array([each.quantiles for each in origins.values()]), [len(inputs.taus)], axis=-1)
-    dimensions = ("origin", "source", "response", "horizon")
-    return xr.Dataset(
+    dimensions = ("origin", "source", "unit", "response", "horizon")
+    arrays = xr.Dataset(
         {
             "quantiles": ((*dimensions, "tau"), own),
             "distribution": ((*dimensions, "scored"), distribution),
-            "outcome": (("response", "horizon", "origin"), _outcomes(plan, inputs.frame)[..., list(origins)]),
+            "outcome": ((*dimensions[2:], "origin"), _outcomes(plan, inputs.frame)[:, :, 1:][..., list(origins)]),
         },
         {
             "origin": list(origins),
@@ -155,10 +188,11 @@ def _arrays(plan: _Plan, origins: Mapping[int, _Origin]) -> xr.Dataset:
             "tau": list(inputs.quantiles),
         },
     )
+    return arrays if is_panel(inputs.frame) else arrays.squeeze("unit")
 
 
 def _description(plan: _Plan, method: str, origins: Mapping[int, _Origin], skipped: int) -> list[str]:
-    dates = plan.forecaster.inputs.frame.index[list(origins)]
+    dates = dates_of(plan.forecaster.inputs.frame)[list(origins)]
     windows = "expanding windows" if plan.window is None else f"rolling windows of {plan.window} periods"
     lacking = f"; {skipped} origins lack a regressor or their own outcome" if skipped else ""
     lines = [
@@ -177,7 +211,7 @@ def _description(plan: _Plan, method: str, origins: Mapping[int, _Origin], skipp
 
 @_options.spell_checked
 def backtest(
-    self: _Forecasts,
+    self: _Forecasts[BacktestT_co],
     start: object = None,
     *,
     end: object = None,
@@ -189,7 +223,7 @@ def backtest(
     seed: int | None = None,
     n_jobs: int = -1,
     progress: bool | None = None,
-) -> Backtest:
+) -> BacktestT_co:
     """Refit at each origin on the data up to it, selection and scaling included, and score the forecasts.
 
     Parameters
@@ -206,7 +240,7 @@ def backtest(
     forecaster = self._forecaster()
     horizon = _checked_horizon(horizon, forecaster.longest_horizon)
     window = _options.optional_integer("window", window, 10)
-    rows = _origin_rows(forecaster.inputs.frame.index, start, end, window, _options.integer("step", step, 1))
+    rows = _origin_rows(dates_of(forecaster.inputs.frame), start, end, window, _options.integer("step", step, 1))
     sample = _sample_options(method, sample)
     seed = None if sample is None else resolve_seed(seed)
     plan = _Plan(forecaster, window, horizon, sample, seed or 0)
@@ -218,4 +252,6 @@ def backtest(
         raise DataError("A regressor is missing at every origin.")
     lines = _description(plan, method, origins, len(rows) - len(origins))
     options = {"window": window, "step": rows.step, "method": method, "seed": seed, **(sample or {})}
-    return Backtest(record_of(forecaster.inputs, lines, "", options), _arrays(plan, origins), forecaster.inputs.frame)
+    return self._backtest(
+        record_of(forecaster.inputs, lines, "", options), _arrays(plan, origins), forecaster.inputs.frame
+    )

@@ -21,7 +21,7 @@ from bayesqlp.estimators.common.smooth import Smooth
 from bayesqlp.estimators.common.units import ResponseUnits
 from bayesqlp.inference.bootstrap import Bootstrap, Replicates
 from bayesqlp.results.chains import Variable, posterior_groups
-from bayesqlp.results.frames import RESPONSE_DIMS, TERM_DIMS
+from bayesqlp.results.frames import RESPONSE_DIMS, TERM_DIMS, Axes
 from bayesqlp.results.hits import nonlinear_quantiles
 from bayesqlp.results.stored import Stored
 
@@ -117,6 +117,7 @@ class Draft:
     arrays: dict[str, object] = field(default_factory=dict)  # as xarray takes them
     draws: dict[str, Variable] = field(default_factory=dict)  # a posterior's variables besides irf and irf_raw
     groups: dict[str, xr.Dataset] = field(default_factory=dict)  # for ArviZ, besides the chains
+    axes: Axes = field(default_factory=dict)  # those of the arrays and draws, besides the responses' and the terms
     warnings: list[str] = field(default_factory=list)
 
     def warn(self, messages: Iterable[str]) -> None:
@@ -186,7 +187,10 @@ class Draft:
         if raw is not None:
             variables["irf_raw"] = RESPONSE_DIMS, self.units.responses(raw)[..., first:]
         variables |= self.draws
-        groups = posterior_groups(variables, self.units.sampled_axes | self.units.terms, statistics) | self.groups
+        groups = (
+            posterior_groups(variables, self.units.sampled_axes | self.units.terms | self.axes, statistics)
+            | self.groups
+        )
         convergence = check_convergence(checked, self.units.sampled_axes, "irf", groups, settings)
         self.warnings += convergence.warnings
         self.arrays |= dict(convergence.arrays.variables)
@@ -214,7 +218,7 @@ class Draft:
             **self.arrays,
         }
         record = record_of(self.inputs, self.lines, band, options, self.warnings)
-        return Stored(record, xr.Dataset(arrays, self.units.axes | self.units.terms), self.data, groups)
+        return Stored(record, xr.Dataset(arrays, self.units.axes | self.units.terms | self.axes), self.data, groups)
 
 
 def observation_counts(projections: Sequence[Projection]) -> tuple[tuple[str, str], list[Array]]:

@@ -113,10 +113,14 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         self.problem: ProblemT = self._pose()
         self._solved: _Once[SolutionT] = _Once()
 
+    def _series(self, table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+        """The ``columns`` as numbers, with a row for every period."""
+        return time_series(table, columns)
+
     def _inputs(self, columns: Sequence[str], categories: Categories | None = None) -> Inputs:
         """With these ``columns`` of the data, of which some may be ``categories``."""
         categories = categories or {}
-        frame = time_series(as_numbers(as_frame(self.data), categories), columns)
+        frame = self._series(as_numbers(as_frame(self.data), categories), columns)
         excluded = self._excluded()
         if excluded:  # as missing values, they enter no lag and no outcome either
             frame.loc[during(frame.index, excluded)] = np.nan

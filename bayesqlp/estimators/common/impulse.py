@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
+import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array, Names, WholeNumbers
@@ -174,6 +175,10 @@ def check_feasible(inputs: Inputs, impulse: Impulse, most_lags: int) -> None:
         raise DataError(f"{most_lags} lags leave none of the {rows} rows. No horizon works: use fewer lags.")
     cells = len(inputs.quantiles) * (min(impulse.horizon, rows // 2) + 1)
     _options.within_memory("This model", 64 * len(impulse.responses) * cells * (rows + cells))
+    check_ordering(impulse)
+
+
+def check_ordering(impulse: Impulse) -> None:
     if impulse.shock not in impulse.ordering:
         raise SpecificationError(f"variables must include the shock {impulse.shock!r}: its place sets the ordering.")
 
@@ -202,3 +207,13 @@ def sample_sentence(inputs: Inputs, projection: Projection, what: str) -> str:
         f"Sample for {what} from {label(dates[0])} to {label(dates[-1])}, {counts[0]} rows at horizon "
         f"{first_horizon} and {counts[-1]} at horizon {projection.horizon}{dropped}."
     )
+
+
+def dummies_during(impulse: Impulse, dates: pd.Index) -> dict[str, list[str]]:
+    """Those of its dummies, and of their periods, that lie among the ``dates``."""
+    dummies = {}
+    for name, ranges in impulse.dummies.items():
+        seen = [each for each in ranges if during(dates, [each], strict=False).any()]
+        if seen:
+            dummies[name] = seen
+    return dummies

@@ -36,7 +36,11 @@ def instrument_arguments(instrument: Names | None, impulse: Impulse) -> dict[str
 
 def add_first_stage(draft: Draft, projection: Projection, when_weak: str) -> None:
     """``when_weak`` says what follows from a weak instrument."""
-    f_statistic, partial_r2 = instruments.first_stage(projection.x[:, :-1], projection.z, projection.x[:, -1])
+    strength = instruments.first_stage(projection.x[:, :-1], projection.z, projection.x[:, -1])
+    record_first_stage(draft, *strength, when_weak)
+
+
+def record_first_stage(draft: Draft, f_statistic: float, partial_r2: float, when_weak: str) -> None:
     draft.arrays |= {"first_stage_f": f_statistic, "first_stage_r2": partial_r2}
     draft.lines.append(f"First stage: robust F = {f_statistic:.1f}, partial R-squared {partial_r2:.3f}.")
     if f_statistic < instruments.WEAK:

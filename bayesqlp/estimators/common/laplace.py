@@ -19,7 +19,7 @@ PRIOR_WIDTH = 10.0  # of the default priors, in standard deviations of the outco
 DEFAULT_PRIORS = "wide, normal and scaled to the data"
 
 
-def _outcome_deviations(projection: Projection) -> Array:
+def outcome_deviations(projection: Projection) -> Array:
     """By horizon, standardised."""
     return np.ma.masked_array(projection.y, ~projection.used).std(axis=1).filled()
 
@@ -35,15 +35,13 @@ def default_prior(name: str, projection: Projection, regressors: Sequence[int]) 
     offset = np.outer(units.outcome_centers, is_constant)
     means = projection.y.sum(axis=1) / projection.used.sum(axis=1)
     location = np.outer(means * units.outcome_scale, is_constant) + offset
-    scale = np.outer(PRIOR_WIDTH * _outcome_deviations(projection) * units.outcome_scale, np.ones(len(regressors)))
+    scale = np.outer(PRIOR_WIDTH * outcome_deviations(projection) * units.outcome_scale, np.ones(len(regressors)))
     return LinearPrior(name, regressors, orthonormal, wide_normal(scale, location), offset)
 
 
 def default_deviations(projection: Projection, rows: Array) -> Array:
     """(horizon, row): those of ``rows @ coefficients`` under the default priors."""
-    return PRIOR_WIDTH * np.outer(
-        _outcome_deviations(projection), np.linalg.norm(rows @ whitener(projection.x), axis=1)
-    )
+    return PRIOR_WIDTH * np.outer(outcome_deviations(projection), np.linalg.norm(rows @ whitener(projection.x), axis=1))
 
 
 def _flat_prior(name: str, projection: Projection, regressors: Sequence[int]) -> LinearPrior:
@@ -115,9 +113,13 @@ def quasi_posteriors(
     whitened: bool = True,
     common_scale: bool = False,
     roughness: RoughnessPrior | None = None,
+    residuals: Array | None = None,
 ) -> list[CheckLossPosterior]:
-    """One for each quantile. Sigma is the mean check loss of the frequentist fit ``mode`` (tau, horizon, regressor)."""
-    residuals = projection.residuals(mode)
+    """One for each quantile. Sigma is the mean check loss of the frequentist fit ``mode`` (tau, horizon, regressor).
+
+    Its ``residuals`` are needed only if there is more to the fit, as a panel has effects.
+    """
+    residuals = projection.residuals(mode) if residuals is None else residuals
     scales = check_loss(residuals, taus[:, None, None]).sum(axis=2) / projection.used.sum(axis=1)  # (tau, horizon)
     if common_scale:
         scales[:] = scales.mean(axis=1, keepdims=True)

@@ -80,10 +80,15 @@ def working_model(
 
 
 def calibrated_responses(
-    cells: UnknownResponses, models: Sequence[WorkingModel], covariance: Array, priors: Mapping[str, object]
+    cells: UnknownResponses,
+    models: Sequence[WorkingModel],
+    covariance: Array,
+    priors: Mapping[str, object],
+    bias: Array | float = 0.0,
 ) -> CalibratedPosterior:
-    """``covariance`` is the sampling covariance of all working parameters."""
+    """``covariance`` is the sampling covariance of all working parameters, and any ``bias`` is taken off their mean."""
     calibration = open_faced_sandwich(*working_moments(models), covariance)
+    calibration = replace(calibration, center=calibration.center - bias)
     to_responses = linalg.block_diag(*(block for response in range(len(models)) for block in cells.blocks(response)))
     name, variable = cells.variable(response_prior(cells, priors))
     return CalibratedPosterior(models, calibration.in_units(to_responses), {name: variable})

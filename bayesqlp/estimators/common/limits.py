@@ -79,20 +79,28 @@ def ties(taus: Sequence[float], name: str, values: Array) -> Iterator[str]:
             return
 
 
-def short_sample(taus: Sequence[float], projections: Sequence[Projection]) -> Iterator[str]:
-    """All of the above for a model's projections, and a horizon that is long for their rows."""
-    rows = _fewest_rows(projections)
-    yield from thin_tails(taus, rows)
-    yield from many_regressors(taus, rows, projections[0].regressors)
+def awkward_values(taus: Sequence[float], projections: Sequence[Projection]) -> Iterator[str]:
+    """Rare shocks and tied outcomes."""
     yield from rare_events(taus, "The shock", projections[0].x[:, -1])
     for projection in projections:
         yield from ties(taus, projection.response, projection.y[0, projection.used[0]])
-    horizon = projections[0].horizon
+
+
+def long_horizon(horizon: int, rows: int) -> Iterator[str]:
     if horizon > _LONGEST_SHARE * rows:
         yield (
             f"Horizon {horizon} is long for the {rows} rows that it leaves. At the last horizons, persistent "
             "responses are biased towards zero and bands may be too narrow."
         )
+
+
+def short_sample(taus: Sequence[float], projections: Sequence[Projection]) -> Iterator[str]:
+    """All of the above for a model's projections."""
+    rows = _fewest_rows(projections)
+    yield from thin_tails(taus, rows)
+    yield from many_regressors(taus, rows, projections[0].regressors)
+    yield from awkward_values(taus, projections)
+    yield from long_horizon(projections[0].horizon, rows)
 
 
 def paper_formula(taus: Sequence[float], projections: Sequence[Projection], *, smoothed: bool) -> Iterator[str]:
@@ -118,8 +126,11 @@ def paper_formula(taus: Sequence[float], projections: Sequence[Projection], *, s
 
 
 def check_bandwidth(bandwidth: int | None, projections: Sequence[Projection]) -> None:
+    check_bandwidth_against(bandwidth, _fewest_rows(projections))
+
+
+def check_bandwidth_against(bandwidth: int | None, rows: int) -> None:
     """Scores sum to zero, so their Newey-West variance vanishes as its ``bandwidth`` nears the sample's length."""
-    rows = _fewest_rows(projections)
     if bandwidth is None or bandwidth <= _LONGEST_BANDWIDTH * rows:
         return
     if bandwidth >= rows:
@@ -137,7 +148,11 @@ def sparse_sign(name: str, shock: pd.Series) -> Iterator[str]:
 
 
 def correlated_shock(shock: str, projection: Projection) -> Iterator[str]:
-    correlations = persistence(projection.on_calendar(projection.innovation()), projection.horizon)
+    return serial_correlation(shock, persistence(projection.on_calendar(projection.innovation()), projection.horizon))
+
+
+def serial_correlation(shock: str, correlations: Array) -> Iterator[str]:
+    """``correlations`` are those of its innovation, from lag 0."""
     largest = correlations[1:].max(initial=0)
     if largest > _MOST_CORRELATION:
         yield (

@@ -10,11 +10,12 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._parallel import Workers, generator, resolve_seed, stream_tasks
 from bayesqlp._types import Names, Numbers
+from bayesqlp.data.panel import by_unit, is_panel
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.impulse import Impulse
 from bayesqlp.estimators.common.inputs import Problem, as_window, give_warnings
 from bayesqlp.estimators.common.methods import FITS, MethodOptions, chosen_methods, method_options, one_replication
-from bayesqlp.estimators.common.surrogates import Autoregression, autoregression, surrogates
+from bayesqlp.estimators.common.surrogates import Autoregression, autoregression, panel_surrogates, surrogates
 from bayesqlp.results.base import Result
 from bayesqlp.results.placebo import CELL_COLUMNS, Placebo
 from bayesqlp.results.responses import Responses
@@ -76,11 +77,16 @@ def response_design(impulse: Impulse, columns: Names | None) -> PlaceboDesign:
 class _Experiment:
     model: _Model
     design: PlaceboDesign
-    fits: Sequence[Autoregression]  # of the replaced columns
+    fits: Sequence[Sequence[Autoregression]]  # by unit, of the replaced columns
     methods: Sequence[str]
     levels: Sequence[float]
     options: MethodOptions
     seed: int
+
+
+def _autoregressions(frame: pd.DataFrame, columns: Sequence[str]) -> list[list[Autoregression]]:
+    by_column = [by_unit(frame[name]) for name in columns]
+    return [list(map(autoregression, own)) for own in zip(*by_column, strict=True)]
 
 
 def _placebo_model(experiment: _Experiment, replication: int) -> _Model:
@@ -88,7 +94,12 @@ def _placebo_model(experiment: _Experiment, replication: int) -> _Model:
     replaced = list(experiment.design.replaced)
     frame = inputs.frame.copy()
     rng = generator(experiment.seed, "placebo", replication)
-    frame[replaced] = surrogates(frame[replaced].to_numpy(), experiment.fits, rng)
+    values = frame[replaced].to_numpy()
+    if is_panel(frame):
+        by_units = values.reshape(len(experiment.fits), -1, len(replaced))
+        frame[replaced] = panel_surrogates(by_units, experiment.fits, rng).reshape(values.shape)
+    else:
+        frame[replaced] = surrogates(values, experiment.fits[0], rng)
     return experiment.model.replace(data=as_window(frame, inputs))
 
 
@@ -127,8 +138,10 @@ def _batch(experiment: _Experiment, numbers: range) -> pd.DataFrame:
 
 def _description(experiment: _Experiment, replications: int) -> list[str]:
     replaced = []
-    for name, fit in zip(experiment.design.replaced, experiment.fits, strict=True):
+    for name, fit in zip(experiment.design.replaced, experiment.fits[0], strict=True):
         how = f"an AR({len(fit.slopes)}) with largest root {fit.root:.3f}" if len(fit.slopes) else "its own values"
+        if len(experiment.fits) > 1:
+            how = "each unit's own autoregression, with innovations that the units share as the real ones do"
         replaced.append(f"{name} by draws of {how}")
     return [
         f"{experiment.model!r}.",
@@ -183,7 +196,7 @@ def placebo(
     experiment = _Experiment(
         model=self,
         design=design,
-        fits=[autoregression(inputs.frame[name].to_numpy()) for name in design.replaced],
+        fits=_autoregressions(inputs.frame, design.replaced),
         methods=chosen_methods(methods, ["posterior", *FITS, *tests]),
         levels=levels,
         options=method_options(sample, fit),

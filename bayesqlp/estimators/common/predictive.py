@@ -1,7 +1,7 @@
 """ArviZ's groups of observed and predicted outcomes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from bayesqlp.estimators.common.laplace import data_units, suffixes
 from bayesqlp.solvers.basics import check_loss
 
 _MOST_DRAWS = 200  # of all chains together: each holds every outcome at every quantile and horizon
+_MOST_NUMBERS = 20_000_000  # for one outcome, which a large panel reaches with fewer draws
 
 
 class Fitted(NamedTuple):
@@ -24,6 +25,8 @@ class Fitted(NamedTuple):
     projection: Projection
     means: Array  # (tau, horizon, regressor)
     drawn: Array  # (chain, draw, tau, column, horizon)
+    effects: Array | float = 0.0  # (tau, horizon, row), in a panel
+    scales: Array | float = 1.0  # (row), likewise
 
 
 def _quantiles(fitted: Fitted, kept: Array) -> Array:
@@ -31,7 +34,7 @@ def _quantiles(fitted: Fitted, kept: Array) -> Array:
     x = fitted.projection.x
     columns = fitted.drawn.shape[-2]
     moved = fitted.drawn[:, kept].swapaxes(-1, -2) - fitted.means[..., -columns:]
-    return fitted.means @ x.T + moved @ unexplained(x[:, -columns:], x[:, :-columns]).T
+    return fitted.means @ x.T + fitted.effects + moved @ unexplained(x[:, -columns:], x[:, :-columns]).T
 
 
 def _outcomes(fitted: Fitted, taus: Array, kept: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -39,8 +42,9 @@ def _outcomes(fitted: Fitted, taus: Array, kept: Array, rng: np.random.Generator
     projection = fitted.projection
     used = projection.used
     horizon_of, _ = np.nonzero(used)
-    losses = check_loss(projection.residuals(fitted.means), taus[:, None, None])
-    sigmas = (losses.sum(axis=2) / used.sum(axis=1))[:, horizon_of]
+    scales = np.broadcast_to(fitted.scales, used.shape)
+    losses = check_loss((projection.residuals(fitted.means) - fitted.effects * used) / scales, taus[:, None, None])
+    sigmas = (losses.sum(axis=2) / used.sum(axis=1))[:, horizon_of] * scales[used]
     quantiles = _quantiles(fitted, kept)[..., used]
     # An asymmetric Laplace variable is the difference of two exponential ones.
     above, below = rng.standard_exponential((2, *quantiles.shape))
@@ -51,11 +55,13 @@ def _outcomes(fitted: Fitted, taus: Array, kept: Array, rng: np.random.Generator
     return observed * units.outcome_scale + centers, (predicted * units.outcome_scale + centers).astype(np.float32)
 
 
-def predictive_groups(fits: Sequence[Fitted], taus: Array, settings: Settings) -> dict[str, xr.Dataset]:
+def predictive_groups(fitted_outcomes: Iterable[Fitted], taus: Array, settings: Settings) -> dict[str, xr.Dataset]:
     """None unless the ``settings`` ask for them. Their variables are named as in the PyMC graphs."""
     if not settings.predictive:
         return {}
-    kept = np.arange(0, settings.draws, math.ceil(settings.chains * settings.draws / _MOST_DRAWS))
+    fits = list(fitted_outcomes)
+    most = np.clip(_MOST_NUMBERS // (len(taus) * fits[0].projection.used.size), settings.chains, _MOST_DRAWS)
+    kept = np.arange(0, settings.draws, math.ceil(settings.chains * settings.draws / most))
     observed_data = xr.Dataset(coords={"tau": taus})
     predictive = xr.Dataset(coords={"chain": np.arange(settings.chains), "draw": kept, "tau": taus})
     for fitted, suffix in zip(fits, suffixes(len(fits)), strict=True):

@@ -74,9 +74,11 @@ def _known_impact_sentence(response: str, shock: str, size: float) -> str:
 
 
 def describe_projections(
-    problem: ResponseProblem, projections: Sequence[Projection], lags: int, size: float
+    problem: ResponseProblem, projections: Sequence[Projection], lags: int, size: float, samples: Sequence[str] = ()
 ) -> list[str]:
+    """``samples`` are a sentence on each projection's rows; by default those of one series."""
     impulse = problem.impulse
+    samples = samples or [sample_sentence(problem.inputs, each, f"{each.response}: shocks") for each in projections]
     responses = ", ".join(f"{name} ({_OUTCOME_WORDS[impulse.outcome_of(name)]})" for name in impulse.responses)
     identification = f"Recursive ordering: {', '.join(impulse.ordering)}."
     if impulse.instruments:
@@ -86,8 +88,8 @@ def describe_projections(
         identification,
         f"Controls: {', '.join(['intercept', *map(str, control_terms(impulse, lags))])}.",
     ]
-    for projection in projections:
-        lines.append(sample_sentence(problem.inputs, projection, f"{projection.response}: shocks"))
+    for projection, sample in zip(projections, samples, strict=True):
+        lines.append(sample)
         if projection.impact is not None:
             lines.append(_known_impact_sentence(projection.response, impulse.shock, size))
     return lines

@@ -169,3 +169,8 @@ def prior_sentence(priors: Mapping[str, object], smooth: Smooth | None, default:
         chosen += "otherwise "
     roughness = "" if smooth is None else ", and Laplace on the penalised differences"
     return f"Priors: {chosen}{default}{roughness}."
+
+
+def lighter_penalty_sentence(undersmooth: float) -> str:
+    """For an estimate whose bands are made as the posterior's are."""
+    return f"The bands use the penalty divided by {undersmooth:g}, from horizon 2 and with no long-run term."

@@ -12,7 +12,7 @@ With the weight s of the high state, a control w and the shock x, the regressors
     for the difference:  w, s, s w, x, s x
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,6 +33,8 @@ OTHER_WEIGHT = "state weight"  # if the user has a column of the first name
 SPLIT_SHOCK = "shock by state"
 PRODUCT = "state * shock"
 _FEWEST_OF_A_SIGN = 5
+
+Innovation = Callable[[Projection], Array]  # the part of the shock that is not predicted, by row
 
 
 @dataclass(frozen=True)
@@ -65,16 +67,18 @@ def _by_regime(state: State, frame: pd.DataFrame, impulse: Impulse, controls: Se
     )
 
 
-def _innovation(frame: pd.DataFrame, plain: Projection) -> pd.Series:
+def _innovation(frame: pd.DataFrame, plain: Projection, innovation_of: Innovation) -> pd.Series:
     innovation = pd.Series(np.nan, frame.index)
-    innovation.iloc[plain.rows] = plain.innovation() * plain.scales[-1]
+    innovation.iloc[plain.rows] = innovation_of(plain) * plain.scales[-1]
     return innovation
 
 
-def _by_sign(frame: pd.DataFrame, impulse: Impulse, lags: int, own_sign: bool) -> _Interactions:
+def _by_sign(
+    frame: pd.DataFrame, impulse: Impulse, lags: int, own_sign: bool, innovation_of: Innovation
+) -> _Interactions:
     """The sign splits the shock, or its innovation, and nothing else."""
     plain = build_projections(frame, impulse, projection_terms(impulse, lags))[0]
-    shock = frame[impulse.shock] if own_sign else _innovation(frame, plain)
+    shock = frame[impulse.shock] if own_sign else _innovation(frame, plain, innovation_of)
     signs = np.sign(shock.iloc[plain.rows])
     for name, count in zip(SIGNS, [(signs < 0).sum(), (signs > 0).sum()], strict=True):
         if count < _FEWEST_OF_A_SIGN:
@@ -149,13 +153,15 @@ def _fitted_columns(frame: pd.DataFrame, shock: str, interactions: _Interactions
     return pd.concat(columns, axis=1, keys=[f"column {number}" for number in range(1, len(columns) + 1)])
 
 
-def state_design(frame: pd.DataFrame, impulse: Impulse, lags: int, state: Split) -> Design:
+def state_design(
+    frame: pd.DataFrame, impulse: Impulse, lags: int, state: Split, innovation_of: Innovation = Projection.innovation
+) -> Design:
     """Its combinations are the first state's response, the second's, and the second less the first."""
     controls = control_terms(impulse, lags)
     if isinstance(state, State):
         interactions = _by_regime(state, frame, impulse, controls)
     else:
-        interactions = _by_sign(frame, impulse, lags, own_sign=state == "own_sign")
+        interactions = _by_sign(frame, impulse, lags, state == "own_sign", innovation_of)
     shown = _shown(frame, impulse, controls, interactions)
     _, first = shown[interactions.names[0]]
     columns = _fitted_columns(frame, impulse.shock, interactions, first[0].rows)
@@ -172,16 +178,21 @@ def state_design(frame: pd.DataFrame, impulse: Impulse, lags: int, state: Split)
     return Design(columns, fitted, combinations, regimes)
 
 
+def weight_column(columns: Iterable[str]) -> str:
+    """Which of a result's ``columns`` holds the state's weight. Any of the user's with such a name comes first."""
+    *_, added = (name for name in columns if name in (WEIGHT, OTHER_WEIGHT))
+    return added
+
+
 def columns_at_origin(columns: Mapping[str, Array], shock: str, value: float, sign: int | None) -> dict[str, Array]:
     """The columns of a result's data that change if the ``shock`` variable takes this ``value``.
 
     If the state is the shock's sign, ``sign`` is the one whose product the regressors hold.
     """
-    changed = {shock: np.full(len(columns[shock]), value)}
+    changed = {shock: np.full(columns[shock].shape, value)}
     if PRODUCT in columns:
         split_shock = columns[SPLIT_SHOCK] + value - columns[shock]
-        *_, added = (name for name in columns if name in (WEIGHT, OTHER_WEIGHT))  # any of the user's comes first
-        of_regime = columns[added]
+        of_regime = columns[weight_column(columns)]
         weight = of_regime if sign is None else np.heaviside(sign * split_shock, 0)
         changed[PRODUCT] = weight * split_shock
     return changed

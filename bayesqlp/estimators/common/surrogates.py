@@ -68,6 +68,12 @@ def autoregression(series: Array) -> Autoregression:
     return Autoregression(mean, slopes / root ** np.arange(1, lags + 1), innovations)
 
 
+def _driven(fits: Sequence[Autoregression], drawn: Array, values: Array) -> Array:
+    """The series under the ``drawn`` innovations (date, series), after the burn-in and with the gaps of ``values``."""
+    series = [fit.mean + lfilter([1.0], [1.0, *-fit.slopes], own) for fit, own in zip(fits, drawn.T, strict=True)]
+    return np.where(np.isnan(values), np.nan, np.column_stack(series)[_BURN_IN:])
+
+
 def surrogates(values: Array, fits: Sequence[Autoregression], rng: np.random.Generator) -> Array:
     """Series like ``values`` (date, series), with their gaps.
 
@@ -78,6 +84,21 @@ def surrogates(values: Array, fits: Sequence[Autoregression], rng: np.random.Gen
     known = innovations[~np.isnan(innovations).any(axis=1)]
     if len(known) < _FEWEST_INNOVATIONS:
         raise DataError(f"The series that a placebo replaces are observed together in only {len(known)} periods.")
-    drawn = known[rng.integers(len(known), size=_BURN_IN + len(values))]
-    series = [fit.mean + lfilter([1.0], [1.0, *-fit.slopes], own) for fit, own in zip(fits, drawn.T, strict=True)]
-    return np.where(np.isnan(values), np.nan, np.column_stack(series)[_BURN_IN:])
+    return _driven(fits, known[rng.integers(len(known), size=_BURN_IN + len(values))], values)
+
+
+def panel_surrogates(values: Array, fits: Sequence[Sequence[Autoregression]], rng: np.random.Generator) -> Array:
+    """Series like ``values`` (unit, date, series), from each unit's ``fits``.
+
+    All units take their innovations from the same date, so that they keep their common shocks. One that has none there
+    takes them from the next of a common list of dates.
+    """
+    innovations = np.array([np.column_stack([fit.innovations for fit in own]) for own in fits])
+    known = ~np.isnan(innovations).any(axis=2)  # (unit, date)
+    if not known.any(axis=1).all():
+        raise DataError("In some unit, the series that a placebo replaces are never observed together.")
+    dates = np.full((len(fits), _BURN_IN + values.shape[1]), -1)
+    while (dates < 0).any():
+        candidates = rng.integers(values.shape[1], size=dates.shape[1])
+        dates = np.where((dates < 0) & known[:, candidates], candidates, dates)
+    return np.array([_driven(own, innovations[unit, dates[unit]], values[unit]) for unit, own in enumerate(fits)])

@@ -107,6 +107,18 @@ class UnknownResponses:
         values = draws.values(*self.reported)
         return values.reshape(*values.shape[:2], -1)[..., self.reported_places]
 
+    def read_coefficients(self, draws: UserDraws) -> list[Array]:
+        """Each response's standardised coefficients (draw, tau, horizon, regressor) in the fit's own regressors."""
+        combination = self.design.combinations[0]
+        units = self.units(combination)
+        natural = np.concatenate(draws.values("coefficients", units.sampled_axes | units.terms))
+        standardised = []
+        for response, projection in enumerate(combination.projections):
+            estimated = natural[:, response, :, -len(projection.horizons) :]
+            offset = projection.natural_map().offset[projection.horizons]
+            standardised.append((estimated - offset) @ np.linalg.inv(combination.to_natural(response)).T)
+        return standardised
+
     def _check_against_known(self, restriction: Sign) -> None:
         restricted = restricted_cells(restriction, self._axes).reshape(self._unknown.shape)
         if not np.any(restricted & self._unknown):

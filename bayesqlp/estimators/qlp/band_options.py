@@ -24,7 +24,7 @@ def checked_band_options(
     newey_west = covariance == "hac" and bootstrap is None
     if bandwidth is not None and not newey_west:
         raise SpecificationError("bandwidth belongs to the closed form with covariance='hac'.")
-    if problem.options.noncrossing is not None and (bandwidth is not None or covariance == "iid"):
+    if problem.noncrossing is not None and (bandwidth is not None or covariance == "iid"):
         raise SpecificationError("noncrossing has one closed form, the factored one, and takes no bandwidth.")
     limits.check_bandwidth(bandwidth, problem.designs[problem.options.lags[-1]].projections)
     return BandOptions(covariance, bandwidth, bootstrap)

@@ -13,10 +13,10 @@ from bayesqlp.bayes.sampling import sample_check_loss
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.prior_checks import ImproperPriorError, labelled_draws, prior_settings
+from bayesqlp.estimators.common.selection import Fold, training_folds
 from bayesqlp.estimators.qlp.posteriors import posteriors_around, response_posteriors
 from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.regression import minimiser
-from bayesqlp.estimators.qlp.selection import Fold, training_folds
 from bayesqlp.estimators.qlp.solve import QLPSolution
 from bayesqlp.results.frames import Axes, tidy
 from bayesqlp.solvers.basics import check_loss
@@ -68,7 +68,7 @@ def _held_out_losses(
     taus = problem.inputs.taus
     losses = []
     counts = []
-    for number, fold in enumerate(training_folds(projection, folds), 1):
+    for number, fold in enumerate(training_folds(projection, projection.rows, folds), 1):
         count = int(projection.used[:, fold.test].sum())
         if count == 0:
             continue
@@ -83,7 +83,7 @@ def cross_validated_losses(
     problem: QLPProblem, solution: QLPSolution, method: str, folds: int, seed: int | None, n_jobs: int
 ) -> pd.DataFrame:
     """The mean check loss in the data's units, by response, quantile and fold."""
-    if problem.options.noncrossing is not None or problem.options.state is not None:
+    if problem.noncrossing is not None or problem.options.state is not None:
         raise SpecificationError(
             "cross_validate is for models without noncrossing or a state. backtest() compares those."
         )

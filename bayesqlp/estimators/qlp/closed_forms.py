@@ -11,13 +11,14 @@ from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common import limits
 from bayesqlp.estimators.common.dependence import response_correlations
 from bayesqlp.estimators.common.draft import Bands, normal_bands
+from bayesqlp.estimators.common.jumps import smoothed_jump
 from bayesqlp.estimators.common.laplace import RoughnessPrior, quasi_posteriors
-from bayesqlp.estimators.common.smooth import undersmoothing
+from bayesqlp.estimators.common.regression import Regression, band_roughness_terms
+from bayesqlp.estimators.common.smooth import lighter_penalty_sentence, undersmoothing
 from bayesqlp.estimators.qlp.band_options import BandOptions
-from bayesqlp.estimators.qlp.jumps import smoothed_jump
 from bayesqlp.estimators.qlp.posteriors import response_covariance, timing_of, unknown_responses
 from bayesqlp.estimators.qlp.problem import QLPProblem
-from bayesqlp.estimators.qlp.regression import Regression, band_roughness_terms, minimiser
+from bayesqlp.estimators.qlp.regression import minimiser
 from bayesqlp.estimators.qlp.solve import QLPSolution
 from bayesqlp.inference.longrun import bartlett_root, long_run_variance, symmetric_root, with_deviations
 from bayesqlp.inference.sandwich import powell_rows, scores
@@ -42,7 +43,7 @@ def factored_bands(problem: QLPProblem, solution: QLPSolution) -> list[FittedBan
     errors = []
     likelihoods = []
     for response, (regression, estimate) in enumerate(zip(solution.regressions, solution.coefficients, strict=True)):
-        lighter = replace(regression.undersmoothed(undersmooth), for_bands=True)
+        lighter = regression.lighter(undersmooth)
         paths = band_roughness_terms(regression) if regression.penalty > 0 else {}
         unsmoothed = minimiser(replace(regression, penalty=0.0)) if regression.penalty > 0 else estimate
         centers.append(minimiser(lighter) if paths else unsmoothed)
@@ -57,7 +58,7 @@ def factored_bands(problem: QLPProblem, solution: QLPSolution) -> list[FittedBan
     shock_roots = [root[:, cells.places(response)] for response in range(len(errors))]
 
     method = "factored closed form, the sandwich that calibrates the posterior"
-    smoothing = f"The bands use the penalty divided by {undersmooth:g}, from horizon 2 and with no long-run term."
+    smoothing = lighter_penalty_sentence(undersmooth)
     fitted = []
     for number, combination in enumerate(combinations):
         roots = [combination.path(own) for own in shock_roots]

@@ -3,7 +3,7 @@
 from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.draft import Draft, projection_draft
 from bayesqlp.estimators.common.mean_projection import innovation_array
-from bayesqlp.estimators.common.smooth import smoothing_sentence
+from bayesqlp.estimators.common.selection_draft import add_lags, add_smoothing
 from bayesqlp.estimators.common.state import state_sentence
 from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.solve import QLPSolution
@@ -23,20 +23,12 @@ def start_draft(
         smooth=options.smooth,
         data=combination.frame,
     )
-    if options.lag_criterion is not None:
-        draft.lines.append(f"Lags: {selection.lags} of up to {options.lags[-1]}, by {options.lag_criterion.upper()}.")
+    add_lags(draft, problem, selection)
     if options.state is not None:
         draft.lines.append(state_sentence(options.state, problem.inputs.frame))
         # Hit rates go by the whole shock, since one state's part of it is zero in the other's rows.
         draft.arrays["innovation"] = innovation_array(solution.design.projections[0], len(combination.frame))
-    if options.noncrossing is not None:
-        draft.lines.append(options.noncrossing.sentence())
-    if options.smooth is not None:
-        sizes = [regression.penalty for regression in solution.regressions]
-        differences = [regression.form.difference for regression in solution.regressions if regression.form]
-        draft.add_smoothing(sizes, differences)
-        for response, size, difference in zip(problem.impulse.responses, sizes, differences, strict=True):
-            draft.lines.append(smoothing_sentence(options.smooth, response, size, difference))
-    if with_criterion and selection.values is not None:
-        draft.add_criterion(options.criteria[0], selection.tried, selection.values)
+    if problem.noncrossing is not None:
+        draft.lines.append(problem.noncrossing.sentence())
+    add_smoothing(draft, problem, selection, with_criterion)
     return draft

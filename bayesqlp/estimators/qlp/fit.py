@@ -75,6 +75,6 @@ def _estimates(problem: QLPProblem, solution: QLPSolution, options: BandOptions)
 
 
 def fit(problem: QLPProblem, solution: QLPSolution, options: BandOptions) -> QLPEstimate:
-    if problem.options.noncrossing is None:
+    if problem.noncrossing is None:
         return QLPEstimate(*joined_states(_estimates(problem, solution, options)))
     return QLPEstimate(*joined_states(noncrossing_estimates(problem, solution, options.bootstrap)))

@@ -4,26 +4,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesqlp import _options
-from bayesqlp._parallel import generator
 from bayesqlp._types import Array, WholeNumbers
 from bayesqlp.data.dates import label
 from bayesqlp.data.ranges import row_of
-from bayesqlp.data.series import outcomes, shifted
-from bayesqlp.errors import BayesQLPWarning, CoverageWarning, DataError, SpecificationError, warn
-from bayesqlp.estimators.common.inputs import give_warnings
-from bayesqlp.estimators.common.state_design import columns_at_origin
-from bayesqlp.inference.longrun import symmetric_root
-from bayesqlp.inference.sandwich import brownian_bridge
-from bayesqlp.inference.skewed_t import skewed_t_quantiles, tabulated
+from bayesqlp.data.series import outcomes
+from bayesqlp.errors import CoverageWarning, DataError, warn
+from bayesqlp.estimators.common.forecasting import (
+    SKEWED_T,
+    chosen_horizons,
+    coefficient_errors,
+    notes,
+    rearranged,
+    regressors_from,
+)
+from bayesqlp.inference.skewed_t import tabulated
 from bayesqlp.inference.splines import ISplines
 from bayesqlp.inference.tails import TailedSplines
 from bayesqlp.results.forecast import Predictions, QuantileFunction
-from bayesqlp.results.frames import position
-from bayesqlp.results.states import BY_SIGN, selected_state
 from bayesqlp.results.stored import Stored
 
-FORECAST_DRAWS = 400
 _COLLAPSED = 0.2
 _EVEN = np.linspace(0, 1, 401)
 _EVEN_WITH_TAILS = np.concatenate([[1e-5, 1e-4, 1e-3], _EVEN[1:-1], [1 - 1e-3, 1 - 1e-4, 1 - 1e-5]])
@@ -36,16 +35,7 @@ def splines_of(stored: Stored) -> ISplines | None:
 
 def regressors(stored: Stored, shock: float | None = None) -> Array:
     """(date, term), perhaps with the shock variable at t set to ``shock``."""
-    columns = {name: values.to_numpy() for name, values in stored.data.items()}
-    at_origin = dict(columns)
-    if shock is not None:
-        sign = None
-        if stored.record.specification["state"] in BY_SIGN:
-            # A state's regressors hold the product with the other state.
-            sign = -1 if selected_state(stored) == "positive" else 1
-        at_origin |= columns_at_origin(columns, stored.shock, _options.number("shock", shock), sign)
-    terms = [shifted(columns[column], lag) if lag else at_origin[column] for column, lag in stored.terms]
-    return np.column_stack([np.ones(len(stored.data)), *terms])
+    return regressors_from(stored, {str(name): values.to_numpy() for name, values in stored.data.items()}, shock, {})
 
 
 def _origin_rows(stored: Stored, x: Array, origin: object) -> Array:
@@ -65,27 +55,13 @@ def _coefficient_draws(stored: Stored) -> Array:
     if "forecast_root" not in stored.arrays:
         return stored.values("coefficient").swapaxes(1, 2)[None]
     center = stored.values("forecast_center").swapaxes(1, 2)
-    taus = stored.values("tau")
-    # The errors at different quantiles are correlated as a Brownian bridge is.
-    bridge = symmetric_root(brownian_bridge(taus)) / np.sqrt(taus * (1 - taus))
-    noise = generator(0, "forecast").standard_normal((FORECAST_DRAWS // 2, center.shape[-1], len(taus))) @ bridge
-    errors = np.einsum("rqhik,skq->srhqi", stored.values("forecast_root"), noise, optimize=True)
-    return np.concatenate([center[None], center + errors, center - errors])
+    return np.concatenate([center[None], center + coefficient_errors(stored)])
 
 
 def _from_separate_quantiles(stored: Stored, x: Array, horizons: Sequence[int]) -> QuantileFunction:
     draws = _coefficient_draws(stored)[:, :, horizons]
     fitted = stored.values("tau")
-
-    def quantiles(origin: int, taus: Array) -> Array:
-        rearranged = np.sort(draws @ x[origin], axis=-1)  # Chernozhukov, Fernandez-Val and Galichon (2010)
-        if np.isin(taus, fitted).all():
-            return rearranged[..., np.searchsorted(fitted, taus)]
-        if len(fitted) < 3:
-            raise SpecificationError("A whole distribution needs three quantiles or more, or noncrossing=True.")
-        return skewed_t_quantiles(fitted, rearranged, taus)
-
-    return quantiles
+    return lambda origin, taus: rearranged(draws @ x[origin], fitted, taus)
 
 
 def _bases(stored: Stored, horizons: Sequence[int], splines: ISplines) -> list[list[TailedSplines]]:
@@ -140,44 +116,18 @@ def _from_splines(stored: Stored, x: Array, horizons: Sequence[int], splines: IS
     return quantiles
 
 
-def _chosen_horizons(stored: Stored, horizons: WholeNumbers | None) -> list[int]:
-    chosen = stored.horizons[1:]
-    if horizons is not None:
-        chosen = sorted({position("horizon", h, stored.horizons) for h in _options.listed(horizons)})
-    if not chosen:
-        raise SpecificationError("A forecast needs a horizon of at least 1.")
-    return chosen
-
-
-def _left_out(stored: Stored) -> list[str]:
-    """A sentence, if variables are known at the origin but are no regressors there."""
-    at_origin = {term.column for term in stored.terms if term.lag == 0}
-    variables = stored.record.specification["variables"] or stored.responses
-    left_out = [name for name in _options.names("variables", variables) if name not in at_origin]
-    if not left_out:
-        return []
-    return [
-        f"The forecast leaves out {', '.join(left_out)} at the origin, since only variables up to the shock in the "
-        f"ordering enter at that date. To use all that is known, put {stored.shock} last in variables."
-    ]
-
-
 def predictions(stored: Stored, origin: object, shock: float | None, horizons: WholeNumbers | None) -> Predictions:
     record = stored.record
-    chosen = _chosen_horizons(stored, horizons)
+    chosen = chosen_horizons(stored, horizons)
     x = regressors(stored, shock)
     rows = _origin_rows(stored, x, origin)
     splines = splines_of(stored)
     if splines is None:
         quantiles = _from_separate_quantiles(stored, x[rows], chosen)
-        shape = "a skewed t through the rearranged quantiles"
+        shape = SKEWED_T
     else:
         quantiles = _from_splines(stored, x[rows], chosen, splines)
         shape = "the I-splines and their Pareto tails" if "tails" in stored.arrays else "the I-splines"
-    notes = [f"Between and beyond the model's quantiles, the distribution is that of {shape}."]
-    notes += give_warnings(_left_out(stored), BayesQLPWarning)
-    if shock is not None:
-        notes.append(f"What if: {stored.shock} is {shock:g} at the origin.")
     happened = [
         outcomes(stored.data[name].to_numpy(), record.outcome(name), chosen[-1])[chosen] for name in stored.responses
     ]
@@ -190,5 +140,5 @@ def predictions(stored: Stored, origin: object, shock: float | None, horizons: W
         outcomes=np.moveaxis(np.array(happened)[..., rows], 2, 0),
         past=stored.data[[name for name in stored.responses if record.outcome(name) == "level"]],
         record=record,
-        notes=notes,
+        notes=notes(stored, shape, shock),
     )

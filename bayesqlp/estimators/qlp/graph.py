@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def graph(problem: QLPProblem, solution: QLPSolution, calibration: str | None) -> "pm.Model":
-    if problem.options.noncrossing is not None:
+    if problem.noncrossing is not None:
         return noncrossing_graph(problem, solution, calibration)
     cells = unknown_responses(problem, solution)
     if calibration == "sandwich":

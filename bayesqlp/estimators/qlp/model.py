@@ -11,26 +11,26 @@ from bayesqlp import _options
 from bayesqlp._parallel import Workers, single_blas
 from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
-from bayesqlp.data.ranges import during
-from bayesqlp.data.table import as_frame
 from bayesqlp.estimators.common.backtest import Forecaster, backtest
 from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
-from bayesqlp.estimators.common.impulse import Controls, Dummies, checked_impulse, impulse_arguments
+from bayesqlp.estimators.common.impulse import Controls, Dummies, checked_impulse, dummies_during, impulse_arguments
 from bayesqlp.estimators.common.inputs import as_window
 from bayesqlp.estimators.common.prior_checks import ImproperPriorError
-from bayesqlp.estimators.common.smooth import CRITERIA, SmoothOption, as_smooth
+from bayesqlp.estimators.common.regression_options import regression_arguments, regression_options
+from bayesqlp.estimators.common.smooth import SmoothOption
 from bayesqlp.estimators.common.spline_model import checked_basis
-from bayesqlp.estimators.common.state import StateOption, as_state, checked_state, state_columns
+from bayesqlp.estimators.common.state import StateOption, state_columns
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.qlp.band_options import checked_band_options
 from bayesqlp.estimators.qlp.checks import cross_validated_losses, prior_draws
 from bayesqlp.estimators.qlp.fit import fit
 from bayesqlp.estimators.qlp.graph import graph
-from bayesqlp.estimators.qlp.problem import QLPOptions, QLPProblem, pose
+from bayesqlp.estimators.qlp.problem import QLPProblem, pose
 from bayesqlp.estimators.qlp.results import QLPEstimate, QLPPosterior
 from bayesqlp.estimators.qlp.sample import from_pymc, sample
 from bayesqlp.estimators.qlp.solve import QLPSolution, solve
 from bayesqlp.inference.bootstrap import requested_bootstrap
+from bayesqlp.results.backtest import Backtest
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -120,12 +120,8 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
         return {
             **super()._checked(),
             **impulse_arguments(self, impulse),
+            **regression_arguments(self),
             "outcome": impulse.outcome,
-            "lags": _options.integer_or_choice("lags", self.lags, CRITERIA),
-            "max_lags": _options.integer("max_lags", self.max_lags, 1),
-            "smooth": as_smooth(self.smooth),
-            "scale": _options.choice("scale", self.scale, ("horizon", "common")),
-            "state": checked_state(self.state, as_frame(self.data).columns),
             "noncrossing": _options.flag("noncrossing", self.noncrossing),
             "knots": basis.splines.knots,
             "quantile_grid": basis.grid,
@@ -139,16 +135,10 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
         if not isinstance(self.lags, str):
             self._warn_if_given(LAGS_ARE_GIVEN, "max_lags")
         impulse = checked_impulse(self, self.response, self.outcome)
-        options = QLPOptions(
-            lags=range(1, self.max_lags + 1) if isinstance(self.lags, str) else [self.lags],
-            lag_criterion=self.lags if isinstance(self.lags, str) else None,
-            smooth=as_smooth(self.smooth),
-            state=as_state(self.state),
-            noncrossing=checked_basis(self.knots, self.quantile_grid, self.region) if self.noncrossing else None,
-            common_scale=self.scale == "common",
-        )
+        options = regression_options(self)
+        basis = checked_basis(self.knots, self.quantile_grid, self.region) if self.noncrossing else None
         inputs = self._inputs([*impulse.columns, *state_columns(options.state)], impulse.categories)
-        return pose(inputs, impulse, options)
+        return pose(inputs, impulse, options, basis)
 
     def _solve(self, workers: Workers) -> QLPSolution:
         return solve(self.problem)
@@ -199,6 +189,7 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
             return fit(self.problem, self._solution(), options)
 
     backtest = backtest
+    _backtest: ClassVar[type[Backtest]] = Backtest
 
     def _forecaster(self) -> Forecaster:
         impulse = self.problem.impulse
@@ -217,11 +208,7 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
         span = self.problem.options.lags[-1] + self.horizon + 1
         span_is_complete = stretch.notna().all(axis=1).rolling(span).min()
         usable = stretch.index[span_is_complete.shift(-self.horizon) == 1]
-        dummies = {}
-        for name, ranges in self.problem.impulse.dummies.items():
-            seen = [each for each in ranges if during(usable, [each], strict=False).any()]
-            if seen:
-                dummies[name] = seen
+        dummies = dummies_during(self.problem.impulse, usable)
         return self.replace(data=as_window(stretch, self.problem.inputs), exclude=None, dummies=dummies)
 
     def _prior_draws(self, draws: int, seed: int) -> xr.DataArray:

@@ -1,6 +1,6 @@
 """What a `QLP` has to solve: a design for each lag length that may be selected."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -11,52 +11,20 @@ from bayesqlp.estimators.common import limits
 from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_dummies
 from bayesqlp.estimators.common.inputs import Inputs, with_warnings
 from bayesqlp.estimators.common.projections import build_projections, projection_terms
-from bayesqlp.estimators.common.smooth import Smooth, candidate_differences, learns_penalty, named_criteria, selects_by
+from bayesqlp.estimators.common.regression_options import RegressionOptions, check_options
+from bayesqlp.estimators.common.smooth import learns_penalty
 from bayesqlp.estimators.common.spline_model import SplineBasis
 from bayesqlp.estimators.common.state import Split, State, high_weight
 from bayesqlp.estimators.common.state_design import state_design
 
 
 @dataclass(frozen=True)
-class QLPOptions:
-    lags: Sequence[int]  # the candidates
-    lag_criterion: str | None  # None if the lag length is given
-    smooth: Smooth | None
-    state: Split | None
-    noncrossing: SplineBasis | None
-    common_scale: bool
-
-    @property
-    def criteria(self) -> list[str]:
-        """Those that select anything."""
-        words = named_criteria(self.smooth)
-        if self.lag_criterion is not None:
-            words.add(self.lag_criterion)
-        return sorted({selects_by(word) for word in words})
-
-
-@dataclass(frozen=True)
 class QLPProblem:
     inputs: Inputs
     impulse: Impulse
-    options: QLPOptions
+    options: RegressionOptions
+    noncrossing: SplineBasis | None
     designs: Mapping[int, Design]  # by lag length
-
-
-def _check_options(options: QLPOptions, priors: Mapping[str, object], horizon: int) -> None:
-    """Refuse options that contradict each other."""
-    if options.smooth is not None:
-        candidate_differences(options.smooth, horizon)
-    if "penalty" in priors and not learns_penalty(options.smooth):
-        raise SpecificationError("A prior for 'penalty' needs smooth=bq.Smooth(penalty='hyperprior').")
-    if options.noncrossing is not None and learns_penalty(options.smooth):
-        raise SpecificationError("noncrossing cannot learn its penalty. Give a number, or a criterion such as 'bic'.")
-    if isinstance(options.state, State) and options.state.only is not None:
-        raise SpecificationError("A state's only= is for QLPI and GQLP. QLP fits both; use the result's select().")
-    if len(options.criteria) > 1:
-        raise SpecificationError(
-            f"Lags, difference and penalty are selected by one criterion, not by {options.criteria}."
-        )
 
 
 def _design(frame: pd.DataFrame, impulse: Impulse, lags: int, state: Split | None) -> Design:
@@ -81,11 +49,13 @@ def _limits(problem: QLPProblem) -> Iterator[str]:
         yield from limits.thin_tails(inputs.quantiles, rows_of_rarer)
 
 
-def pose(inputs: Inputs, impulse: Impulse, options: QLPOptions) -> QLPProblem:
-    _check_options(options, inputs.priors, impulse.horizon)
+def pose(inputs: Inputs, impulse: Impulse, options: RegressionOptions, noncrossing: SplineBasis | None) -> QLPProblem:
+    check_options(options, inputs.priors, impulse.horizon)
+    if noncrossing is not None and learns_penalty(options.smooth):
+        raise SpecificationError("noncrossing cannot learn its penalty. Give a number, or a criterion such as 'bic'.")
     inputs = with_dummies(inputs, impulse)
     check_feasible(inputs, impulse, options.lags[-1])
     # The longest first: if the data are too short, its error says by how much.
     designs = {lags: _design(inputs.frame, impulse, lags, options.state) for lags in reversed(options.lags)}
-    problem = QLPProblem(inputs, impulse, options, designs)
+    problem = QLPProblem(inputs, impulse, options, noncrossing, designs)
     return replace(problem, inputs=with_warnings(inputs, _limits(problem)))

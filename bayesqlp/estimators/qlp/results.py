@@ -1,7 +1,6 @@
 """The results of `QLP`. A method that both classes have is written once, as a function."""
 
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,8 +17,6 @@ from bayesqlp.results.frames import position, tidy
 from bayesqlp.results.posterior import Posterior
 from bayesqlp.results.responses import Responses, checked_band
 from bayesqlp.results.states import for_each_state, for_the_whole_fit
-
-ResultT = TypeVar("ResultT", bound=Responses)
 
 
 @_options.spell_checked
@@ -73,15 +70,6 @@ def forecast(
     return Forecast(predictions(self.stored, origin, shock, horizons))
 
 
-def select(self: ResultT, state: str) -> ResultT:
-    """The responses in one of the `states` alone. Forecasts and hit rates stay those of the whole fit."""
-    part = state_views.part(self.stored, state)
-    first, second, _ = self.stored.states
-    multiplies = first if state == second else second
-    weight = f" Among the coefficients, the state is the weight of {multiplies}."
-    return type(self)(*state_views.shown_alone(part, weight))
-
-
 class QLPEstimate(Estimate):
     """What `QLP.fit` returns: an `Estimate` that also forecasts, and may have states."""
 
@@ -89,12 +77,8 @@ class QLPEstimate(Estimate):
 
     irf = irf
     forecast = forecast
-    select = select
-
-    @property
-    def states(self) -> list[str]:
-        """``low`` and ``high``, or ``negative`` and ``positive``; then ``difference``, the second less the first."""
-        return state_views.names(self.stored)
+    select = state_views.select
+    states = property(state_views.states)
 
 
 class QLPPosterior(Posterior):
@@ -104,12 +88,8 @@ class QLPPosterior(Posterior):
 
     irf = irf
     forecast = forecast
-    select = select
-
-    @property
-    def states(self) -> list[str]:
-        """``low`` and ``high``, or ``negative`` and ``positive``; then ``difference``, the second less the first."""
-        return state_views.names(self.stored)
+    select = state_views.select
+    states = property(state_views.states)
 
     @property
     def captions(self) -> Captions:

@@ -10,13 +10,14 @@ from bayesqlp.bayes.calibrated import WorkingModel
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.draft import Draft
+from bayesqlp.estimators.common.jumps import smoothed_jump
 from bayesqlp.estimators.common.laplace import DEFAULT_PRIORS
 from bayesqlp.estimators.common.laplace_responses import ResponseDraws, sample_responses
 from bayesqlp.estimators.common.predictive import Fitted, predictive_groups
+from bayesqlp.estimators.common.roughness_prior import add_learnt_penalties
 from bayesqlp.estimators.common.smooth import learns_penalty, lighter_prior_sentence, prior_sentence, undersmoothing
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.qlp.draft import start_draft
-from bayesqlp.estimators.qlp.jumps import smoothed_jump
 from bayesqlp.estimators.qlp.noncrossing.sample import noncrossing_from_pymc, noncrossing_posteriors
 from bayesqlp.estimators.qlp.posteriors import CalibratedQLP, calibrated_qlp, response_posteriors, unknown_responses
 from bayesqlp.estimators.qlp.problem import QLPProblem
@@ -68,17 +69,6 @@ def _jumps(coefficients: Sequence[_Coefficients], number: int, combination: Comb
             yield from smoothed_jump(projection, combination.coefficients(own.smoothing_shift), own.errors[number])
 
 
-def _add_learnt_penalties(draft: Draft, draws: ResponseDraws) -> None:
-    penalties = [own.penalties for own in draws.raw if own.penalties is not None]
-    if not penalties:
-        return
-    medians = [np.median(each) for each in penalties]
-    draft.draws["penalty"] = ("response", "tau"), np.stack(penalties, axis=2)
-    draft.arrays["penalty"] = "response", medians
-    listed = ", ".join(f"{median:.3g}" for median in medians)
-    draft.lines.append(f"The penalty is learnt under a Gamma hyperprior, from BIC's value; median {listed}.")
-
-
 def _add_forecast_coefficients(draft: Draft, coefficients: Sequence[_Coefficients], combination: Combination) -> None:
     """Forecasts take the spread of the unsmoothed coefficients."""
     centers = []
@@ -99,7 +89,7 @@ def _combination_draft(
     draft = start_draft(problem, solution, combination, with_criterion=not learns_penalty(smooth))
     priors = prior_sentence(problem.inputs.priors, smooth, DEFAULT_PRIORS)
     draft.lines.append(f"Quasi-likelihood: asymmetric Laplace. {priors}")
-    _add_learnt_penalties(draft, draws)
+    add_learnt_penalties(draft, draws)
     kept = [combination.coefficients(own.coefficients) for own in draws.raw if own.coefficients is not None]
     if kept:
         draft.draws["coefficients_raw"] = TERM_DIMS, draft.units.coefficient_draws(kept)
@@ -139,7 +129,7 @@ def _posterior(
 
 
 def sample(problem: QLPProblem, solution: QLPSolution, settings: Settings) -> QLPPosterior:
-    if problem.options.noncrossing is not None:
+    if problem.noncrossing is not None:
         return QLPPosterior(*joined_states(noncrossing_posteriors(problem, solution, settings)))
     settings = settings.able_for(problem.inputs.priors)
     calibrated = calibrated_qlp(problem, solution, settings.whitened) if settings.calibrated else None
@@ -162,21 +152,8 @@ def sample(problem: QLPProblem, solution: QLPSolution, settings: Settings) -> QL
     return _posterior(problem, solution, draws, coefficients, settings)
 
 
-def _drawn_coefficients(solution: QLPSolution, draws: UserDraws) -> list[Array]:
-    """Each response's standardised coefficients (draw, tau, horizon, regressor) in the fit's own regressors."""
-    combination = solution.design.combinations[0]
-    units = solution.units(combination)
-    natural = np.concatenate(draws.values("coefficients", units.sampled_axes | units.terms))
-    standardised = []
-    for response, projection in enumerate(combination.projections):
-        estimated = natural[:, response, :, -len(projection.horizons) :]
-        offset = projection.natural_map().offset[projection.horizons]
-        standardised.append((estimated - offset) @ np.linalg.inv(combination.to_natural(response)).T)
-    return standardised
-
-
 def from_pymc(problem: QLPProblem, solution: QLPSolution, user_draws: UserDraws) -> QLPPosterior:
-    if problem.options.noncrossing is not None:
+    if problem.noncrossing is not None:
         return QLPPosterior(*joined_states(noncrossing_from_pymc(problem, solution, user_draws)))
     cells = unknown_responses(problem, solution)
     draws = ResponseDraws(cells.shocks(cells.read(user_draws)), [user_draws.statistics])
@@ -186,11 +163,11 @@ def from_pymc(problem: QLPProblem, solution: QLPSolution, user_draws: UserDraws)
         for response, shock in enumerate(draws.reported):
             coefficients.append(_calibrated(problem, solution, calibrated, response, shock))
         if user_draws.has("coefficients"):  # they know of any priors that the user has added on the controls
-            means = [drawn.mean(axis=0) for drawn in _drawn_coefficients(solution, user_draws)]
+            means = [drawn.mean(axis=0) for drawn in cells.read_coefficients(user_draws)]
             pairs = zip(coefficients, means, strict=True)
             coefficients = [replace(own, means=mean, forecast_center=mean) for own, mean in pairs]
     else:
-        for response, drawn in enumerate(_drawn_coefficients(solution, user_draws)):
+        for response, drawn in enumerate(cells.read_coefficients(user_draws)):
             moved = drawn - drawn.mean(axis=0)
             covariances = np.einsum("sqhi,sqhk->qhik", moved, moved) / len(moved)
             coefficients.append(_uncalibrated(solution, response, drawn.mean(axis=0), covariances))

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from bayesqlp._types import Array
 from bayesqlp.data.design import Combination, Design
 from bayesqlp.estimators.common.projections import build_projections, projection_terms, shock_size
+from bayesqlp.estimators.common.regression import Regression
+from bayesqlp.estimators.common.selection import Selection, select
 from bayesqlp.estimators.common.spline_model import SplineModel, spline_model
 from bayesqlp.estimators.common.units import ResponseUnits
 from bayesqlp.estimators.qlp.problem import QLPProblem
-from bayesqlp.estimators.qlp.regression import Regression, minimiser
-from bayesqlp.estimators.qlp.selection import Selection, select
+from bayesqlp.estimators.qlp.regression import SeriesSolver, minimiser
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,14 @@ def _shock_size(problem: QLPProblem, lags: int) -> float:
 
 
 def _spline_models(problem: QLPProblem, design: Design) -> list[SplineModel]:
-    basis = problem.options.noncrossing
+    basis = problem.noncrossing
     if basis is None:
         return []
     return [spline_model(design.frame, each, basis, each.shock_columns) for each in design.projections]
 
 
 def solve(problem: QLPProblem) -> QLPSolution:
-    selection = select(problem)
+    selection = select(problem, SeriesSolver())
     design = problem.designs[selection.lags]
     return QLPSolution(
         selection=selection,

@@ -31,6 +31,7 @@ from bayesqlp.estimators.sqvar.results import SQVARComparison, SQVAREstimate, SQ
 from bayesqlp.estimators.sqvar.sample import from_pymc, prior_draws, sample
 from bayesqlp.estimators.sqvar.solve import SQVARSolution, solve
 from bayesqlp.inference.copula import COPULAS
+from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.comparison import Comparison
 
 if TYPE_CHECKING:
@@ -216,6 +217,7 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
             return fit(self.problem, self._solution(workers), workers)
 
     backtest = backtest
+    _backtest: ClassVar[type[Backtest]] = Backtest
 
     def _forecaster(self) -> Forecaster:
         return Forecaster(

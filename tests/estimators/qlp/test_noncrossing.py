@@ -8,8 +8,8 @@ from helpers import BOUNDS, QUICK, linear_program, pooled, qlp, rho
 from scipy import sparse, stats
 
 import bayesqlp as bq
+from bayesqlp.estimators.common.regression import roughness_terms
 from bayesqlp.estimators.qlp.forecasting import regressors
-from bayesqlp.estimators.qlp.regression import roughness_terms
 from bayesqlp.results.chains import response_draws
 from bayesqlp.solvers.monotone import monotone_fit
 

@@ -11,6 +11,7 @@ from bayesqlp.bayes.linearisation import Sandwich
 from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.dependence import response_correlations
 from bayesqlp.estimators.common.draft import Bands, bootstrap_bands, normal_bands, padded_roots
+from bayesqlp.estimators.common.regression import Regression, band_roughness_terms, roughness_terms
 from bayesqlp.estimators.common.smooth import undersmoothing
 from bayesqlp.estimators.common.spline_checks import constraint_warnings
 from bayesqlp.estimators.common.spline_fit import own_covariances, sandwich_at_optimum
@@ -23,7 +24,6 @@ from bayesqlp.estimators.qlp.noncrossing.weights import (
     at_quantiles,
 )
 from bayesqlp.estimators.qlp.problem import QLPProblem
-from bayesqlp.estimators.qlp.regression import Regression, band_roughness_terms, roughness_terms
 from bayesqlp.estimators.qlp.solve import QLPSolution
 from bayesqlp.inference.bootstrap import Bootstrap, Replicates, Resampling, replicate
 from bayesqlp.inference.composite import row_scores

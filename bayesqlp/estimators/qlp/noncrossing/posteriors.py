@@ -17,12 +17,12 @@ from bayesqlp.bayes.monotone_priors import CellsOfWeights, LaplaceTerms
 from bayesqlp.bayes.priors import all_flat
 from bayesqlp.bayes.shape_prior import ShapePrior, reduced_form
 from bayesqlp.estimators.common.laplace import data_units, linear_priors
+from bayesqlp.estimators.common.regression import Regression, band_roughness_terms, roughness_terms
 from bayesqlp.estimators.common.smooth import undersmoothing
 from bayesqlp.estimators.common.spline_model import SplineModel
 from bayesqlp.estimators.qlp.noncrossing.dependence import covariance_over_responses
 from bayesqlp.estimators.qlp.posteriors import unknown_responses
 from bayesqlp.estimators.qlp.problem import QLPProblem
-from bayesqlp.estimators.qlp.regression import Regression, band_roughness_terms, roughness_terms
 from bayesqlp.estimators.qlp.solve import QLPSolution
 from bayesqlp.solvers.roughness import Roughness
 

@@ -14,6 +14,7 @@ from bayesqlp.bayes.sampling import sample_monotone
 from bayesqlp.bayes.settings import USER_SAMPLER, Settings
 from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.draft import Draft
+from bayesqlp.estimators.common.forecasting import FORECAST_DRAWS
 from bayesqlp.estimators.common.predictive import Fitted, predictive_groups
 from bayesqlp.estimators.common.spline_checks import (
     constraint_warnings,
@@ -24,7 +25,6 @@ from bayesqlp.estimators.common.spline_checks import (
 from bayesqlp.estimators.common.spline_model import PROJECTED, standardised_weights
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.qlp.draft import start_draft
-from bayesqlp.estimators.qlp.forecasting import FORECAST_DRAWS
 from bayesqlp.estimators.qlp.noncrossing.graph import weight_variable
 from bayesqlp.estimators.qlp.noncrossing.posteriors import (
     has_flat_shapes,

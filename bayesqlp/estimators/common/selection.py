@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from bayesqlp._types import Array
 from bayesqlp.data.identification import SPARE_ROWS
 from bayesqlp.data.projection import Projection
 from bayesqlp.errors import DataError
+from bayesqlp.estimators.common.regression import PenaltyForm, Regression, roughness_terms
+from bayesqlp.estimators.common.regression_options import RegressionProblem
 from bayesqlp.estimators.common.smooth import Smooth, candidate_differences, candidate_penalties
-from bayesqlp.estimators.qlp.problem import QLPProblem
-from bayesqlp.estimators.qlp.regression import PenaltyForm, Regression, minimisers, roughness_terms
 from bayesqlp.inference.bootstrap import ABSENT
 from bayesqlp.inference.criteria import blocked_folds, first_minimum, parameter_price
 from bayesqlp.solvers.basics import check_loss
@@ -40,9 +40,26 @@ class Fold(NamedTuple):
         return np.where(self.train, 1.0, ABSENT)
 
 
-def training_folds(projection: Projection, folds: int) -> Iterator[Fold]:
+class Fit(NamedTuple):
+    """Under one size of the penalty."""
+
+    coefficients: Array  # (tau, horizon, regressor)
+    residuals: Array  # (tau, horizon, row), in rows without weight too
+
+
+class Solver(Protocol):
+    """How an estimator fits its candidates."""
+
+    def fits(self, regression: Regression, sizes: Array, weights: Array | None) -> Iterator[Fit]:
+        """One for each of the ``sizes``, perhaps with ``weights`` on the rows."""
+
+    def dates(self, projection: Projection) -> Array:
+        """Each row's position on the calendar."""
+
+
+def training_folds(projection: Projection, dates: Array, folds: int) -> Iterator[Fold]:
     needed = projection.regressors + SPARE_ROWS
-    for test, train in blocked_folds(projection.rows, folds, projection.horizon):
+    for test, train in blocked_folds(dates, folds, projection.horizon):
         counts = (projection.used & train).sum(axis=1)
         if counts.min() < needed:
             raise DataError(
@@ -52,44 +69,44 @@ def training_folds(projection: Projection, folds: int) -> Iterator[Fold]:
         yield Fold(test, train, counts.sum() / projection.used.sum())
 
 
-def _losses(regression: Regression, fits: Array, rows: Array | slice = slice(None)) -> Array:
-    """The check loss (size, tau) of ``fits`` (size, tau, horizon, regressor), summed over horizons and ``rows``."""
-    projection = regression.projection
-    losses = []
-    for coefficients in fits:
-        residuals = (projection.y[:, rows] - coefficients @ projection.x[rows].T) * projection.used[:, rows]
-        losses.append(check_loss(residuals, regression.taus[:, None, None]).sum(axis=(1, 2)))
-    return np.array(losses)
+def _loss(regression: Regression, fit: Fit, rows: Array | slice = slice(None)) -> Array:
+    """The check loss (tau), summed over horizons and ``rows``."""
+    residuals = fit.residuals[..., rows] * regression.projection.used[:, rows]
+    return check_loss(residuals, regression.taus[:, None, None]).sum(axis=(1, 2))
 
 
-def _cross_validated_losses(regression: Regression, sizes: Array, folds: int) -> Array:
+def _cross_validated_losses(solver: Solver, regression: Regression, sizes: Array, folds: int) -> Array:
     total = np.zeros((len(sizes), len(regression.taus)))
-    for fold in training_folds(regression.projection, folds):
-        total += _losses(regression, minimisers(regression, sizes * fold.share, fold.weights), fold.test)
+    for fold in training_folds(regression.projection, solver.dates(regression.projection), folds):
+        total += [
+            _loss(regression, fit, fold.test) for fit in solver.fits(regression, sizes * fold.share, fold.weights)
+        ]
     return total
 
 
-def _free_parameters(regression: Regression, fits: Array) -> Array:
-    """p_lambda (size, tau): all coefficients, less the differences that the penalty closed."""
-    counts = np.full(fits.shape[:2], fits[0, 0].size)
+def _free_parameters(regression: Regression, fit: Fit) -> Array:
+    """p_lambda (tau): all coefficients, less the differences that the penalty closed."""
+    counts = np.full(len(regression.taus), fit.coefficients[0].size)
     for regressor, path in roughness_terms(regression).items():
-        for size, q in np.ndindex(counts.shape):
-            counts[size, q] -= path.differences - path.kinks(fits[size, q, :, regressor])
+        counts -= [path.differences - path.kinks(own[:, regressor]) for own in fit.coefficients]
     return counts
 
 
-def _criterion(regression: Regression, sizes: Array, name: str, folds: int) -> Array:
+def _criterion(solver: Solver, regression: Regression, sizes: Array, name: str, folds: int) -> Array:
     """Its value for each size of the penalty, averaged over the quantiles."""
     rows = regression.projection.used.sum()
     to_mean_loss = regression.projection.response_scale / rows
     if name == "cv":
-        return np.log(to_mean_loss * _cross_validated_losses(regression, sizes, folds)).mean(axis=1)
-    fits = minimisers(regression, sizes)
+        return np.log(to_mean_loss * _cross_validated_losses(solver, regression, sizes, folds)).mean(axis=1)
     price = parameter_price(name, rows) / rows
-    return (np.log(to_mean_loss * _losses(regression, fits)) + price * _free_parameters(regression, fits)).mean(axis=1)
+    values = [
+        np.log(to_mean_loss * _loss(regression, fit)) + price * _free_parameters(regression, fit)
+        for fit in solver.fits(regression, sizes, None)
+    ]
+    return np.mean(values, axis=1)
 
 
-def select(problem: QLPProblem) -> Selection:
+def select(problem: RegressionProblem, solver: Solver) -> Selection:
     """Search all candidates jointly. Responses share the lag length, and each has its own penalty."""
     smooth = problem.options.smooth
     lags = problem.options.lags
@@ -109,7 +126,7 @@ def select(problem: QLPProblem) -> Selection:
         # Lag lengths compete on the rows that all of them have.
         projection = problem.designs[lags[length]].projections[response].restricted(longest[response].rows)
         candidate = Regression(projection, taus, forms[difference])
-        values[response, length, difference] = _criterion(candidate, sizes, criterion, folds)
+        values[response, length, difference] = _criterion(solver, candidate, sizes, criterion, folds)
 
     (length,) = first_minimum(values.min(axis=(2, 3)).sum(axis=0))
     regressions = []

@@ -1,0 +1,1 @@
+"""Quantile local projections for panels."""

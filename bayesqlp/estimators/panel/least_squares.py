@@ -1,0 +1,46 @@
+"""The response of a panel's mean, which its results show beside those of the quantiles."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesqlp._types import Array
+from bayesqlp.estimators.panel.influence import Sample, influence, sample_at
+from bayesqlp.estimators.panel.jackknife import Corrected, Half, Regressed, corrected
+from bayesqlp.estimators.panel.regression import PanelRegression
+from bayesqlp.estimators.panel.sandwich import PanelErrors, Sandwich, collected
+from bayesqlp.solvers.effects import Absorber, Groups
+
+
+def within_regression(x: Array, y: Array, groups: Groups, weights: Array) -> Regressed:
+    """Weighted least squares of ``y`` (row) on the effects and ``x``. A column of zeros gets a slope of zero."""
+    within = Absorber(groups, weights).within(np.column_stack([x, y]))
+    weighted = within[:, :-1].T * weights
+    slopes = np.linalg.lstsq(weighted @ within[:, :-1], weighted @ within[:, -1], rcond=None)[0]
+    return Regressed(slopes, within[:, -1] - within[:, :-1] @ slopes)
+
+
+def _jackknifed(sample: Sample, y: Array) -> Corrected:
+    """With an instrument it is two-stage least squares, from which each half takes one step."""
+    slopes = np.linalg.solve(sample.moments.T @ sample.within, sample.moments.T @ y)
+    whole = Regressed(slopes, sample.absorber.within(y) - sample.within @ slopes)
+
+    def regress(half: Half) -> Regressed:
+        step = within_regression(sample.moments * half.free, whole.residuals, sample.groups, half.used * 1.0)
+        return Regressed(slopes + step.slopes, step.residuals)
+
+    return corrected(whole, sample.halves, regress)
+
+
+def mean_projection(panel: PanelRegression, halves: Sequence[Half], persistence: Array) -> tuple[Array, PanelErrors]:
+    """The slopes (horizon, slope), and their errors as if they were those of one quantile."""
+    projection = panel.projection
+    slopes = []
+    cells = []
+    for h, used in enumerate(projection.used):
+        sample = sample_at(panel, h, halves, np.ones(panel.groups.shape[0]))
+        fit = _jackknifed(sample, projection.y[h, used])
+        sandwich = Sandwich.of(sample, persistence, projection.shock_columns)
+        slopes.append(fit.slopes)
+        cells.append([sandwich.robust(influence(sample, fit.residuals, np.ones(len(sample.x))))])
+    return np.array(slopes), collected(cells)

@@ -1,0 +1,123 @@
+"""What a `PanelQLP` has to solve: a design for each lag length, whose rows know their unit and their date."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayesqlp import _options
+from bayesqlp._types import Array
+from bayesqlp.data.design import Design
+from bayesqlp.data.panel import Stacking, characteristic, standardised_by_unit, units_of
+from bayesqlp.data.projection import Projection
+from bayesqlp.errors import DataError, SpecificationError
+from bayesqlp.estimators.common.impulse import Impulse, check_ordering, with_dummies
+from bayesqlp.estimators.common.inputs import Inputs, with_columns, with_warnings
+from bayesqlp.estimators.common.regression_options import RegressionOptions, check_options
+from bayesqlp.estimators.common.state import State
+from bayesqlp.estimators.panel import identification, limits
+from bayesqlp.estimators.panel.design import Layout, interacted, panel_design, product_name
+from bayesqlp.solvers.effects import Groups
+
+
+@dataclass(frozen=True)
+class PanelOptions:
+    two_way: bool
+    partial_pooling: bool
+    standardised: Sequence[str]
+    interactions: Sequence[str]
+
+    @property
+    def units_differ(self) -> bool:
+        """In their responses."""
+        return self.partial_pooling or bool(self.interactions)
+
+
+@dataclass(frozen=True)
+class PanelProblem:
+    inputs: Inputs  # its frame has a row for every unit and period
+    impulse: Impulse
+    options: RegressionOptions
+    panel: PanelOptions
+    layout: Layout
+    designs: Mapping[int, Design]  # by lag length, on the stacked series
+
+    @property
+    def units(self) -> pd.Index:
+        return units_of(self.inputs.frame)
+
+    @property
+    def characteristics(self) -> Array:
+        """(unit, interaction), less their means over the units."""
+        values = [characteristic(self.inputs.frame, name).to_numpy() for name in self.panel.interactions]
+        return np.reshape([own - own.mean() for own in values], (-1, len(self.units))).T
+
+    def groups(self, projection: Projection) -> Groups:
+        return self.layout.groups(projection)
+
+
+def _check_combinations(impulse: Impulse, options: RegressionOptions, panel: PanelOptions) -> None:
+    if panel.two_way and "cv" in options.criteria:
+        raise SpecificationError("With effects='two_way', 'cv' has no effects for the dates it leaves out. Use 'bic'.")
+    if not impulse.instruments:
+        return
+    if panel.partial_pooling:
+        raise SpecificationError(
+            "pooling='partial' takes no instrument: units' responses could not be told from their first stages."
+        )
+    if isinstance(options.state, str):
+        raise SpecificationError("The sign of an instrumented shock is not exogenous, so it cannot be the state.")
+    if options.state is not None and panel.interactions:
+        raise SpecificationError("An instrument goes with a state or with interactions, but not with both.")
+
+
+def _standardised(inputs: Inputs, columns: Sequence[str]) -> Inputs:
+    numeric = [name for name in inputs.frame if name not in inputs.categorical]
+    for name in columns:
+        _options.choice("column to standardise", name, numeric)
+    units = {**inputs.units, **dict.fromkeys(columns, "standard deviations")}
+    return replace(inputs, frame=standardised_by_unit(inputs.frame, columns), units=units)
+
+
+def _with_products(inputs: Inputs, impulse: Impulse, interactions: Sequence[str]) -> Inputs:
+    """Of each characteristic, less its mean over the units, with every series whose slopes depend on it."""
+    frame = inputs.frame
+    products: dict[str, pd.Series] = {}
+    for name in interactions:
+        if name in impulse.columns:
+            raise SpecificationError(f"The characteristic {name!r} cannot be a variable or a control as well.")
+        values = characteristic(frame, name)
+        centred = (values - values.mean()).reindex(frame.index, level=0)
+        products |= {product_name(series, name): centred * frame[series] for series in interacted(impulse)}
+    for name in products:
+        if name in frame:
+            raise DataError(f"The column name {name!r} is reserved for an interaction. Rename it.")
+    return with_columns(inputs, products)
+
+
+def _layout(inputs: Inputs, impulse: Impulse, options: RegressionOptions, two_way: bool) -> Layout:
+    lags = [options.lags[-1], impulse.instrument_lags or 0, *(term.lag for term in impulse.exogenous)]
+    if isinstance(options.state, State):
+        lags.append(options.state.lag)
+    return Layout(Stacking(inputs.frame.index, max(1, impulse.horizon, *lags)), two_way)
+
+
+def pose(inputs: Inputs, impulse: Impulse, options: RegressionOptions, panel: PanelOptions) -> PanelProblem:
+    check_options(options, inputs.priors, impulse.horizon)
+    check_ordering(impulse)
+    _check_combinations(impulse, options, panel)
+    inputs = with_dummies(inputs, impulse)
+    inputs = identification.without_short_units(inputs, impulse, options)
+    identification.check_size(inputs, impulse, panel.two_way, panel.partial_pooling)
+    inputs = _with_products(_standardised(inputs, panel.standardised), impulse, panel.interactions)
+
+    layout = _layout(inputs, impulse, options, panel.two_way)
+    series = layout.stacking.stacked(inputs.frame)
+    designs = {}
+    for lags in reversed(options.lags):
+        designs[lags] = panel_design(series, layout, impulse, lags, options.state, panel.interactions)
+    longest = designs[options.lags[-1]]
+    identification.check_variation(longest, layout, list(impulse.instruments))
+    warnings = limits.of_design(inputs, impulse, options.state, longest, layout)
+    return PanelProblem(with_warnings(inputs, warnings), impulse, options, panel, layout, designs)

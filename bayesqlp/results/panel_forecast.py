@@ -1,0 +1,141 @@
+"""Forecasts for all units of a panel."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bayesqlp import _options
+from bayesqlp._types import Numbers, Panels
+from bayesqlp.data.dates import label
+from bayesqlp.data.panel import unit_position
+from bayesqlp.errors import SpecificationError
+from bayesqlp.results.forecast import MEASURES, Forecast, Predictions, measured_at
+from bayesqlp.results.frames import stacked
+from bayesqlp.results.summary import Summary, summarise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _by_unit(predictions: Mapping[object, Predictions], question: Callable[[Forecast], pd.DataFrame]) -> pd.DataFrame:
+    return stacked({unit: question(Forecast(own)) for unit, own in predictions.items()}, "unit")
+
+
+class PanelForecast:
+    """What a panel's ``forecast()`` returns. Its frames are those of a `Forecast`, with a first column ``unit``."""
+
+    def __init__(self, predictions: Mapping[object, Predictions], points: Mapping[object, Predictions]) -> None:
+        self._predictions = predictions
+        self._points = points  # the same without a posterior's draws, for figures that show no intervals
+        self._first = next(iter(points.values()))
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().html
+
+    @property
+    def units(self) -> list[object]:
+        """Those that have a forecast."""
+        return list(self._predictions)
+
+    def select(self, unit: object) -> Forecast:
+        """One unit's forecast, with its fan chart, densities and history."""
+        return Forecast(self._predictions[self.units[unit_position(self.units, unit)]])
+
+    def quantiles(self, taus: Numbers | None = None, *, level: float = 0.9) -> pd.DataFrame:
+        """The quantiles by ``unit``, ``origin``, ``response``, ``horizon`` and ``tau``; by default the model's."""
+        return _by_unit(self._predictions, lambda own: own.quantiles(taus, level=level))
+
+    def growth_at_risk(self, tau: float = 0.05, *, level: float = 0.9) -> pd.DataFrame:
+        """The outcome that is undershot with probability ``tau``."""
+        return _by_unit(self._predictions, lambda own: own.growth_at_risk(tau, level=level))
+
+    def expected_shortfall(self, tau: float = 0.05, *, level: float = 0.9) -> pd.DataFrame:
+        """The mean outcome below the ``tau``-quantile; for a tau over one half, above it."""
+        return _by_unit(self._predictions, lambda own: own.expected_shortfall(tau, level=level))
+
+    def probability_below(self, threshold: float = 0.0, *, level: float = 0.9) -> pd.DataFrame:
+        """The probability of an outcome under ``threshold``."""
+        return _by_unit(self._predictions, lambda own: own.probability_below(threshold, level=level))
+
+    def density(self) -> pd.DataFrame:
+        """The point forecast's ``density`` at the ``value`` of each of 99 quantiles."""
+        return _by_unit(self._points, Forecast.density)
+
+    def outcomes(self) -> pd.DataFrame:
+        """The ``outcome`` that followed each origin, where the data hold it."""
+        return _by_unit(self._points, Forecast.outcomes)
+
+    @property
+    def _last_origins(self) -> str:
+        origins = sorted({own.origins[-1] for own in self._points.values()})
+        return (
+            label(origins[0])
+            if len(origins) == 1
+            else f"each unit's last date, {label(origins[0])} to {label(origins[-1])}"
+        )
+
+    def summary(self, level: float = 0.9) -> Summary:
+        """Each unit's forecast from its last origin, at the last horizon."""
+        horizon = self._first.horizons[-1]
+        latest = {unit: own.latest().at_horizon(horizon) for unit, own in self._predictions.items()}
+        table = _by_unit(latest, lambda own: own.quantiles(level=level)).drop(columns="horizon")
+        interval = f", with {100 * level:g}% credible intervals" if "lower" in table else ""
+        record = self._first.record
+        tables = {f"Quantiles {record.ahead(horizon)}{interval}": table}
+        return summarise(
+            f"{record.estimator} forecast from {self._last_origins}", self._first.notes, tables, record.warnings
+        )
+
+    def _response(self, response: str | None) -> str:
+        responses = self._first.responses
+        return responses[0] if response is None else _options.choice("response", response, responses)
+
+    @_options.spell_checked
+    def plot(self, *, response: str | None = None, ax: Panels = None) -> "Figure":
+        """Small multiples of the fan chart from each unit's last origin, for up to 30 units."""
+        from bayesqlp.plots.forecast import FAN
+        from bayesqlp.plots.panel import plot_unit_fans
+
+        response = self._response(response)
+        record = self._first.record
+        table = _by_unit({unit: own.latest() for unit, own in self._points.items()}, lambda own: own.quantiles(FAN))
+        title = f"Forecast from {self._last_origins}"
+        return plot_unit_fans(
+            table[table["response"] == response], title, record.axis_label(response, outcome=True), record.period, ax
+        )
+
+    @_options.spell_checked
+    def plot_heat_map(
+        self,
+        measure: str = "growth_at_risk",
+        at: float | None = None,
+        *,
+        horizon: int | None = None,
+        response: str | None = None,
+        ax: Panels = None,
+    ) -> "Figure":
+        """Draw a ``measure`` by unit and origin: ``growth_at_risk``, ``expected_shortfall`` or ``probability_below``.
+
+        ``at`` is its tau or its threshold, and ``horizon`` by default the first. The darker, the riskier.
+        """
+        from bayesqlp.plots.panel import plot_heat_map
+
+        at = measured_at(measure, at)
+        response = self._response(response)
+        horizon = self._first.chosen_horizon(horizon)
+        if all(len(own.origins) < 2 for own in self._points.values()):
+            raise SpecificationError("A heat map needs a forecast with origin='all'.")
+        history = {unit: own.at_horizon(horizon) for unit, own in self._points.items()}
+        table = _by_unit(history, lambda own: getattr(own, measure)(at))
+        record = self._first.record
+        is_probability = measure == "probability_below"
+        what = record.label(response) if is_probability else record.axis_label(response, outcome=True)
+        title = f"{MEASURES[measure].format(at)}, in sample, {record.ahead(horizon)}"
+        high_is_risky = is_probability or at > 0.5
+        return plot_heat_map(
+            table[table["response"] == response], self._first.past.index, title, what, high_is_risky, ax
+        )
