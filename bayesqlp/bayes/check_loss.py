@@ -113,6 +113,11 @@ class CheckLossPosterior:
         """(row): the factor on each one's sigma."""
         return np.ones(len(self.x)) if self.panel is None else self.panel.scales[self.panel.groups.units]
 
+    def at_rows(self, rows: Array) -> "CheckLossPosterior":
+        panel = None if self.panel is None else replace(self.panel, groups=self.panel.groups.at(rows))
+        units = replace(self.units, periods=self.units.periods[rows])
+        return replace(self, x=self.x[rows], y=self.y[:, rows], used=self.used[:, rows], units=units, panel=panel)
+
     def effects_at_mode(self) -> Array | float:
         """(horizon, row)."""
         return 0.0 if self.panel is None else self.panel.groups.on_rows(self.panel.mode)

@@ -30,7 +30,7 @@ def recentred(residuals: Array, taus: Array) -> Array:
     return residuals - quantiles[:, None]
 
 
-def kernel_densities(residuals: Array, taus: Array, regressors: float) -> Array:
+def kernel_densities(residuals: Array, taus: Array, regressors: Array | float) -> Array:
     """Each row's density at the quantile (tau, row), for `recentred` residuals.
 
     Powell's kernel weights are corrected by the bias that they would have for normal errors, and shrunk towards their
@@ -49,41 +49,40 @@ def _kernel_bias_correction(taus: Array, bandwidth: Array) -> Array:
     return normal_density(z) * widening / normal_density(z / widening)
 
 
-def _shrunk_to_mean(weights: Array, regressors: float) -> Array:
+def _shrunk_to_mean(weights: Array, regressors: Array | float) -> Array:
     """``weights`` (tau, row), moved towards their mean by ``regressors / (regressors + effective rows)``."""
     effective_rows = weights.sum(axis=1) ** 2 / np.sum(weights**2, axis=1)
     shrinkage = (regressors / (regressors + effective_rows))[:, None]
     return (1 - shrinkage) * weights + shrinkage * weights.mean(axis=1, keepdims=True)
 
 
-def kernel_densities_at_fit(residuals: Array, taus: Array, regressors: int, dependence: float = 1.0) -> Array:
+def kernel_densities_at_fit(residuals: Array, taus: Array, regressors: int) -> Array:
     """The same for the residuals of a quantile regression, whose interpolated rows are no evidence of density.
 
-    They are shrunk three times as hard, since noise here makes a Wald statistic ragged across trial values, and
-    harder still where a panel has this many rows for each independent one, its ``dependence``.
+    They are shrunk three times as hard, since noise here makes a Wald statistic ragged across trial values.
     """
     nearest = np.argpartition(np.abs(residuals), regressors - 1, axis=1)
     interpolated = nearest[:, :regressors]
     rest = nearest[:, regressors:]
-    found = kernel_densities(np.take_along_axis(residuals, rest, axis=1), taus, 3 * regressors * dependence)
+    found = kernel_densities(np.take_along_axis(residuals, rest, axis=1), taus, 3 * regressors)
     weights = np.empty(residuals.shape)
     np.put_along_axis(weights, rest, found, axis=1)
     np.put_along_axis(weights, interpolated, found.mean(axis=1, keepdims=True), axis=1)
     return weights
 
 
-def _level(residuals: Array, taus: Array, x: Array, noisy: Array | float) -> Array:
-    """The mean density (tau).
+def _unbent(residuals: Array, taus: Array, x: Array, noisy: Array | float) -> Array:
+    """Residuals (tau, row) whose gaps show the mean density.
 
     A fit bends towards the few observations in its tail and so hides the gaps between them. The share of its departure
-    from least squares that is noise is therefore undone first.
+    from least squares that is noise is therefore undone.
     """
     rows, regressors = x.shape
     in_tail = rows * np.minimum(taus, 1 - taus)
     noise_share = 1 / (1 + np.sqrt(in_tail / (noisy * regressors)))
     bounded = without_outliers(residuals)
     departure = bounded - unexplained(bounded.T, x).T
-    return spacing_density(bounded - noise_share[:, None] * departure, taus)
+    return bounded - noise_share[:, None] * departure
 
 
 def _at_level(weights: Array, level: Array) -> Array:
@@ -92,13 +91,14 @@ def _at_level(weights: Array, level: Array) -> Array:
 
 def densities(residuals: Array, taus: Array, x: Array) -> Array:
     """(tau, row), for the `recentred` residuals of a posterior mean on the regressors ``x`` (row, regressor)."""
-    return _at_level(kernel_densities(residuals, taus, x.shape[1]), _level(residuals, taus, x, _NOISY_MEAN))
+    level = spacing_density(_unbent(residuals, taus, x, _NOISY_MEAN), taus)
+    return _at_level(kernel_densities(residuals, taus, x.shape[1]), level)
 
 
 def densities_at_fit(residuals: Array, taus: Array, x: Array) -> Array:
     """(tau, row), for the residuals of quantile regressions, which have spent a row on each regressor."""
     rows, regressors = x.shape
-    level = _level(residuals, taus, x, _NOISY_FIT) * (1 - regressors / rows)
+    level = spacing_density(_unbent(residuals, taus, x, _NOISY_FIT), taus) * (1 - regressors / rows)
     return _at_level(kernel_densities_at_fit(residuals, taus, regressors), level)
 
 
@@ -111,14 +111,13 @@ def pooled_densities(residuals: Array, taus: Array, x: Array, effects: int, depe
     if not effects:
         return densities_at_fit(residuals, taus, x)
     rows, regressors = x.shape
-    found = np.empty(residuals.shape)
-    for q, own in enumerate(residuals):
-        kept = np.ones(rows, bool)
-        kept[np.argpartition(np.abs(own), effects)[:effects]] = False
-        others = own[None, kept]
-        # What is left of the fitted quantile's rank.
-        rank = np.clip(np.mean(others < 0, axis=1), taus[q] / 4, 1 - (1 - taus[q]) / 4)
-        level = _level(others, rank, x[kept], _NOISY_FIT * dependence[q]) * (1 - regressors / rows)
-        found[q] = level
-        found[q, kept] = _at_level(kernel_densities_at_fit(others, rank, regressors, dependence[q]), level)
+    kept = np.argpartition(np.abs(residuals), effects, axis=1)[:, effects:]
+    kept += rows * np.arange(len(taus))[:, None]  # places in the flattened residuals
+    others = residuals.take(kept)
+    ranks = np.clip(np.mean(others < 0, axis=1), taus / 4, 1 - (1 - taus) / 4)  # of the fitted quantile among them
+    unbent = _unbent(residuals, taus, x, _NOISY_FIT * dependence).take(kept)
+    level = spacing_density(unbent, ranks) * (1 - regressors / rows)
+    weights = _at_level(kernel_densities(others, ranks, 3 * regressors * dependence), level)
+    found = np.tile(weights.mean(axis=1, keepdims=True), rows)
+    found.put(kept, weights)
     return found

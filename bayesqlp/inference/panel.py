@@ -1,20 +1,20 @@
 """Covariances of sums over a panel's rows, where common shocks tie the units of a date together.
 
-An estimate's error is the sum of ``rows * scores``. Both are tables (date, unit, ...), with zeros where a unit has no
-row. docs/panel.md gives the reasons for these formulas, and what they achieve.
+An estimate's error is the sum of ``rows * scores``, perhaps over several parts. Both are tables (..., unit, date), with
+zeros where a unit has no row. docs/panel.md gives the reasons for these formulas, and what they achieve.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
+from bayesqlp._jit import vector_kernel
 from bayesqlp._types import Array
 
 _REACH = 12  # periods on either side of a date, with whose scores its rows are paired
+_PARTNERS = 2 * _REACH + 1
 
 
 @dataclass(frozen=True)
@@ -25,45 +25,62 @@ class Pairing:
     ones too keeps every dependence between the units, and any slow change in volatility.
     """
 
-    present: Array  # (date, unit)
+    present: Array  # (unit, date): ones and zeros
 
     @cached_property
     def _weights(self) -> Array:
-        """(date, unit, 1): one over the root of how many dates each row is paired with."""
-        partners = ndimage.convolve1d(self.present * 1.0, np.ones(2 * _REACH + 1), axis=0, mode="constant")
-        return (self.present / np.sqrt(np.maximum(partners, 1)))[..., None]
+        """(unit, date): one over the root of how many dates each row is paired with."""
+        partners = ndimage.uniform_filter1d(self.present, _PARTNERS, axis=1, mode="constant") * _PARTNERS
+        return self.present / np.sqrt(np.maximum(partners, 1))
 
     @cached_property
     def _shares(self) -> Array:
-        """(date, partner, 1): each date's part of the pairs at that distance."""
-        pairs = _nearby(self.present * 1.0) @ self._weights
-        return pairs / np.maximum(pairs.sum(axis=0), 1e-300)
+        """(1, partner, date): each date's part of the pairs at that distance."""
+        pairs = self._sums(self.present[None, None], self.present[None])
+        return pairs / np.maximum(pairs.sum(axis=2, keepdims=True), 1e-300)
 
-    def root(self, rows: Sequence[Array], scores: Sequence[Array]) -> Array:
-        """Of the covariance (component, estimate), for an error of several parts with ``rows`` (date, unit, estimate).
+    def _sums(self, rows: Array, scores: Array) -> Array:
+        """(estimate, partner, date)."""
+        padded = np.zeros((*scores.shape[:2], scores.shape[2] + 2 * _REACH))
+        padded[..., _REACH:-_REACH] = scores
+        sums = np.zeros((rows.shape[1], _PARTNERS, rows.shape[3]))
+        _add_pairs(np.ascontiguousarray(rows), self._weights, padded, sums)
+        return sums
+
+    def root(self, rows: Array, scores: Array) -> Array:
+        """Of the covariance (estimate, component), for ``rows`` (part, estimate, unit, date).
 
         The sums are centred, since an earlier date's outcome may hold this date's shock.
         """
-        parts = [_nearby(own) @ (part * self._weights) for part, own in zip(rows, scores, strict=True)]
-        sums = np.sum(parts, axis=0)  # (date, partner, estimate)
-        return (sums - self._shares * sums.sum(axis=0)).reshape(-1, sums.shape[2])
+        sums = self._sums(rows, scores)
+        sums -= self._shares * sums.sum(axis=2, keepdims=True)
+        return sums.reshape(len(sums), -1)
 
 
-def _nearby(table: Array) -> Array:
-    """(date, partner, unit): a ``table`` (date, unit) at the dates around each."""
-    padded = np.zeros((len(table) + 2 * _REACH, table.shape[1]))
-    padded[_REACH:-_REACH] = table
-    return sliding_window_view(padded, 2 * _REACH + 1, axis=0).swapaxes(1, 2)
+@vector_kernel
+def _add_pairs(rows: Array, weights: Array, padded_scores: Array, sums: Array) -> None:
+    parts, estimates, units, dates = rows.shape
+    weighted = np.empty(dates)
+    for estimate in range(estimates):
+        for part in range(parts):
+            for unit in range(units):
+                for date in range(dates):
+                    weighted[date] = rows[part, estimate, unit, date] * weights[unit, date]
+                for partner in range(_PARTNERS):
+                    scores = padded_scores[part, unit, partner:]
+                    total = sums[estimate, partner]
+                    for date in range(dates):
+                        total[date] += weighted[date] * scores[date]
 
 
 def with_persistence(scores: Array, correlations: Array) -> Array:
     """The ``scores``, filtered over the dates so that a `Pairing` allows for rows with these autocorrelations."""
     if len(correlations) == 1:
         return scores
-    size = fft.next_fast_len(len(scores) + 2 * len(correlations), real=True)
+    dates = scores.shape[-1]
+    size = fft.next_fast_len(dates + 2 * len(correlations), real=True)
     spectrum = 2 * fft.rfft(correlations, size).real - correlations[0]
-    gain = np.sqrt(np.maximum(spectrum, 0.0))
-    return fft.irfft(gain[:, None] * fft.rfft(scores, size, axis=0), size, axis=0)[: len(scores)]
+    return fft.irfft(np.sqrt(np.maximum(spectrum, 0.0)) * fft.rfft(scores, size), size)[..., :dates]
 
 
 def with_clear_excess(paired: Array, clustered: Array) -> Array:
@@ -76,16 +93,17 @@ def with_clear_excess(paired: Array, clustered: Array) -> Array:
     return paired + excess**2 / np.maximum(clustered, 1e-300)
 
 
-def design_effect(sums_by_date: Array, values: Array) -> Array:
-    """By series, the variance of a sum of ``values`` (series, row) over what it would be if they were independent."""
-    return np.sum(sums_by_date**2, axis=1) / np.maximum(np.sum(values**2, axis=1), 1e-300)
+def design_effects(values: Array) -> Array:
+    """For each table (series, unit, date), the variance of its sum over what that would be with independent units."""
+    return np.sum(values.sum(axis=1) ** 2, axis=1) / np.maximum(np.einsum("sut,sut->s", values, values), 1e-300)
 
 
 def between_units(terms: Array, shares: Array) -> tuple[Array, Array]:
-    """Each unit's sum of ``terms`` (date, unit, estimate), and the sums' squares if all slopes were equal.
+    """Each unit's sum (estimate, unit) of the ``terms``, and the sums' squares (estimate) if all slopes were equal.
 
     Any excess shows that they differ. ``shares`` (unit, estimate, estimate) are the units' parts of the Hessian, by
     which a fit takes their common noise out of every sum.
     """
-    own = terms.swapaxes(0, 1) - terms.sum(axis=1) @ shares  # (unit, date, estimate)
-    return own.sum(axis=1), np.einsum("utk,utk->k", own, own)
+    by_estimate = shares.swapaxes(0, 1).reshape(-1, len(terms))
+    own = terms - (by_estimate @ terms.sum(axis=1)).reshape(terms.shape)
+    return own.sum(axis=2), np.einsum("kut,kut->k", own, own)

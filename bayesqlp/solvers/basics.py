@@ -7,6 +7,8 @@ from bayesqlp._jit import vector_kernel
 from bayesqlp._types import Array
 from bayesqlp.solvers.status import SINGULAR, raise_unless_solved
 
+_PIECE = 512  # numbers
+
 
 def check_loss(residuals: Array, tau: float | Array) -> Array:
     """The check function rho, elementwise."""
@@ -44,3 +46,19 @@ def dot(a: Array, b: Array) -> float:
 def add_scaled(target: Array, factor: float, source: Array) -> None:
     for i in range(target.size):
         target[i] += factor * source[i]
+
+
+@vector_kernel
+def weighted_products(left: Array, weights: Array, right: Array) -> Array:
+    """``(left * weights) @ right.T``, for a few long series, which it takes in pieces that fit the cache."""
+    products = np.zeros((len(left), len(right)))
+    weighted = np.empty(_PIECE)
+    for start in range(0, weights.size, _PIECE):
+        piece = weights[start : start + _PIECE]
+        for j in range(len(left)):
+            own = left[j, start:]
+            for i in range(piece.size):
+                weighted[i] = piece[i] * own[i]
+            for k in range(len(right)):
+                products[j, k] += dot(weighted[: piece.size], right[k, start:])
+    return products

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
+from bayesqlp._jit import kernel, vector_kernel
 from bayesqlp._types import Array
+from bayesqlp.solvers.basics import dense, dot
 
 _RIDGE = 1e-13  # of a diagonal; it settles effects that no row ties to the others
 
@@ -34,6 +36,10 @@ class Groups:
         return int(np.count_nonzero(self.totals(np.ones(len(self.units))))) - self.two_way
 
     @cached_property
+    def unit_counts(self) -> Array:
+        return np.bincount(self.units, minlength=self.shape[0])
+
+    @cached_property
     def dummies(self) -> sparse.csr_array:
         """(row, effect)."""
         effects = np.column_stack([self.units, self.shape[0] + self.dates] if self.two_way else [self.units])
@@ -45,15 +51,25 @@ class Groups:
 
     def on_rows(self, effects: Array) -> Array:
         """From effects (..., effect) to their sum in each row (..., row)."""
-        of_units = effects[..., self.units]
-        return of_units + effects[..., self.shape[0] + self.dates] if self.two_way else of_units
+        of_units = np.take(effects, self.units, axis=-1)
+        return of_units + np.take(effects, self.shape[0] + self.dates, axis=-1) if self.two_way else of_units
+
+    @cached_property
+    def _cells(self) -> Array:
+        return self.units * self.shape[1] + self.dates
+
+    def on_cells(self, values: Array) -> Array:
+        """From (..., row) to the flattened table (..., unit * date), with zeros where there is no row."""
+        cells = np.zeros((*values.shape[:-1], self.shape[0] * self.shape[1]))
+        _scatter(dense(values.reshape(-1, len(self.units))), self._cells, cells.reshape(-1, cells.shape[-1]))
+        return cells
+
+    def from_cells(self, cells: Array) -> Array:
+        return np.take(cells, self._cells, axis=-1)
 
     def on_grid(self, values: Array) -> Array:
-        """From (row, ...) to (date, unit, ...), with zeros where there is no row."""
-        units, dates = self.shape
-        grid = np.zeros((dates * units, *values.shape[1:]))
-        grid[self.dates * units + self.units] = values
-        return grid.reshape(dates, units, *values.shape[1:])
+        """From (..., row) to (..., unit, date), likewise."""
+        return self.on_cells(values).reshape(*values.shape[:-1], *self.shape)
 
     def totals(self, values: Array) -> Array:
         """Each effect's sum of ``values`` (row)."""
@@ -61,7 +77,7 @@ class Groups:
 
     def by_unit(self, values: Array) -> Array:
         """Each unit's sum of ``values`` (row)."""
-        return np.bincount(self.units, values, self.shape[0])
+        return _sums_of_runs(dense(values), self.unit_counts)
 
     def by_date(self, values: Array) -> Array:
         """Each date's sum of ``values`` (row)."""
@@ -95,7 +111,7 @@ class Absorber:
         self._long_totals = totals[self._long]
         if groups.two_way:
             grid = groups.on_grid(weights)
-            self._shares = (grid if self._by_date else grid.T) / self._long_totals[:, None]  # (long, short)
+            self._shares = (grid.T if self._by_date else grid) / self._long_totals[:, None]  # (long, short)
             self._root = self._factor(totals[self._short], precision)
 
     def _factor(self, short_totals: Array, precision: float) -> tuple[Array, bool]:
@@ -117,12 +133,16 @@ class Absorber:
 
     def effects(self, values: Array) -> Array:
         """Those (effect, column) that fit ``values`` (row, column) best."""
-        return self.solve(self.groups.dummies.T @ (values * self.weights[:, None]))
+        return self.solve(np.column_stack([self.groups.totals(column * self.weights) for column in values.T]))
 
     def within(self, values: Array) -> Array:
         """What the effects leave of ``values`` (row) or (row, column)."""
         columns = values.reshape(len(values), -1)
-        return values - (self.groups.dummies @ self.effects(columns)).reshape(values.shape)
+        if not self.groups.two_way:
+            demeaned = np.array(columns.T, float, order="C")
+            _demean(demeaned, dense(self.weights), self.groups.unit_counts, self._long_totals)
+            return demeaned.T.reshape(values.shape)
+        return values - np.reshape(self.groups.on_rows(self.effects(columns).T).T, values.shape)
 
     def variances(self) -> Array:
         """Of each row's sum of effects, if the weights are precisions."""
@@ -135,3 +155,36 @@ class Absorber:
         with_mean = self._shares @ covariance  # (long, short)
         of_mean = np.sum(with_mean * self._shares, axis=1)
         return variances + np.diag(covariance)[short] - 2 * with_mean[long, short] + of_mean[long]
+
+
+@kernel
+def _scatter(values: Array, places: Array, cells: Array) -> None:
+    for series in range(len(values)):
+        for row in range(places.size):
+            cells[series, places[row]] = values[series, row]
+
+
+@vector_kernel
+def _sums_of_runs(values: Array, lengths: Array) -> Array:
+    sums = np.zeros(lengths.size)
+    end = 0
+    for run in range(lengths.size):
+        end += lengths[run]
+        total = 0.0
+        for value in values[end - lengths[run] : end]:
+            total += value
+        sums[run] = total
+    return sums
+
+
+@kernel
+def _demean(series: Array, weights: Array, lengths: Array, totals: Array) -> None:
+    """Take from each run of every one of the ``series`` its weighted mean."""
+    for values in series:
+        end = 0
+        for run in range(lengths.size):
+            end += lengths[run]
+            own = values[end - lengths[run] : end]
+            mean = dot(own, weights[end - lengths[run] : end]) / totals[run]
+            for i in range(own.size):
+                own[i] -= mean

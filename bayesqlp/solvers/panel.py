@@ -1,60 +1,37 @@
-"""Quantile regression with fixed effects, by a compiled interior-point method whose steps cost rows times slopes squared.
+"""Exact quantile regressions with fixed effects.
 
-It takes the steps of `solvers.interior`, and its variables have the names of `solvers.costs.Asymmetric`. It is compiled
-because a panel's regressions are many and small: each jackknife, bootstrap and instrument multiplies their number.
-
-The rows are sorted by the *outer* effects, which are eliminated from the normal equations. The *dense* unknowns that
-remain are any *inner* effects, and then the slopes.
+With unit effects alone, a few Newton steps on a smoothed loss show which lie near the fit. The others are merged into
+one row above and one below for each unit, whose loss is theirs as long as none changes sides (Portnoy and Koenker
+1997). The minimum of that far smaller problem is the true one if none has.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
-from bayesqlp._jit import finite_kernel, kernel, vector_kernel
+from bayesqlp._jit import finite_kernel, kernel
 from bayesqlp._types import Array
 from bayesqlp.solvers.basics import add_scaled, dense, dot
 from bayesqlp.solvers.effects import Groups
+from bayesqlp.solvers.panel_interior import Design, apply, least_squares, minimise
 from bayesqlp.solvers.status import SOLVED, STALLED, raise_unless_solved
 
-_MOST_ITERATIONS = 200
-_TO_BOUNDARY = 0.9995  # the share of the way to the boundary that a step may go
-_CONVERGED = 1e-12  # the complementarity, relative to the loss at the start
-_CERTIFIED = 1e-8  # the duality gap, likewise
-_LOST_PIVOT = 1e-14  # of its diagonal entry; the unknown is then a combination of earlier ones, and stays where it is
 _TILT = 1e-6
-_NO_MOVE = 1e64
+# A row's complementarity, in units of tau (1 - tau) times the mean absolute residual.
+_COLD = 10.0
+_WARM = 1.0
+_EXACT = 1e-12
+_NEAR = 0.3  # of a unit's mean absolute residual: the rows that are not merged, at the median
+_FEWEST_MERGED = 40  # rows for each unit, below which merging saves nothing
+_NEWTON_STEPS = 3
+_LEAST_CURVATURE = 0.12
+_MOST_ROUNDS = 4
 
 
 class PanelFit(NamedTuple):
     slopes: Array  # (..., slope)
     effects: Array  # (..., effect); zero for one that has no rows
-
-
-class _Design(NamedTuple):
-    xt: Array  # (slope, row)
-    starts: Array  # (outer + 1): where each outer effect's rows begin
-    inner: Array  # (row): its inner effect
-    inner_count: int  # zero if there are none
-
-
-class _Equations(NamedTuple):
-    """The factored normal equations."""
-
-    weights: Array  # (row)
-    totals: Array  # (outer): of the weights
-    means: Array  # (outer, dense): each column's weighted mean
-    centred: Array  # (slope, row): the regressors less those means
-    root: Array  # (dense, dense), lower triangular
-
-
-class _Point(NamedTuple):
-    """The variables, or a step in them. The residual is ``plus - minus``."""
-
-    unknowns: Array  # the dense ones, then the outer effects
-    plus: Array
-    minus: Array
-    dual: Array
 
 
 def tilted(taus: Array) -> Array:
@@ -73,16 +50,22 @@ def panel_regressions(x: Array, y: Array, groups: Groups, weights: Array, taus: 
     if by_date:
         rows = rows[np.argsort(groups.dates[rows], kind="stable")]
     outer, inner = (groups.dates, groups.units) if by_date else (groups.units, groups.dates)
-    present, starts = np.unique(outer[rows], return_index=True)
+    counts = np.bincount(outer[rows])
+    present = np.flatnonzero(counts)
     inner_count = min(groups.shape) if groups.two_way else 0
-    design = _Design(dense(x[rows].T), np.append(starts, len(rows)), inner[rows].astype(np.uint64), inner_count)
+    design = Design(
+        dense(np.take(x.T, rows, axis=1)),
+        np.append(0, counts[present].cumsum()),
+        inner[rows].astype(np.uint64),
+        inner_count,
+    )
 
     outcomes = np.broadcast_to(y, (len(taus), len(x)))
     dense_count = inner_count + x.shape[1]
     unknowns = np.zeros((len(taus), dense_count + len(present)))
     costs = dense(weights[rows])
     for tau, outcome, own in zip(tilted(taus), outcomes, unknowns, strict=True):
-        raise_unless_solved(_minimise(design, dense(outcome[rows]), tau * costs, (1 - tau) * costs, own))
+        raise_unless_solved(_minimise(design, dense(outcome[rows]), costs, tau, ndtri(tau), own))
 
     effects = np.zeros((len(taus), groups.count))
     first_outer, first_inner = (units, 0) if by_date else (0, units)
@@ -91,242 +74,125 @@ def panel_regressions(x: Array, y: Array, groups: Groups, weights: Array, taus: 
     return PanelFit(unknowns[:, inner_count:dense_count], effects)
 
 
+def unit_quantiles(values: Array, groups: Groups, used: Array, taus: Array) -> Array:
+    """(tau, unit): what `panel_regressions` finds for unit effects alone, from ``values`` (tau, row)."""
+    table = np.sort(np.where(groups.on_grid(used), groups.on_grid(values), np.inf), axis=2)
+    ranks = (tilted(taus)[:, None] * groups.by_unit(used)).astype(int)
+    return np.take_along_axis(table, ranks[..., None], axis=2)[..., 0]
+
+
 @kernel
-def _minimise(design: _Design, y: Array, above: Array, below: Array, unknowns: Array) -> int:
-    """Fill ``unknowns``, which start at zero, and return a status."""
-    n = y.size
-    outer_count = design.starts.size - 1
-    dense_count = unknowns.size - outer_count
-    equations = _Equations(
-        np.ones(n),
-        np.empty(outer_count),
-        np.zeros((outer_count, dense_count)),
-        np.empty(design.xt.shape),
-        np.empty((dense_count, dense_count)),
-    )
-    point = _Point(unknowns, np.empty(n), np.empty(n), np.zeros(n))
-    step = _Point(np.empty(unknowns.size), np.empty(n), np.empty(n), np.empty(n))
-    aims = np.empty((2, n))  # for plus and minus, divided by the dual's slacks
-    inverse_slacks = np.empty((2, n))
-    room = np.empty((2, n))
-
-    _factor(design, equations, room[0])
-    _solve(design, equations, y, unknowns, room[0])
-    gap = first_gap = _start(y - room[0], above, below, point)
-    for _ in range(_MOST_ITERATIONS):
-        if gap <= _CONVERGED * first_gap:
-            break
-        _linearise(point, above, below, inverse_slacks, aims, equations.weights)
-        _factor(design, equations, room[0])
-        primal, dual = _newton_step(design, equations, point, inverse_slacks, aims, step, room)
-
-        # The further the predictor got, the less the corrector needs to centre.
-        predicted = _gap_after(point, step, above, below, primal, dual)
-        _correct(step, inverse_slacks, (predicted / gap) ** 3 * gap / (2 * n), aims)
-        primal, dual = _newton_step(design, equations, point, inverse_slacks, aims, step, room)
-        gap = _gap_after(point, step, above, below, primal, dual)
-        add_scaled(unknowns, primal, step.unknowns)
-        add_scaled(point.plus, primal, step.plus)
-        add_scaled(point.minus, primal, step.minus)
-        add_scaled(point.dual, dual, step.dual)
-    certified = abs(_duality_gap(design, y, above, below, point, room[0])) <= _CERTIFIED * first_gap
+def _minimise(design: Design, y: Array, weights: Array, tau: float, normal_quantile: float, unknowns: Array) -> int:
+    """Fill ``unknowns``, and return a status."""
+    residuals = least_squares(design, y, weights, unknowns)
+    spreads = _spreads(design, residuals, weights) + 1e-8
+    size = tau * (1 - tau) * weights.mean() * spreads.mean()
+    if design.inner_count == 0 and y.size > _FEWEST_MERGED * spreads.size:
+        # It starts where the quantile of normal errors would be. Far from the median, the rows lie further apart.
+        shifted = unknowns.copy()
+        add_scaled(shifted[len(design.xt) :], normal_quantile * np.sqrt(np.pi / 2), spreads)
+        reach = _NEAR * spreads * np.sqrt(1 + normal_quantile**2)
+        _approach(design, y, weights, tau, reach, shifted)
+        if _by_merging(design, y, weights, tau, shifted, reach, size):
+            unknowns.fill(0.0)
+            add_scaled(unknowns, 1.0, shifted)
+            return SOLVED
+    certified = minimise(design, y, tau * weights, (1 - tau) * weights, unknowns, _COLD * size, _EXACT * size)
     return SOLVED if certified else STALLED
 
 
-@kernel
-def _start(residuals: Array, above: Array, below: Array, point: _Point) -> float:
-    """Split the least-squares ``residuals`` with a margin, and return the complementarity."""
-    margin = np.abs(residuals).mean() + 1e-8
-    for i in range(residuals.size):
-        point.plus[i] = max(residuals[i], 0.0) + margin
-        point.minus[i] = max(-residuals[i], 0.0) + margin
-    return dot(point.plus, above) + dot(point.minus, below)
-
-
-@kernel
-def _duality_gap(design: _Design, y: Array, above: Array, below: Array, point: _Point, fitted: Array) -> float:
-    """The loss less the dual's bound on it, both computed afresh."""
-    _apply(design, point.unknowns, fitted)
-    loss = 0.0
-    for i in range(y.size):
-        residual = y[i] - fitted[i]
-        loss += max(above[i] * residual, -below[i] * residual)
-    return loss - dot(point.dual, y)
-
-
-# One step of the variables
-
-
-@vector_kernel
-def _linearise(point: _Point, above: Array, below: Array, inverse_slacks: Array, aims: Array, weights: Array) -> None:
-    """Begin an iteration, aiming at a complementarity of zero."""
-    for i in range(weights.size):
-        inverse_slacks[0, i] = 1 / (above[i] - point.dual[i])
-        inverse_slacks[1, i] = 1 / (below[i] + point.dual[i])
-    for i in range(weights.size):
-        weights[i] = 1 / (point.plus[i] * inverse_slacks[0, i] + point.minus[i] * inverse_slacks[1, i])
-    for i in range(weights.size):
-        aims[0, i] = -point.plus[i]
-        aims[1, i] = -point.minus[i]
-
-
-@vector_kernel
-def _correct(step: _Point, inverse_slacks: Array, centre: float, aims: Array) -> None:
-    """Aim at a complementarity of ``centre``, with Mehrotra's second-order term."""
-    for i in range(step.dual.size):
-        aims[0, i] += (centre + step.plus[i] * step.dual[i]) * inverse_slacks[0, i]
-        aims[1, i] += (centre - step.minus[i] * step.dual[i]) * inverse_slacks[1, i]
-
-
-@vector_kernel
-def _newton_step(
-    design: _Design, equations: _Equations, point: _Point, inverse_slacks: Array, aims: Array, step: _Point, room: Array
-) -> tuple[float, float]:
-    """Fill ``step``, and return the primal and dual lengths that stay inside the bounds."""
-    weights = equations.weights
-    right = room[0]
-    moved = room[1]
-    for i in range(weights.size):
-        right[i] = weights[i] * (aims[1, i] - aims[0, i]) + point.dual[i]  # the dual undoes its own rounding errors
-    _solve(design, equations, right, step.unknowns, moved)
-    for i in range(weights.size):
-        step.dual[i] = weights[i] * (aims[1, i] - aims[0, i] - moved[i])
-    for i in range(weights.size):
-        step.plus[i] = aims[0, i] + point.plus[i] * inverse_slacks[0, i] * step.dual[i]
-    for i in range(weights.size):
-        step.minus[i] = aims[1, i] - point.minus[i] * inverse_slacks[1, i] * step.dual[i]
-    return _step_lengths(point, step, inverse_slacks)
+@finite_kernel
+def _approach(design: Design, y: Array, weights: Array, tau: float, reach: Array, unknowns: Array) -> None:
+    """Newton's steps on the check loss with its kink rounded off over each unit's ``reach``."""
+    fitted = np.empty(y.size)
+    working = np.empty(y.size)
+    curvatures = np.empty(y.size)
+    step = np.empty(unknowns.size)
+    least = _LEAST_CURVATURE * tau * (1 - tau)  # for the rows beyond, so that no step is too long
+    for _ in range(_NEWTON_STEPS):
+        apply(design, unknowns, fitted)
+        for unit in range(reach.size):
+            rows = slice(design.starts[unit], design.starts[unit + 1])
+            _rounded(y[rows], fitted[rows], weights[rows], tau, reach[unit], least, working[rows], curvatures[rows])
+        least_squares(design, working, curvatures, step)
+        add_scaled(unknowns, 1.0, step)
 
 
 @finite_kernel
-def _step_lengths(point: _Point, step: _Point, inverse_slacks: Array) -> tuple[float, float]:
-    primal_reach = _TO_BOUNDARY
-    dual_reach = _TO_BOUNDARY
-    for i in range(step.dual.size):
-        primal_reach = max(primal_reach, max(-step.plus[i] / point.plus[i], -step.minus[i] / point.minus[i]))
-        dual_reach = max(dual_reach, max(step.dual[i] * inverse_slacks[0, i], -step.dual[i] * inverse_slacks[1, i]))
-    return _TO_BOUNDARY / primal_reach, _TO_BOUNDARY / dual_reach
+def _rounded(
+    y: Array, fitted: Array, weights: Array, tau: float, reach: float, least: float, working: Array, curvatures: Array
+) -> None:
+    """Fill the outcomes and the weights whose least squares are a Newton step."""
+    for i in range(y.size):
+        place = (y[i] - fitted[i]) / reach
+        curvature = (0.5 if abs(place) < 1 else least) / reach
+        working[i] = (tau - 0.5 + 0.5 * min(max(place, -1.0), 1.0)) / curvature
+        curvatures[i] = weights[i] * curvature
 
 
-@vector_kernel
-def _gap_after(point: _Point, step: _Point, above: Array, below: Array, primal: float, dual: float) -> float:
-    """The complementarity after steps of these lengths."""
-    gap = 0.0
-    for i in range(above.size):
-        moved_dual = point.dual[i] + dual * step.dual[i]
-        gap += (point.plus[i] + primal * step.plus[i]) * (above[i] - moved_dual)
-        gap += (point.minus[i] + primal * step.minus[i]) * (below[i] + moved_dual)
-    return gap
-
-
-# The normal equations
-
-
-@vector_kernel
-def _factor(design: _Design, equations: _Equations, weighted: Array) -> None:
-    """For the present weights. Centring first, and not subtracting later, keeps digits when they are far apart."""
-    weights = equations.weights
-    first_slope = design.inner_count
-    for outer in range(equations.totals.size):
+@kernel
+def _spreads(design: Design, residuals: Array, weights: Array) -> Array:
+    """The mean absolute residual of each outer effect's rows."""
+    sizes = np.abs(residuals)
+    spreads = np.empty(design.starts.size - 1)
+    for outer in range(spreads.size):
         rows = slice(design.starts[outer], design.starts[outer + 1])
-        equations.totals[outer] = _total(weights[rows])
-        for k in range(len(design.xt)):
-            mean = dot(weights[rows], design.xt[k, rows]) / equations.totals[outer]
-            equations.means[outer, first_slope + k] = mean
-            _shift(design.xt[k, rows], -mean, equations.centred[k, rows])
-
-    gram = equations.root
-    gram.fill(0.0)
-    for k in range(len(design.xt)):
-        for i in range(weights.size):
-            weighted[i] = weights[i] * equations.centred[k, i]
-        for earlier in range(k + 1):
-            gram[first_slope + k, first_slope + earlier] = dot(weighted, equations.centred[earlier])
-        if design.inner_count:
-            _add_by_inner(design, weighted, gram[first_slope + k])
-    if design.inner_count:
-        _fill_inner_block(design, equations)
-    _cholesky(gram)
+        spreads[outer] = dot(sizes[rows], weights[rows]) / weights[rows].sum()
+    return spreads
 
 
 @kernel
-def _fill_inner_block(design: _Design, equations: _Equations) -> None:
-    """Its rows sum to zero, which gives the diagonal without cancellation."""
-    count = design.inner_count
-    gram = equations.root
-    for outer in range(equations.totals.size):
-        shares = equations.means[outer, :count]
-        for i in range(design.starts[outer], design.starts[outer + 1]):
-            shares[design.inner[i]] = equations.weights[i] / equations.totals[outer]
-        for i in range(design.starts[outer], design.starts[outer + 1]):
-            add_scaled(gram[design.inner[i], :count], -equations.weights[i], shares)
-    for k in range(count):
-        gram[k, k] = 0.0
-        gram[k, k] = -_total(gram[k, :count])
+def _by_merging(
+    design: Design, y: Array, weights: Array, tau: float, unknowns: Array, reach: Array, size: float
+) -> bool:
+    """Whether the minimum was found with the rows merged that are beyond each unit's ``reach`` of the fit."""
+    fitted = np.empty(y.size)
+    sides = np.empty(y.size, np.int64)  # of the fit: 1 above and -1 below for a merged row, and otherwise 0
+    apply(design, unknowns, fitted)
+    for unit in range(reach.size):
+        for i in range(design.starts[unit], design.starts[unit + 1]):
+            sides[i] = (y[i] - fitted[i] > reach[unit]) - (y[i] - fitted[i] < -reach[unit])
+    for _ in range(_MOST_ROUNDS):
+        merged, outcomes, costs = _merged(design, y, weights, sides)
+        if not minimise(merged, outcomes, tau * costs, (1 - tau) * costs, unknowns, _WARM * size, _EXACT * size):
+            return False
+        apply(design, unknowns, fitted)
+        crossed = 0
+        for i in range(y.size):
+            if sides[i] * (y[i] - fitted[i]) < 0:
+                sides[i] = 0
+                crossed += 1
+        if crossed == 0:
+            return True
+    return False
 
 
 @kernel
-def _cholesky(gram: Array) -> None:
-    """In place, from the lower triangle."""
-    for j in range(len(gram)):
-        for k in range(j):
-            gram[j, k] = (gram[j, k] - dot(gram[j, :k], gram[k, :k])) / gram[k, k]
-        pivot = gram[j, j] - dot(gram[j, :j], gram[j, :j])
-        gram[j, j] = np.sqrt(pivot) if pivot > _LOST_PIVOT * gram[j, j] else _NO_MOVE
+def _merged(design: Design, y: Array, weights: Array, sides: Array) -> tuple[Design, Array, Array]:
+    """The design, outcomes and weights in which each unit's rows of a side are one: their weighted mean."""
+    units = design.starts.size - 1
+    starts = np.zeros(units + 1, np.int64)
+    places = np.empty(y.size, np.int64)  # of each row among the new ones
+    count = 0
+    for unit in range(units):
+        of_side = np.full(3, -1)
+        for i in range(design.starts[unit], design.starts[unit + 1]):
+            if sides[i] == 0 or of_side[sides[i]] < 0:
+                of_side[sides[i]] = count
+                count += 1
+            places[i] = of_side[sides[i]]
+        starts[unit + 1] = count
 
-
-@kernel
-def _solve(design: _Design, equations: _Equations, right: Array, unknowns: Array, fitted: Array) -> None:
-    """Fill the ``unknowns`` whose equations have the design's transpose times ``right``, and their ``fitted`` values."""
-    root = equations.root
-    dense_part = unknowns[: len(root)]
-    outer_part = unknowns[len(root) :]
-    dense_part.fill(0.0)
-    for outer in range(outer_part.size):
-        outer_part[outer] = _total(right[design.starts[outer] : design.starts[outer + 1]])
-        add_scaled(dense_part[: design.inner_count], -outer_part[outer], equations.means[outer])
-    if design.inner_count:
-        _add_by_inner(design, right, dense_part)
-    for k in range(len(design.xt)):
-        dense_part[design.inner_count + k] = dot(equations.centred[k], right)
-
-    for j in range(len(root)):
-        dense_part[j] = (dense_part[j] - dot(root[j, :j], dense_part)) / root[j, j]
-    for j in range(len(root) - 1, -1, -1):
-        dense_part[j] /= root[j, j]
-        add_scaled(dense_part[:j], -dense_part[j], root[j])
-    for outer in range(outer_part.size):
-        outer_part[outer] = outer_part[outer] / equations.totals[outer] - dot(equations.means[outer], dense_part)
-    _apply(design, unknowns, fitted)
-
-
-@kernel
-def _apply(design: _Design, unknowns: Array, fitted: Array) -> None:
-    first_outer = design.inner_count + len(design.xt)
-    for outer in range(design.starts.size - 1):
-        fitted[design.starts[outer] : design.starts[outer + 1]].fill(unknowns[first_outer + outer])
-    if design.inner_count:
-        for i in range(fitted.size):
-            fitted[i] += unknowns[design.inner[i]]
-    for k in range(len(design.xt)):
-        add_scaled(fitted, unknowns[design.inner_count + k], design.xt[k])
-
-
-@kernel
-def _add_by_inner(design: _Design, values: Array, totals: Array) -> None:
-    for i in range(values.size):
-        totals[design.inner[i]] += values[i]
-
-
-@vector_kernel
-def _total(values: Array) -> float:
-    total = 0.0
-    for i in range(values.size):
-        total += values[i]
-    return total
-
-
-@vector_kernel
-def _shift(values: Array, by: float, shifted: Array) -> None:
-    for i in range(values.size):
-        shifted[i] = values[i] + by
+    totals = np.zeros(count)
+    outcomes = np.zeros(count)
+    xt = np.zeros((len(design.xt), count))
+    for i in range(y.size):
+        totals[places[i]] += weights[i]
+        outcomes[places[i]] += weights[i] * y[i]
+        for k in range(len(xt)):
+            xt[k, places[i]] += weights[i] * design.xt[k, i]
+    for place in range(count):
+        outcomes[place] /= totals[place]
+        for k in range(len(xt)):
+            xt[k, place] /= totals[place]
+    return Design(xt, starts, design.inner[:0], 0), outcomes, totals

@@ -25,19 +25,19 @@ def _shock_varies(solution: ResponseSolution) -> Array:
     panel = solution.panel
     columns = panel.projection.shock_columns
     shock = panel.x[:, -columns:] @ panel.projection.scales[-columns:]
-    on_grid = panel.groups.on_grid(np.where(panel.projection.used, shock, np.nan).T)
-    present = panel.groups.on_grid(panel.projection.used.T) > 0
-    highest = np.max(on_grid, axis=0, where=present, initial=-np.inf)
-    lowest = np.min(on_grid, axis=0, where=present, initial=np.inf)
+    on_grid = panel.groups.on_grid(np.where(panel.projection.used, shock, np.nan))
+    present = panel.groups.on_grid(panel.projection.used) > 0
+    highest = np.max(on_grid, axis=2, where=present, initial=-np.inf)
+    lowest = np.min(on_grid, axis=2, where=present, initial=np.inf)
     varies = highest - lowest > 1e-9 * np.abs(shock).max()
-    return (varies & (present.sum(axis=0) >= SPARE_ROWS)).T
+    return varies & (present.sum(axis=2) >= SPARE_ROWS)
 
 
 def _own_slopes(solution: ResponseSolution, residuals: Array, innovation: Array, varies: Array) -> Array:
     """(tau, horizon, unit); zero where the shock does not vary."""
     panel = solution.panel
     slopes = np.zeros((len(panel.taus), *varies.shape))
-    ends = np.cumsum(np.bincount(panel.groups.units))
+    ends = np.cumsum(panel.groups.unit_counts)
     for unit in np.flatnonzero(varies.any(axis=0)):
         rows = slice(ends[unit - 1] if unit else 0, ends[unit])
         horizons = varies[:, unit]
@@ -51,17 +51,17 @@ def _own_slopes(solution: ResponseSolution, residuals: Array, innovation: Array,
 
 def _variances(groups: Groups, innovation: Array, scores: Array, densities: Array, persistence: Array) -> Array:
     """(unit): of those slopes, without the noise that all units share, which the common response has taken up."""
-    pairing = Pairing(groups.on_grid(np.ones(len(scores))) > 0)
+    pairing = Pairing(groups.on_grid(np.ones(len(scores))))
     filtered = with_persistence(groups.on_grid(scores), persistence) * pairing.present
     score_variance = np.sum(filtered * filtered) / len(scores)
     squares = np.maximum(groups.by_unit(innovation**2), 1e-300)
-    mean_densities = groups.by_unit(densities) / groups.by_unit(np.ones(len(scores)))
+    mean_densities = groups.by_unit(densities) / groups.unit_counts
     errors = np.sqrt(score_variance / squares) / mean_densities
 
     # The sum of all units' errors, each of variance one, shows their mean correlation.
     standardised = innovation / np.sqrt(squares * score_variance)[groups.units]
     units = groups.shape[0]
-    of_sum = np.sum(pairing.root([groups.on_grid(standardised[:, None])], [filtered]) ** 2)
+    of_sum = np.sum(pairing.root(groups.on_grid(standardised)[None, None], filtered[None]) ** 2)
     shared = np.clip((of_sum / units - 1) / (units - 1), 0.0, 0.95)
     return (1 - shared) * errors**2 + shared * (errors - np.median(errors)) ** 2
 

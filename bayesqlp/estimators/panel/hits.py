@@ -2,19 +2,18 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from bayesqlp.data.panel import dates_of, units_of
 from bayesqlp.estimators.panel.fitted_values import innovations, residuals
 from bayesqlp.estimators.panel.scores import snapped
 from bayesqlp.results import hits
 from bayesqlp.results.stored import Stored
-from bayesqlp.solvers.effects import Groups
 
 
 def hit_rates(stored: Stored, level: float) -> pd.DataFrame:
     innovation = innovations(stored)
     dates, units = np.nonzero(np.isfinite(innovation))  # by date, so that the sample's halves are those of time
-    groups = Groups(units, dates, (len(units_of(stored.data)), len(dates_of(stored.data))))
+    of_dates = sparse.csr_array((np.ones(len(dates)), (dates, np.arange(len(dates)))))
     tables = []
     for response, name in enumerate(stored.responses):
         estimated = np.flatnonzero(stored.values("coefficient_error")[response].any(axis=(0, 2)))
@@ -24,7 +23,7 @@ def hit_rates(stored: Stored, level: float) -> pd.DataFrame:
             used=np.isfinite(own[0]),
             horizons=estimated,
             innovation=innovation[dates, units],
-            by_date=lambda values: groups.on_grid(values).sum(axis=1),
+            by_date=lambda values: (of_dates @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:]),
         )
         tables.append(hits.rate_table(name, rows, stored.values("tau"), level))
     return pd.concat(tables, ignore_index=True)

@@ -1,4 +1,7 @@
-"""Each row's influence on a panel's coefficients, once the effects are profiled out."""
+"""Each row's influence on a panel's coefficients, once the effects are profiled out.
+
+Arrays over *cells* hold the table of units by dates, flattened, with zeros where there is no row.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +14,7 @@ from bayesqlp._types import Array
 from bayesqlp.errors import DataError
 from bayesqlp.estimators.panel.jackknife import Half, correctable
 from bayesqlp.estimators.panel.regression import PanelRegression
+from bayesqlp.solvers.basics import weighted_products
 from bayesqlp.solvers.effects import Absorber, Groups
 
 
@@ -19,7 +23,8 @@ class Sample:
     """The rows of one horizon.
 
     The effects are profiled out with each unit's ``precisions`` as weights, not with each row's density: in a tail, two
-    or three rows would then make a unit's mean. What the densities add to that mean is taken to be alike in all units.
+    or three rows would then make a unit's mean. What the densities add to that mean is taken to be alike in all units,
+    and a constant stands for it.
     """
 
     horizon: int
@@ -34,23 +39,42 @@ class Sample:
         return Absorber(self.groups, self.precisions)
 
     @cached_property
-    def within(self) -> Array:
-        """(row, slope): what the effects leave of ``x``."""
-        return self.absorber.within(self.x)
+    def half_absorbers(self) -> list[Absorber]:
+        return [Absorber(self.groups, self.precisions * half.used) for half in self.halves]
+
+    def _profiled(self, absorber: Absorber, columns: Array) -> Array:
+        """(1 + slope, cell): a constant, and what the effects leave of the ``columns``, in the rows that have weight."""
+        rows = np.empty((1 + columns.shape[1], len(columns)))
+        rows[0] = absorber.weights > 0
+        np.multiply(absorber.within(columns).T, rows[0], out=rows[1:])
+        return self.groups.on_cells(rows)
+
+    @cached_property
+    def regressors(self) -> Array:
+        return self._profiled(self.absorber, self.x)
 
     @cached_property
     def moments(self) -> Array:
-        """The same of the instruments."""
-        return self.within if self.instruments is None else self.absorber.within(self.instruments)
+        return self.regressors if self.instruments is None else self._profiled(self.absorber, self.instruments)
 
     @cached_property
     def half_moments(self) -> list[Array]:
-        """The same in each half, over its own rows and free slopes."""
         columns = self.x if self.instruments is None else self.instruments
-        absorbers = [Absorber(self.groups.at(half.used), self.precisions[half.used]) for half in self.halves]
-        return [
-            each.within(columns[half.used][:, half.free]) for each, half in zip(absorbers, self.halves, strict=True)
-        ]
+        return [self._profiled(absorber, columns) for absorber in self.half_absorbers]
+
+    @cached_property
+    def unit_shares(self) -> Array:
+        """(unit, slope, slope): each one's part of the Hessian, which sum to the identity."""
+        shape = (-1, *self.groups.shape)
+        weighted = (self.moments[1:] * self.groups.on_cells(self.precisions)).reshape(shape).swapaxes(0, 1)
+        hessians = weighted @ self.regressors[1:].reshape(shape).transpose(1, 2, 0)
+        return _inverse(hessians.sum(axis=0)) @ hessians
+
+    @cached_property
+    def average_regressors(self) -> Array:
+        """(slope): the mean over the units of their own means."""
+        groups = self.groups
+        return (self.precisions / groups.by_unit(self.precisions)[groups.units]) @ self.x / groups.shape[0]
 
 
 def sample_at(panel: PanelRegression, h: int, halves: Sequence[Half], precisions: Array) -> Sample:
@@ -61,7 +85,7 @@ def sample_at(panel: PanelRegression, h: int, halves: Sequence[Half], precisions
     return Sample(
         horizon=int(projection.horizons[h]),
         groups=groups,
-        x=projection.x[used, 1:],
+        x=np.compress(used, projection.x.T[1:], axis=1).T,
         instruments=panel.x[used] if projection.z.size else None,
         halves=[Half(half.used[h, used], half.free) for half in halves],
         precisions=precisions[groups.units],
@@ -75,15 +99,10 @@ class Influence(NamedTuple):
     fits, which in a tail makes it far noisier than its first-order expansion says.
     """
 
-    rows: Array  # (part, row, regressor)
-    scores: Array  # (part, row)
-    drift: Array  # (row, slope): by how much a score's mean falls as each slope rises
+    rows: Array  # (part, regressor, cell)
+    scores: Array  # (part, cell)
     inverse_hessian: Array  # (slope, slope)
-    effect_rows: Array  # (row): the influence on the row's own unit's effect
-
-
-def _centred(columns: Array, weights: Array) -> Array:
-    return columns - weights @ columns / weights.sum()
+    effect_rows: Array  # (cell): the influence on the row's own unit's effect
 
 
 def _inverse(hessian: Array) -> Array:
@@ -93,18 +112,17 @@ def _inverse(hessian: Array) -> Array:
         raise DataError("Too few residuals lie near the quantile to estimate its density.") from error
 
 
-def _half_rows(sample: Sample, curvatures: Array, prior: Array) -> Array:
-    """(row, slope): each row's influence on the slopes of its own half.
+def _half_map(half: Half, moments: Array, curvatures: Array, mean_curvature: float, prior: Array) -> Array:
+    """(slope, 1 + slope): from a row's ``moments`` to its influence on the half's slopes.
 
     A half has its own quantile, and so as much density there as the whole, even if the other half has all the crises.
     """
-    rows = np.zeros(sample.x.shape)
-    for half, moments in zip(sample.halves, sample.half_moments, strict=True):
-        own = curvatures[half.used] * curvatures.mean() / curvatures[half.used].mean()
-        centred = _centred(moments, own)
-        inverse = _inverse((centred.T * own) @ centred + prior[np.ix_(half.free, half.free)] / 2)
-        rows[half.used] = centred @ inverse @ np.eye(len(half.free))[half.free]
-    return rows
+    hessian = weighted_products(moments, curvatures, moments)
+    hessian *= mean_curvature * half.used.sum() / hessian[0, 0]
+    free = np.ix_(*[np.append(True, half.free)] * 2)
+    inverse = np.zeros(hessian.shape)
+    inverse[free] = _inverse((hessian + prior / 2)[free])
+    return inverse[1:]
 
 
 def influence(
@@ -115,25 +133,26 @@ def influence(
     ``scores`` are the whole's and any halves', and ``prior`` (slope, slope) is a prior's precision in the loss's units.
     """
     groups = sample.groups
-    count, slopes = sample.x.shape
-    prior = np.zeros((slopes, slopes)) if prior is None else prior
-    weights = np.ones(count) if weights is None else weights
-    curvatures = densities * weights
-    moments = _centred(sample.moments, curvatures)
-    inverse_hessian = _inverse((moments.T * curvatures) @ sample.within + prior)
+    slopes = sample.x.shape[1]
+    prior = np.zeros((1 + slopes, 1 + slopes)) if prior is None else np.pad(prior, (1, 0))
+    of_rows = densities if weights is None else densities * weights
+    curvatures = groups.on_cells(of_rows)
+    on_slopes = _inverse(weighted_products(sample.moments, curvatures, sample.regressors) + prior)[1:]
+    to_coefficients = np.vstack([-sample.average_regressors, np.eye(slopes)])
 
-    on_slopes = [moments @ inverse_hessian.T]
+    rows = np.empty((len(scores), *sample.moments.shape))
+    changed = correctable(sample.halves) * 1.0 if sample.halves else np.zeros(slopes)
+    np.matmul(to_coefficients * (1 + changed) @ on_slopes, sample.moments, out=rows[0])
     if sample.halves:
-        changed = correctable(sample.halves)
-        on_slopes = [on_slopes[0] * (1 + changed), _half_rows(sample, curvatures, prior) * changed / -2]
+        pairs = list(zip(sample.halves, sample.half_moments, strict=True))
+        maps = [to_coefficients * changed / -2 @ _half_map(*pair, curvatures, of_rows.mean(), prior) for pair in pairs]
+        np.matmul(maps[0], sample.half_moments[0], out=rows[1])
+        rows[1] += maps[1] @ sample.half_moments[1]
 
-    units = groups.shape[0]
-    effect_rows = (
-        weights / (groups.by_unit(sample.precisions) * curvatures.sum() / sample.precisions.sum())[groups.units]
-    )
-    average_regressors = (curvatures * effect_rows / weights / units) @ sample.x
-    to_coefficients = np.column_stack([-average_regressors, np.eye(slopes)])
-    rows = np.array(on_slopes) @ to_coefficients * weights[:, None]
-    rows[0, :, 0] += effect_rows / units
-    drift = _centred(sample.within, curvatures) * densities[:, None]
-    return Influence(rows, scores, drift, inverse_hessian, effect_rows)
+    unit_curvatures = groups.by_unit(sample.precisions) * of_rows.sum() / sample.precisions.sum()
+    effect_rows = sample.moments[0] / np.repeat(unit_curvatures, groups.shape[1])
+    rows[0, 0] += effect_rows / groups.shape[0]
+    if weights is not None:
+        rows *= groups.on_cells(weights)
+        effect_rows *= groups.on_cells(weights)
+    return Influence(rows, groups.on_cells(scores), on_slopes[:, 1:], effect_rows)

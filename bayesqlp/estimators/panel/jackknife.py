@@ -43,7 +43,10 @@ def halves_of(projection: Projection, x: Array, groups: Groups) -> list[Half]:
     halves = []
     by_half = np.array([groups.halves(used) for used in projection.used]).swapaxes(0, 1)
     for name, used in zip(("earlier", "later"), by_half, strict=True):
-        free = np.all([_identified(x, groups, rows) for rows in used], axis=0)
+        # What the rows common to all horizons identify, every horizon does.
+        free = _identified(x, groups, used.all(axis=0))
+        if not free.all():
+            free = np.all([_identified(x, groups, rows) for rows in used], axis=0)
         if not free[-projection.shock_columns :].all():
             raise DataError(
                 f"The shock, or its part in one state, does not vary in the {name} half of the units' dates, which the "

@@ -22,12 +22,18 @@ def within_regression(x: Array, y: Array, groups: Groups, weights: Array) -> Reg
 
 def _jackknifed(sample: Sample, y: Array) -> Corrected:
     """With an instrument it is two-stage least squares, from which each half takes one step."""
-    slopes = np.linalg.solve(sample.moments.T @ sample.within, sample.moments.T @ y)
-    whole = Regressed(slopes, sample.absorber.within(y) - sample.within @ slopes)
+    groups = sample.groups
+    moments = sample.moments[1:]
+    slopes = np.linalg.solve(moments @ sample.regressors[1:].T, moments @ groups.on_cells(y))
+    whole = Regressed(slopes, sample.absorber.within(y - sample.x @ slopes))
 
     def regress(half: Half) -> Regressed:
-        step = within_regression(sample.moments * half.free, whole.residuals, sample.groups, half.used * 1.0)
-        return Regressed(slopes + step.slopes, step.residuals)
+        number = int(half is sample.halves[1])
+        own = sample.half_moments[number][1:] * half.free[:, None]
+        step = np.linalg.lstsq(own @ own.T, own @ groups.on_cells(whole.residuals), rcond=None)[0]
+        return Regressed(
+            slopes + step, sample.half_absorbers[number].within(whole.residuals - groups.from_cells(step @ own))
+        )
 
     return corrected(whole, sample.halves, regress)
 
@@ -40,7 +46,7 @@ def mean_projection(panel: PanelRegression, halves: Sequence[Half], persistence:
     for h, used in enumerate(projection.used):
         sample = sample_at(panel, h, halves, np.ones(panel.groups.shape[0]))
         fit = _jackknifed(sample, projection.y[h, used])
-        sandwich = Sandwich.of(sample, persistence, projection.shock_columns)
+        sandwich = Sandwich(sample, persistence, projection.shock_columns)
         slopes.append(fit.slopes)
         cells.append([sandwich.robust(influence(sample, fit.residuals, np.ones(len(sample.x))))])
     return np.array(slopes), collected(cells)

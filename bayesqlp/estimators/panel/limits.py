@@ -82,6 +82,6 @@ def of_design(inputs: Inputs, impulse: Impulse, state: Split | None, design: Des
     if layout.two_way:
         yield from _thin_dates(taus, groups.by_date(last_rows))
     innovation = groups.on_grid(layout.exogenous_shock(design.projections[0]))
-    yield from limits.serial_correlation(impulse.shock, persistence(innovation, impulse.horizon))
+    yield from limits.serial_correlation(impulse.shock, persistence(innovation.T, impulse.horizon))
     if state == "sign":
         yield from limits.sparse_sign(impulse.shock, inputs.frame[impulse.shock])

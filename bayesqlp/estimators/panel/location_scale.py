@@ -78,7 +78,8 @@ class LocationScale:
         by_date = self.sample.groups.by_date(scores - scores.mean())
         overlap = np.sqrt(long_run_variance(by_date, self.sample.horizon) / (by_date @ by_date))
         of_scale = np.append(np.mean(scales - self.sample.x @ self.slopes[1]), self.slopes[1])
-        return np.tile(of_scale * overlap / len(errors), (len(errors), 1)), scores - scores.mean()
+        rows = np.outer(of_scale * overlap / len(errors), self.sample.moments[0])
+        return rows, self.sample.groups.on_cells(scores - scores.mean())
 
     def influences(self) -> Iterator[Influence]:
         """By quantile. Each row's scale moves from its score to its weight, so that dates can be paired."""
@@ -89,7 +90,7 @@ class LocationScale:
             yield own._replace(rows=np.vstack([own.rows, rows[None]]), scores=np.vstack([own.scores, scores]))
 
     def errors(self, persistence: Array, shock_columns: int) -> list[CellErrors]:
-        return list(map(Sandwich.of(self.sample, persistence, shock_columns).robust, self.influences()))
+        return list(map(Sandwich(self.sample, persistence, shock_columns).robust, self.influences()))
 
 
 def _at_horizon(sample: Sample, y: Array, taus: Array, weights: Array) -> LocationScale:

@@ -85,28 +85,29 @@ def raw_posteriors(
     return [with_response_prior(own, cells, response, problem.inputs.priors) for response, own in enumerate(working)]
 
 
-def _in_half(posterior: CheckLossPosterior, means: Array, half: Half) -> CheckLossPosterior:
-    """Half the rows at half the sigma weigh as much against the priors as all do."""
+def _in_half(posterior: CheckLossPosterior, means: Array, half: Half) -> Regressed:
+    """A half's posterior mean. Half the rows at half the sigma weigh as much against the priors as all do."""
     held = 1 + np.flatnonzero(~half.free)
     pinned = unbounded("Normal", means[:, held], np.full((len(means), len(held)), _PINNED))
     priors = (*posterior.priors, LinearPrior("held", held.tolist(), np.eye(means.shape[1])[held], pinned))
-    return replace(posterior, used=half.used, scale=posterior.scale / 2, priors=priors)
+    rows = half.used.any(axis=0)
+    own = replace(posterior, used=half.used, scale=posterior.scale / 2, priors=priors).at_rows(rows)
+    normal = approximate(own)
+    residuals = np.zeros(posterior.y.shape)
+    residuals[:, rows] = own.y - normal.fitted
+    return Regressed(normal.means[:, 1:], residuals)
 
 
 def _jackknifed(model: WorkingModel, halves: Sequence[Half]) -> Corrected:
     """Of the posterior means. Being smooth in the data, they lose far less precision to it than minimisers do."""
-    outcomes = np.array([posterior.y for posterior in model.posteriors])
 
     def regress(half: Half) -> Regressed:
-        normals = [
-            approximate(_in_half(each, means, half)) for each, means in zip(model.posteriors, model.means, strict=True)
-        ]
-        return Regressed(
-            np.array([each.means[:, 1:] for each in normals]), outcomes - [each.fitted for each in normals]
-        )
+        fits = [_in_half(each, means, half) for each, means in zip(model.posteriors, model.means, strict=True)]
+        return Regressed(np.array([each.slopes for each in fits]), np.array([each.residuals for each in fits]))
 
-    whole = Regressed(model.means[..., 1:], outcomes - [each.fitted for each in model.approximations])
-    return corrected(whole, halves, regress)
+    pairs = zip(model.posteriors, model.approximations, strict=True)
+    residuals = np.array([posterior.y - normal.fitted for posterior, normal in pairs])
+    return corrected(Regressed(model.means[..., 1:], residuals), halves, regress)
 
 
 def _errors(
@@ -121,7 +122,7 @@ def _errors(
     for h, used in enumerate(panel.projection.used):
         sample = sample_at(panel, h, fit.halves, 1 / (own.scales[h] * own.scales[0]))
         densities = row_densities(sample, at_fit[:, h, used], panel.taus, own.scales[h])
-        formula = Sandwich.of(sample, persistence, panel.projection.shock_columns)
+        formula = Sandwich(sample, persistence, panel.projection.shock_columns)
         cells.append([])
         for q, (posterior, normal) in enumerate(zip(model.posteriors, model.approximations, strict=True)):
             blur = normal.fitted_deviations[h, used]

@@ -28,7 +28,7 @@ def robust_errors(solution: ResponseSolution, fit: Corrected, persistence: Array
         sample = sample_at(panel, h, fit.halves, 1 / solution.scales[h])
         residuals = fit.residuals[:, :, h, used]  # (whole or halves, tau, row)
         densities = row_densities(sample, residuals[0], panel.taus, solution.scales[h])
-        formula = Sandwich.of(sample, persistence, panel.projection.shock_columns)
+        formula = Sandwich(sample, persistence, panel.projection.shock_columns)
         cells.append([])
         for q, tau in enumerate(panel.taus):
             scores = np.array([sharp_scores(sample.groups, part, tau) for part in residuals[:, q]])
@@ -49,7 +49,7 @@ def textbook_errors(solution: ResponseSolution, fit: Corrected, covariance: str,
         cells.append([])
         for q, densities in enumerate(powell_weights(residuals[0], panel.taus)):
             weighted = replace(sample, precisions=densities + 1e-12 * densities.max())
-            formula = Sandwich.of(weighted, np.ones(1), panel.projection.shock_columns)
+            formula = Sandwich(weighted, np.ones(1), panel.projection.shock_columns)
             own = influence(weighted, scores[:, q], densities)
             chosen = None if covariance == "iid" else own_bandwidth
             cells[-1].append(formula.textbook(own, chosen, common_bandwidth, panel.taus[q]))

@@ -15,7 +15,7 @@ from bayesqlp.estimators.panel.instrumented import fitted_regressors, instrument
 from bayesqlp.estimators.panel.jackknife import Corrected, Half, Regressed, corrected
 from bayesqlp.estimators.panel.problem import PanelProblem
 from bayesqlp.solvers.effects import Groups
-from bayesqlp.solvers.panel import PanelFit, panel_regressions, tilted
+from bayesqlp.solvers.panel import PanelFit, panel_regressions, tilted, unit_quantiles
 from bayesqlp.solvers.smooth_panel import smooth_panel
 
 
@@ -115,8 +115,10 @@ def jackknifed(
 def effects_given(panel: PanelRegression, explained: Array) -> Array:
     """The effects (tau, horizon, effect) that go with these values (tau, horizon, row) of everything else."""
     rest = panel.y - explained
-    no_slopes = panel.x[:, :0]
     by_horizon = enumerate(panel.projection.used)
+    if not panel.groups.two_way:
+        return np.stack([unit_quantiles(rest[:, h], panel.groups, used, panel.taus) for h, used in by_horizon], axis=1)
+    no_slopes = panel.x[:, :0]
     fits = [panel_regressions(no_slopes, rest[:, h], panel.groups, used * 1.0, panel.taus) for h, used in by_horizon]
     return _stacked(fits, axis=1).effects
 

@@ -5,6 +5,7 @@ The formulas are in `inference.panel`, and docs/panel.md explains and measures t
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,27 +57,12 @@ def collected(cells: Sequence[Sequence[CellErrors]]) -> PanelErrors:
 
 
 def _squares(root: Array) -> Array:
-    return np.einsum("ck,ck->k", root, root)
+    """The variances, from a ``root`` (estimate, component)."""
+    return np.einsum("kc,kc->k", root, root)
 
 
-def _effect_errors(sample: Sample, influence: Influence) -> Array:
-    """A unit's own hits are serially correlated where outcomes overlap, but never count as steadier than independent."""
-    terms = sample.groups.on_grid(influence.effect_rows * influence.scores[0])
-    independent = sample.groups.by_unit(influence.effect_rows**2) * np.mean(influence.scores[0] ** 2)
-    return np.sqrt(np.maximum(independent, long_run_variance(terms, sample.horizon)))
-
-
-def _unequal_slopes(sample: Sample, influence: Influence, rows: Sequence[Array], terms: Array) -> Array:
-    """A root (unit, regressor) of what differences between the units' slopes add to the variance of their mean."""
-    units = sample.groups.shape[0]
-    root = np.zeros((units, terms.shape[2]))
-    if units > 1:
-        drift = sample.groups.on_grid(influence.drift)
-        shares = drift.transpose(1, 2, 0) @ sum(rows[1:], rows[0])[..., 1:].swapaxes(0, 1)
-        sums, if_equal = between_units(terms[..., 1:], shares)
-        excess = np.maximum(_squares(sums) - if_equal, 0.0) * units / (units - 1)
-        root[:, 1:] = rescaled(sums, np.sqrt(excess))
-    return root
+def _with_variances(root: Array, variances: Array) -> Array:
+    return rescaled(root.T, np.sqrt(variances)).T
 
 
 @dataclass(frozen=True)
@@ -84,56 +70,72 @@ class Sandwich:
     """What the regressions of one horizon share."""
 
     sample: Sample
-    pairing: Pairing
     persistence: Array  # the autocorrelations of the shock's innovation
     shock_columns: int
 
-    @classmethod
-    def of(cls, sample: Sample, persistence: Array, shock_columns: int) -> "Sandwich":
-        return cls(sample, Pairing(sample.groups.on_grid(np.ones(len(sample.x))) > 0), persistence, shock_columns)
+    @cached_property
+    def _pairing(self) -> Pairing:
+        return Pairing(self._tables(self.sample.moments[0]))
 
-    def _errors(self, influence: Influence, root: Array, of_all: Array, by_date: Array) -> CellErrors:
-        """From a ``root`` of the shock's covariance, and one of all coefficients'."""
+    def _tables(self, cells: Array) -> Array:
+        return cells.reshape(*cells.shape[:-1], *self.sample.groups.shape)
+
+    def _terms(self, influence: Influence) -> Array:
+        """(regressor, unit, date): their sum is the error."""
+        return self._tables(np.einsum("pkc,pc->kc", influence.rows, influence.scores))
+
+    def _effect_errors(self, influence: Influence) -> Array:
+        """A unit's hits are serially correlated where outcomes overlap, but never count as steadier than independent."""
+        rows = self._tables(influence.effect_rows)
+        scores = self._tables(influence.scores[0])
+        independent = _squares(rows) * _squares(scores).sum() / len(self.sample.x)
+        return np.sqrt(np.maximum(independent, long_run_variance((rows * scores).T, self.sample.horizon)))
+
+    def _errors(self, influence: Influence, of_shock: Array, of_all: Array, by_date: Array) -> CellErrors:
+        """From a root of the shock's covariance, and one of all coefficients'."""
         shock = slice(-self.shock_columns, None)
         return CellErrors(
-            root=root[:, shock],
-            covariance=of_all.T @ of_all,
-            by_date=by_date[:, -1],
-            effect_errors=_effect_errors(self.sample, influence),
+            root=of_shock.T,
+            covariance=of_all @ of_all.T,
+            by_date=by_date[-1],
+            effect_errors=self._effect_errors(influence),
             inverse_hessian=influence.inverse_hessian[shock, shock],
         )
 
+    def _unequal_slopes(self, terms: Array) -> Array:
+        """A root (regressor, unit) of what differences between the units' slopes add to the variance of their mean."""
+        regressors, units, _ = terms.shape
+        root = np.zeros((regressors, units))
+        if units > 1:
+            sums, if_equal = between_units(terms[1:], self.sample.unit_shares)
+            root[1:] = _with_variances(sums, np.maximum(_squares(sums) - if_equal, 0.0) * units / (units - 1))
+        return root
+
     def robust(self, influence: Influence) -> CellErrors:
         """The default: paired dates, a clear excess of the variance clustered by date, and unequal slopes."""
-        groups = self.sample.groups
-        rows = [groups.on_grid(part) for part in influence.rows]
-        scores = [groups.on_grid(part) for part in influence.scores]
-        filtered = [with_persistence(part, self.persistence) * self.pairing.present for part in scores]
-        paired = self.pairing.root(rows, filtered)
-        terms = sum(
-            (own * part[..., None] for own, part in zip(rows[1:], scores[1:], strict=True)),
-            rows[0] * scores[0][..., None],
-        )
-        by_date = terms.sum(axis=1)
-        unequal = _unequal_slopes(self.sample, influence, rows, terms)
-
-        # Controls are no innovations, so their sums by date are serially correlated too.
+        scores = with_persistence(self._tables(influence.scores), self.persistence) * self._pairing.present
+        paired = self._pairing.root(self._tables(influence.rows), scores)
         variances = _squares(paired)
-        of_shock = rescaled(paired, np.sqrt(with_clear_excess(variances, _squares(by_date))))
-        serial = bartlett_root(by_date, self.sample.horizon)
-        of_all = rescaled(np.vstack([paired, serial]), np.sqrt(with_clear_excess(variances, _squares(serial))))
-        return self._errors(influence, np.vstack([of_shock, unequal]), np.vstack([of_all, unequal]), by_date)
+        terms = self._terms(influence)
+        by_date = terms.sum(axis=1)
+        unequal = self._unequal_slopes(terms)
+
+        shock = slice(-self.shock_columns, None)
+        of_shock = _with_variances(paired[shock], with_clear_excess(variances, _squares(by_date))[shock])
+        # Controls are no innovations, so their sums by date are serially correlated too.
+        serial = bartlett_root(by_date.T, self.sample.horizon).T
+        of_all = _with_variances(np.hstack([paired, serial]), with_clear_excess(variances, _squares(serial)))
+        return self._errors(influence, np.hstack([of_shock, unequal[shock]]), np.hstack([of_all, unequal]), by_date)
 
     def textbook(self, influence: Influence, bandwidth: int | None, common_bandwidth: int, tau: float) -> CellErrors:
         """Driscoll and Kraay's (1998), or without a ``bandwidth`` that of independent rows.
 
         Correlations between the cells take the ``common_bandwidth``, which keeps them positive definite.
         """
-        terms = np.einsum("prk,pr->rk", influence.rows, influence.scores)
-        by_date = self.sample.groups.on_grid(terms).sum(axis=1)
+        by_date = self._terms(influence).sum(axis=1)
         if bandwidth is None:
             of_all = influence.rows.sum(axis=0) * np.sqrt(tau * (1 - tau))
         else:
-            of_all = bartlett_root(by_date, bandwidth)
-        root = rescaled(bartlett_root(by_date, common_bandwidth), np.sqrt(_squares(of_all)))
-        return self._errors(influence, root, of_all, by_date)
+            of_all = bartlett_root(by_date.T, bandwidth).T
+        root = _with_variances(bartlett_root(by_date.T, common_bandwidth).T, _squares(of_all))
+        return self._errors(influence, root[-self.shock_columns :], of_all, by_date)

@@ -7,7 +7,7 @@ from bayesqlp._types import Array
 from bayesqlp.errors import DataError
 from bayesqlp.estimators.panel.influence import Sample
 from bayesqlp.inference import corrected
-from bayesqlp.inference.panel import design_effect
+from bayesqlp.inference.panel import design_effects
 from bayesqlp.solvers.effects import Groups
 
 _BORROWED_ROWS = 4.0  # of the common size, so that a short or a tied unit cannot claim a scale of zero
@@ -22,7 +22,7 @@ def snapped(residuals: Array) -> Array:
 
 def unit_scales(groups: Groups, residuals: Array) -> Array:
     """(unit): the mean absolute deviation of its ``residuals`` (row), over that of all rows."""
-    counts = groups.by_unit(np.ones(len(residuals)))
+    counts = groups.unit_counts
     deviations = np.abs(residuals - (groups.by_unit(residuals) / counts)[groups.units])
     if not deviations.any():
         raise DataError("The regressors fit the response exactly, so its density cannot be estimated.")
@@ -31,7 +31,7 @@ def unit_scales(groups: Groups, residuals: Array) -> Array:
 
 def _normalised(groups: Groups, scores: Array, tau: float) -> Array:
     """With a mean of zero in each unit and the variance tau (1 - tau)."""
-    centred = scores - (groups.by_unit(scores) / groups.by_unit(np.ones(len(scores))))[groups.units]
+    centred = scores - (groups.by_unit(scores) / groups.unit_counts)[groups.units]
     size = np.sqrt(np.mean(centred**2))
     return centred * np.sqrt(tau * (1 - tau)) / size if size > 0 else centred
 
@@ -50,23 +50,23 @@ def blurred_scores(groups: Groups, residuals: Array, tau: float, blur: Array) ->
     return _normalised(groups, ndtr(residuals / blur), tau)
 
 
-def _rows_per_independent_row(groups: Groups, x: Array, hits: Array) -> Array:
+def _rows_per_independent_row(sample: Sample, hits: Array) -> Array:
     """(tau). Common shocks cost a slope information as far as both the regressors and the ``hits`` share them."""
-    others = len(x) / np.count_nonzero(np.bincount(groups.dates)) - 1
+    groups = sample.groups
+    others = len(sample.x) / np.count_nonzero(np.bincount(groups.dates)) - 1
     if others <= 0:
         return np.ones(len(hits))
-    columns = np.vstack([x.T, hits - hits.mean(axis=1, keepdims=True)])
-    effects = design_effect(np.array([groups.by_date(column) for column in columns]), columns)
-    of_regressors, of_hits = np.split(np.maximum(effects - 1, 0) / others, [x.shape[1]])
+    tables = (sample.moments[1:].reshape(-1, *groups.shape), groups.on_grid(hits - hits.mean(axis=1, keepdims=True)))
+    of_regressors, of_hits = (np.maximum(design_effects(each) - 1, 0) / others for each in tables)
     return 1 + others * of_regressors.mean() * of_hits
 
 
 def row_densities(sample: Sample, residuals: Array, taus: Array, scales: Array) -> Array:
-    """(tau, row): `inference.corrected`'s, from a quantile regression's ``residuals`` on their units' scales."""
+    """(tau, row): `inference.corrected`'s, from a quantile regression's ``residuals`` on their units' ``scales``."""
     groups = sample.groups
-    scales = scales[groups.units]
-    scaled = snapped(residuals) / scales
-    x = np.column_stack([np.ones(len(scales)), sample.moments / scales[:, None]])
-    further_effects = groups.rank - 1
-    dependence = _rows_per_independent_row(groups, x[:, 1:], scaled <= 0)
-    return corrected.pooled_densities(scaled, taus, x, further_effects, dependence) / scales
+    row_scales = scales[groups.units]
+    scaled = snapped(residuals) / row_scales
+    x = groups.from_cells(sample.moments)
+    x[1:] /= row_scales
+    dependence = _rows_per_independent_row(sample, scaled <= 0)
+    return corrected.pooled_densities(scaled, taus, x.T, groups.rank - 1, dependence) / row_scales

@@ -75,5 +75,5 @@ def solve(problem: PanelProblem, workers: Workers) -> PanelSolution:
         shock_size=_shock_size(problem, selection.lags),
         responses=[_solved(panel_regression(problem, regression)) for regression in selection.regressions],
         innovation=innovation,
-        persistence=factored.persistence(problem.groups(first).on_grid(innovation), first.horizon),
+        persistence=factored.persistence(problem.groups(first).on_grid(innovation).T, first.horizon),
     )
