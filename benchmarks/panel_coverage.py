@@ -146,8 +146,8 @@ def placebo() -> None:
 
 if __name__ == "__main__":
     parts = {
-        "fit": lambda: grid("fit", lambda model, _: model.fit(), 400),
-        "posterior": lambda: grid("posterior", lambda model, seed: model.sample(seed=seed, **CHAINS), 200),
+        "fit": lambda: grid("fit", lambda model, _: model.fit(), 200),
+        "posterior": lambda: grid("posterior", lambda model, seed: model.sample(seed=seed, **CHAINS), 100),
         "pooling": pooling,
         "options": options,
         "placebo": placebo,

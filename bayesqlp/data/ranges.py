@@ -35,7 +35,7 @@ def _row_starts(index: pd.Index) -> pd.DatetimeIndex:
 
 
 def _extent(index: pd.Index) -> str:
-    return f"{label(index[0])} to {label(index[-1])}"
+    return f"{label(index.min())} to {label(index.max())}"
 
 
 def _period(date: object) -> pd.Period:

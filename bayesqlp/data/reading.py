@@ -15,10 +15,22 @@ from bayesqlp.data.date_columns import dated
 from bayesqlp.data.dates import DATE_NAMES
 from bayesqlp.data.layout import Block, Row, cell_at, find_tables
 from bayesqlp.data.numerals import is_number, parse_columns
+from bayesqlp.data.panel_layouts import long_from_wide
 from bayesqlp.data.table import as_frame
 from bayesqlp.errors import FileError, SpecificationError, warn
 
-OPTIONS = ("sheet", "table", "member", "day_first", "date_format", "decimal", "separator", "encoding", "missing")
+OPTIONS = (
+    "sheet",
+    "table",
+    "member",
+    "day_first",
+    "date_format",
+    "decimal",
+    "separator",
+    "encoding",
+    "missing",
+    "wide",
+)
 _USUAL_MISSING_MARKS = (-99.99, -999.0, -9999.0, -99999.0)
 _DECIMAL_YEAR = re.compile(r"^(\d{4})[.,](\d+)(?:e0)?$")
 
@@ -41,6 +53,7 @@ def read(
     separator: str | None = None,
     encoding: str | None = None,
     missing: object = (),
+    wide: str | None = None,
 ) -> pd.DataFrame:
     """A table from CSV, TSV, Excel, Stata, Parquet, zip or gzip, indexed by its dates if it has any.
 
@@ -59,6 +72,9 @@ def read(
         Replace what is detected.
     missing
         Further marks for missing values, such as -999.
+    wide
+        For a panel with a column for each unit: the pattern of their names, such as ``"{variable}_{unit}"``, or the
+        name of its one variable. The table is made long, with a column ``unit``.
 
     Examples
     --------
@@ -88,6 +104,8 @@ def read(
     frame = frame.astype(dict.fromkeys(single_precision, float))
     frame = _without_marks(frame, [*_options.listed(missing), *marks_in_file], Path(path).name)
     frame = dated(as_frame(frame), day_first, date_format)
+    if wide is not None:
+        frame = long_from_wide(frame, wide)
     frame.attrs = attrs
     return frame
 

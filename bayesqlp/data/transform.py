@@ -55,9 +55,16 @@ _CODES: Mapping[object, _Steps] = {
 
 
 def transformed(
-    frame: pd.DataFrame, recipes: Mapping[str, object], other: Callable[[Recipe], pd.DataFrame]
+    frame: pd.DataFrame,
+    recipes: Mapping[str, object],
+    other: Callable[[Recipe], pd.DataFrame],
+    *,
+    may_be_empty: bool = False,
 ) -> pd.DataFrame:
-    """Apply each recipe's steps in the order of ``_KEYS``. ``other`` opens the table that a recipe names."""
+    """Apply each recipe's steps in the order of ``_KEYS``. ``other`` opens the table that a recipe names.
+
+    The columns of one unit of a panel ``may_be_empty``.
+    """
     frame = on_calendar(frame).copy()  # a difference must not span a skipped period
     for name, recipe in recipes.items():
         if not isinstance(recipe, Mapping) or "column" not in recipe:
@@ -65,7 +72,7 @@ def transformed(
         _options.known_keys(f"entry in the transformation {name!r}", recipe, _KEYS)
         from_other_table = "dataset" in recipe or "file" in recipe
         source = on_calendar(other(recipe)) if from_other_table else frame
-        values = _source_values(name, recipe, source)
+        values = _source_values(name, recipe, source, may_be_empty)
         if "aggregate" in recipe:
             if not isinstance(frame.index, pd.PeriodIndex):
                 raise DataError("aggregate needs monthly, quarterly or annual dates in the study's data.")
@@ -85,12 +92,12 @@ def _same_frequency(first: pd.Index, second: pd.Index) -> bool:
     return both_dated and period_name(first) == period_name(second)
 
 
-def _source_values(name: str, recipe: Recipe, source: pd.DataFrame) -> pd.Series:
+def _source_values(name: str, recipe: Recipe, source: pd.DataFrame, may_be_empty: bool) -> pd.Series:
     """The new column at its source's frequency, before it is aggregated, scaled and lagged."""
-    values = _column(source, recipe["column"])
+    values = _column(source, recipe["column"], may_be_empty)
     steps = _steps(name, recipe, source)
     if "minus" in recipe:
-        values = values - _column(source, recipe["minus"])
+        values = values - _column(source, recipe["minus"], may_be_empty)
     if steps.relative_change:
         values = values / values.shift() - 1
     if steps.log:
@@ -102,9 +109,11 @@ def _source_values(name: str, recipe: Recipe, source: pd.DataFrame) -> pd.Series
     return values
 
 
-def _column(frame: pd.DataFrame, name: object) -> pd.Series:
+def _column(frame: pd.DataFrame, name: object, may_be_empty: bool) -> pd.Series:
     if name not in list(frame.columns):  # a list, since what a user wrote may be unhashable
         raise DataError(_options.unknown("column", name, frame.columns))
+    if may_be_empty and frame[name].isna().all():
+        return pd.Series(np.nan, frame.index)
     return numbers(str(name), frame[name])
 
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from bayesqlp import _options
 from bayesqlp._files import writable_folder, write_whole
+from bayesqlp.data.panel import is_panel
 from bayesqlp.errors import BayesQLPWarning, warn
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.results.backtest import Backtest
@@ -29,6 +30,7 @@ _SUFFIXES = (".csv", ".png", ".pdf", ".tex", ".nc")
 _STEMS = {
     "irf", "spread", "minus", "fan", "quantile", "wald", "criterion", "slopes", "p", "tests", "persistence",
     "coefficients", "girf", "scenario", "connectedness", "forecast", "backtest", "state", "ratio", "placebo",
+    "unit", "interaction",
 }  # fmt: skip
 
 
@@ -115,7 +117,8 @@ def _prepared(study: Study, data: Mapping[str, object], out: Path) -> tuple[Esti
     """The model, where its data came from, and the folder to write."""
     frame, source = study.data(data)
     model = study.model(frame)
-    if model.problem.inputs.frame.index.name != "date":
+    used = model.problem.inputs.frame
+    if not is_panel(used) and used.index.name != "date":
         warn("No dates were found in the data, so its rows are taken to run from the oldest to the newest.")
     return model, source, writable_folder(out)
 

@@ -10,8 +10,9 @@ from bayesqlp import _options
 from bayesqlp.data import catalogue, reading
 from bayesqlp.data.merging import Table, merged
 from bayesqlp.data.ranges import between
-from bayesqlp.data.transform import transformed
+from bayesqlp.data.transform import Recipe, transformed
 from bayesqlp.errors import SpecificationError
+from bayesqlp.study.panel_sources import Keys, assembled_panel, panel_keys
 
 SOURCE_KEYS = ("dataset", "file", "aggregate", "prefix", *reading.OPTIONS)
 DATA_KEYS = (*SOURCE_KEYS, "merge", "frequency", "start", "end")
@@ -32,12 +33,19 @@ def assemble(
     data = content["data"]
     recipes = content["transform"]
     entries = [_overridden(data, override), *_merge_entries(data.get("merge", []))]
-    sources = [_open(entry, folder) for entry in entries]
+    keys = panel_keys(content["model"])
+    sources = [_open(entry, folder, keys) for entry in entries]
     attrs = {kind: _collected_attrs(sources, kind) for kind in ("labels", "units", "codes")}
 
-    frame = merged(_by_distinct_name(sources), data.get("frequency"))
-    frame.attrs = attrs
-    frame = transformed(frame, recipes, lambda recipe: _open(recipe, folder).table.frame)
+    def other(recipe: Recipe) -> pd.DataFrame:
+        return _open(recipe, folder, keys).table.frame
+
+    if keys is None:
+        frame = merged(_by_distinct_name(sources), data.get("frequency"))
+        frame.attrs = attrs
+        frame = transformed(frame, recipes, other)
+    else:
+        frame = assembled_panel(_by_distinct_name(sources), data.get("frequency"), recipes, other, attrs, keys)
     for kind in ("labels", "units"):
         _options.known_keys(f"column in [{kind}]", content[kind], frame.columns)
     frame = between(frame, data.get("start"), data.get("end"))
@@ -72,7 +80,7 @@ def _merge_entries(merge: object) -> list[Mapping[str, object]]:
     return entries
 
 
-def _open(entry: Mapping[str, object], folder: Path) -> _Source:
+def _open(entry: Mapping[str, object], folder: Path, keys: Keys | None) -> _Source:
     if ("dataset" in entry) == ("file" in entry):
         raise SpecificationError("[data] needs one of dataset and file, not both, unless --data gives the file.")
     read_options = {key: entry[key] for key in reading.OPTIONS if key in entry}
@@ -88,6 +96,8 @@ def _open(entry: Mapping[str, object], folder: Path) -> _Source:
     prefix = str(entry.get("prefix", ""))
     if prefix:
         frame = _prefixed(frame, prefix)
+        if keys is not None:
+            frame = frame.rename(columns={prefix + name: name for name in (keys.unit, *keys.time)})
     return _Source(name, Table(frame, entry.get("aggregate")), origin)
 
 

@@ -9,7 +9,10 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._files import write_whole
+from bayesqlp._words import counted
 from bayesqlp.data.dates import label
+from bayesqlp.data.panel import dates_of, is_panel, keyed, units_of
+from bayesqlp.data.panel_layouts import long_from_wide, long_keys, wide_pattern
 from bayesqlp.data.reading import read
 from bayesqlp.data.table import on_calendar, period_name
 from bayesqlp.errors import DataError, FileError
@@ -24,7 +27,7 @@ _TEMPLATE = """\
 # Columns: {columns}{left_out}
 # Check this file with: bayesqlp check {name}
 title = {title}
-estimator = "QLP"  # or {other_estimators}
+estimator = {estimator}
 
 [data]
 {source}
@@ -39,7 +42,7 @@ estimator = "QLP"  # or {other_estimators}
 [labels]
 # {response} = "Words for the figures"
 
-[model]
+[model]{keys}
 # The first two columns are only a guess at what you want.
 response = {response}
 shock = {shock}
@@ -50,7 +53,7 @@ quantiles = [0.1, 0.5, 0.9]
 outcome = "level"  # or "cumulative", to sum a growth rate
 shock_size = "std"
 # smooth = {{ penalty = "bic" }}
-# exclude = ["2020Q1 to 2020Q4"]
+# exclude = ["2020Q1 to 2020Q4"]{panel_options}
 
 [fit]
 covariance = "factored"
@@ -66,6 +69,10 @@ level = 0.9
 # [backtest]
 # [placebo]
 """
+_PANEL_OPTIONS = """
+# standardise = [{shock}]  # within each unit
+# pooling = "partial"  # gives each unit its own response
+# effects = "two_way"  # for dates too"""
 
 
 def _toml(value: object) -> str:
@@ -73,15 +80,21 @@ def _toml(value: object) -> str:
 
 
 def _extent(frame: pd.DataFrame) -> str:
-    if frame.index.name != "date":
+    dates = dates_of(frame)
+    if not is_panel(frame) and dates.name != "date":
         return f"{len(frame)} rows without dates, taken to run from the oldest to the newest."
-    return f"{len(frame)} {period_name(frame.index)}s, from {label(frame.index[0])} to {label(frame.index[-1])}."
+    periods = f"{len(dates)} {period_name(dates)}s, from {label(dates[0])} to {label(dates[-1])}."
+    if not is_panel(frame):
+        return periods
+    units = [str(unit) for unit in units_of(frame)]
+    return f"A panel of {counted(len(units), 'unit')} ({_options.abridged(list(map(_toml, units)), 6)}) over {periods}"
 
 
 def _usable_columns(frame: pd.DataFrame) -> list[str]:
-    """Numbers that are neither constant nor a counter."""
+    """Numbers that are neither constant nor a counter, in a panel within its units."""
     numeric = frame.select_dtypes("number")
-    return [str(name) for name, values in numeric.items() if values.nunique() > 1 and values.diff().nunique() > 1]
+    changes = numeric.groupby(level=0).diff() if is_panel(frame) else numeric.diff()
+    return [str(name) for name, values in numeric.items() if values.nunique() > 1 and changes[name].nunique() > 1]
 
 
 def _text_remarks(frame: pd.DataFrame) -> str:
@@ -94,15 +107,39 @@ def _text_remarks(frame: pd.DataFrame) -> str:
     return "".join(remarks[:20])
 
 
+def _opened(data: Path, options: Mapping[str, object]) -> tuple[pd.DataFrame, dict[str, object], dict[str, str]]:
+    """The file's table on its calendar, the options that read it so, and for a panel the keys of [model]."""
+    frame = _options.call(read, options, data)
+    keys = long_keys(frame)
+    pattern = wide_pattern(frame) if keys is None and frame.index.name == "date" else None
+    if pattern is not None:
+        options = {**options, "wide": pattern}
+        frame = long_from_wide(frame, pattern)
+        keys = long_keys(frame)
+    if keys is None:
+        return on_calendar(frame), dict(options), {}
+    unit, time = keys
+    if time is None:
+        return keyed(frame, unit, []), dict(options), {"unit": unit}
+    return keyed(frame, unit, [time]), dict(options), {"unit": unit, "time": time}
+
+
+def _estimator(for_panel: bool) -> str:
+    if for_panel:
+        return '"PanelQLP"'
+    return f'"QLP"  # or {", ".join(name for name in registrations() if name not in ("QLP", "PanelQLP"))}'
+
+
 def init(data: Path, target: Path, options: Mapping[str, object]) -> None:
     if target.exists():
         raise FileError(f"{target} exists already. Choose another name with --out.")
-    frame = on_calendar(_options.call(read, options, data))
+    frame, options, keys = _opened(data, options)
     usable = [_toml(name) for name in _usable_columns(frame)]
     if not usable:
         raise DataError(f"{data} has no column of numbers that vary.")
     variables = usable[:2]
-    lags, horizon = _LAGS_AND_HORIZON.get(period_name(frame.index), _OTHERWISE)
+    dates = dates_of(frame)
+    lags, horizon = _LAGS_AND_HORIZON.get(period_name(dates), _OTHERWISE)
     source = {"file": Path(os.path.relpath(data, target.parent)).as_posix(), **options}
     text = _TEMPLATE.format(
         extent=_extent(frame),
@@ -110,33 +147,43 @@ def init(data: Path, target: Path, options: Mapping[str, object]) -> None:
         left_out=_text_remarks(frame),
         name=_toml(target.name),
         title=_toml(data.stem),
-        other_estimators=", ".join(name for name in registrations() if name != "QLP"),
+        estimator=_estimator(bool(keys)),
         source="\n".join(f"{key} = {_toml(value)}" for key, value in source.items()),
-        first=label(frame.index[0]),
-        last=label(frame.index[-1]),
+        first=label(dates[0]),
+        last=label(dates[-1]),
+        keys="".join(f"\n{key} = {_toml(column)}" for key, column in keys.items()),
         response=variables[0],
         shock=variables[-1],
         variables=", ".join(variables),
-        lags=min(lags, max(1, len(frame) // 40)),
-        horizon=min(horizon, max(1, len(frame) // 8)),
+        lags=min(lags, max(1, len(dates) // 40)),
+        horizon=min(horizon, max(1, len(dates) // 8)),
+        panel_options=_PANEL_OPTIONS.format(shock=variables[-1]) if keys else "",
     )
     write_whole({target: text.encode()})
+
+
+def _spans(known: Mapping[object, pd.Series]) -> dict[str, list[object]]:
+    """For flags over the rows, the first and the last date that has one, and how many rows have none."""
+    dates = [flags.index.get_level_values(-1)[flags] for flags in known.values()]
+    return {
+        "first": [label(own.min()) for own in dates],
+        "last": [label(own.max()) for own in dates],
+        "missing": [int((~flags).sum()) for flags in known.values()],
+    }
 
 
 def check(study: Study, override: Mapping[str, object]) -> Summary:
     frame, source = study.data(override)
     model = study.model(frame)
     used = model.problem.inputs.frame
-    columns = pd.DataFrame(
-        {
-            "column": list(used),
-            "first": [label(used[name].first_valid_index()) for name in used],
-            "last": [label(used[name].last_valid_index()) for name in used],
-            "missing": used.isna().sum().to_numpy(),
-            **{name: [f"{value:.6g}" for value in used.agg(name)] for name in ("min", "mean", "max")},
-        }
-    )
+    statistics = {name: [f"{value:.6g}" for value in used.agg(name)] for name in ("min", "mean", "max")}
+    tables = {
+        "Columns in use": pd.DataFrame({"column": list(used), **_spans(dict(used.notna().items())), **statistics})
+    }
+    if is_panel(used):
+        complete = dict(list(used.notna().all(axis=1).groupby(level=0, sort=False)))
+        tables["Periods in which a unit has all columns"] = pd.DataFrame({"unit": list(complete), **_spans(complete)})
     lines = [f"Data: {source}", _extent(used), f"Model: {model!r}"]
     if study.requests:
         lines.append(f"Also: {', '.join(study.requests)}.")
-    return summarise(study.title, lines, {"Columns in use": columns}, [])
+    return summarise(study.title, lines, tables, [])

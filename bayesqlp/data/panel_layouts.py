@@ -1,0 +1,118 @@
+"""Panels as files hold them: long, with a column of units, or wide, with a column for each variable in each unit."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import pandas as pd
+
+from bayesqlp import _options
+from bayesqlp.data.table import UNIT_NAMES
+from bayesqlp.errors import DataError, SpecificationError
+
+UNIT = "unit"  # the column that names the units of a wide table, once it is long
+_SEPARATORS = ("_", ".", " ", "-", ":")
+_FEWEST_GUESSED = 4  # units, below which a table's names may look like a panel's by chance
+
+
+class _Name(NamedTuple):
+    variable: str
+    unit: str
+
+
+def _split(columns: Iterable[str], pattern: str, greedy: str) -> dict[str, _Name]:
+    """The columns that match. Where a name could be split in several places, the ``greedy`` part gets the most."""
+    expression = re.escape(pattern)
+    for part in _Name._fields:
+        expression = expression.replace(re.escape(f"{{{part}}}"), f"(?P<{part}>.+{'' if part == greedy else '?'})")
+    matches = {column: re.fullmatch(expression, column) for column in columns}
+    return {column: _Name(match["variable"], match["unit"]) for column, match in matches.items() if match}
+
+
+def _in_the_panel(names: Mapping[str, _Name]) -> dict[str, _Name]:
+    """Without the series, such as oil_price, whose names only happen to match: they are in none of the main units."""
+    if not names:
+        return {}
+    ((commonest, _),) = Counter(name.variable for name in names.values()).most_common(1)
+    units = {name.unit for name in names.values() if name.variable == commonest}
+    variables = {name.variable for name in names.values() if name.unit in units}
+    return {column: name for column, name in names.items() if name.variable in variables}
+
+
+def _names(columns: Iterable[str], pattern: str) -> dict[str, _Name]:
+    """By the split that explains most columns."""
+    columns = list(columns)
+    return max((_in_the_panel(_split(columns, pattern, greedy)) for greedy in _Name._fields), key=len)
+
+
+def _checked_names(frame: pd.DataFrame, wide: object) -> dict[str, _Name]:
+    parts = sorted(re.findall(r"\{(.*?)\}", wide)) if isinstance(wide, str) else None
+    if not wide or parts not in ([], ["unit", "variable"]):
+        raise SpecificationError(
+            "wide must be the pattern of the columns' names, such as '{variable}_{unit}', or the name of the one "
+            f"variable if each column is a unit, not {wide!r}."
+        )
+    if not parts:
+        return {str(column): _Name(str(wide), str(column)) for column in frame}
+    names = _names(map(str, frame), str(wide))
+    if len({name.unit for name in names.values()}) < 2:
+        listed = _options.abridged([str(column) for column in frame], 8)
+        raise DataError(f"The pattern {wide!r} finds no variable with several units among the columns {listed}.")
+    return names
+
+
+def long_from_wide(frame: pd.DataFrame, wide: object) -> pd.DataFrame:
+    """With a column `UNIT` and one for each variable. Columns that belong to no unit are common to all."""
+    if not isinstance(frame.index, pd.PeriodIndex | pd.DatetimeIndex) or frame.index.has_duplicates:
+        raise DataError("A wide panel needs dates, each in one row. If the units lie below one another, drop wide.")
+    names = _checked_names(frame, wide)
+    common = frame.drop(columns=list(names))
+    variables = list(dict.fromkeys(name.variable for name in names.values()))
+    for column in (UNIT, *variables):
+        if [UNIT, *variables, *common].count(column) > 1:
+            raise DataError(f"As a long table, the panel would have two columns named {column!r}. Rename one.")
+    tables = []
+    for unit in dict.fromkeys(name.unit for name in names.values()):
+        own = {name.variable: frame[column] for column, name in names.items() if name.unit == unit}
+        tables.append(pd.concat([pd.DataFrame({UNIT: unit, **own}), common], axis=1))
+    return pd.concat(tables)[[UNIT, *variables, *common]]
+
+
+def wide_pattern(frame: pd.DataFrame) -> str | None:
+    """The pattern under which most of its columns are several variables in many units; None if there is none."""
+    best = None
+    for separator in _SEPARATORS:
+        for pattern in (f"{{variable}}{separator}{{unit}}", f"{{unit}}{separator}{{variable}}"):
+            names = _names(map(str, frame), pattern)
+            variables, units = (len({getattr(name, part) for name in names.values()}) for part in _Name._fields)
+            is_full = len(names) >= 0.8 * max(variables * units, frame.shape[1])
+            if best is None and is_full and units >= _FEWEST_GUESSED and units >= variables > 1:
+                best = pattern
+    return best
+
+
+def _labels(frame: pd.DataFrame) -> list[str]:
+    """The columns that could name units or periods, those with the fewest values first."""
+    found = []
+    for name, values in frame.items():
+        is_whole = not pd.api.types.is_numeric_dtype(values) or (values % 1 == 0).all()
+        if is_whole and values.notna().all() and 1 < values.nunique() <= len(values) / 2:
+            found.append(str(name))
+    return sorted(found, key=lambda name: frame[name].nunique())
+
+
+def long_keys(frame: pd.DataFrame) -> tuple[str, str | None] | None:
+    """The columns of a long table's units and, unless its index has dates, of its periods. None if it is no panel."""
+    labels = _labels(frame)
+    named = [name for name in labels if name.casefold() in {*UNIT_NAMES, UNIT, "firm"}]
+    if isinstance(frame.index, pd.PeriodIndex | pd.DatetimeIndex):
+        if frame.index.duplicated().mean() < 0.25:
+            return None
+        for unit in (*named, *labels):
+            # A few repeated keys are a mistake in a panel, which its model will name.
+            if pd.MultiIndex.from_arrays([frame[unit], frame.index]).duplicated().mean() < 0.1:
+                return unit, None
+        return None
+    pairs = ((unit, time) for unit in named for time in labels if not frame.duplicated([unit, time]).any())
+    return next(pairs, None)
