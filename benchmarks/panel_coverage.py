@@ -1,6 +1,6 @@
-"""How often PanelQLP's 90% bands cover in simulated panels, and how well each kind of pooling finds the units' responses.
+"""How often PanelQLP's 90% bands cover in simulated panels, and how well pooling finds the units' responses.
 
-Usage: python benchmarks/panel_coverage.py [fit] [posterior] [pooling] [options] [placebo]. The last needs the OECD data.
+Usage: python benchmarks/panel_coverage.py [fit] [posterior] [pooling] [options] [placebo]. The last needs OECD data.
 """
 
 import itertools

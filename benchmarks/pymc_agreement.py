@@ -15,6 +15,7 @@ from bayesqlp.bayes import compat
 MACRO = bq.datasets.load("us_macro")
 SIMULATED = bq.simulate.simultaneous_svar().sample(270, seed=1)
 RETURNS = bq.datasets.load("us_returns")
+PANEL = bq.simulate.Panel(10).sample(80, seed=1)
 CREDIT = {"response": "gdp_growth", "shock": "credit_spread", "variables": ["gdp_growth", "credit_spread"]}
 RESTRICTED = {"irf": [bq.Prior("Laplace", b=2), bq.Sign("negative", response="gdp_growth", horizons=[1, 2])]}
 MODELS = {
@@ -43,6 +44,7 @@ MODELS = {
     "QLP, non-crossing and smoothed": partial(
         bq.QLP, MACRO, **CREDIT, lags=1, horizon=5, noncrossing=True, smooth=bq.Smooth(8), knots=1, quantile_grid=10
     ),
+    "PanelQLP": partial(bq.PanelQLP, PANEL, unit="unit", response="y", shock="x", lags=1, horizon=2, quantiles=0.1),
 }
 
 

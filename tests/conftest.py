@@ -34,6 +34,19 @@ def paper_data():
 
 
 @pytest.fixture(scope="session")
+def data_file():
+    """The path of a file beside the papers' data that the catalogue does not list."""
+
+    def find(name):
+        path = Path(os.environ.get("BAYESQLP_DATA", "missing")) / name
+        if not path.is_file():
+            pytest.skip(f"{name} is not in the folder that BAYESQLP_DATA names")
+        return path
+
+    return find
+
+
+@pytest.fixture(scope="session")
 def reference():
     """Loads a table of independent solvers' results from the folder beside the papers' data."""
 

@@ -111,7 +111,9 @@ def pooled_densities(residuals: Array, taus: Array, x: Array, effects: int, depe
     if not effects:
         return densities_at_fit(residuals, taus, x)
     rows, regressors = x.shape
-    kept = np.argpartition(np.abs(residuals), effects, axis=1)[:, effects:]
+    # Interpolated rows tie. Those with the largest shocks go first, so that the order of the units does not matter.
+    distances = np.where(residuals == 0, -np.abs(x[:, -1]), np.abs(residuals))
+    kept = np.argpartition(distances, effects, axis=1)[:, effects:]
     kept += rows * np.arange(len(taus))[:, None]  # places in the flattened residuals
     others = residuals.take(kept)
     ranks = np.clip(np.mean(others < 0, axis=1), taus / 4, 1 - (1 - taus) / 4)  # of the fitted quantile among them

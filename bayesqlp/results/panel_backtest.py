@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class PanelBacktest(Backtest):
-    """What a panel's ``backtest()`` returns. Tables of single forecasts have a column ``unit``; scores pool the units."""
+    """What a panel's ``backtest()`` returns. Tables of forecasts have a column ``unit``; scores pool the units."""
 
     saved_as = "panel_backtest"
 
@@ -30,7 +30,7 @@ class PanelBacktest(Backtest):
         return ~np.isnan(self.stored.values("quantiles")).any(axis=(1, 3, 4, 5))
 
     @property
-    def units(self) -> list[object]:
+    def units(self) -> list[str | int]:
         """Those that have a forecast from some origin."""
         return units_of(self.stored.data)[self._has_forecast().any(axis=0)].tolist()
 

@@ -18,14 +18,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _by_unit(predictions: Mapping[object, Predictions], question: Callable[[Forecast], pd.DataFrame]) -> pd.DataFrame:
+def _by_unit(
+    predictions: Mapping[str | int, Predictions], question: Callable[[Forecast], pd.DataFrame]
+) -> pd.DataFrame:
     return stacked({unit: question(Forecast(own)) for unit, own in predictions.items()}, "unit")
 
 
 class PanelForecast:
     """What a panel's ``forecast()`` returns. Its frames are those of a `Forecast`, with a first column ``unit``."""
 
-    def __init__(self, predictions: Mapping[object, Predictions], points: Mapping[object, Predictions]) -> None:
+    def __init__(self, predictions: Mapping[str | int, Predictions], points: Mapping[str | int, Predictions]) -> None:
         self._predictions = predictions
         self._points = points  # the same without a posterior's draws, for figures that show no intervals
         self._first = next(iter(points.values()))
@@ -37,7 +39,7 @@ class PanelForecast:
         return self.summary().html
 
     @property
-    def units(self) -> list[object]:
+    def units(self) -> list[str | int]:
         """Those that have a forecast."""
         return list(self._predictions)
 

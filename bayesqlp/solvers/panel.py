@@ -40,7 +40,7 @@ def tilted(taus: Array) -> Array:
 
 
 def panel_regressions(x: Array, y: Array, groups: Groups, weights: Array, taus: Array) -> PanelFit:
-    """For each of the ``taus``, of ``y`` (row) or (tau, row) on the effects and on ``x`` (row, slope), which may be none.
+    """For each of the ``taus``, of ``y`` (row) or (tau, row) on the effects and on ``x`` (row, slope), if any.
 
     Rows with a weight of zero are left out.
     """

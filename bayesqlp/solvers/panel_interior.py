@@ -261,7 +261,7 @@ def _cholesky(gram: Array) -> None:
 
 @kernel
 def _solve(design: Design, equations: _Equations, right: Array, unknowns: Array, fitted: Array) -> None:
-    """Fill the ``unknowns`` whose equations have the design's transpose times ``right``, and their ``fitted`` values."""
+    """Fill the ``unknowns`` and their ``fitted`` values. The equations' right side is the design' times ``right``."""
     root = equations.root
     dense_part = unknowns[: len(root)]
     outer_part = unknowns[len(root) :]

@@ -18,6 +18,7 @@ ARGUMENTS = {
     bq.QuantileSVAR: SHOCK | {"variables": ["y", "x"]},
     bq.IVXQR: {"response": "y", "predictors": "x"},
     bq.SQVAR: {"variables": ["y", "x"]},
+    bq.PanelQLP: SHOCK | {"unit": "unit"},
 }
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesqlp.CoverageWarning")
@@ -25,7 +26,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayesqlp.CoverageWarning")
 
 @pytest.fixture(params=ARGUMENTS, ids=lambda estimator: estimator.__name__)
 def model(request, data):
-    return request.param(data.assign(z=data["x"] + data["y"].shift(3)), quantiles=0.5, **ARGUMENTS[request.param])
+    data = data.assign(z=data["x"] + data["y"].shift(3), unit=[1, 2] * 100)
+    if request.param is bq.PanelQLP:
+        data = data.set_axis(data.index[:100].repeat(2))
+    return request.param(data, quantiles=0.5, **ARGUMENTS[request.param])
 
 
 def parts(value):

@@ -25,7 +25,7 @@ SKEWED_T = "a skewed t through the rearranged quantiles"
 def regressors_from(
     stored: Stored, columns: Mapping[str, Array], shock: float | None, changed: Mapping[str, Array]
 ) -> Array:
-    """(date, ..., term), from the data's ``columns`` (date, ...), perhaps with the shock variable at t set to ``shock``.
+    """(date, ..., term), from the data's ``columns`` (date, ...), with the shock variable at t set to any ``shock``.
 
     ``changed`` are any further columns that follow it there.
     """

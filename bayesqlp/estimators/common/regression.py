@@ -1,4 +1,4 @@
-"""One response's quantile regressions with their roughness penalty (Ruzicka 2024, (8) and (9)), before any is solved."""
+"""One response's quantile regressions with their roughness penalty (Ruzicka 2024, (8) and (9)), not yet solved."""
 
 from dataclasses import dataclass, replace
 

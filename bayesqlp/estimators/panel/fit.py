@@ -75,7 +75,7 @@ def _on_rows(statistic: Callable[[Array], Array], date_of_row: Array, weights: A
 
 
 def _replicates(solution: PanelSolution, fits: Sequence[Fitted], bootstrap: Bootstrap) -> list[Replicates]:
-    """Of the slopes. Resampled dates lack the serial links behind the bias, so the draws are centred on the estimate."""
+    """Of the slopes. Resampled dates lack the serial links behind the bias, so draws are centred on the estimate."""
     resamplings = []
     for each, fitted in zip(solution.responses, fits, strict=True):
         dates, date_of_row = np.unique(each.panel.groups.dates, return_inverse=True)

@@ -103,13 +103,12 @@ def _origin_dates(dates: pd.Index, complete: Array, origin: object) -> Array:
     return complete & (np.arange(len(dates)) == row)[:, None]
 
 
-def _lacking(units: Sequence[object], has_origin: Array) -> list[str]:
-    names = [str(unit) for unit, has in zip(units, has_origin, strict=True) if not has]
-    return (
-        [f"These units lack a regressor at the origin, and have no forecast: {_options.abridged(names, 12)}."]
-        if names
-        else []
-    )
+def _warn_of_lacking(units: Sequence[object]) -> list[str]:
+    if not units:
+        return []
+    names = _options.abridged([str(unit) for unit in units], 12)
+    message = f"These units lack a regressor at the origin, and have no forecast: {names}."
+    return give_warnings([message], BayesQLPWarning)
 
 
 def panel_forecast(
@@ -133,9 +132,7 @@ def panel_forecast(
     happened = np.array([panel_outcomes(stored, name)[chosen] for name in stored.responses])
     levels = [name for name in stored.responses if record.outcome(name) == "level"]
     notes = forecasting.notes(stored, forecasting.SKEWED_T, shock)
-    notes += give_warnings(
-        _lacking([labels[unit] for unit in wanted], is_origin[:, wanted].any(axis=0)), BayesQLPWarning
-    )
+    notes += _warn_of_lacking([labels[unit] for unit in wanted if not is_origin[:, unit].any()])
 
     def predictions(coefficients: _Coefficients, unit: int) -> Predictions:
         rows = is_origin[:, unit]
@@ -152,7 +149,7 @@ def panel_forecast(
             notes=notes,
         )
 
-    def by_unit(coefficients: _Coefficients) -> dict[object, Predictions]:
+    def by_unit(coefficients: _Coefficients) -> dict[str | int, Predictions]:
         return {labels[unit]: predictions(coefficients, unit) for unit in wanted if is_origin[:, unit].any()}
 
     return PanelForecast(

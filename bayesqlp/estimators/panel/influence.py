@@ -43,7 +43,7 @@ class Sample:
         return [Absorber(self.groups, self.precisions * half.used) for half in self.halves]
 
     def _profiled(self, absorber: Absorber, columns: Array) -> Array:
-        """(1 + slope, cell): a constant, and what the effects leave of the ``columns``, in the rows that have weight."""
+        """(1 + slope, cell): a constant, and what the effects leave of the ``columns``, in rows that have weight."""
         rows = np.empty((1 + columns.shape[1], len(columns)))
         rows[0] = absorber.weights > 0
         np.multiply(absorber.within(columns).T, rows[0], out=rows[1:])

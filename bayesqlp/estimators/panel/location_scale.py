@@ -120,6 +120,6 @@ def negative_scales(response: str, fits: Sequence[LocationScale]) -> Iterator[st
     share = max(np.mean(fit.whole.scales <= 0) for fit in fits)
     if share > _MOST_NEGATIVE:
         yield (
-            f"The fitted scale of {response!r} is negative in up to {share:.0%} of the rows, whose quantiles then cross. "
+            f"The fitted scale of {response!r} is negative in up to {share:.0%} of the rows, where quantiles cross. "
             "A linear scale does not suit these data; use fewer regressors, or method='quantile'."
         )

@@ -22,7 +22,7 @@ from bayesqlp.estimators.panel.jackknife import Corrected, Half, Regressed, corr
 from bayesqlp.estimators.panel.problem import PanelProblem
 from bayesqlp.estimators.panel.quantile_errors import joint_covariance
 from bayesqlp.estimators.panel.regression import is_smoothed, minimiser, with_intercept
-from bayesqlp.estimators.panel.sandwich import PanelErrors, Sandwich, collected
+from bayesqlp.estimators.panel.sandwich import CellErrors, PanelErrors, Sandwich, collected
 from bayesqlp.estimators.panel.scores import blurred_scores, row_densities
 from bayesqlp.estimators.panel.solve import PanelSolution, ResponseSolution
 from bayesqlp.solvers.effects import Absorber
@@ -90,7 +90,7 @@ def _in_half(posterior: CheckLossPosterior, means: Array, half: Half) -> Regress
     held = 1 + np.flatnonzero(~half.free)
     pinned = unbounded("Normal", means[:, held], np.full((len(means), len(held)), _PINNED))
     priors = (*posterior.priors, LinearPrior("held", held.tolist(), np.eye(means.shape[1])[held], pinned))
-    rows = half.used.any(axis=0)
+    rows = np.count_nonzero(half.used, axis=0) > 0
     own = replace(posterior, used=half.used, scale=posterior.scale / 2, priors=priors).at_rows(rows)
     normal = approximate(own)
     residuals = np.zeros(posterior.y.shape)
@@ -118,7 +118,7 @@ def _errors(
     at_fit = panel.residuals(own.plain)
     priors = np.array([posterior.prior_precisions()[:, 1:, 1:] for posterior in model.posteriors])
     shares = np.empty(priors.shape)
-    cells = []
+    cells: list[list[CellErrors]] = []
     for h, used in enumerate(panel.projection.used):
         sample = sample_at(panel, h, fit.halves, 1 / (own.scales[h] * own.scales[0]))
         densities = row_densities(sample, at_fit[:, h, used], panel.taus, own.scales[h])

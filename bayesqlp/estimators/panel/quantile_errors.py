@@ -12,7 +12,7 @@ from bayesqlp.bayes.check_loss import Smoothing
 from bayesqlp.bayes.expectation_propagation import over_horizons
 from bayesqlp.estimators.panel.influence import influence, sample_at
 from bayesqlp.estimators.panel.jackknife import Corrected
-from bayesqlp.estimators.panel.sandwich import PanelErrors, Sandwich, collected
+from bayesqlp.estimators.panel.sandwich import CellErrors, PanelErrors, Sandwich, collected
 from bayesqlp.estimators.panel.scores import row_densities, sharp_scores, snapped
 from bayesqlp.estimators.panel.solve import ResponseSolution
 from bayesqlp.inference import sandwich
@@ -23,7 +23,7 @@ from bayesqlp.inference.longrun import covariance_of
 def robust_errors(solution: ResponseSolution, fit: Corrected, persistence: Array) -> PanelErrors:
     """Of the unsmoothed ``fit``."""
     panel = solution.panel
-    cells = []
+    cells: list[list[CellErrors]] = []
     for h, used in enumerate(panel.projection.used):
         sample = sample_at(panel, h, fit.halves, 1 / solution.scales[h])
         residuals = fit.residuals[:, :, h, used]  # (whole or halves, tau, row)
@@ -40,7 +40,7 @@ def textbook_errors(solution: ResponseSolution, fit: Corrected, covariance: str,
     """Powell's Hessian around Driscoll and Kraay's scores or, if the ``covariance`` is "iid", independent ones."""
     panel = solution.panel
     common_bandwidth = panel.projection.horizon if bandwidth is None else bandwidth
-    cells = []
+    cells: list[list[CellErrors]] = []
     for h, used in enumerate(panel.projection.used):
         sample = sample_at(panel, h, fit.halves, np.ones(panel.groups.shape[0]))
         residuals = snapped(fit.residuals[:, :, h, used])

@@ -46,7 +46,7 @@ def _common_for_all(result: Responses, level: float) -> pd.DataFrame:
     )
 
 
-def units(self: Responses) -> list[object]:
+def units(self: Responses) -> list[str | int]:
     """Those that the model uses."""
     return units_of(self.stored.data).tolist()
 

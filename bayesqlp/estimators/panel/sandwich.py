@@ -85,7 +85,7 @@ class Sandwich:
         return self._tables(np.einsum("pkc,pc->kc", influence.rows, influence.scores))
 
     def _effect_errors(self, influence: Influence) -> Array:
-        """A unit's hits are serially correlated where outcomes overlap, but never count as steadier than independent."""
+        """A unit's hits are correlated where outcomes overlap, but never count as steadier than independent ones."""
         rows = self._tables(influence.effect_rows)
         scores = self._tables(influence.scores[0])
         independent = _squares(rows) * _squares(scores).sum() / len(self.sample.x)

@@ -30,12 +30,15 @@ qlpi = partial(bq.QLPI, SIMULATED, response="y", shock="x", instrument="z", grid
 gqlp = partial(bq.GQLP, MACRO, **CREDIT, **SMALL)
 svar = partial(bq.QuantileSVAR, MACRO, variables=["bill_rate", "gdp_growth"], shock="bill_rate", **SMALL)
 ivxqr = partial(bq.IVXQR, MACRO, response="gdp_growth", predictors=["bill_rate", "inflation"], quantiles=[0.25, 0.5])
+PANEL = bq.simulate.Panel(4).sample(70, seed=1)
+panel = partial(bq.PanelQLP, PANEL, unit="unit", response="y", shock="x", pooling="partial", **SMALL)
 
 # name: the model, and the variable that its outcome depends on
 OBSERVED = {
     "qlp": (qlp, "irf"),
     "qlp_states": (partial(qlp, state="sign", response=["gdp_growth", "inflation"]), "irf_by_state"),
     "qlp_noncrossing": (partial(qlp, noncrossing=True, **SPLINES), "spline_weights_0"),
+    "panel": (panel, "irf"),
     "qlpi": (partial(qlpi, criterion="laplace"), "irf"),
     "gqlp": (partial(gqlp, criterion="laplace"), "irf"),
     "svar": (svar, "slopes"),
@@ -132,7 +135,16 @@ def test_from_pymc_reports_the_draws_that_it_is_given(interpreted, name, tmp_pat
     assert bq.compare(result, compiled).table() is not None
     result.save(tmp_path / "own.nc")
     assert bq.load(tmp_path / "own.nc").coefficients().equals(result.coefficients())
-    if name in ("qlp", "qlp_states", "qlpi", "gqlp", "svar", "svar_direct", "ivxqr"):  # whose whitening is nearly exact
+    if name in (
+        "qlp",
+        "qlp_states",
+        "panel",
+        "qlpi",
+        "gqlp",
+        "svar",
+        "svar_direct",
+        "ivxqr",
+    ):  # whitened nearly exactly
         ours, theirs = pooled(compiled, kept), pooled(result, kept)
         deviations = np.maximum(ours.std(axis=0), 1e-9)
         assert np.abs((ours.mean(axis=0) - theirs.mean(axis=0)) / deviations).max() < 0.5

@@ -1,0 +1,64 @@
+"""Panels are read alike from every layout."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from estimators.panel.panels import ragged, simulated
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bayesqlp as bq
+from bayesqlp.data.panel import panel_series
+
+NAMES = {1: "AUT", 2: "BEL", 3: "New Zealand", 4: "U_S"}
+LONG = ragged(simulated(4, 16)).assign(unit=lambda data: data["unit"].map(NAMES))
+EXPECTED = LONG.set_index(["unit", "date"])[["y", "x"]].unstack().sort_index(axis=1)
+
+LAYOUTS = {
+    "index": lambda: (LONG.set_index(["date", "unit"]), []),
+    "text": lambda: (LONG.assign(date=LONG["date"].astype(str)), ["date"]),
+    "stamps": lambda: (LONG.assign(date=LONG["date"].dt.end_time.dt.normalize()), []),
+    "categories": lambda: (LONG.astype({"unit": "category"}), ["date"]),
+    "parts": lambda: (
+        LONG.assign(year=LONG["date"].dt.year, quarter=LONG["date"].dt.quarter).drop(columns="date"),
+        ["year", "quarter"],
+    ),
+}
+
+
+def assert_is_the_panel(data, time):
+    found = panel_series(data, "unit", time, ["y", "x"]).unstack().sort_index(axis=1)
+    assert list(found.index) == list(EXPECTED.index)
+    assert list(found.columns) == list(EXPECTED.columns)
+    np.testing.assert_allclose(found, EXPECTED)
+
+
+@given(layout=st.sampled_from(list(LAYOUTS)), seed=st.integers(0, 99))
+def test_rows_may_come_in_any_order_and_keys_in_any_form(layout, seed):
+    data, time = LAYOUTS[layout]()
+    assert_is_the_panel(data.sample(frac=1, random_state=seed), time)
+
+
+@pytest.mark.parametrize("pattern", ["{variable}_{unit}", "{unit}.{variable}", "{variable} ({unit})"])
+def test_a_wide_file_becomes_long_and_keeps_its_common_series(pattern, tmp_path):
+    wide = LONG.pivot(index="date", columns="unit", values=["y", "x"])
+    wide.columns = [pattern.format(variable=variable, unit=unit) for variable, unit in wide]
+    wide.assign(oil_price=np.arange(len(wide))).to_csv(tmp_path / "wide.csv")
+    data = bq.read(tmp_path / "wide.csv", wide=pattern)
+    assert_is_the_panel(data, [])
+    assert (data["oil_price"].groupby(level=0).nunique() == 1).all()
+
+
+def test_a_period_that_no_unit_has_is_still_a_gap():
+    data = pd.DataFrame({"unit": [1, 1, 1, 2, 2, 2], "wave": [1, 2, 4] * 2, "y": range(6)})
+    found = panel_series(data, "unit", ["wave"], ["y"])["y"]
+    np.testing.assert_array_equal(found, [0, 1, np.nan, 2, 3, 4, np.nan, 5])
+
+
+@pytest.mark.parametrize(
+    ("wide", "cause"), [("{country}_{unit}", "must be the pattern"), ("{unit}/{variable}", "finds no")]
+)
+def test_a_wrong_pattern_is_named(wide, cause, tmp_path):
+    LONG.pivot(index="date", columns="unit", values="y").to_csv(tmp_path / "wide.csv")
+    with pytest.raises(bq.BayesQLPError, match=cause):
+        bq.read(tmp_path / "wide.csv", wide=wide)
