@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from bayesqlp._arrays import unexplained
 from bayesqlp._types import Array
-from bayesqlp.inference.density import normal_density, powell_bandwidth, spacing_density, spread, without_outliers
+from bayesqlp.inference.density import normal_density, normal_window, spacing_density, spread, without_outliers
 
 # The tail observations for each regressor at which half of a fit's own slopes are noise. A posterior mean overfits less
 # than a quantile regression. Both were chosen on the development outcomes of benchmarks/placebo.py.
@@ -36,8 +36,9 @@ def kernel_densities(residuals: Array, taus: Array, regressors: Array | float) -
     Powell's kernel weights are corrected by the bias that they would have for normal errors, and shrunk towards their
     mean while the kernel holds few rows for each regressor. Both corrections vanish in large samples.
     """
-    bandwidth = powell_bandwidth(residuals, taus)
-    correction = _kernel_bias_correction(taus, bandwidth / spread(residuals))
+    window = normal_window(taus, residuals.shape[-1])
+    bandwidth = window * spread(residuals)
+    correction = _kernel_bias_correction(taus, window)
     weights = normal_density(residuals / bandwidth[:, None]) * (correction / bandwidth)[:, None]
     return _shrunk_to_mean(weights, regressors)
 

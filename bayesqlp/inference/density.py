@@ -33,9 +33,7 @@ def _interquartile_range(ordered: Array) -> Array:
     return quartiles[..., 1] - quartiles[..., 0]
 
 
-def spread(residuals: Array) -> Array:
-    """The smaller of the standard deviation and IQR / 1.34 along the last axis; the former if ties close the IQR."""
-    ordered = np.sort(residuals, axis=-1)
+def _spread_of_sorted(ordered: Array) -> Array:
     deviation = ordered.std(axis=-1, ddof=1)
     robust = _interquartile_range(ordered) / 1.34
     if not np.all(deviation > 0):
@@ -43,7 +41,12 @@ def spread(residuals: Array) -> Array:
     return np.where(robust > 1e-6 * deviation, np.minimum(deviation, robust), deviation)
 
 
-def _normal_window(taus: Array, n: int) -> Array:
+def spread(residuals: Array) -> Array:
+    """The smaller of the standard deviation and IQR / 1.34 along the last axis; the former if ties close the IQR."""
+    return _spread_of_sorted(np.sort(residuals, axis=-1))
+
+
+def normal_window(taus: Array, n: int) -> Array:
     """The length of the Hall-Sheather window around each quantile of a standard normal."""
     width = hall_sheather(taus, n)
     return ndtri(taus + width) - ndtri(taus - width)
@@ -51,7 +54,7 @@ def _normal_window(taus: Array, n: int) -> Array:
 
 def powell_bandwidth(residuals: Array, taus: Array) -> Array:
     """The Hall-Sheather bandwidth in the units of ``residuals`` (tau, row), as Koenker (2005) converts it."""
-    return _normal_window(taus, residuals.shape[-1]) * spread(residuals)
+    return normal_window(taus, residuals.shape[-1]) * spread(residuals)
 
 
 def powell_weights(residuals: Array, taus: Array) -> Array:
@@ -62,8 +65,10 @@ def powell_weights(residuals: Array, taus: Array) -> Array:
 
 def without_outliers(residuals: Array) -> Array:
     """Residuals (tau, row) whose quantile is about zero, clipped far from it, where their size affects no fit."""
-    median = np.median(residuals, axis=1, keepdims=True)
-    reach = _OUTLYING * np.maximum(np.abs(median), spread(residuals)[:, None])
+    ordered = np.sort(residuals, axis=1)
+    last = ordered.shape[1] - 1
+    median = (ordered[:, [last // 2]] + ordered[:, [last - last // 2]]) / 2
+    reach = _OUTLYING * np.maximum(np.abs(median), _spread_of_sorted(ordered)[:, None])
     return np.clip(residuals, np.minimum(median, 0) - reach, np.maximum(median, 0) + reach)
 
 
@@ -77,8 +82,10 @@ def spacing_density(residuals: Array, taus: Array) -> Array:
     normal_scores = ndtri((np.arange(1, n + 1) - 3 / 8) / (n + 1 / 4))  # Blom (1958)
     # A quantile beyond the sample takes the slope at its end, over a window that holds a few residuals.
     target = np.clip(z, normal_scores[0], normal_scores[-1])
-    bandwidth = np.maximum(_normal_window(taus, n) / 2, _LEAST_WINDOW / (n * normal_density(target)))
+    bandwidth = np.maximum(normal_window(taus, n) / 2, _LEAST_WINDOW / (n * normal_density(target)))
     closeness = normal_density((normal_scores - target[:, None]) / bandwidth[:, None])
     centred = normal_scores - (closeness @ normal_scores / closeness.sum(axis=1))[:, None]
-    slopes = np.sum(closeness * centred * np.sort(residuals, axis=1), axis=1) / np.sum(closeness * centred**2, axis=1)
-    return normal_density(z) / np.maximum(slopes, _LEAST_SLOPE * spread(residuals))
+    weighted = closeness * centred
+    ordered = np.sort(residuals, axis=1)
+    slopes = np.einsum("qr,qr->q", weighted, ordered) / np.einsum("qr,qr->q", weighted, centred)
+    return normal_density(z) / np.maximum(slopes, _LEAST_SLOPE * _spread_of_sorted(ordered))

@@ -104,6 +104,10 @@ def between_units(terms: Array, shares: Array) -> tuple[Array, Array]:
     Any excess shows that they differ. ``shares`` (unit, estimate, estimate) are the units' parts of the Hessian, by
     which a fit takes their common noise out of every sum.
     """
-    by_estimate = shares.swapaxes(0, 1).reshape(-1, len(terms))
-    own = terms - (by_estimate @ terms.sum(axis=1)).reshape(terms.shape)
-    return own.sum(axis=2), np.einsum("kut,kut->k", own, own)
+    by_date = terms.sum(axis=1)
+    by_estimate = shares.swapaxes(0, 1)
+    sums = terms.sum(axis=2) - by_estimate @ by_date.sum(axis=1)
+    # The squares of ``terms - shares @ by_date``, expanded so that no second table is needed.
+    products = np.sum(by_estimate * (terms @ by_date.T), axis=(1, 2))
+    of_common = np.sum(by_estimate * (by_estimate @ (by_date @ by_date.T)), axis=(1, 2))
+    return sums, np.einsum("kut,kut->k", terms, terms) - 2 * products + of_common

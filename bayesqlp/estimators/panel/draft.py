@@ -37,7 +37,7 @@ class Shared:
     """What is computed once for all combinations, besides the quantiles' own fit. Lists run over the responses."""
 
     halves: Sequence[Sequence[Half]]  # each response has none without the jackknife
-    means: Sequence[tuple[Array, PanelErrors]]  # the least-squares projections
+    means: Sequence[tuple[Array, Array]]  # what `mean_projection` returns
     hierarchies: Sequence[Hierarchy]  # none unless the pooling is partial
 
 
@@ -115,9 +115,9 @@ def _on_all_rows(problem: PanelProblem, solution: PanelSolution, values: Array) 
 def _add_means(draft: Draft, shared: Shared, combination: Combination) -> None:
     means = []
     errors = []
-    for projection, (slopes, own) in zip(combination.projections, shared.means, strict=True):
-        path = combination.path(slopes[:, -len(combination.weights) :].T)
-        deviation = np.linalg.norm(combination.path(own.root[:, 0]), axis=0)
+    for projection, (slopes, root) in zip(combination.projections, shared.means, strict=True):
+        path = combination.path(slopes)
+        deviation = np.linalg.norm(combination.path(root), axis=0)
         means.append(draft.units.response(projection, path))
         errors.append(np.abs(draft.units.response(projection, deviation, deviations=True)))
     draft.arrays["mean_irf"] = ("response", "horizon"), means

@@ -8,7 +8,7 @@ from bayesqlp._types import Array
 from bayesqlp.estimators.panel.influence import Sample, influence, sample_at
 from bayesqlp.estimators.panel.jackknife import Corrected, Half, Regressed, corrected
 from bayesqlp.estimators.panel.regression import PanelRegression
-from bayesqlp.estimators.panel.sandwich import PanelErrors, Sandwich, collected
+from bayesqlp.estimators.panel.sandwich import Sandwich
 from bayesqlp.solvers.effects import Absorber, Groups
 
 
@@ -38,15 +38,15 @@ def _jackknifed(sample: Sample, y: Array) -> Corrected:
     return corrected(whole, sample.halves, regress)
 
 
-def mean_projection(panel: PanelRegression, halves: Sequence[Half], persistence: Array) -> tuple[Array, PanelErrors]:
-    """The slopes (horizon, slope), and their errors as if they were those of one quantile."""
+def mean_projection(panel: PanelRegression, halves: Sequence[Half], persistence: Array) -> tuple[Array, Array]:
+    """The shock's slopes (shock column, horizon), and a root (component, shock column, horizon) of their covariance."""
     projection = panel.projection
     slopes = []
-    cells = []
+    roots = []
     for h, used in enumerate(projection.used):
         sample = sample_at(panel, h, halves, np.ones(panel.groups.shape[0]))
         fit = _jackknifed(sample, projection.y[h, used])
         sandwich = Sandwich(sample, persistence, projection.shock_columns)
-        slopes.append(fit.slopes)
-        cells.append([sandwich.robust(influence(sample, fit.residuals, np.ones(len(sample.x))))])
-    return np.array(slopes), collected(cells)
+        slopes.append(fit.slopes[-projection.shock_columns :])
+        roots.append(sandwich.shock_root(influence(sample, fit.residuals, np.ones(len(sample.x)))))
+    return np.stack(slopes, axis=-1), np.stack(roots, axis=-1)

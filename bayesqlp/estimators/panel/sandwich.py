@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.estimators.panel.influence import Influence, Sample
-from bayesqlp.inference.longrun import bartlett_root, long_run_variance, rescaled
+from bayesqlp.inference.longrun import bartlett_root, covariance_of, long_run_variance, rescaled
 from bayesqlp.inference.panel import Pairing, between_units, with_clear_excess, with_persistence
 
 
@@ -91,15 +91,17 @@ class Sandwich:
         independent = _squares(rows) * _squares(scores).sum() / len(self.sample.x)
         return np.sqrt(np.maximum(independent, long_run_variance((rows * scores).T, self.sample.horizon)))
 
-    def _errors(self, influence: Influence, of_shock: Array, of_all: Array, by_date: Array) -> CellErrors:
-        """From a root of the shock's covariance, and one of all coefficients'."""
-        shock = slice(-self.shock_columns, None)
+    @property
+    def _shock(self) -> slice:
+        return slice(-self.shock_columns, None)
+
+    def _errors(self, influence: Influence, shock_root: Array, covariance: Array, by_date: Array) -> CellErrors:
         return CellErrors(
-            root=of_shock.T,
-            covariance=of_all @ of_all.T,
+            root=shock_root.T,
+            covariance=covariance,
             by_date=by_date[-1],
             effect_errors=self._effect_errors(influence),
-            inverse_hessian=influence.inverse_hessian[shock, shock],
+            inverse_hessian=influence.inverse_hessian[self._shock, self._shock],
         )
 
     def _unequal_slopes(self, terms: Array) -> Array:
@@ -111,21 +113,38 @@ class Sandwich:
             root[1:] = _with_variances(sums, np.maximum(_squares(sums) - if_equal, 0.0) * units / (units - 1))
         return root
 
+    def _paired(self, rows: Array, scores: Array) -> Array:
+        """A root (regressor, component)."""
+        filtered = with_persistence(self._tables(scores), self.persistence) * self._pairing.present
+        return self._pairing.root(self._tables(rows), filtered)
+
+    def _of_shock(self, paired: Array, by_date: Array, unequal: Array) -> Array:
+        """A root (shock column, component), from arrays that end in the shock's columns."""
+        own = paired[self._shock]
+        variances = with_clear_excess(_squares(own), _squares(by_date[self._shock]))
+        return np.hstack([_with_variances(own, variances), unequal[self._shock]])
+
+    def _of_all(self, paired: Array, by_date: Array, unequal: Array) -> Array:
+        """The covariance. Controls are no innovations, so their sums by date are serially correlated too."""
+        of_pairs = covariance_of(paired.T)
+        of_dates = covariance_of(bartlett_root(by_date.T, self.sample.horizon))
+        variances = with_clear_excess(np.diag(of_pairs), np.diag(of_dates))
+        both = of_pairs + of_dates
+        factors = np.sqrt(variances / np.maximum(np.diag(both), 1e-300))
+        return both * np.outer(factors, factors) + covariance_of(unequal.T)
+
     def robust(self, influence: Influence) -> CellErrors:
         """The default: paired dates, a clear excess of the variance clustered by date, and unequal slopes."""
-        scores = with_persistence(self._tables(influence.scores), self.persistence) * self._pairing.present
-        paired = self._pairing.root(self._tables(influence.rows), scores)
-        variances = _squares(paired)
         terms = self._terms(influence)
         by_date = terms.sum(axis=1)
-        unequal = self._unequal_slopes(terms)
+        parts = self._paired(influence.rows, influence.scores), by_date, self._unequal_slopes(terms)
+        return self._errors(influence, self._of_shock(*parts), self._of_all(*parts), by_date)
 
-        shock = slice(-self.shock_columns, None)
-        of_shock = _with_variances(paired[shock], with_clear_excess(variances, _squares(by_date))[shock])
-        # Controls are no innovations, so their sums by date are serially correlated too.
-        serial = bartlett_root(by_date.T, self.sample.horizon).T
-        of_all = _with_variances(np.hstack([paired, serial]), with_clear_excess(variances, _squares(serial)))
-        return self._errors(influence, np.hstack([of_shock, unequal[shock]]), np.hstack([of_all, unequal]), by_date)
+    def shock_root(self, influence: Influence) -> Array:
+        """The ``root`` of `robust` alone, which takes far less time."""
+        terms = self._terms(influence)
+        paired = self._paired(influence.rows[:, self._shock], influence.scores)
+        return self._of_shock(paired, terms.sum(axis=1), self._unequal_slopes(terms)).T
 
     def textbook(self, influence: Influence, bandwidth: int | None, common_bandwidth: int, tau: float) -> CellErrors:
         """Driscoll and Kraay's (1998), or without a ``bandwidth`` that of independent rows.
@@ -138,4 +157,4 @@ class Sandwich:
         else:
             of_all = bartlett_root(by_date.T, bandwidth).T
         root = _with_variances(bartlett_root(by_date.T, common_bandwidth).T, _squares(of_all))
-        return self._errors(influence, root[-self.shock_columns :], of_all, by_date)
+        return self._errors(influence, root[self._shock], covariance_of(of_all.T), by_date)
