@@ -23,9 +23,12 @@ _CLIPPED = 0.01  # the share of a heat map's cells at either end that lie beyond
 
 
 class _Multiples:
-    """A frame for each of the ``units`` of a table, or for a few of them, all on the same scales."""
+    """A frame for each of the ``units`` of a table, or for a few of them.
 
-    def __init__(self, table: pd.DataFrame, units: Sequence[object] | None, ax: Panels) -> None:
+    Responses are compared on ``one_scale``. Outcomes are not, since one volatile unit would flatten all the others.
+    """
+
+    def __init__(self, table: pd.DataFrame, units: Sequence[object] | None, ax: Panels, one_scale: bool) -> None:
         self.table = table
         self.is_own = ax is None
         every_unit = list(table["unit"].unique())
@@ -36,15 +39,17 @@ class _Multiples:
         if self.is_own:
             rows, columns = self.axes.shape
             self.figure.set_size_inches(max(6.0, 1.6 * columns + 0.9), 1.35 * rows + 1.6)
-            self._share_scales()
+            self._share_scales(one_scale)
 
-    def _share_scales(self) -> None:
+    def _share_scales(self, vertical: bool) -> None:
         columns = self.axes.shape[1]
         for number, axis in enumerate(self.axes.flat):
             if number:
                 axis.sharex(self.axes.flat[0])
+            if number and vertical:
                 axis.sharey(self.axes.flat[0])
-            axis.tick_params(labelleft=number % columns == 0, labelbottom=number >= len(self.units) - columns)
+            axis.tick_params(labelleft=number % columns == 0 or not vertical)
+            axis.tick_params(labelbottom=number >= len(self.units) - columns)
 
     def __iter__(self) -> Iterator[tuple[Axes, pd.DataFrame]]:
         for unit, axis in zip(self.units, self.axes.flat, strict=False):
@@ -64,7 +69,7 @@ def plot_unit_responses(
     series: Series, common: pd.DataFrame, units: Sequence[object] | None, wording: Wording, ax: Panels
 ) -> Figure:
     """One response at one quantile. The frames are those of ``unit_irf`` and of ``irf``."""
-    multiples = _Multiples(series.frame, units, ax)
+    multiples = _Multiples(series.frame, units, ax, one_scale=True)
     for axis, rows in multiples:
         draw_band(axis, rows["horizon"], rows, 0, series.line, series.band, filled=True)
         axis.plot(common["horizon"], common["estimate"], linewidth=1.2, label="Common response", **style.pen(1))
@@ -76,7 +81,7 @@ def plot_unit_responses(
 
 def plot_unit_fans(table: pd.DataFrame, title: str, label: str, period: str, ax: Panels) -> Figure:
     """``table`` has ``unit``, ``horizon``, ``tau`` and ``estimate`` for the quantiles of a fan."""
-    multiples = _Multiples(table, None, ax)
+    multiples = _Multiples(table, None, ax, one_scale=False)
     for axis, rows in multiples:
         draw_fan(axis, rows.pivot(index="horizon", columns="tau", values="estimate"))
         style.zero_line(axis)
@@ -86,7 +91,7 @@ def plot_unit_fans(table: pd.DataFrame, title: str, label: str, period: str, ax:
 
 def plot_unit_backtests(table: pd.DataFrame, title: str, label: str, ax: Panels) -> Figure:
     """``table`` has ``unit``, ``origin``, ``tau``, ``forecast`` and ``outcome``."""
-    multiples = _Multiples(table, None, ax)
+    multiples = _Multiples(table, None, ax, one_scale=False)
     for axis, rows in multiples:
         draw_backtest(axis, rows, size=0.6)
         if not pd.api.types.is_integer_dtype(table["origin"]):

@@ -97,8 +97,23 @@ def _minimise(design: Design, y: Array, weights: Array, tau: float, normal_quant
             unknowns.fill(0.0)
             add_scaled(unknowns, 1.0, shifted)
             return SOLVED
-    certified = minimise(design, y, tau * weights, (1 - tau) * weights, unknowns, _COLD * size, _EXACT * size)
-    return SOLVED if certified else STALLED
+    return _by_refinement(design, y, weights, tau, unknowns, size)
+
+
+@kernel
+def _by_refinement(design: Design, y: Array, weights: Array, tau: float, unknowns: Array, size: float) -> int:
+    """Each round regresses the last one's residuals. That mends the rounding errors that large unknowns leave."""
+    fitted = np.empty(y.size)
+    first = _COLD * size
+    for _ in range(_MOST_ROUNDS):
+        apply(design, unknowns, fitted)
+        step = np.zeros(unknowns.size)
+        certified = minimise(design, y - fitted, tau * weights, (1 - tau) * weights, step, first, _EXACT * size)
+        add_scaled(unknowns, 1.0, step)
+        if certified:
+            return SOLVED
+        first /= 10
+    return STALLED
 
 
 @finite_kernel

@@ -89,9 +89,13 @@ def minimise(design: Design, y: Array, above: Array, below: Array, unknowns: Arr
     _centre(y, room[0], above, below, first, point)
     gap = 2 * n * first
     imbalance = 1.0  # what is left of the dual's infeasibility at the start
-    for _ in range(_MOST_ITERATIONS):
-        if gap <= 2 * n * last and imbalance <= _CERTIFIED * last / first:
-            break
+    # The dual's bounds on the loss. Where many minima tie, rounding may spoil the last step's, so all are kept.
+    bounds = np.full(_MOST_ITERATIONS, -np.inf)
+    for iteration in range(_MOST_ITERATIONS):
+        if imbalance <= _CERTIFIED * last / first:
+            bounds[iteration] = dot(point.dual, y)
+            if gap <= 2 * n * last:
+                break
         _linearise(point, above, below, inverse_slacks, aims, equations.weights)
         _factor(design, equations, room[0])
         primal, dual = _newton_step(design, equations, point, inverse_slacks, aims, step, room)
@@ -106,8 +110,8 @@ def minimise(design: Design, y: Array, above: Array, below: Array, unknowns: Arr
         add_scaled(point.plus, primal, step.plus)
         add_scaled(point.minus, primal, step.minus)
         add_scaled(point.dual, dual, step.dual)
-    duality_gap = abs(_duality_gap(design, y, above, below, point, room[0]))
-    return duality_gap <= _CERTIFIED * 2 * n * last and imbalance <= _CERTIFIED * last / first
+    loss = _loss(design, y, above, below, unknowns, room[0])
+    return np.abs(loss - bounds).min() <= _CERTIFIED * 2 * n * last
 
 
 @vector_kernel
@@ -128,14 +132,13 @@ def _centre(y: Array, fitted: Array, above: Array, below: Array, complementarity
 
 
 @finite_kernel
-def _duality_gap(design: Design, y: Array, above: Array, below: Array, point: _Point, fitted: Array) -> float:
-    """The loss less the dual's bound on it, both computed afresh."""
-    apply(design, point.unknowns, fitted)
+def _loss(design: Design, y: Array, above: Array, below: Array, unknowns: Array, fitted: Array) -> float:
+    apply(design, unknowns, fitted)
     loss = 0.0
     for i in range(y.size):
         residual = y[i] - fitted[i]
         loss += max(above[i] * residual, -below[i] * residual)
-    return loss - dot(point.dual, y)
+    return loss
 
 
 # One step of the variables
@@ -230,12 +233,12 @@ def _factor(design: Design, equations: _Equations, weighted: Array) -> None:
             _add_by_inner(design, weighted, gram[first_slope + k])
     if design.inner_count:
         _fill_inner_block(design, equations)
-    _cholesky(gram)
+    _cholesky(gram, design.inner_count)
 
 
 @kernel
 def _fill_inner_block(design: Design, equations: _Equations) -> None:
-    """Its rows sum to zero, which gives the diagonal without cancellation."""
+    """But for its diagonal, which `_cholesky` does not need."""
     count = design.inner_count
     gram = equations.root
     for outer in range(equations.totals.size):
@@ -244,19 +247,27 @@ def _fill_inner_block(design: Design, equations: _Equations) -> None:
             shares[design.inner[i]] = equations.weights[i] / equations.totals[outer]
         for i in range(design.starts[outer], design.starts[outer + 1]):
             add_scaled(gram[design.inner[i], :count], -equations.weights[i], shares)
-    for k in range(count):
-        gram[k, k] = 0.0
-        gram[k, k] = -_total(gram[k, :count])
 
 
 @kernel
-def _cholesky(gram: Array) -> None:
-    """In place, from the lower triangle."""
+def _cholesky(gram: Array, inner_count: int) -> None:
+    """In place, from the lower triangle.
+
+    What is left of the inner effects' block always has columns that sum to zero. That gives their pivots without
+    cancellation, which matters where a group of units and dates has only rows of tiny weight in common with the rest.
+    """
     for j in range(len(gram)):
-        for k in range(j):
-            gram[j, k] = (gram[j, k] - dot(gram[j, :k], gram[k, :k])) / gram[k, k]
-        pivot = gram[j, j] - dot(gram[j, :j], gram[j, :j])
-        gram[j, j] = np.sqrt(pivot) if pivot > _LOST_PIVOT * gram[j, j] else _NO_MOVE
+        for i in range(j + 1, len(gram)):
+            gram[i, j] -= dot(gram[i, :j], gram[j, :j])
+        if j < inner_count:
+            pivot = -gram[j + 1 : inner_count, j].sum()
+            least = 0.0
+        else:
+            pivot = gram[j, j] - dot(gram[j, :j], gram[j, :j])
+            least = _LOST_PIVOT * gram[j, j]
+        gram[j, j] = np.sqrt(pivot) if pivot > least else _NO_MOVE
+        for i in range(j + 1, len(gram)):
+            gram[i, j] /= gram[j, j]
 
 
 @kernel

@@ -55,3 +55,16 @@ def test_absorbing_the_effects_is_least_squares_on_their_dummies(seed, shape, tw
     absorber = Absorber(groups, weights)
     assert_allclose(absorber.within(values), values - dummies @ inverse @ (dummies.T * weights) @ values, atol=1e-9)
     assert_allclose(absorber.variances(), np.diag(dummies @ inverse @ dummies.T), rtol=1e-8)
+
+
+def test_two_way_effects_are_solved_where_many_minima_tie():
+    """With 20 units and 20 dates at tau = 0.05, every effect may lie anywhere between two rows."""
+    rng = np.random.default_rng(0)
+    groups = Groups(*np.nonzero(np.ones((20, 20))), (20, 20), two_way=True)
+    for number in range(300):
+        x = rng.standard_normal((400, 3))
+        y = groups.on_rows(30 * rng.standard_normal(40)) + rng.standard_t(2, 400)
+        fit = panel_regressions(x, y, groups, np.ones(400), np.array([0.05]))
+        if number % 30 == 0:
+            least, _ = linear_program(np.hstack([groups.dummies.toarray(), x]), y, 0.05, 0.95)
+            assert rho(y - x @ fit.slopes[0] - groups.on_rows(fit.effects[0]), 0.05).sum() == pytest.approx(least, 1e-8)
