@@ -138,7 +138,7 @@ def placebo() -> None:
     model = bq.PanelQLP(
         data, unit="iso", lags=2, horizon=HORIZON, outcome="cumulative", quantiles=[*TAUS, 0.95], **arguments
     )
-    rates = model.placebo(300, sample={"draws": 400, "tune": 100}, seed=1).rates()
+    rates = model.placebo(600, sample={"draws": 400, "tune": 100}, seed=1).rates()
     rates["coverage"] = 100 * (1 - rates["miss_rate"])
     publish("panel_placebo", rates)
     show("Placebos on the OECD panel", rates)

@@ -83,7 +83,7 @@ def plain_design(frame: pd.DataFrame, projections: Sequence[Projection]) -> Desi
     return Design(frame, projections, [itself])
 
 
-def _change_of_basis(source: Array, target: Array) -> Array:
+def change_of_basis(source: Array, target: Array) -> Array:
     """The map from coefficients on the regressors ``source`` to those on ``target``, which span the same space."""
     return np.linalg.lstsq(target, source, rcond=None)[0]
 
@@ -94,14 +94,15 @@ def in_other_regressors(
     """The same regressions, written in ``terms`` of ``frame`` that span the same space."""
     x, centers, scales = standardised_regressors(frame, terms)
     x = x[projection.rows]
-    impact = None if projection.impact is None else _change_of_basis(projection.x, x) @ projection.impact
+    impact = None if projection.impact is None else change_of_basis(projection.x, x) @ projection.impact
     return replace(
         projection, terms=tuple(terms), x=x, impact=impact, centers=centers, scales=scales, shock_columns=shock_columns
     )
 
 
-def combination_of(fitted: Projection, name: str, frame: pd.DataFrame, shown: Sequence[Projection]) -> Combination:
-    """The combination of the ``fitted`` coefficients that is the last coefficient of the ``shown`` regressions."""
-    matrix = _change_of_basis(fitted.x, shown[0].x)
+def combination_of(
+    fitted: Projection, name: str, frame: pd.DataFrame, shown: Sequence[Projection], matrix: Array
+) -> Combination:
+    """The last coefficient of the ``shown`` regressions, to which the ``matrix`` maps the ``fitted`` ones."""
     matrix[-1, : -fitted.shock_columns] = 0.0  # but for rounding it is already
     return Combination(name, frame, shown, matrix, matrix[-1, -fitted.shock_columns :])

@@ -1,7 +1,8 @@
 """From a long table of several units to one with a row for every unit and period."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,11 +30,14 @@ def _with_keys_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(keys).drop(columns=table.columns, errors="ignore"), table], axis=1)
 
 
-def _unit_labels(name: str, column: pd.Series) -> pd.Index:
-    """Whole numbers stay numbers, and anything else becomes text."""
+def _refuse_empty_units(column: pd.Series, periods: pd.Index) -> None:
     missing = column.isna() | (column.astype(str).str.strip() == "")
     if missing.any():
-        raise DataError(f"Row {missing.argmax() + 1} has no unit: {name!r} is empty there.")
+        raise DataError(f"A row for {label(periods[missing.argmax()])} has no unit: {column.name!r} is empty there.")
+
+
+def unit_labels(column: pd.Series) -> pd.Index:
+    """Whole numbers stay numbers, and anything else becomes text."""
     values = pd.Series(np.asarray(column))
     if pd.api.types.is_numeric_dtype(values) and (values % 1 == 0).all():
         return pd.Index(values.astype(np.int64))
@@ -109,8 +113,9 @@ def keyed(data: object, unit: str, time: Sequence[str]) -> pd.DataFrame:
     check_columns(table, [unit])
     if unit in time:
         raise DataError(f"unit and time are both {unit!r}.")
-    units = _unit_labels(unit, table[unit])
     periods, every_period = _periods(table, unit, time)
+    _refuse_empty_units(table[unit], periods)
+    units = unit_labels(table[unit])
     names = [unit, time[0] if len(time) == 1 else "date"]
     keys = pd.MultiIndex.from_arrays([units, periods], names=names)
     _refuse_repeats(keys)
@@ -165,17 +170,24 @@ def unit_position(units: Sequence[object], given: object) -> int:
     return names.index(_options.choice("unit", str(given), names))
 
 
-def standardised_by_unit(frame: pd.DataFrame, columns: Collection[str]) -> pd.DataFrame:
-    """With these ``columns`` less each unit's mean, and over its standard deviation."""
-    standardised = frame.copy()
-    for name in columns:
-        own = frame[name].groupby(level=0, sort=False)
-        constant = (own.nunique() == 1) & (own.count() > 1)
-        if constant.any():
-            units = _options.abridged([str(unit) for unit in constant.index[constant]], 6)
-            raise DataError(f"{name!r} is constant in {units}, so it cannot be standardised there.")
-        standardised[name] = (frame[name] - own.transform("mean")) / own.transform("std")
-    return standardised
+class UnitMoments(NamedTuple):
+    """What standardises a column within each unit."""
+
+    centers: Array  # (unit)
+    scales: Array  # (unit)
+
+    def standardised(self, column: pd.Series) -> Array:
+        return np.ravel((by_unit(column) - self.centers[:, None]) / self.scales[:, None])
+
+
+def unit_moments(column: pd.Series, centred: bool) -> UnitMoments:
+    """Means, or zeros if it is not to be ``centred``, and standard deviations."""
+    own = column.groupby(level=0, sort=False)
+    constant = (own.nunique() == 1) & (own.count() > 1)
+    if constant.any():
+        units = _options.abridged([str(unit) for unit in constant.index[constant]], 6)
+        raise DataError(f"{column.name!r} is constant in {units}, so it cannot be standardised there.")
+    return UnitMoments(own.mean().to_numpy() if centred else np.zeros(own.ngroups), own.std().to_numpy())
 
 
 def characteristic(frame: pd.DataFrame, name: str) -> pd.Series:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import pandas as pd
@@ -14,6 +14,8 @@ from bayesqlp.errors import DataError, SpecificationError
 UNIT = "unit"  # the column that names the units of a wide table, once it is long
 _SEPARATORS = ("_", ".", " ", "-", ":")
 _FEWEST_GUESSED = 4  # units, below which a table's names may look like a panel's by chance
+_MOST = 0.7  # of the columns, and of the units for each variable, in a table that is taken for a panel
+_LONGEST_CODE = 3
 
 
 class _Name(NamedTuple):
@@ -21,11 +23,13 @@ class _Name(NamedTuple):
     unit: str
 
 
-def _split(columns: Iterable[str], pattern: str, greedy: str) -> dict[str, _Name]:
-    """The columns that match. Where a name could be split in several places, the ``greedy`` part gets the most."""
-    expression = re.escape(pattern)
-    for part in _Name._fields:
-        expression = expression.replace(re.escape(f"{{{part}}}"), f"(?P<{part}>.+{'' if part == greedy else '?'})")
+def _matches(columns: Iterable[str], pattern: str, variable: str, unit: str) -> dict[str, _Name]:
+    """The columns that fit the ``pattern``, with these regular expressions for its two parts."""
+    # Parts without a separator, as in Stata's gdpAUT, end where the letters' case changes.
+    expression = re.escape(pattern).replace(r"\{variable\}\{unit\}", r"\{variable\}(?<=[a-z])(?=[A-Z0-9])\{unit\}")
+    expression = expression.replace(r"\{unit\}\{variable\}", r"\{unit\}(?<=[A-Z0-9])(?=[a-z])\{variable\}")
+    expression = expression.replace(r"\{variable\}", f"(?P<variable>{variable})")
+    expression = expression.replace(r"\{unit\}", f"(?P<unit>{unit})")
     matches = {column: re.fullmatch(expression, column) for column in columns}
     return {column: _Name(match["variable"], match["unit"]) for column, match in matches.items() if match}
 
@@ -40,10 +44,19 @@ def _in_the_panel(names: Mapping[str, _Name]) -> dict[str, _Name]:
     return {column: name for column, name in names.items() if name.variable in variables}
 
 
+def _with_further_units(names: dict[str, _Name], columns: Iterable[str], pattern: str) -> dict[str, _Name]:
+    """Once the variables are known, so are the units whose own names hold the separator, as United_States does."""
+    if not names:
+        return {}
+    variables = sorted({name.variable for name in names.values()}, key=len, reverse=True)
+    return _matches(columns, pattern, "|".join(map(re.escape, variables)), ".+") | names
+
+
 def _names(columns: Iterable[str], pattern: str) -> dict[str, _Name]:
-    """By the split that explains most columns."""
+    """Where a name could be split in several places, by the rule that explains most columns."""
     columns = list(columns)
-    return max((_in_the_panel(_split(columns, pattern, greedy)) for greedy in _Name._fields), key=len)
+    splits = [_matches(columns, pattern, ".+", ".+?"), _matches(columns, pattern, ".+?", ".+")]
+    return max((_with_further_units(_in_the_panel(names), columns, pattern) for names in splits), key=len)
 
 
 def _checked_names(frame: pd.DataFrame, wide: object) -> dict[str, _Name]:
@@ -79,25 +92,47 @@ def long_from_wide(frame: pd.DataFrame, wide: object) -> pd.DataFrame:
     return pd.concat(tables)[[UNIT, *variables, *common]]
 
 
+def _name_places(units: Collection[str]) -> bool:
+    """Whether they look like names or codes, and not like maturities or sectors: 10y, food."""
+    are_words = not any(character.isdigit() for unit in units for character in unit)
+    return are_words and all(unit[0].isupper() or len(unit) <= _LONGEST_CODE for unit in units)
+
+
+def _is_wide_panel(names: Collection[_Name], columns: int) -> bool:
+    units = {name.unit for name in names}
+    counts = Counter(name.variable for name in names)
+    widespread = [count for count in counts.values() if count >= _MOST * len(units)]
+    has_shape = len(units) >= max(_FEWEST_GUESSED, len(widespread)) and len(widespread) > 1
+    return has_shape and sum(widespread) >= _MOST * columns and _name_places(units)
+
+
 def wide_pattern(frame: pd.DataFrame) -> str | None:
     """The pattern under which most of its columns are several variables in many units; None if there is none."""
-    best = None
     for separator in _SEPARATORS:
         for pattern in (f"{{variable}}{separator}{{unit}}", f"{{unit}}{separator}{{variable}}"):
-            names = _names(map(str, frame), pattern)
-            variables, units = (len({getattr(name, part) for name in names.values()}) for part in _Name._fields)
-            is_full = len(names) >= 0.8 * max(variables * units, frame.shape[1])
-            if best is None and is_full and units >= _FEWEST_GUESSED and units >= variables > 1:
-                best = pattern
-    return best
+            if _is_wide_panel(_names(map(str, frame), pattern).values(), frame.shape[1]):
+                return pattern
+    return None
+
+
+def with_merged_cells_filled(frame: pd.DataFrame) -> pd.DataFrame:
+    """A first column that names each unit once, beside dates that start again with each, names it in every row."""
+    if frame.shape[1] < 3 or frame.empty or pd.api.types.is_numeric_dtype(frame.iloc[:, 0]):
+        return frame
+    units, dates = frame.iloc[:, 0], frame.iloc[:, 1]
+    named_once = pd.notna(units.iloc[0]) and units.dropna().is_unique and units.isna().mean() > 0.5
+    starts_again = dates.notna().all() and dates.duplicated().mean() > 0.25
+    if not (named_once and starts_again) or pd.MultiIndex.from_arrays([units.ffill(), dates]).has_duplicates:
+        return frame
+    return frame.assign(**{str(units.name): units.ffill()})
 
 
 def _labels(frame: pd.DataFrame) -> list[str]:
     """The columns that could name units or periods, those with the fewest values first."""
     found = []
     for name, values in frame.items():
-        is_whole = not pd.api.types.is_numeric_dtype(values) or (values % 1 == 0).all()
-        if is_whole and values.notna().all() and 1 < values.nunique() <= len(values) / 2:
+        is_text_or_whole = not pd.api.types.is_numeric_dtype(values) or (values % 1 == 0).all()
+        if is_text_or_whole and 1 < values.nunique() <= len(values) / 2:
             found.append(str(name))
     return sorted(found, key=lambda name: frame[name].nunique())
 
@@ -113,6 +148,6 @@ def long_keys(frame: pd.DataFrame) -> tuple[str, str | None] | None:
             # A few repeated keys are a mistake in a panel, which its model will name.
             if pd.MultiIndex.from_arrays([frame[unit], frame.index]).duplicated().mean() < 0.1:
                 return unit, None
-        return None
+        return (named[0], None) if named else None
     pairs = ((unit, time) for unit in named for time in labels if not frame.duplicated([unit, time]).any())
     return next(pairs, None)

@@ -15,7 +15,7 @@ from bayesqlp.data.date_columns import dated
 from bayesqlp.data.dates import DATE_NAMES
 from bayesqlp.data.layout import Block, Row, cell_at, find_tables
 from bayesqlp.data.numerals import is_number, parse_columns
-from bayesqlp.data.panel_layouts import long_from_wide
+from bayesqlp.data.panel_layouts import long_from_wide, with_merged_cells_filled
 from bayesqlp.data.table import as_frame
 from bayesqlp.errors import FileError, SpecificationError, warn
 
@@ -103,7 +103,7 @@ def read(
     single_precision = frame.select_dtypes(np.float32).columns
     frame = frame.astype(dict.fromkeys(single_precision, float))
     frame = _without_marks(frame, [*_options.listed(missing), *marks_in_file], Path(path).name)
-    frame = dated(as_frame(frame), day_first, date_format)
+    frame = dated(with_merged_cells_filled(as_frame(frame)), day_first, date_format)
     if wide is not None:
         frame = long_from_wide(frame, wide)
     frame.attrs = attrs

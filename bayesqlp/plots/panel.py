@@ -1,6 +1,7 @@
 """Figures of a panel: small multiples, with a frame for each unit, and the heat map."""
 
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.dates import AutoDateLocator
 from matplotlib.figure import Figure
 
 from bayesqlp._types import Array, Panels
+from bayesqlp.data.dates import label as date_label
 from bayesqlp.plots import style
 from bayesqlp.plots.bands import draw_band
 from bayesqlp.plots.forecast import draw_backtest, draw_fan
@@ -19,7 +21,13 @@ from bayesqlp.plots.wording import Series, Wording
 _MOST_UNITS = 30  # that a figure shows unasked
 _MOST_COLUMNS = 6
 _MOST_ROW_LABELS = 60
+_TITLE_WIDTH = 18  # characters in a line over one frame
 _CLIPPED = 0.01  # the share of a heat map's cells at either end that lie beyond its colours
+
+
+def _name(axis: Axes, text: str) -> None:
+    lines = textwrap.fill(text, _TITLE_WIDTH, max_lines=2, placeholder="…")
+    axis.set_title(style.plain(lines), fontsize=style.SMALL_SIZE, pad=3)
 
 
 class _Multiples:
@@ -35,6 +43,8 @@ class _Multiples:
         self.units = style.few(every_unit, _MOST_UNITS) if units is None else list(units)
         self.remark = f" ({len(self.units)} of {len(every_unit)} units)" if len(self.units) < len(every_unit) else ""
         columns = min(_MOST_COLUMNS, math.ceil(math.sqrt(1.5 * len(self.units))))
+        if not one_scale and len(self.units) > 1:
+            self.remark += "; scales differ"
         self.figure, self.axes = style.in_rows(len(self.units), columns, ax)
         if self.is_own:
             rows, columns = self.axes.shape
@@ -53,7 +63,7 @@ class _Multiples:
 
     def __iter__(self) -> Iterator[tuple[Axes, pd.DataFrame]]:
         for unit, axis in zip(self.units, self.axes.flat, strict=False):
-            axis.set_title(style.plain(str(unit)), fontsize=style.SMALL_SIZE, pad=3)
+            _name(axis, str(unit))
             yield axis, self.table[self.table["unit"] == unit]
 
     def finished(self, title: str, bottom: str, left: str) -> Figure:
@@ -80,9 +90,12 @@ def plot_unit_responses(
 
 
 def plot_unit_fans(table: pd.DataFrame, title: str, label: str, period: str, ax: Panels) -> Figure:
-    """``table`` has ``unit``, ``horizon``, ``tau`` and ``estimate`` for the quantiles of a fan."""
+    """``table`` has ``unit``, ``origin``, ``horizon``, ``tau`` and ``estimate`` for the quantiles of a fan."""
     multiples = _Multiples(table, None, ax, one_scale=False)
     for axis, rows in multiples:
+        unit, origin = rows[["unit", "origin"]].iloc[0]
+        if origin < table["origin"].max():
+            _name(axis, f"{unit} ({date_label(origin)})")
         draw_fan(axis, rows.pivot(index="horizon", columns="tau", values="estimate"))
         style.zero_line(axis)
         style.whole_ticks(axis, most=4)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Array, Labels
+from bayesqlp._types import Array, Labels, Numbers
 from bayesqlp.errors import SpecificationError
 
 Axes = Labels
@@ -60,3 +60,12 @@ def places(response: str, taus: Sequence[float] | Array, horizons: Sequence[int]
     q, h = np.argwhere(where)[0]
     more = f" and {where.sum() - 1} more of its {where.size} cells" if where.sum() > 1 else ""
     return f"{response!r} at tau = {taus[q]:g}, horizon {horizons[h]}{more}"
+
+
+def at_quantiles(frame: pd.DataFrame, quantiles: Numbers | None) -> pd.DataFrame:
+    """Its rows at these ``quantiles``, which it must have; all its rows for None."""
+    if quantiles is None:
+        return frame
+    taus = frame["tau"].unique().tolist()
+    chosen = [taus[position("quantile", tau, taus)] for tau in _options.quantiles(quantiles)]
+    return frame[frame["tau"].isin(chosen)].reset_index(drop=True)

@@ -1,6 +1,7 @@
 """Forecasts for all units of a panel."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -27,9 +28,12 @@ def _by_unit(
 class PanelForecast:
     """What a panel's ``forecast()`` returns. Its frames are those of a `Forecast`, with a first column ``unit``."""
 
-    def __init__(self, predictions: Mapping[str | int, Predictions], points: Mapping[str | int, Predictions]) -> None:
+    def __init__(
+        self, predictions: Mapping[str | int, Predictions], points: Mapping[str | int, Predictions], dates: pd.Index
+    ) -> None:
         self._predictions = predictions
         self._points = points  # the same without a posterior's draws, for figures that show no intervals
+        self._dates = dates  # all of the panel's
         self._first = next(iter(points.values()))
 
     def __repr__(self) -> str:
@@ -45,7 +49,10 @@ class PanelForecast:
 
     def select(self, unit: object) -> Forecast:
         """One unit's forecast, with its fan chart, densities and history."""
-        return Forecast(self._predictions[self.units[unit_position(self.units, unit)]])
+        name = self.units[unit_position(self.units, unit)]
+        own = self._predictions[name]
+        labels = {response: f"{name}: {own.record.label(response)}" for response in own.responses}
+        return Forecast(replace(own, record=replace(own.record, labels={**own.record.labels, **labels})))
 
     def quantiles(self, taus: Numbers | None = None, *, level: float = 0.9) -> pd.DataFrame:
         """The quantiles by ``unit``, ``origin``, ``response``, ``horizon`` and ``tau``; by default the model's."""
@@ -138,6 +145,4 @@ class PanelForecast:
         what = record.label(response) if is_probability else record.axis_label(response, outcome=True)
         title = f"{MEASURES[measure].format(at)}, in sample, {record.ahead(horizon)}"
         high_is_risky = is_probability or at > 0.5
-        return plot_heat_map(
-            table[table["response"] == response], self._first.past.index, title, what, high_is_risky, ax
-        )
+        return plot_heat_map(table[table["response"] == response], self._dates, title, what, high_is_risky, ax)

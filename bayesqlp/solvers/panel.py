@@ -14,7 +14,7 @@ from bayesqlp._jit import finite_kernel, kernel
 from bayesqlp._types import Array
 from bayesqlp.solvers.basics import add_scaled, dense, dot
 from bayesqlp.solvers.effects import Groups
-from bayesqlp.solvers.panel_interior import Design, apply, least_squares, minimise
+from bayesqlp.solvers.panel_interior import SortedRows, apply, least_squares, minimise
 from bayesqlp.solvers.status import SOLVED, STALLED, raise_unless_solved
 
 _TILT = 1e-6
@@ -53,7 +53,7 @@ def panel_regressions(x: Array, y: Array, groups: Groups, weights: Array, taus: 
     counts = np.bincount(outer[rows])
     present = np.flatnonzero(counts)
     inner_count = min(groups.shape) if groups.two_way else 0
-    design = Design(
+    design = SortedRows(
         dense(np.take(x.T, rows, axis=1)),
         np.append(0, counts[present].cumsum()),
         inner[rows].astype(np.uint64),
@@ -82,7 +82,7 @@ def unit_quantiles(values: Array, groups: Groups, used: Array, taus: Array) -> A
 
 
 @kernel
-def _minimise(design: Design, y: Array, weights: Array, tau: float, normal_quantile: float, unknowns: Array) -> int:
+def _minimise(design: SortedRows, y: Array, weights: Array, tau: float, normal_quantile: float, unknowns: Array) -> int:
     """Fill ``unknowns``, and return a status."""
     residuals = least_squares(design, y, weights, unknowns)
     spreads = _spreads(design, residuals, weights) + 1e-8
@@ -101,7 +101,7 @@ def _minimise(design: Design, y: Array, weights: Array, tau: float, normal_quant
 
 
 @kernel
-def _by_refinement(design: Design, y: Array, weights: Array, tau: float, unknowns: Array, size: float) -> int:
+def _by_refinement(design: SortedRows, y: Array, weights: Array, tau: float, unknowns: Array, size: float) -> int:
     """Each round regresses the last one's residuals. That mends the rounding errors that large unknowns leave."""
     fitted = np.empty(y.size)
     first = _COLD * size
@@ -117,7 +117,7 @@ def _by_refinement(design: Design, y: Array, weights: Array, tau: float, unknown
 
 
 @finite_kernel
-def _approach(design: Design, y: Array, weights: Array, tau: float, reach: Array, unknowns: Array) -> None:
+def _approach(design: SortedRows, y: Array, weights: Array, tau: float, reach: Array, unknowns: Array) -> None:
     """Newton's steps on the check loss with its kink rounded off over each unit's ``reach``."""
     fitted = np.empty(y.size)
     working = np.empty(y.size)
@@ -146,7 +146,7 @@ def _rounded(
 
 
 @kernel
-def _spreads(design: Design, residuals: Array, weights: Array) -> Array:
+def _spreads(design: SortedRows, residuals: Array, weights: Array) -> Array:
     """The mean absolute residual of each outer effect's rows."""
     sizes = np.abs(residuals)
     spreads = np.empty(design.starts.size - 1)
@@ -158,7 +158,7 @@ def _spreads(design: Design, residuals: Array, weights: Array) -> Array:
 
 @kernel
 def _by_merging(
-    design: Design, y: Array, weights: Array, tau: float, unknowns: Array, reach: Array, size: float
+    design: SortedRows, y: Array, weights: Array, tau: float, unknowns: Array, reach: Array, size: float
 ) -> bool:
     """Whether the minimum was found with the rows merged that are beyond each unit's ``reach`` of the fit."""
     fitted = np.empty(y.size)
@@ -183,19 +183,20 @@ def _by_merging(
 
 
 @kernel
-def _merged(design: Design, y: Array, weights: Array, sides: Array) -> tuple[Design, Array, Array]:
+def _merged(design: SortedRows, y: Array, weights: Array, sides: Array) -> tuple[SortedRows, Array, Array]:
     """The design, outcomes and weights in which each unit's rows of a side are one: their weighted mean."""
     units = design.starts.size - 1
     starts = np.zeros(units + 1, np.int64)
     places = np.empty(y.size, np.int64)  # of each row among the new ones
     count = 0
     for unit in range(units):
-        of_side = np.full(3, -1)
+        of_side = np.full(3, -1)  # the new rows of those below, near and above the fit
         for i in range(design.starts[unit], design.starts[unit + 1]):
-            if sides[i] == 0 or of_side[sides[i]] < 0:
-                of_side[sides[i]] = count
+            side = sides[i] + 1
+            if sides[i] == 0 or of_side[side] < 0:
+                of_side[side] = count
                 count += 1
-            places[i] = of_side[sides[i]]
+            places[i] = of_side[side]
         starts[unit + 1] = count
 
     totals = np.zeros(count)
@@ -210,4 +211,4 @@ def _merged(design: Design, y: Array, weights: Array, sides: Array) -> tuple[Des
         outcomes[place] /= totals[place]
         for k in range(len(xt)):
             xt[k, place] /= totals[place]
-    return Design(xt, starts, design.inner[:0], 0), outcomes, totals
+    return SortedRows(xt, starts, design.inner[:0], 0), outcomes, totals

@@ -22,7 +22,7 @@ _LOST_PIVOT = 1e-14  # of its diagonal entry; the unknown is then a combination 
 _NO_MOVE = 1e64
 
 
-class Design(NamedTuple):
+class SortedRows(NamedTuple):
     xt: Array  # (slope, row)
     starts: Array  # (outer + 1): where each outer effect's rows begin
     inner: Array  # (row): its inner effect
@@ -49,7 +49,7 @@ class _Point(NamedTuple):
 
 
 @kernel
-def _equations(design: Design, weights: Array) -> _Equations:
+def _equations(design: SortedRows, weights: Array) -> _Equations:
     outer_count = design.starts.size - 1
     dense_count = design.inner_count + len(design.xt)
     return _Equations(
@@ -62,7 +62,7 @@ def _equations(design: Design, weights: Array) -> _Equations:
 
 
 @kernel
-def least_squares(design: Design, y: Array, weights: Array, unknowns: Array) -> Array:
+def least_squares(design: SortedRows, y: Array, weights: Array, unknowns: Array) -> Array:
     """Fill ``unknowns``, and return the residuals."""
     equations = _equations(design, weights)
     fitted = np.empty(y.size)
@@ -72,7 +72,9 @@ def least_squares(design: Design, y: Array, weights: Array, unknowns: Array) -> 
 
 
 @kernel
-def minimise(design: Design, y: Array, above: Array, below: Array, unknowns: Array, first: float, last: float) -> bool:
+def minimise(
+    design: SortedRows, y: Array, above: Array, below: Array, unknowns: Array, first: float, last: float
+) -> bool:
     """Move ``unknowns`` along the central path, from the ``first`` complementarity of a row to the ``last``.
 
     It returns whether the loss is then certified to be as near its minimum as that allows.
@@ -132,7 +134,7 @@ def _centre(y: Array, fitted: Array, above: Array, below: Array, complementarity
 
 
 @finite_kernel
-def _loss(design: Design, y: Array, above: Array, below: Array, unknowns: Array, fitted: Array) -> float:
+def _loss(design: SortedRows, y: Array, above: Array, below: Array, unknowns: Array, fitted: Array) -> float:
     apply(design, unknowns, fitted)
     loss = 0.0
     for i in range(y.size):
@@ -167,7 +169,13 @@ def _correct(step: _Point, inverse_slacks: Array, centre: float, aims: Array) ->
 
 @vector_kernel
 def _newton_step(
-    design: Design, equations: _Equations, point: _Point, inverse_slacks: Array, aims: Array, step: _Point, room: Array
+    design: SortedRows,
+    equations: _Equations,
+    point: _Point,
+    inverse_slacks: Array,
+    aims: Array,
+    step: _Point,
+    room: Array,
 ) -> tuple[float, float]:
     """Fill ``step``, and return the primal and dual lengths that stay inside the bounds."""
     weights = equations.weights
@@ -210,7 +218,7 @@ def _gap_after(point: _Point, step: _Point, above: Array, below: Array, primal: 
 
 
 @vector_kernel
-def _factor(design: Design, equations: _Equations, weighted: Array) -> None:
+def _factor(design: SortedRows, equations: _Equations, weighted: Array) -> None:
     """For the present weights. Centring first, and not subtracting later, keeps digits when they are far apart."""
     weights = equations.weights
     first_slope = design.inner_count
@@ -237,7 +245,7 @@ def _factor(design: Design, equations: _Equations, weighted: Array) -> None:
 
 
 @kernel
-def _fill_inner_block(design: Design, equations: _Equations) -> None:
+def _fill_inner_block(design: SortedRows, equations: _Equations) -> None:
     """But for its diagonal, which `_cholesky` does not need."""
     count = design.inner_count
     gram = equations.root
@@ -271,7 +279,7 @@ def _cholesky(gram: Array, inner_count: int) -> None:
 
 
 @kernel
-def _solve(design: Design, equations: _Equations, right: Array, unknowns: Array, fitted: Array) -> None:
+def _solve(design: SortedRows, equations: _Equations, right: Array, unknowns: Array, fitted: Array) -> None:
     """Fill the ``unknowns`` and their ``fitted`` values. The equations' right side is the design' times ``right``."""
     root = equations.root
     dense_part = unknowns[: len(root)]
@@ -296,7 +304,7 @@ def _solve(design: Design, equations: _Equations, right: Array, unknowns: Array,
 
 
 @kernel
-def apply(design: Design, unknowns: Array, fitted: Array) -> None:
+def apply(design: SortedRows, unknowns: Array, fitted: Array) -> None:
     first_outer = design.inner_count + len(design.xt)
     for outer in range(design.starts.size - 1):
         fitted[design.starts[outer] : design.starts[outer + 1]].fill(unknowns[first_outer + outer])
@@ -308,7 +316,7 @@ def apply(design: Design, unknowns: Array, fitted: Array) -> None:
 
 
 @kernel
-def _add_by_inner(design: Design, values: Array, totals: Array) -> None:
+def _add_by_inner(design: SortedRows, values: Array, totals: Array) -> None:
     for i in range(values.size):
         totals[design.inner[i]] += values[i]
 

@@ -39,6 +39,8 @@ def build_model(file: TomlFile, data: pd.DataFrame) -> Estimator:
     estimator = registration_of(file).model
     arguments = file.tables["model"]
     fields = option_fields(estimator)
+    if "unit" in arguments and "unit" not in [field.name for field in fields]:
+        raise SpecificationError('unit belongs to a panel. Set estimator = "PanelQLP".')
     _options.known_keys("entry in [model]", arguments, [field.name for field in fields])
     required = [field.name for field in fields if field.default is MISSING and field.default_factory is MISSING]
     missing = [name for name in required if name not in arguments]
@@ -100,6 +102,8 @@ class Study:
 
     def data(self, override: Mapping[str, object] | None = None) -> tuple[pd.DataFrame, str]:
         """The study's data and where it came from; ``override`` replaces entries of [data]."""
+        if self.file.texts.get("estimator") == "PanelQLP" and "unit" not in self.file.tables["model"]:
+            raise SpecificationError("[model] lacks unit, the column that names the panel's units.")
         return assemble(self.file.tables, self.file.path.parent, override or {})
 
     def model(self, data: pd.DataFrame) -> Estimator:

@@ -22,9 +22,10 @@ from bayesqlp.study.definition import Study
 
 _LAGS_AND_HORIZON = {"month": (6, 24), "year": (1, 5)}
 _OTHERWISE = (4, 12)
+_MANY_COLUMNS = 6
 _TEMPLATE = """\
 # {extent}
-# Columns: {columns}{left_out}
+# Columns: {columns}{left_out}{panel_remark}
 # Check this file with: bayesqlp check {name}
 title = {title}
 estimator = {estimator}
@@ -124,6 +125,15 @@ def _opened(data: Path, options: Mapping[str, object]) -> tuple[pd.DataFrame, di
     return keyed(frame, unit, [time]), dict(options), {"unit": unit, "time": time}
 
 
+def _panel_remark(frame: pd.DataFrame, options: Mapping[str, object]) -> str:
+    """The columns' names alone cannot tell whether a table is a wide panel."""
+    if "wide" in options:
+        return '\n# If these are no units, remove wide and unit, use the estimator "QLP", and name the columns in full.'
+    if not is_panel(frame) and frame.shape[1] >= _MANY_COLUMNS:
+        return "\n# If the columns belong to countries or firms, run init with --read wide=PATTERN for a panel."
+    return ""
+
+
 def _estimator(for_panel: bool) -> str:
     if for_panel:
         return '"PanelQLP"'
@@ -145,6 +155,7 @@ def init(data: Path, target: Path, options: Mapping[str, object]) -> None:
         extent=_extent(frame),
         columns=", ".join(usable[:200]),
         left_out=_text_remarks(frame),
+        panel_remark=_panel_remark(frame, options),
         name=_toml(target.name),
         title=_toml(data.stem),
         estimator=_estimator(bool(keys)),

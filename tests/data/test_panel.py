@@ -49,6 +49,27 @@ def test_a_wide_file_becomes_long_and_keeps_its_common_series(pattern, tmp_path)
     assert (data["oil_price"].groupby(level=0).nunique() == 1).all()
 
 
+@pytest.mark.parametrize("pattern", ["{variable}_{unit}", "{variable}{unit}"])
+def test_both_parts_of_a_name_may_hold_the_separator(pattern, tmp_path):
+    units = ["AUT", "BEL", "CAN", "United_States"]
+    columns = [pattern.format(variable=variable, unit=unit) for variable in ("gdp_growth", "fci") for unit in units]
+    pd.DataFrame([range(8)] * 6, pd.period_range("2000Q1", periods=6), columns).to_csv(tmp_path / "wide.csv")
+    data = bq.read(tmp_path / "wide.csv", wide=pattern)
+    assert list(data) == ["unit", "gdp_growth", "fci"]
+    assert data.groupby("unit")["fci"].first().to_dict() == dict(zip(units, range(4, 8), strict=True))
+
+
+def test_merged_cells_name_the_unit_of_every_row(tmp_path):
+    LONG.astype({"date": str}).set_index(["unit", "date"]).sort_index().to_excel(tmp_path / "merged.xlsx")
+    assert_is_the_panel(bq.read(tmp_path / "merged.xlsx"), [])
+
+
+def test_namibia_is_no_missing_value(tmp_path):
+    codes = dict(zip(NAMES.values(), ["AT", "NA", "BE", "US"], strict=True))
+    LONG.assign(unit=LONG["unit"].map(codes)).to_csv(tmp_path / "long.csv", index=False)
+    assert set(bq.read(tmp_path / "long.csv")["unit"]) == set(codes.values())
+
+
 def test_a_period_that_no_unit_has_is_still_a_gap():
     data = pd.DataFrame({"unit": [1, 1, 1, 2, 2, 2], "wave": [1, 2, 4] * 2, "y": range(6)})
     found = panel_series(data, "unit", ["wave"], ["y"])["y"]

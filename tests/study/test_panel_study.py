@@ -65,3 +65,41 @@ def test_merges_and_transformations_never_cross_units(tmp_path):
     kept = PANEL[PANEL["date"].dt.year < 2000]
     np.testing.assert_allclose(found["change"], kept.groupby("unit")["y"].transform(lambda y: y.diff().shift()))
     np.testing.assert_allclose(found["oil"], np.tile(np.arange(2, 240, 3), 4))
+
+
+def study_of(folder, data, model='unit = "country"'):
+    (folder / "s.toml").write_text(f'estimator = "PanelQLP"\n[data]\nfile = "panel.csv"\n{data}\n[model]\n{model}')
+    return Study.open(str(folder / "s.toml"))
+
+
+def test_merged_tables_may_be_wide_or_name_their_units_otherwise_or_have_no_dates(tmp_path):
+    write_long(tmp_path / "panel.csv")
+    PANEL.pivot(index="date", columns="unit", values="x").to_csv(tmp_path / "wide.csv")
+    PANEL.rename(columns={"unit": "iso", "y": "again"}).drop(columns="x").to_csv(tmp_path / "iso.csv", index=False)
+    (tmp_path / "traits.csv").write_text("country,openness\nDNK,0.4\nAUT,0.1\nBEL,0.2\nCAN,0.3\n")
+    found = study_of(tmp_path, 'merge = [{ file = "wide.csv", wide = "copy" }, "iso.csv", "traits.csv"]').data()[0]
+    np.testing.assert_allclose(found[["again", "copy"]], PANEL[["y", "x"]])
+    np.testing.assert_allclose(found["openness"], np.repeat([0.1, 0.2, 0.3, 0.4], 90))
+
+
+def test_codes_that_differ_between_files_and_a_missing_unit_are_named(tmp_path):
+    write_long(tmp_path / "panel.csv")
+    PANEL.replace("DNK", "DK").pivot(index="date", columns="unit", values="x").to_csv(tmp_path / "wide.csv")
+    with pytest.warns(bq.BayesQLPWarning, match="wide.csv lacks DNK of panel.csv. It alone has DK"):
+        study_of(tmp_path, 'merge = [{ file = "wide.csv", wide = "copy" }]').data()
+    with pytest.raises(bq.SpecificationError, match="lacks unit"):
+        study_of(tmp_path, "", "").data()
+
+
+@pytest.mark.parametrize(
+    ("endings", "estimator"),
+    [("1y 2y 5y 10y", "QLP"), ("food energy core goods", "QLP"), ("at be ca dk", "PanelQLP")],
+)
+def test_init_takes_only_names_and_codes_for_units(endings, estimator, command, tmp_path):
+    wide = PANEL.replace(dict(zip(PANEL["unit"].unique(), endings.split(), strict=True))).pivot(
+        index="date", columns="unit"
+    )
+    wide = wide.set_axis(["_".join(column) for column in wide], axis=1)
+    wide.assign(oil_price=wide.iloc[:, 0] ** 2, vix_at=wide.iloc[:, 1] ** 2).to_csv(tmp_path / "panel.csv")
+    assert command("init", "panel.csv")[0] == 0
+    assert Study.open("panel.toml").file.texts["estimator"] == estimator

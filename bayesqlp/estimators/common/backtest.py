@@ -1,7 +1,7 @@
 """Forecasts made as they could have been at the time."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -41,7 +41,6 @@ class Forecaster:
     has_dummies: bool
     rebuild: Callable[[pd.DataFrame], Estimator]  # the same specification on a stretch of ``inputs.frame``
     forecast: Callable[..., Forecast | PanelForecast]  # of a result, from its last date up to a horizon
-    standardised: Sequence[str] = ()  # the columns that a panel standardises by unit
 
 
 class _Forecasts(Protocol[BacktestT_co]):
@@ -66,6 +65,13 @@ class _Origin(NamedTuple):
     warnings: list[str]
 
 
+def usable_dates(stretch: pd.DataFrame, lags: int, horizon: int) -> pd.Index:
+    """Those at which some unit has all its columns, from the longest lag to the last horizon."""
+    complete = pd.DataFrame(by_unit(stretch.notna().all(axis=1)).T)
+    span_is_complete = complete.rolling(lags + horizon + 1).min().shift(-horizon) == 1
+    return dates_of(stretch)[span_is_complete.any(axis=1)]
+
+
 def _outcomes(plan: _Plan, frame: pd.DataFrame) -> Array:
     """(unit, response, horizon from 0, date). One series is a single unit."""
     kinds = plan.forecaster.outcomes
@@ -84,18 +90,6 @@ def _benchmark(plan: _Plan, stretch: pd.DataFrame, taus: Array) -> Array:
     quantiles = np.full((*seen.shape, len(taus)), np.nan)
     quantiles[seen] = np.nanquantile(rest[seen], taus, axis=-1).T
     return known[..., -1:] + quantiles
-
-
-def _in_the_whole_samples_units(plan: _Plan, stretch: pd.DataFrame, quantiles: Array) -> Array:
-    """A window standardises a response by its own moments, which is undone here."""
-    converted = quantiles.copy()
-    for response, (name, kind) in enumerate(plan.forecaster.outcomes.items()):
-        if name in plan.forecaster.standardised:
-            own = stretch[name].groupby(level=0, sort=False)
-            times_centred = outcomes(np.ones(plan.horizon + 2), kind, plan.horizon)[1:, 1]
-            converted[:, response] *= own.std().to_numpy()[:, None, None]
-            converted[:, response] += np.outer(own.mean(), times_centred)[..., None]
-    return converted
 
 
 def _forecast_from(plan: _Plan, stretch: pd.DataFrame) -> tuple[Forecast | PanelForecast, list[str]]:
@@ -137,7 +131,7 @@ def _at_origin(plan: _Plan, row: int) -> _Origin | None:
     distribution = np.full((*own.shape[:3], len(SCORED)), np.nan)
     if len(inputs.quantiles) >= 3 or plan.forecaster.has_every_quantile:
         distribution = _from_last_date(forecast.quantiles(SCORED), stretch, (*shape, len(SCORED)))
-    of_model = _in_the_whole_samples_units(plan, stretch, np.concatenate([own, distribution], axis=3))
+    of_model = np.concatenate([own, distribution], axis=3)
     of_benchmark = _benchmark(plan, stretch, np.append(inputs.taus, SCORED))
     lacking = np.isnan(own).any(axis=(1, 2, 3)) | np.isnan(of_benchmark).any(axis=(1, 2, 3))
     if lacking.all():

@@ -7,6 +7,7 @@ import numpy as np
 from bayesqlp import _options
 from bayesqlp._parallel import generator
 from bayesqlp._types import Array, WholeNumbers
+from bayesqlp.data.design import Combination
 from bayesqlp.data.series import shifted
 from bayesqlp.errors import BayesQLPWarning, SpecificationError
 from bayesqlp.estimators.common.inputs import give_warnings
@@ -47,6 +48,12 @@ def quantile_noise(taus: Array, count: int, *stream: str) -> Array:
     return np.concatenate([noise, -noise])
 
 
+def forecast_root(combination: Combination, response: int, covariances: Array) -> Array:
+    """(tau, horizon from 0, term, direction) in the data's units, from the fit's standardised ``covariances``."""
+    root = np.array([[symmetric_root(each).T for each in by_horizon] for by_horizon in covariances])
+    return combination.projections[response].with_impact(combination.to_natural(response) @ root, 0.0, axis=1)
+
+
 def coefficient_errors(stored: Stored) -> Array:
     """(draw, response, horizon, tau, term): a posterior's normal approximation, less its centre."""
     root = stored.values("forecast_root")
@@ -59,7 +66,7 @@ def rearranged(quantiles: Array, fitted: Array, taus: Array) -> Array:
     if np.isin(taus, fitted).all():
         return ordered[..., np.searchsorted(fitted, taus)]
     if len(fitted) < 3:
-        raise SpecificationError("A whole distribution needs three quantiles or more, or noncrossing=True.")
+        raise SpecificationError("A whole distribution needs three quantiles or more, or a QLP with noncrossing=True.")
     return skewed_t_quantiles(fitted, ordered, taus)
 
 

@@ -12,14 +12,14 @@ With the weight s of the high state, a control w and the shock x, the regressors
     for the difference:  w, s, s w, x, s x
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bayesqlp._types import Array
-from bayesqlp.data.design import Design, combination_of, in_other_regressors
+from bayesqlp.data.design import Combination, Design, change_of_basis, combination_of, in_other_regressors
 from bayesqlp.data.projection import Projection, Term
 from bayesqlp.errors import DataError
 from bayesqlp.estimators.common.impulse import Impulse
@@ -34,7 +34,25 @@ SPLIT_SHOCK = "shock by state"
 PRODUCT = "state * shock"
 _FEWEST_OF_A_SIGN = 5
 
-Innovation = Callable[[Projection], Array]  # the part of the shock that is not predicted, by row
+
+class Intercepts:
+    """What a state's design needs to know of the regressions' intercepts. One series has a single one."""
+
+    def innovation(self, plain: Projection) -> Array:
+        """(row): the part of the shock that is not predicted."""
+        return plain.innovation()
+
+    def level(self, series: pd.Series) -> pd.Series | float:
+        """How far its mean under each row's intercept lies from that of all rows. No state splits that part."""
+        return 0.0
+
+    def rescaled(self, projection: Projection, frame: pd.DataFrame) -> Projection:
+        """With each regressor divided by the spread that the intercepts leave it."""
+        return projection
+
+    def change_of_basis(self, fitted: Projection, shown: Projection) -> Array:
+        """The map between the coefficients of two regressions that differ at most in their intercepts."""
+        return change_of_basis(fitted.x, shown.x)
 
 
 @dataclass(frozen=True)
@@ -44,22 +62,24 @@ class _Interactions:
     names: tuple[str, str]  # of the two states
     weight: pd.Series  # of the second
     shock: pd.Series  # the part of the shock whose slope depends on the state
-    split: Sequence[Term]  # the controls whose slopes do
+    split: Mapping[Term, pd.Series | float]  # the controls whose slopes do, with their `Intercepts.level`
     shared: Sequence[Term]  # the others, the state itself apart
     is_regime: bool  # if not, it is the shock's sign, and the states share their intercept
     adds_intercept: bool  # a regime does, unless its indicator is among the controls already
 
 
-def _by_regime(state: State, frame: pd.DataFrame, impulse: Impulse, controls: Sequence[Term]) -> _Interactions:
+def _by_regime(
+    state: State, frame: pd.DataFrame, impulse: Impulse, controls: Sequence[Term], intercepts: Intercepts
+) -> _Interactions:
     """A regime splits every coefficient, except those of dummies, whose few periods usually lie in one state."""
     is_indicator = state.transition is None and frame[state.column].nunique() == 2
     itself = [term for term in controls if is_indicator and term == Term(state.column, state.lag)]
     dummies = [term for term in controls if term.column in impulse.dummies]
-    split = [term for term in controls if term not in itself + dummies]
+    split = {term: intercepts.level(frame[term.column]) for term in controls if term not in itself + dummies}
     return _Interactions(
         names=REGIMES,
         weight=high_weight(state, frame),
-        shock=frame[impulse.shock],
+        shock=frame[impulse.shock] - intercepts.level(frame[impulse.shock]),
         split=split,
         shared=dummies,
         is_regime=True,
@@ -67,18 +87,16 @@ def _by_regime(state: State, frame: pd.DataFrame, impulse: Impulse, controls: Se
     )
 
 
-def _innovation(frame: pd.DataFrame, plain: Projection, innovation_of: Innovation) -> pd.Series:
+def _innovation(frame: pd.DataFrame, plain: Projection, intercepts: Intercepts) -> pd.Series:
     innovation = pd.Series(np.nan, frame.index)
-    innovation.iloc[plain.rows] = innovation_of(plain) * plain.scales[-1]
+    innovation.iloc[plain.rows] = intercepts.innovation(plain) * plain.scales[-1]
     return innovation
 
 
-def _by_sign(
-    frame: pd.DataFrame, impulse: Impulse, lags: int, own_sign: bool, innovation_of: Innovation
-) -> _Interactions:
+def _by_sign(frame: pd.DataFrame, impulse: Impulse, lags: int, own_sign: bool, intercepts: Intercepts) -> _Interactions:
     """The sign splits the shock, or its innovation, and nothing else."""
     plain = build_projections(frame, impulse, projection_terms(impulse, lags))[0]
-    shock = frame[impulse.shock] if own_sign else _innovation(frame, plain, innovation_of)
+    shock = frame[impulse.shock] if own_sign else _innovation(frame, plain, intercepts)
     signs = np.sign(shock.iloc[plain.rows])
     for name, count in zip(SIGNS, [(signs < 0).sum(), (signs > 0).sum()], strict=True):
         if count < _FEWEST_OF_A_SIGN:
@@ -90,7 +108,7 @@ def _by_sign(
         names=SIGNS,
         weight=np.heaviside(shock, 0),
         shock=shock,
-        split=[],
+        split={},
         shared=plain.terms[:-1],
         is_regime=False,
         adds_intercept=False,
@@ -105,7 +123,7 @@ def _shown_regressors(
     frame: pd.DataFrame, interactions: _Interactions, other: pd.Series
 ) -> tuple[pd.DataFrame, list[Term]]:
     """``frame`` with the products with the ``other`` state's weight, and the terms of those with the controls."""
-    products = {f"{term} * state": other * _lagged(frame, term) for term in interactions.split}
+    products = {f"{term} * state": other * (_lagged(frame, term) - level) for term, level in interactions.split.items()}
     weight = OTHER_WEIGHT if WEIGHT in frame else WEIGHT
     columns = {weight: other, **products, SPLIT_SHOCK: interactions.shock, PRODUCT: other * interactions.shock}
     for name in columns:
@@ -143,10 +161,10 @@ def _fitted_columns(frame: pd.DataFrame, shock: str, interactions: _Interactions
     later = 1 - interactions.weight if starts_in_second else interactions.weight
     columns = [later] if interactions.is_regime else []
     columns += [_lagged(frame, term) for term in interactions.shared]
-    for term in interactions.split:
-        centred = _lagged(frame, term) - frame[term.column].mean()
-        columns += [(1 - later) * centred, later * centred]
-    # Any part of the shock that is not split goes to both columns in halves, so that they sum to the shock.
+    # Any part of a variable that is not split goes to both columns in halves, so that they sum to the variable.
+    for term, level in interactions.split.items():
+        centred = _lagged(frame, term) - frame[term.column].mean() - level
+        columns += [(1 - later) * centred + level / 2, later * centred + level / 2]
     split_shock = interactions.shock - frame[shock].mean() if interactions.is_regime else interactions.shock
     unsplit_half = (frame[shock] - frame[shock].mean() - split_shock) / 2
     columns += [(1 - later) * split_shock + unsplit_half, later * split_shock + unsplit_half]
@@ -154,27 +172,33 @@ def _fitted_columns(frame: pd.DataFrame, shock: str, interactions: _Interactions
 
 
 def state_design(
-    frame: pd.DataFrame, impulse: Impulse, lags: int, state: Split, innovation_of: Innovation = Projection.innovation
+    frame: pd.DataFrame, impulse: Impulse, lags: int, state: Split, intercepts: Intercepts | None = None
 ) -> Design:
     """Its combinations are the first state's response, the second's, and the second less the first."""
+    intercepts = intercepts or Intercepts()
     controls = control_terms(impulse, lags)
     if isinstance(state, State):
-        interactions = _by_regime(state, frame, impulse, controls)
+        interactions = _by_regime(state, frame, impulse, controls, intercepts)
     else:
-        interactions = _by_sign(frame, impulse, lags, state == "own_sign", innovation_of)
+        interactions = _by_sign(frame, impulse, lags, state == "own_sign", intercepts)
     shown = _shown(frame, impulse, controls, interactions)
     _, first = shown[interactions.names[0]]
     columns = _fitted_columns(frame, impulse.shock, interactions, first[0].rows)
     terms = [Term(name) for name in columns]
     fitted = [in_other_regressors(projection, columns, terms, shock_columns=2) for projection in first]
-    combinations = [combination_of(fitted[0], name, *own) for name, own in shown.items()]
+    fitted = [intercepts.rescaled(projection, columns) for projection in fitted]
+
+    def combination(name: str, own_frame: pd.DataFrame, own: Sequence[Projection]) -> Combination:
+        return combination_of(fitted[0], name, own_frame, own, intercepts.change_of_basis(fitted[0], own[0]))
+
+    combinations = [combination(name, *own) for name, own in shown.items()]
     if not interactions.is_regime:
         return Design(columns, fitted, combinations)
     if not interactions.adds_intercept:
         # Without the indicator among the controls, each regime's table has that regime's own intercept.
         others = [*interactions.split, *interactions.shared]
         shown = _shown(frame, impulse, others, replace(interactions, adds_intercept=True))
-    regimes = [combination_of(fitted[0], name, *shown[name]) for name in interactions.names]
+    regimes = [combination(name, *shown[name]) for name in interactions.names]
     return Design(columns, fitted, combinations, regimes)
 
 

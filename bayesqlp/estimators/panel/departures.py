@@ -4,25 +4,31 @@ A unit's residuals are regressed on its part of the shock's innovation. That is 
 slope is the unit's own response less the common one, however its other coefficients differ.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.bayes.hierarchy import Hierarchy
 from bayesqlp.data.identification import SPARE_ROWS
+from bayesqlp.errors import DataError
+from bayesqlp.estimators.panel.identification import FEWEST_UNITS
 from bayesqlp.estimators.panel.influence import sample_at
+from bayesqlp.estimators.panel.regression import PanelRegression
 from bayesqlp.estimators.panel.scores import row_densities, sharp_scores
 from bayesqlp.estimators.panel.solve import PanelSolution, ResponseSolution
 from bayesqlp.inference.panel import Pairing, with_persistence
 from bayesqlp.solvers.effects import Groups
 from bayesqlp.solvers.simplex import quantile_regressions
 
+_MOST_CORRELATION = 0.95  # of the units' errors, so that each keeps some noise of its own
 
-def _shock_varies(solution: ResponseSolution) -> Array:
+
+def _shock_varies(panel: PanelRegression) -> Array:
     """(horizon, unit). Where it does not, the innovation is only the controls' forecast of it.
 
     A few rows do not count, since a line through them has far fatter tails than a normal.
     """
-    panel = solution.panel
     columns = panel.projection.shock_columns
     shock = panel.x[:, -columns:] @ panel.projection.scales[-columns:]
     on_grid = panel.groups.on_grid(np.where(panel.projection.used, shock, np.nan))
@@ -33,9 +39,8 @@ def _shock_varies(solution: ResponseSolution) -> Array:
     return varies & (present.sum(axis=2) >= SPARE_ROWS)
 
 
-def _own_slopes(solution: ResponseSolution, residuals: Array, innovation: Array, varies: Array) -> Array:
+def _own_slopes(panel: PanelRegression, residuals: Array, innovation: Array, varies: Array) -> Array:
     """(tau, horizon, unit); zero where the shock does not vary."""
-    panel = solution.panel
     slopes = np.zeros((len(panel.taus), *varies.shape))
     ends = np.cumsum(panel.groups.unit_counts)
     for unit in np.flatnonzero(varies.any(axis=0)):
@@ -49,38 +54,67 @@ def _own_slopes(solution: ResponseSolution, residuals: Array, innovation: Array,
     return slopes
 
 
-def _variances(groups: Groups, innovation: Array, scores: Array, densities: Array, persistence: Array) -> Array:
-    """(unit): of those slopes, without the noise that all units share, which the common response has taken up."""
+def _without_shared_noise(errors: Array, correlation: float) -> Array:
+    """The variances of the units' errors less that of a typical unit, which the common response has taken up.
+
+    Each is its own noise plus its size times a shared one. Of the shared one, only the difference in size is left.
+    """
+    return (1 - correlation) * errors**2 + correlation * (errors - np.median(errors)) ** 2
+
+
+def _precisions(
+    groups: Groups, innovation: Array, scores: Array, densities: Array, persistence: Array, varies: Array
+) -> Array:
+    """(unit): of those slopes; zero where the shock does not vary."""
     pairing = Pairing(groups.on_grid(np.ones(len(scores))))
     filtered = with_persistence(groups.on_grid(scores), persistence) * pairing.present
     score_variance = np.sum(filtered * filtered) / len(scores)
-    squares = np.maximum(groups.by_unit(innovation**2), 1e-300)
+    squares = np.where(varies, groups.by_unit(innovation**2), np.inf)
     mean_densities = groups.by_unit(densities) / groups.unit_counts
     errors = np.sqrt(score_variance / squares) / mean_densities
 
     # The sum of all units' errors, each of variance one, shows their mean correlation.
     standardised = innovation / np.sqrt(squares * score_variance)[groups.units]
-    units = groups.shape[0]
+    units = np.count_nonzero(varies)
     of_sum = np.sum(pairing.root(groups.on_grid(standardised)[None, None], filtered[None]) ** 2)
-    shared = np.clip((of_sum / units - 1) / (units - 1), 0.0, 0.95)
-    return (1 - shared) * errors**2 + shared * (errors - np.median(errors)) ** 2
+    correlation = np.clip((of_sum / units - 1) / (units - 1), 0.0, _MOST_CORRELATION)
+    precisions = np.zeros(len(varies))
+    precisions[varies] = 1 / _without_shared_noise(errors[varies], correlation)
+    return precisions
 
 
-def _hierarchy(solution: ResponseSolution, innovation: Array, persistence: Array) -> Hierarchy:
-    panel = solution.panel
-    residuals = panel.residuals(solution.plain)
-    varies = _shock_varies(solution)
+def _check_enough_units(varies: Array, horizons: Array) -> None:
+    too_few = varies.sum(axis=1) < FEWEST_UNITS
+    if too_few.any():
+        raise DataError(
+            f"pooling='partial' needs {FEWEST_UNITS} units whose shock varies over {SPARE_ROWS} rows or more, and at "
+            f"horizon {horizons[too_few][0]} there are {varies[too_few][0].sum()}. Use pooling='full'."
+        )
+
+
+def _hierarchy(own: ResponseSolution, residuals: Array, innovation: Array, persistence: Array) -> Hierarchy:
+    panel = own.panel
+    at_fit = panel.residuals(own.plain)
+    varies = _shock_varies(panel)
+    _check_enough_units(varies, panel.projection.horizons)
     precisions = np.zeros((len(panel.taus), *varies.shape))
     for h, used in enumerate(panel.projection.used):
-        sample = sample_at(panel, h, [], 1 / solution.scales[h])
-        densities = row_densities(sample, residuals[:, h, used], panel.taus, solution.scales[h])
+        sample = sample_at(panel, h, [], 1 / own.scales[h])
+        densities = row_densities(sample, at_fit[:, h, used], panel.taus, own.scales[h])
         centred = sample.absorber.within(innovation[used])
         for q, tau in enumerate(panel.taus):
-            scores = sharp_scores(sample.groups, residuals[q, h, used], tau)
-            precisions[q, h] = varies[h] / _variances(sample.groups, centred, scores, densities[q], persistence)
-    return Hierarchy(_own_slopes(solution, residuals, innovation, varies), precisions)
+            scores = sharp_scores(sample.groups, at_fit[q, h, used], tau)
+            precisions[q, h] = _precisions(sample.groups, centred, scores, densities[q], persistence, varies[h])
+    return Hierarchy(_own_slopes(panel, residuals, innovation, varies), precisions)
 
 
-def hierarchies(solution: PanelSolution) -> list[Hierarchy]:
-    """For each response, over (tau, horizon, unit), per unit of the solution's innovation."""
-    return [_hierarchy(each, solution.innovation, solution.persistence) for each in solution.responses]
+def hierarchies(solution: PanelSolution, residuals: Sequence[Array] | None) -> list[Hierarchy]:
+    """For each response, over (tau, horizon, unit), per unit of the solution's innovation.
+
+    Units depart from the exact regressions, or from the fit that has these ``residuals`` (tau, horizon, row): a
+    posterior weighs the units otherwise, and so has another common response.
+    """
+    if residuals is None:
+        residuals = [own.panel.residuals(own.plain) for own in solution.responses]
+    pairs = zip(solution.responses, residuals, strict=True)
+    return [_hierarchy(own, left, solution.innovation, solution.persistence) for own, left in pairs]

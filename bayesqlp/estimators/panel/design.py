@@ -1,54 +1,28 @@
 """A panel's regressors. They are those of one series, built on the units stacked with gaps between them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from bayesqlp._arrays import unexplained
-from bayesqlp._types import Array
 from bayesqlp.data.design import Design, plain_design
-from bayesqlp.data.panel import Stacking
 from bayesqlp.data.projection import Projection, Term
 from bayesqlp.estimators.common.impulse import Impulse
 from bayesqlp.estimators.common.projections import build_projections, projection_terms
 from bayesqlp.estimators.common.state import Split, State, high_weight
 from bayesqlp.estimators.common.state_design import state_design
-from bayesqlp.solvers.effects import Absorber, Groups
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How the rows of a projection on the stacked series lie in the panel."""
-
-    stacking: Stacking
-    two_way: bool
-
-    def groups(self, projection: Projection) -> Groups:
-        return Groups(*self.stacking.locate(projection.rows), self.stacking.shape, self.two_way)
-
-    def within(self, projection: Projection, values: Array) -> Array:
-        """What least squares on the effects leaves of ``values`` (row, ...)."""
-        return Absorber(self.groups(projection), np.ones(len(values))).within(values)
-
-    def innovation(self, projection: Projection) -> Array:
-        """As `Projection.innovation`, with the effects among the controls."""
-        columns = projection.shock_columns
-        controls, parts = np.split(self.within(projection, projection.x[:, 1:]), [-columns], axis=1)
-        return unexplained(parts @ (projection.scales[-columns:] / projection.scales[-1]), controls)
-
-    def exogenous_shock(self, projection: Projection) -> Array:
-        """The part of that innovation which the instruments predict; all of it if there are none."""
-        innovation = self.innovation(projection)
-        if not projection.z.size:
-            return innovation
-        exogenous = np.hstack([projection.x[:, 1 : -projection.shock_columns], projection.z])
-        return innovation - unexplained(innovation, self.within(projection, exogenous))
+from bayesqlp.estimators.panel.layout import Layout
 
 
 def product_name(series: str, characteristic: str) -> str:
     return f"{series} * {characteristic}"
+
+
+def shock_products(shock: str, characteristics: Sequence[str]) -> list[Term]:
+    """With the characteristics, and theirs with any state."""
+    names = [product_name(shock, name) for name in characteristics]
+    return [Term(name) for name in (*names, *(product_name(name, "state") for name in names))]
 
 
 def interacted(impulse: Impulse) -> list[str]:
@@ -75,10 +49,11 @@ def endogenous(projection: Projection, shock: str, characteristics: Sequence[str
     return [*products, *projection.shock_regressors]
 
 
-def _with_interacted_instruments(design: Design, factors: Sequence[pd.Series]) -> Design:
+def _with_interacted_instruments(design: Design, layout: Layout, factors: Sequence[pd.Series]) -> Design:
     """Whatever multiplies the shock multiplies its instruments too."""
     first = design.projections[0]
-    products = [first.z * (factor / factor.std()).to_numpy()[first.rows, None] for factor in factors]
+    centred = layout.one_way.within(first, first.z)
+    products = [centred * (factor / factor.std()).to_numpy()[first.rows, None] for factor in factors]
     z = np.hstack([first.z, *products])
     return replace(design, projections=[replace(projection, z=z) for projection in design.projections])
 
@@ -93,13 +68,14 @@ def panel_design(
 ) -> Design:
     impulse = with_interactions(impulse, lags, characteristics)
     if state is None:
-        design = plain_design(series, build_projections(series, impulse, projection_terms(impulse, lags)))
+        projections = build_projections(series, impulse, projection_terms(impulse, lags))
+        design = plain_design(series, [layout.rescaled(projection, series) for projection in projections])
     else:
-        design = state_design(series, impulse, lags, state, layout.innovation)
+        design = state_design(series, impulse, lags, state, layout)
     if not impulse.instruments:
         return design
     units, _ = layout.stacking.locate(series.index.to_numpy())
     factors = [series[name].groupby(units).transform("first") for name in characteristics]
     if isinstance(state, State):
         factors.append(high_weight(state, series))
-    return _with_interacted_instruments(design, [factor - factor.mean() for factor in factors])
+    return _with_interacted_instruments(design, layout, [factor - factor.mean() for factor in factors])

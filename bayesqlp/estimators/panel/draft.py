@@ -1,77 +1,31 @@
 """What a `PanelQLP`'s estimate and posterior both say."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp._words import counted
-from bayesqlp.bayes.hierarchy import Hierarchy
 from bayesqlp.data.dates import label
 from bayesqlp.data.design import Combination
-from bayesqlp.data.panel import dates_of
+from bayesqlp.data.panel import UnitMoments, dates_of
 from bayesqlp.data.projection import Projection
 from bayesqlp.estimators.common.draft import Draft, coefficient_arrays, observation_counts
 from bayesqlp.estimators.common.instruments import record_first_stage
 from bayesqlp.estimators.common.projections import describe_projections
 from bayesqlp.estimators.common.selection_draft import add_lags, add_smoothing
-from bayesqlp.estimators.common.state import state_sentence
-from bayesqlp.estimators.panel.departures import hierarchies
-from bayesqlp.estimators.panel.instrumented import first_stage
-from bayesqlp.estimators.panel.jackknife import Half, halves_of
-from bayesqlp.estimators.panel.least_squares import mean_projection
+from bayesqlp.estimators.common.state import State, state_sentence
+from bayesqlp.estimators.panel.design import endogenous
+from bayesqlp.estimators.panel.instrumented import weakest_first_stage
 from bayesqlp.estimators.panel.problem import PanelProblem
-from bayesqlp.estimators.panel.regression import effects_given, with_intercept
-from bayesqlp.estimators.panel.sandwich import PanelErrors
+from bayesqlp.estimators.panel.regression import PanelRegression, with_intercept
+from bayesqlp.estimators.panel.shared import ReportedCoefficients, Shared
 from bayesqlp.estimators.panel.solve import PanelSolution
 from bayesqlp.estimators.panel.unit_responses import UNIT_DIMS, departure_size, interaction_rows, natural_departures
 from bayesqlp.results.frames import RESPONSE_DIMS
 from bayesqlp.solvers.panel import PanelFit
 
 _WHEN_WEAK = "the bands cannot be trusted"
-
-
-@dataclass(frozen=True)
-class Shared:
-    """What is computed once for all combinations, besides the quantiles' own fit. Lists run over the responses."""
-
-    halves: Sequence[Sequence[Half]]  # each response has none without the jackknife
-    means: Sequence[tuple[Array, Array]]  # what `mean_projection` returns
-    hierarchies: Sequence[Hierarchy]  # none unless the pooling is partial
-
-
-def split_samples(solution: PanelSolution, jackknife: bool) -> list[list[Half]]:
-    return [
-        halves_of(each.panel.projection, each.panel.x, each.panel.groups) if jackknife else []
-        for each in solution.responses
-    ]
-
-
-def shared_parts(problem: PanelProblem, solution: PanelSolution, jackknife: bool) -> Shared:
-    halves = split_samples(solution, jackknife)
-    pairs = zip(solution.responses, halves, strict=True)
-    means = [mean_projection(each.panel, own, solution.persistence) for each, own in pairs]
-    return Shared(halves, means, hierarchies(solution) if problem.panel.partial_pooling else [])
-
-
-@dataclass(frozen=True)
-class Reported:
-    """One response's coefficients as a result reports them, in the fit's own regressors and standardised."""
-
-    fit: PanelFit  # (tau, horizon, ...)
-    centers: Array  # (tau, horizon, regressor): what intervals surround
-    errors: PanelErrors
-    departures: tuple[Array, Array] | None = None  # the units' (tau, horizon, unit), and their standard errors
-
-
-def fit_with(solution: PanelSolution, response: int, slopes: Array, departures: Array | None) -> PanelFit:
-    """With the effects that go best with these ``slopes``, and with any ``departures`` of the units' responses."""
-    panel = solution.responses[response].panel
-    explained = slopes @ panel.x.T
-    if departures is not None:
-        explained = explained + departures[..., panel.groups.units] * solution.innovation
-    return PanelFit(slopes, effects_given(panel, explained))
 
 
 def _sample_sentence(problem: PanelProblem, projection: Projection) -> str:
@@ -93,7 +47,12 @@ def _panel_sentences(problem: PanelProblem, jackknife: bool) -> list[str]:
     correction = "The split-panel jackknife removes their bias." if jackknife else "Their bias is not corrected."
     lines = [f"Effects: one for {effects}, at every quantile and horizon. {correction}"]
     if panel.standardised:
-        lines.append(f"Standardised by unit: {', '.join(panel.standardised)}.")
+        lines.append(
+            f"Standardised by unit: {', '.join(panel.standardised)}. Responses, shocks and thresholds count in a "
+            "unit's own standard deviations, and forecasts in the data's units."
+        )
+    if isinstance(problem.options.state, State):
+        lines.append("The state moves all effects alike, and splits each regressor around its mean in the unit.")
     if panel.interactions:
         lines.append(
             f"The slopes of the ordered variables depend on {', '.join(panel.interactions)}; the response is that of a "
@@ -126,9 +85,19 @@ def _add_means(draft: Draft, shared: Shared, combination: Combination) -> None:
 
 def _add_first_stage(draft: Draft, problem: PanelProblem, solution: PanelSolution) -> None:
     projection = solution.design.projections[0]
-    innovation = problem.layout.innovation(projection)
-    strength = first_stage(innovation, solution.innovation, problem.groups(projection), projection.z.shape[1])
-    record_first_stage(draft, *strength, _WHEN_WEAK)
+    columns = endogenous(projection, problem.impulse.shock, problem.panel.interactions)
+    record_first_stage(draft, *weakest_first_stage(projection, columns, problem.groups(projection)), _WHEN_WEAK)
+
+
+def _add_moments(draft: Draft, problem: PanelProblem) -> None:
+    """What turns each response back into the data's units, whose name the record has lost."""
+    count = len(problem.units)
+    unchanged = UnitMoments(np.zeros(count), np.ones(count))
+    moments = [problem.moments.get(name, unchanged) for name in problem.impulse.responses]
+    draft.arrays["unit_center"] = ("response", "unit"), [own.centers for own in moments]
+    draft.arrays["unit_scale"] = ("response", "unit"), [own.scales for own in moments]
+    names = [problem.as_given.units.get(name, "") for name in problem.impulse.responses]
+    draft.arrays["data_units"] = "response", np.array(names, object)
 
 
 def start_draft(
@@ -153,21 +122,34 @@ def start_draft(
     if problem.impulse.instruments:
         _add_first_stage(draft, problem, solution)
     _add_means(draft, shared, combination)
+    _add_moments(draft, problem)
     in_shocks_units = solution.innovation * solution.design.projections[0].scales[-1]
     draft.arrays["innovation"] = "date", _on_all_rows(problem, solution, in_shocks_units)
     draft.arrays["observations"] = observation_counts(combination.projections)
     return draft
 
 
-def _effect_arrays(solution: PanelSolution, reported: Sequence[Reported]) -> dict[str, object]:
+def _as_shown(problem: PanelProblem, panel: PanelRegression, combination: Combination, fit: PanelFit) -> PanelFit:
+    """The same fitted values in the combination's regressors, which differ from the fit's by effects too."""
+    if problem.options.state is None:
+        return fit
+    of_slopes = combination.matrix[1:, 1:]
+    remainder = panel.projection.x[:, 1:] - combination.projections[0].x[:, 1:] @ of_slopes
+    to_effects = problem.layout.absorber(panel.projection).effects(remainder)
+    return PanelFit(fit.slopes @ of_slopes.T, fit.effects + fit.slopes @ to_effects.T)
+
+
+def _effect_arrays(
+    solution: PanelSolution, reported: Sequence[ReportedCoefficients], shown_effects: Sequence[Array]
+) -> dict[str, object]:
     """Each effect less the intercept, in the outcome's units. A date without rows has none."""
     of_units = []
     errors = []
     of_dates = []
-    for each, own in zip(solution.responses, reported, strict=True):
+    for each, own, standardised in zip(solution.responses, reported, shown_effects, strict=True):
         projection = each.panel.projection
         groups = each.panel.groups
-        effects = with_intercept(each.panel, own.fit)[1] * projection.response_scale
+        effects = standardised * projection.response_scale
         has_rows = np.array([groups.totals(used) > 0 for used in projection.used])
         by_unit, by_date = np.split(
             projection.with_impact(np.where(has_rows, effects, np.nan), 0.0, 1), [groups.shape[0]], axis=2
@@ -182,7 +164,11 @@ def _effect_arrays(solution: PanelSolution, reported: Sequence[Reported]) -> dic
 
 
 def _add_interactions(
-    draft: Draft, problem: PanelProblem, solution: PanelSolution, combination: Combination, reported: Sequence[Reported]
+    draft: Draft,
+    problem: PanelProblem,
+    solution: PanelSolution,
+    combination: Combination,
+    reported: Sequence[ReportedCoefficients],
 ) -> None:
     estimates = []
     errors = []
@@ -195,7 +181,9 @@ def _add_interactions(
     draft.arrays["interaction_error"] = (*RESPONSE_DIMS, "characteristic"), errors
 
 
-def _add_departures(draft: Draft, solution: PanelSolution, shared: Shared, reported: Sequence[Reported]) -> None:
+def _add_departures(
+    draft: Draft, solution: PanelSolution, shared: Shared, reported: Sequence[ReportedCoefficients]
+) -> None:
     pairs = [natural_departures(solution, response, np.array(own.departures)) for response, own in enumerate(reported)]
     draft.arrays["departure"] = UNIT_DIMS, [means for means, _ in pairs]
     draft.arrays["departure_error"] = UNIT_DIMS, [np.abs(errors) for _, errors in pairs]
@@ -213,15 +201,16 @@ def add_coefficients(
     solution: PanelSolution,
     shared: Shared,
     combination: Combination,
-    reported: Sequence[Reported],
+    reported: Sequence[ReportedCoefficients],
     errors: Sequence[Array],
 ) -> None:
     """With the effects and all else that forecasts need. The table's ``errors`` are in the data's units."""
     pairs = zip(solution.responses, reported, strict=True)
-    estimates = [combination.coefficients(with_intercept(each.panel, own.fit)[0]) for each, own in pairs]
+    shown = [with_intercept(each.panel, _as_shown(problem, each.panel, combination, own.fit)) for each, own in pairs]
+    estimates, effects = zip(*shown, strict=True)
     centers = [combination.coefficients(own.centers) for own in reported]
     draft.arrays |= coefficient_arrays(combination.projections, estimates, centers, errors)
-    draft.arrays |= _effect_arrays(solution, reported)
+    draft.arrays |= _effect_arrays(solution, reported, effects)
     if problem.panel.interactions:
         _add_interactions(draft, problem, solution, combination, reported)
     if shared.hierarchies:

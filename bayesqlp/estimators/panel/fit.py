@@ -14,14 +14,14 @@ from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.estimators.common.jumps import smoothed_jump
 from bayesqlp.estimators.common.limits import check_bandwidth_against
 from bayesqlp.estimators.common.smooth import lighter_penalty_sentence, undersmoothing
-from bayesqlp.estimators.common.unknown_responses import UnknownResponses
 from bayesqlp.estimators.panel import limits
-from bayesqlp.estimators.panel.draft import Shared, add_coefficients, shared_parts, start_draft
-from bayesqlp.estimators.panel.methods import Fitted, by_location_and_scale, by_quantile_regression
+from bayesqlp.estimators.panel.draft import add_coefficients, start_draft
+from bayesqlp.estimators.panel.methods import ResponseEstimate, by_location_and_scale, by_quantile_regression
 from bayesqlp.estimators.panel.problem import PanelProblem
 from bayesqlp.estimators.panel.quantile_errors import joint_covariance
 from bayesqlp.estimators.panel.results import PanelQLPEstimate
-from bayesqlp.estimators.panel.solve import PanelSolution
+from bayesqlp.estimators.panel.shared import Shared, shared_parts, split_samples
+from bayesqlp.estimators.panel.solve import PanelSolution, unknown_responses
 from bayesqlp.estimators.panel.unit_responses import UNIT_DIMS, implied_offsets
 from bayesqlp.inference.bootstrap import Bootstrap, Replicates, Resampling, replicate
 from bayesqlp.inference.longrun import symmetric_root
@@ -62,9 +62,8 @@ def check_fit_options(problem: PanelProblem, options: FitOptions) -> None:
             raise SpecificationError(f"method='location_scale' does not go with {what}.")
 
 
-def _shortfalls(problem: PanelProblem, options: FitOptions) -> Iterator[str]:
-    if not options.jackknife and len(problem.units) > 1:
-        yield limits.UNCORRECTED
+def _shortfalls(problem: PanelProblem, shared: Shared, options: FitOptions) -> Iterator[str]:
+    yield from limits.of_jackknife(len(problem.units), shared.halves[0])
     if options.covariance != "factored":
         yield limits.TEXTBOOK
 
@@ -74,7 +73,7 @@ def _on_rows(statistic: Callable[[Array], Array], date_of_row: Array, weights: A
     return statistic(weights[date_of_row])
 
 
-def _replicates(solution: PanelSolution, fits: Sequence[Fitted], bootstrap: Bootstrap) -> list[Replicates]:
+def _replicates(solution: PanelSolution, fits: Sequence[ResponseEstimate], bootstrap: Bootstrap) -> list[Replicates]:
     """Of the slopes. Resampled dates lack the serial links behind the bias, so draws are centred on the estimate."""
     resamplings = []
     for each, fitted in zip(solution.responses, fits, strict=True):
@@ -90,18 +89,18 @@ def _replicates(solution: PanelSolution, fits: Sequence[Fitted], bootstrap: Boot
     return centred
 
 
-def _shock_roots(problem: PanelProblem, solution: PanelSolution, fits: Sequence[Fitted]) -> list[Array]:
+def _shock_roots(problem: PanelProblem, solution: PanelSolution, fits: Sequence[ResponseEstimate]) -> list[Array]:
     """Each response's (component, tau, shock column, horizon), which share their components."""
     pairs = zip(fits, solution.design.projections, strict=True)
     sigmas = [fitted.losses / projection.used.sum(axis=1) for fitted, projection in pairs]
     covariance = joint_covariance([each.reported.errors for each in fits], sigmas, [each.smoothings for each in fits])
     root = symmetric_root(covariance)
-    cells = UnknownResponses(solution.design, problem.inputs.quantiles, solution.shock_size)
+    cells = unknown_responses(problem, solution)
     return [root[:, cells.places(response)] for response in range(len(fits))]
 
 
 def _closed_form(
-    roots: Sequence[Array], fits: Sequence[Fitted], options: FitOptions, combination: Combination
+    roots: Sequence[Array], fits: Sequence[ResponseEstimate], options: FitOptions, combination: Combination
 ) -> tuple[Bands, list[Array]]:
     """With the standard errors of its table of coefficients."""
     paths = [combination.path(root) for root in roots]
@@ -114,7 +113,7 @@ def _closed_form(
 
 
 def _bootstrapped(
-    replicates: Sequence[Replicates], fits: Sequence[Fitted], bootstrap: Bootstrap, combination: Combination
+    replicates: Sequence[Replicates], fits: Sequence[ResponseEstimate], bootstrap: Bootstrap, combination: Combination
 ) -> tuple[Bands, list[Array]]:
     """With the standard errors of its table of coefficients, of which the intercept's is the closed form's."""
     bands = bootstrap_bands(bootstrap, replicates, lambda slopes: slopes @ combination.matrix[-1, 1:])
@@ -127,7 +126,11 @@ def _bootstrapped(
 
 
 def _add_unit_responses(
-    draft: Draft, problem: PanelProblem, solution: PanelSolution, combination: Combination, fits: Sequence[Fitted]
+    draft: Draft,
+    problem: PanelProblem,
+    solution: PanelSolution,
+    combination: Combination,
+    fits: Sequence[ResponseEstimate],
 ) -> None:
     """As `Offsets` describes them, but for any departures, which the result holds already."""
     offsets = [
@@ -135,11 +138,11 @@ def _add_unit_responses(
         for response, own in enumerate(fits)
     ]
     draft.arrays["unit_offset"] = UNIT_DIMS, [each.means for each in offsets]
-    draft.arrays["unit_lean"] = UNIT_DIMS, [each.leans for each in offsets]
+    draft.arrays["unit_loading"] = UNIT_DIMS, [each.loadings for each in offsets]
     draft.arrays["unit_variance"] = UNIT_DIMS, [each.variances for each in offsets]
 
 
-def _add_own_arrays(draft: Draft, combination: Combination, fits: Sequence[Fitted]) -> None:
+def _add_own_arrays(draft: Draft, combination: Combination, fits: Sequence[ResponseEstimate]) -> None:
     pairs = list(enumerate(zip(combination.projections, fits, strict=True)))
     losses = [projection.with_impact(own.losses, 0.0) * projection.response_scale for _, (projection, own) in pairs]
     draft.arrays["loss"] = RESPONSE_DIMS, losses
@@ -153,7 +156,7 @@ def _add_own_arrays(draft: Draft, combination: Combination, fits: Sequence[Fitte
         draft.lines.append("Quantiles by location and scale (Machado and Santos Silva 2019).")
 
 
-def _jumps(combination: Combination, fits: Sequence[Fitted], errors: Sequence[Array]) -> Iterator[str]:
+def _jumps(combination: Combination, fits: Sequence[ResponseEstimate], errors: Sequence[Array]) -> Iterator[str]:
     for projection, own, table in zip(combination.projections, fits, errors, strict=True):
         shift = (own.unsmoothed - own.reported.centers[..., 1:]) @ combination.matrix[1:, 1:].T
         yield from smoothed_jump(projection, shift, table)
@@ -164,7 +167,7 @@ def _estimate(
     solution: PanelSolution,
     shared: Shared,
     combination: Combination,
-    fits: Sequence[Fitted],
+    fits: Sequence[ResponseEstimate],
     bands_of: Callable[[Combination], tuple[Bands, list[Array]]],
     options: FitOptions,
     warnings: Sequence[str],
@@ -185,7 +188,7 @@ def _estimate(
 
 
 def fit(problem: PanelProblem, solution: PanelSolution, options: FitOptions) -> PanelQLPEstimate:
-    shared = shared_parts(problem, solution, options.jackknife)
+    shared = shared_parts(problem, solution, split_samples(solution, options.jackknife))
     responses = range(len(solution.responses))
     if options.method == "location_scale":
         fits = [by_location_and_scale(solution, shared, each) for each in responses]
@@ -199,7 +202,7 @@ def fit(problem: PanelProblem, solution: PanelSolution, options: FitOptions) -> 
         bands_of = partial(_closed_form, _shock_roots(problem, solution, fits), fits, options)
     else:
         bands_of = partial(_bootstrapped, _replicates(solution, fits, options.bootstrap), fits, options.bootstrap)
-    warnings = give_warnings([*_shortfalls(problem, options), *(each for own in fits for each in own.warnings)])
+    warnings = give_warnings([*_shortfalls(problem, shared, options), *(each for own in fits for each in own.warnings)])
     estimates = {
         combination.name: _estimate(problem, solution, shared, combination, fits, bands_of, options, warnings)
         for combination in solution.design.combinations

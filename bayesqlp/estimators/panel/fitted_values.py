@@ -28,7 +28,8 @@ def _products_at(stored: Stored, columns: dict[str, Array], shock: float) -> dic
         product = product_name(stored.shock, name)
         changed[product] = np.broadcast_to((values - values.mean()) * shock, columns[product].shape)
         if f"{product} * state" in columns:
-            changed[f"{product} * state"] = changed[product] * columns[weight_column(columns)]
+            change = (changed[product] - columns[product]) * columns[weight_column(columns)]
+            changed[f"{product} * state"] = columns[f"{product} * state"] + change
     return changed
 
 
@@ -51,4 +52,5 @@ def residuals(stored: Stored, response: int) -> Array:
         fitted += stored.values("date_effect")[response][..., None]
     if "departure" in stored.arrays:
         fitted += stored.values("departure")[response][:, :, None, :] * innovations(stored) / stored.shock_size
-    return panel_outcomes(stored, stored.responses[response]) - fitted + 0 * innovations(stored)
+    in_use = np.isfinite(innovations(stored))
+    return np.where(in_use, panel_outcomes(stored, stored.responses[response]) - fitted, np.nan)

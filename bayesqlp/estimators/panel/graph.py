@@ -1,17 +1,20 @@
 """A `PanelQLP`'s PyMC model."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayesqlp._types import Array
 from bayesqlp.bayes import compat
+from bayesqlp.bayes.hierarchy import Hierarchy
 from bayesqlp.bayes.variables_graph import dimension
 from bayesqlp.estimators.common.graph import calibrated_graph, uncalibrated_graph
 from bayesqlp.estimators.panel.departures import hierarchies
-from bayesqlp.estimators.panel.draft import split_samples
-from bayesqlp.estimators.panel.posteriors import calibrated_panel, raw_posteriors, unknown_responses, working_posteriors
+from bayesqlp.estimators.panel.posteriors import calibrated_panel, raw_posteriors, working_posteriors
 from bayesqlp.estimators.panel.problem import PanelProblem
-from bayesqlp.estimators.panel.solve import PanelSolution
+from bayesqlp.estimators.panel.shared import split_samples
+from bayesqlp.estimators.panel.solve import PanelSolution, unknown_responses
 from bayesqlp.estimators.panel.unit_responses import UNIT_DIMS, departure_size
 from bayesqlp.results.frames import RESPONSE_DIMS
 
@@ -21,25 +24,24 @@ if TYPE_CHECKING:
 _UNKNOWN = 1e6  # the standard error, in typical ones, of a unit that says nothing
 
 
-def _add_hierarchy(problem: PanelProblem, solution: PanelSolution) -> None:
+def _add_hierarchy(problem: PanelProblem, solution: PanelSolution, by_response: Sequence[Hierarchy]) -> None:
     """The model of `bayes.hierarchy`, in the data's units and in its non-centred form."""
     pymc = compat.pymc()
     first = solution.units(solution.design.combinations[0]).first_sampled
-    parts = []
-    for response, (own, projection) in enumerate(zip(hierarchies(solution), solution.design.projections, strict=True)):
-        size = departure_size(solution, response)
-        scale = np.broadcast_to(own.prior_scale[..., None], own.estimates.shape)
-        errors = np.maximum(own.precisions, (_UNKNOWN * scale) ** -2.0) ** -0.5
-        # An impact that is known for this response alone keeps its place, and its departures are masked.
-        known = {"estimates": 0.0, "errors": 1.0, "scales": 1.0, "mask": 0.0}
-        values = (own.estimates * size, errors * abs(size), scale * abs(size), np.ones(scale.shape))
-        parts.append(
-            [
-                projection.with_impact(each, fill, axis=1)[:, first:]
-                for each, fill in zip(values, known.values(), strict=True)
-            ]
-        )
-    estimates, errors, scales, mask = np.stack(parts, axis=1)
+
+    def joined(arrays: Sequence[Array], at_known_impact: float) -> Array:
+        """An impact that is known for one response alone keeps its place, and its departures are masked."""
+        pairs = zip(solution.design.projections, arrays, strict=True)
+        return np.array([projection.with_impact(own, at_known_impact, axis=1)[:, first:] for projection, own in pairs])
+
+    sizes = np.array([departure_size(solution, response) for response in range(len(by_response))])
+    sizes = sizes[:, None, None, None]
+    least_precisions = [(_UNKNOWN * own.prior_scale[..., None]) ** -2.0 for own in by_response]
+    precisions = [np.maximum(own.precisions, least) for own, least in zip(by_response, least_precisions, strict=True)]
+    estimates = joined([own.estimates for own in by_response], 0.0) * sizes
+    errors = joined(precisions, 1.0) ** -0.5 * np.abs(sizes)
+    scales = joined([own.prior_scale[..., None] for own in by_response], 1.0) * np.abs(sizes)
+    mask = joined([np.ones(own.estimates.shape) for own in by_response], 0.0)
 
     dimension("unit", problem.units.tolist())
     spread = pymc.HalfCauchy("unit_spread", scales[..., 0], dims=RESPONSE_DIMS)
@@ -53,12 +55,13 @@ def _add_hierarchy(problem: PanelProblem, solution: PanelSolution) -> None:
 def graph(problem: PanelProblem, solution: PanelSolution, jackknife: bool, calibration: str | None) -> "pm.Model":
     cells = unknown_responses(problem, solution)
     working = working_posteriors(problem, solution)
-    if calibration == "sandwich":
-        calibrated = calibrated_panel(problem, solution, working, split_samples(solution, jackknife))
+    is_calibrated = calibration == "sandwich"
+    calibrated = calibrated_panel(problem, solution, working, split_samples(solution, jackknife and is_calibrated))
+    if is_calibrated:
         model = calibrated_graph(cells, calibrated.posterior)
     else:
         model = uncalibrated_graph(cells, raw_posteriors(problem, solution, working))
     if problem.panel.partial_pooling:
         with model:
-            _add_hierarchy(problem, solution)
+            _add_hierarchy(problem, solution, hierarchies(solution, calibrated.residuals))
     return model

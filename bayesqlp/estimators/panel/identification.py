@@ -18,12 +18,12 @@ from bayesqlp.estimators.common.inputs import Inputs, with_warnings
 from bayesqlp.estimators.common.projections import projection_terms
 from bayesqlp.estimators.common.regression_options import RegressionOptions
 from bayesqlp.estimators.common.state import State
-from bayesqlp.estimators.panel.design import Layout
+from bayesqlp.estimators.panel.layout import ABSORBED, Layout
 from bayesqlp.solvers.effects import Absorber
 
 _FEWEST_ROWS = 2  # of a unit, whose effect takes one
-_FEWEST_UNITS = 3  # for date effects, and for a distribution of the units' responses
-_ABSORBED = 1e-7  # the share of a regressor's size that the effects leave, below which it has no variation of its own
+FEWEST_UNITS = 3  # for date effects, and for a distribution of the units' responses
+_BYTES_PER_CELL = 64  # of the arrays over responses, quantiles, horizons and rows
 
 
 def _row_counts(frame: pd.DataFrame, impulse: Impulse, options: RegressionOptions) -> Array:
@@ -50,6 +50,12 @@ def _too_few_rows(frame: pd.DataFrame, counts: Array, enough: Array, horizon: in
     )
 
 
+def _with_empty_columns(frame: pd.DataFrame, unit: object) -> str:
+    """Such as "GBR (no fci)"."""
+    empty = [str(name) for name, values in frame.xs(unit).items() if values.isna().all()]
+    return f"{unit} (no {' or '.join(empty)})" if empty else str(unit)
+
+
 def without_short_units(inputs: Inputs, impulse: Impulse, options: RegressionOptions) -> Inputs:
     """Units that have too few rows at some horizon go, with a warning."""
     frame = inputs.frame
@@ -57,7 +63,7 @@ def without_short_units(inputs: Inputs, impulse: Impulse, options: RegressionOpt
     if options.lags[-1] >= periods:
         raise DataError(f"{options.lags[-1]} lags leave none of the {periods} periods. No horizon works: use fewer.")
     cells = len(inputs.quantiles) * (min(impulse.horizon, periods) + 1)
-    _options.within_memory("This model", 64 * len(impulse.responses) * cells * (len(frame) + cells))
+    _options.within_memory("This model", _BYTES_PER_CELL * len(impulse.responses) * cells * (len(frame) + cells))
 
     counts = _row_counts(frame, impulse, options)
     fewest = np.minimum.accumulate(counts)  # up to each horizon
@@ -71,7 +77,7 @@ def without_short_units(inputs: Inputs, impulse: Impulse, options: RegressionOpt
         return inputs
     warning = (
         f"These units have fewer than {_FEWEST_ROWS} rows after lags, leads and missing values, and are left out: "
-        f"{_options.abridged([str(unit) for unit in short], 12)}."
+        f"{_options.abridged([_with_empty_columns(frame, unit) for unit in short], 12)}."
     )
     frame = frame[np.repeat(kept[-1], periods)]
     return with_warnings(replace(inputs, frame=frame.set_axis(frame.index.remove_unused_levels())), [warning])
@@ -85,8 +91,8 @@ def is_common(column: pd.Series) -> bool:
 def check_size(inputs: Inputs, impulse: Impulse, two_way: bool, partial_pooling: bool) -> None:
     units = len(units_of(inputs.frame))
     for option, chosen in {"effects='two_way'": two_way, "pooling='partial'": partial_pooling}.items():
-        if chosen and units < _FEWEST_UNITS:
-            raise DataError(f"{option} needs at least {_FEWEST_UNITS} units, and the panel has {units}.")
+        if chosen and units < FEWEST_UNITS:
+            raise DataError(f"{option} needs at least {FEWEST_UNITS} units, and the panel has {units}.")
     if not two_way:
         return
     for name in (impulse.shock, *impulse.instruments):
@@ -99,7 +105,7 @@ def check_size(inputs: Inputs, impulse: Impulse, two_way: bool, partial_pooling:
 
 
 def _check_not_absorbed(names: list[str], x: Array, within: Array, two_way: bool) -> None:
-    absorbed = np.linalg.norm(within, axis=0) < _ABSORBED * np.linalg.norm(x, axis=0)
+    absorbed = np.linalg.norm(within, axis=0) < ABSORBED * np.linalg.norm(x, axis=0)
     if not absorbed.any():
         return
     listed = _options.abridged([repr(name) for name, gone in zip(names, absorbed, strict=True) if gone], 6)

@@ -4,7 +4,7 @@ Arrays over *cells* hold the table of units by dates, flattened, with zeros wher
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from bayesqlp.solvers.effects import Absorber, Groups
 
 
 @dataclass(frozen=True)
-class Sample:
+class HorizonRows:
     """The rows of one horizon.
 
     The effects are profiled out with each unit's ``precisions`` as weights, not with each row's density: in a tail, two
@@ -33,6 +33,15 @@ class Sample:
     instruments: Array | None  # (row, slope): the columns whose moments vanish, if they are not ``x``
     halves: Sequence[Half]  # over these rows; none without the jackknife
     precisions: Array  # (row)
+    regimes: Array | None  # (row), as in `PanelRegression`
+
+    def regime_scales(self, residuals: Array) -> Array:
+        """(row): the mean size of the ``residuals`` (row) in its regime, over that in all rows."""
+        if self.regimes is None:
+            return np.ones(len(residuals))
+        sizes = np.abs(self.absorber.within(residuals))
+        means = np.bincount(self.regimes, sizes) / np.maximum(np.bincount(self.regimes), 1)
+        return means[self.regimes] / sizes.mean()
 
     @cached_property
     def absorber(self) -> Absorber:
@@ -77,18 +86,19 @@ class Sample:
         return (self.precisions / groups.by_unit(self.precisions)[groups.units]) @ self.x / groups.shape[0]
 
 
-def sample_at(panel: PanelRegression, h: int, halves: Sequence[Half], precisions: Array) -> Sample:
+def sample_at(panel: PanelRegression, h: int, halves: Sequence[Half], precisions: Array) -> HorizonRows:
     """At horizon number ``h``, for ``precisions`` by unit."""
     projection = panel.projection
     used = projection.used[h]
     groups = panel.groups.at(used)
-    return Sample(
+    return HorizonRows(
         horizon=int(projection.horizons[h]),
         groups=groups,
         x=np.compress(used, projection.x.T[1:], axis=1).T,
         instruments=panel.x[used] if projection.z.size else None,
-        halves=[Half(half.used[h, used], half.free) for half in halves],
+        halves=[replace(half, used=half.used[h, used]) for half in halves],
         precisions=precisions[groups.units],
+        regimes=None if panel.regimes is None else panel.regimes[used],
     )
 
 
@@ -126,7 +136,7 @@ def _half_map(half: Half, moments: Array, curvatures: Array, mean_curvature: flo
 
 
 def influence(
-    sample: Sample, scores: Array, densities: Array, weights: Array | None = None, prior: Array | None = None
+    sample: HorizonRows, scores: Array, densities: Array, weights: Array | None = None, prior: Array | None = None
 ) -> Influence:
     """Of a regression whose rows have these ``weights`` in its loss. For least squares the ``densities`` are ones.
 
@@ -141,13 +151,15 @@ def influence(
     to_coefficients = np.vstack([-sample.average_regressors, np.eye(slopes)])
 
     rows = np.empty((len(scores), *sample.moments.shape))
-    changed = correctable(sample.halves) * 1.0 if sample.halves else np.zeros(slopes)
-    np.matmul(to_coefficients * (1 + changed) @ on_slopes, sample.moments, out=rows[0])
+    is_jackknifed = correctable(sample.halves) if sample.halves else np.zeros(slopes, bool)
+    of_whole = to_coefficients * np.where(is_jackknifed, 2.0, 1.0)
+    np.matmul(of_whole @ on_slopes, sample.moments, out=rows[0])
     if sample.halves:
-        pairs = list(zip(sample.halves, sample.half_moments, strict=True))
-        maps = [to_coefficients * changed / -2 @ _half_map(*pair, curvatures, of_rows.mean(), prior) for pair in pairs]
-        np.matmul(maps[0], sample.half_moments[0], out=rows[1])
-        rows[1] += maps[1] @ sample.half_moments[1]
+        of_half = to_coefficients * np.where(is_jackknifed, -0.5, 0.0)
+        pairs = zip(sample.halves, sample.half_moments, strict=True)
+        earlier, later = (of_half @ _half_map(*pair, curvatures, of_rows.mean(), prior) for pair in pairs)
+        np.matmul(earlier, sample.half_moments[0], out=rows[1])
+        rows[1] += later @ sample.half_moments[1]
 
     unit_curvatures = groups.by_unit(sample.precisions) * of_rows.sum() / sample.precisions.sum()
     effect_rows = sample.moments[0] / np.repeat(unit_curvatures, groups.shape[1])

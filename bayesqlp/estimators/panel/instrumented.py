@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+from scipy import optimize
 
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
@@ -20,6 +21,8 @@ from bayesqlp.solvers.panel import panel_regressions
 
 _MOST_STEPS = 200
 _TOLERANCE = 1e-4  # of the standard error that independent rows would give
+_ROUGH_TOLERANCE = 1e-2  # likewise, for a search
+_FURTHEST = 1e3 / _TOLERANCE  # tolerances from two-stage least squares, beyond which the steps have run away
 _LONGER = 1.2  # the factor on a step while it keeps its direction
 _SHORTER = 0.4  # and once it has overshot
 
@@ -51,7 +54,21 @@ def _fixed_point(slopes_at: Callable[[Array], Array], start: Array, tolerance: A
         lengths *= np.where(difference * previous < 0, _SHORTER, _LONGER)
         estimate = estimate + lengths * difference
         previous = difference
-    return None
+        if np.any(np.abs(estimate - start) > _FURTHEST * tolerance):
+            return None
+    return _searched(slopes_at, estimate, tolerance)
+
+
+def _searched(slopes_at: Callable[[Array], Array], start: Array, tolerance: Array) -> Array | None:
+    """The same by Nelder and Mead's search, for where several coordinates' steps have stalled one another."""
+
+    def misfit(trial: Array) -> float:
+        return float(np.max(np.abs(slopes_at(trial) - trial) / tolerance))
+
+    standard_errors = tolerance / _TOLERANCE
+    options = {"initial_simplex": np.vstack([start, start + np.diag(standard_errors)]), "fatol": 0.1}
+    found = optimize.minimize(misfit, start, method="Nelder-Mead", options=options)
+    return found.x if found.fun < _ROUGH_TOLERANCE / _TOLERANCE else None
 
 
 def instrumented_outcomes(
@@ -74,20 +91,38 @@ def instrumented_outcomes(
         if estimate is None:
             raise SolverError(
                 f"No response of {projection.response!r} meets the instrument's moment at tau = {taus[q]:g}, horizon "
-                f"{projection.horizons[h]}. The instrument is too weak there; use a less extreme quantile."
+                f"{projection.horizons[h]}. The instrument is too weak there; use a stronger one, or a less extreme "
+                "quantile."
             )
         outcomes[q, h] = (projection.y[h] - unpredicted @ estimate) * projection.used[h]
     return outcomes
 
 
-def first_stage(innovation: Array, predicted: Array, groups: Groups, instruments: int) -> tuple[float, float]:
-    """The instruments' F statistic, robust to common shocks, and their partial R-squared.
-
-    ``predicted`` is their part of the shock's ``innovation``.
-    """
+def _first_stage(rest: Array, predicted: Array, groups: Groups, instruments: int) -> tuple[float, float]:
+    """``predicted`` is the part of the ``rest`` of a regressor that so many ``instruments`` explain."""
     explained = predicted @ predicted
-    partial_r_squared = float(explained / (innovation @ innovation))
+    partial_r_squared = float(explained / (rest @ rest))
     if partial_r_squared > 1 - 1e-12:
         return np.inf, 1.0
-    variance = long_run_variance(groups.by_date(predicted * (innovation - predicted)), 0)
+    variance = long_run_variance(groups.by_date(predicted * (rest - predicted)), 0)
     return float(explained**2 / variance / instruments), partial_r_squared
+
+
+def weakest_first_stage(projection: Projection, regressors: Sequence[int], groups: Groups) -> tuple[float, float]:
+    """The instruments' F statistic, robust to common shocks, and their partial R-squared.
+
+    Of several endogenous ``regressors``, such as the shock in each state, it is that of the one which the instruments
+    tell least well from the others (Sanderson and Windmeijer 2016).
+    """
+    columns = [regressor - 1 for regressor in regressors]
+    absorber = Absorber(groups, np.ones(len(projection.x)))
+    x = absorber.within(projection.x[:, 1:])
+    fitted = absorber.within(fitted_regressors(x, projection.z, columns, groups, absorber.weights))
+    instruments = projection.z.shape[1] - len(columns) + 1
+    strengths = []
+    for column in columns:
+        others, others_fitted = (np.delete(each, column, axis=1) for each in (x, fitted))
+        slopes = np.linalg.lstsq(others_fitted, fitted[:, column], rcond=None)[0]
+        rest = x[:, column] - others @ slopes
+        strengths.append(_first_stage(rest, fitted[:, column] - others_fitted @ slopes, groups, instruments))
+    return min(strengths)

@@ -12,8 +12,8 @@ import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError
-from bayesqlp.estimators.panel.influence import Influence, Sample, influence, sample_at
-from bayesqlp.estimators.panel.jackknife import Half, Regressed, corrected
+from bayesqlp.estimators.panel.influence import HorizonRows, Influence, influence, sample_at
+from bayesqlp.estimators.panel.jackknife import Half, SlopesAndResiduals, corrected
 from bayesqlp.estimators.panel.least_squares import within_regression
 from bayesqlp.estimators.panel.regression import PanelRegression
 from bayesqlp.estimators.panel.sandwich import CellErrors, Sandwich
@@ -58,16 +58,31 @@ def _scores(moments: _Moments) -> Array:
 class LocationScale:
     """At one horizon."""
 
-    sample: Sample
+    sample: HorizonRows
     taus: Array
     whole: _Moments
     slopes: Array  # (2 + tau, slope), jackknifed if the sample has halves
     scores: Array  # (whole or halves, tau, row)
 
+    @property
+    def moment_slopes(self) -> Array:
+        """(location or scale, slope)."""
+        return self.slopes[:2]
+
+    @property
+    def quantile_slopes(self) -> Array:
+        """(tau, slope)."""
+        return self.slopes[2:]
+
+    @property
+    def plain_residuals(self) -> Array:
+        """(tau, row): of the quantiles, before the jackknife."""
+        return self.whole.residuals - np.outer(self.whole.quantiles, self.whole.scales)
+
     def effects(self, y: Array) -> Array:
-        """(tau, effect), which go with the `slopes`."""
+        """(tau, effect), which go with the `quantile_slopes`."""
         quantile_outcomes = y + np.outer(self.whole.quantiles, np.abs(self.whole.residuals))
-        rest = quantile_outcomes - self.slopes[2:] @ self.sample.x.T
+        rest = quantile_outcomes - self.quantile_slopes @ self.sample.x.T
         return Absorber(self.sample.groups, np.ones(len(y))).effects(rest.T).T
 
     def _of_the_quantile(self, q: int, scales: Array) -> tuple[Array, Array]:
@@ -93,15 +108,15 @@ class LocationScale:
         return list(map(Sandwich(self.sample, persistence, shock_columns).robust, self.influences()))
 
 
-def _at_horizon(sample: Sample, y: Array, taus: Array, weights: Array) -> LocationScale:
+def _at_horizon(sample: HorizonRows, y: Array, taus: Array, weights: Array) -> LocationScale:
     whole = _moments(sample.x, y, sample.groups, weights, taus, np.zeros((2, len(y))))
 
-    def regress(half: Half) -> Regressed:
+    def regress(half: Half) -> SlopesAndResiduals:
         held = whole.slopes[:2, ~half.free] @ sample.x[:, ~half.free].T
         own = _moments(sample.x * half.free, y, sample.groups, weights * half.used, taus, held)
-        return Regressed(own.slopes, _scores(own))
+        return SlopesAndResiduals(own.slopes, _scores(own))
 
-    fit = corrected(Regressed(whole.slopes, _scores(whole)), sample.halves, regress)
+    fit = corrected(SlopesAndResiduals(whole.slopes, _scores(whole)), sample.halves, regress)
     return LocationScale(sample, taus, whole, fit.slopes, fit.residuals)
 
 

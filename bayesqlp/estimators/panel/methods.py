@@ -10,8 +10,7 @@ from bayesqlp._types import Array
 from bayesqlp.bayes.check_loss import Smoothing
 from bayesqlp.estimators.common.regression import Regression, penalised_paths
 from bayesqlp.estimators.common.smooth import undersmoothing
-from bayesqlp.estimators.panel.draft import Reported, Shared, fit_with
-from bayesqlp.estimators.panel.jackknife import Half, Regressed
+from bayesqlp.estimators.panel.jackknife import Half, SlopesAndResiduals
 from bayesqlp.estimators.panel.location_scale import location_scale, negative_scales
 from bayesqlp.estimators.panel.problem import PanelProblem
 from bayesqlp.estimators.panel.quantile_errors import robust_errors, textbook_errors
@@ -24,6 +23,7 @@ from bayesqlp.estimators.panel.regression import (
     with_intercept,
 )
 from bayesqlp.estimators.panel.sandwich import collected
+from bayesqlp.estimators.panel.shared import ReportedCoefficients, Shared, fit_with
 from bayesqlp.estimators.panel.solve import PanelSolution
 from bayesqlp.solvers.basics import check_loss
 from bayesqlp.solvers.panel import PanelFit
@@ -32,10 +32,10 @@ METHODS = ("quantile", "location_scale")
 
 
 @dataclass(frozen=True)
-class Fitted:
+class ResponseEstimate:
     """One response's estimate."""
 
-    reported: Reported
+    reported: ReportedCoefficients
     statistic: Callable[[Array], Array]  # the slopes that the bands surround, under weights on the rows
     losses: Array  # (tau, horizon): the sums of the check loss, before the jackknife
     smoothings: Sequence[Smoothing | None]  # by quantile: the penalty under the bands, as a prior
@@ -71,11 +71,11 @@ def by_quantile_regression(
     response: int,
     covariance: str,
     bandwidth: int | None,
-) -> Fitted:
+) -> ResponseEstimate:
     own = solution.responses[response]
     panel = own.panel
     halves = shared.halves[response]
-    plain = jackknifed(own.unsmoothed, Regressed(own.plain.slopes, panel.residuals(own.plain)), halves)
+    plain = jackknifed(own.unsmoothed, SlopesAndResiduals(own.plain.slopes, panel.residuals(own.plain)), halves)
     lighter = panel.under(panel.regression.lighter(undersmoothing(problem.options.smooth)))
     estimate, center = (
         jackknifed(each, regressed(each), halves) if is_smoothed(each.regression) else plain
@@ -90,8 +90,8 @@ def by_quantile_regression(
     fit = fit_with(solution, response, estimate.slopes, None if departures is None else departures[0])
     centers = with_intercept(panel, fit)[0]
     centers[..., 1:] = center.slopes
-    return Fitted(
-        reported=Reported(fit, centers, errors, departures),
+    return ResponseEstimate(
+        reported=ReportedCoefficients(fit, centers, errors, departures),
         statistic=partial(_resampled, problem, lighter.regression, halves),
         losses=_losses(panel, estimate.whole.residuals),
         smoothings=_smoothings(lighter.regression, _losses(panel, plain.whole.residuals)),
@@ -100,24 +100,25 @@ def by_quantile_regression(
 
 
 def _slopes_by_moments(panel: PanelRegression, halves: Sequence[Half], weights: Array) -> Array:
-    return np.stack([each.slopes[2:] for each in location_scale(panel, halves, weights)], axis=1)
+    return np.stack([each.quantile_slopes for each in location_scale(panel, halves, weights)], axis=1)
 
 
-def by_location_and_scale(solution: PanelSolution, shared: Shared, response: int) -> Fitted:
+def by_location_and_scale(solution: PanelSolution, shared: Shared, response: int) -> ResponseEstimate:
     panel = solution.responses[response].panel
     projection = panel.projection
     halves = shared.halves[response]
     by_horizon = location_scale(panel, halves)
-    slopes = np.stack([each.slopes for each in by_horizon], axis=1)  # (2 + tau, horizon, slope)
+    slopes = np.stack([each.quantile_slopes for each in by_horizon], axis=1)
+    losses = [check_loss(each.plain_residuals, panel.taus[:, None]).sum(axis=1) for each in by_horizon]
     effects = [each.effects(y[used]) for each, y, used in zip(by_horizon, projection.y, projection.used, strict=True)]
-    fit = PanelFit(slopes[2:], np.stack(effects, axis=1))
+    fit = PanelFit(slopes, np.stack(effects, axis=1))
     errors = collected([each.errors(solution.persistence, projection.shock_columns) for each in by_horizon])
-    return Fitted(
-        reported=Reported(fit, with_intercept(panel, fit)[0], errors),
+    return ResponseEstimate(
+        reported=ReportedCoefficients(fit, with_intercept(panel, fit)[0], errors),
         statistic=partial(_slopes_by_moments, panel, halves),
-        losses=_losses(panel, panel.residuals(fit)),
+        losses=np.stack(losses, axis=1),
         smoothings=[None] * len(panel.taus),
         unsmoothed=fit.slopes,
-        moments=slopes[:2],
+        moments=np.stack([each.moment_slopes for each in by_horizon], axis=1),
         warnings=list(negative_scales(projection.response, by_horizon)),
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
@@ -10,9 +10,9 @@ from bayesqlp import _options
 from bayesqlp._parallel import Workers, single_blas
 from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
-from bayesqlp.data.panel import dates_of, panel_series
+from bayesqlp.data.panel import panel_series
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.common.backtest import Forecaster, backtest
+from bayesqlp.estimators.common.backtest import Forecaster, backtest, usable_dates
 from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
 from bayesqlp.estimators.common.impulse import (
     Controls,
@@ -69,7 +69,7 @@ class PanelQLP(Estimator[PanelProblem, PanelSolution, PanelQLPPosterior]):
     pooling
         ``"full"``, or ``"partial"`` to give each unit its own response around the common one.
     standardise
-        Columns to centre and scale within each unit.
+        Columns to centre and scale within each unit. Forecasts are turned back into the data's units.
     interactions
         Characteristics of the units, which do not change over time, and on which the response depends.
     instrument, instrument_lags
@@ -110,13 +110,6 @@ class PanelQLP(Estimator[PanelProblem, PanelSolution, PanelQLPPosterior]):
     jackknife: bool | None = None
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("irf", "controls", "penalty")
-
-    def __new__(cls, *arguments: object, **options: object) -> Self:
-        if "noncrossing" in options:
-            raise SpecificationError(
-                "PanelQLP has no noncrossing. The quantiles of fit(method='location_scale') keep their order."
-            )
-        return super().__new__(cls, *arguments, **options)
 
     def _impulse(self) -> Impulse:
         return with_instruments(
@@ -238,19 +231,17 @@ class PanelQLP(Estimator[PanelProblem, PanelSolution, PanelQLPPosterior]):
         check_can_forecast(self.effects, self.instrument)
         impulse = self.problem.impulse
         return Forecaster(
-            inputs=self.problem.inputs,
+            inputs=self.problem.as_given,
             outcomes={name: impulse.outcome_of(name) for name in impulse.responses},
             longest_horizon=self.horizon,
             has_every_quantile=False,
             has_dummies=bool(impulse.dummies),
             rebuild=self._on_stretch,
             forecast=lambda result, horizon: result.forecast(horizons=range(1, horizon + 1), intervals=False),
-            standardised=self.problem.panel.standardised,
         )
 
     def _on_stretch(self, stretch: pd.DataFrame) -> "PanelQLP":
         """A dummy counts once the stretch has outcomes for it at every horizon."""
-        dates = dates_of(stretch)
-        usable = dates[self.problem.options.lags[-1] : len(dates) - self.horizon]
+        usable = usable_dates(stretch, self.problem.options.lags[-1], self.horizon)
         dummies = dummies_during(self.problem.impulse, usable)
-        return self.replace(data=as_window(stretch, self.problem.inputs), exclude=None, dummies=dummies)
+        return self.replace(data=as_window(stretch, self.problem.as_given), exclude=None, dummies=dummies)

@@ -16,23 +16,18 @@ from bayesqlp.data.panel import dates_of
 from bayesqlp.estimators.common.laplace import PRIOR_WIDTH, linear_priors, outcome_deviations, quasi_posteriors
 from bayesqlp.estimators.common.laplace_responses import calibrated_responses, with_response_prior, working_priors
 from bayesqlp.estimators.common.roughness_prior import lighter_model, roughness_prior
-from bayesqlp.estimators.common.unknown_responses import UnknownResponses
 from bayesqlp.estimators.panel.influence import influence, sample_at
-from bayesqlp.estimators.panel.jackknife import Corrected, Half, Regressed, corrected
+from bayesqlp.estimators.panel.jackknife import Half, JackknifeFit, SlopesAndResiduals, corrected
 from bayesqlp.estimators.panel.problem import PanelProblem
 from bayesqlp.estimators.panel.quantile_errors import joint_covariance
 from bayesqlp.estimators.panel.regression import is_smoothed, minimiser, with_intercept
 from bayesqlp.estimators.panel.sandwich import CellErrors, PanelErrors, Sandwich, collected
 from bayesqlp.estimators.panel.scores import blurred_scores, row_densities
-from bayesqlp.estimators.panel.solve import PanelSolution, ResponseSolution
+from bayesqlp.estimators.panel.solve import PanelSolution, ResponseSolution, unknown_responses
 from bayesqlp.solvers.effects import Absorber
 from bayesqlp.solvers.panel import PanelFit
 
 _PINNED = 1e-4  # the prior deviation of a slope that a half does not identify
-
-
-def unknown_responses(problem: PanelProblem, solution: PanelSolution) -> UnknownResponses:
-    return UnknownResponses(solution.design, problem.inputs.quantiles, solution.shock_size)
 
 
 def _working(problem: PanelProblem, solution: PanelSolution, response: int, whitened: bool) -> list[CheckLossPosterior]:
@@ -44,11 +39,11 @@ def _working(problem: PanelProblem, solution: PanelSolution, response: int, whit
     own = solution.responses[response]
     panel = own.panel
     scales = own.scales[0][panel.groups.units]
-    following = Absorber(panel.groups, scales**-2).effects(panel.x)  # (effect, slope)
-    centred = np.column_stack([np.ones(len(scales)), panel.x - panel.groups.dummies @ following])
+    effect_means = Absorber(panel.groups, scales**-2).effects(panel.x)  # (effect, slope)
+    centred = np.column_stack([np.ones(len(scales)), panel.x - panel.groups.dummies @ effect_means])
     projection = replace(panel.projection, x=centred)
     fit = minimiser(panel) if is_smoothed(panel.regression) else own.plain
-    mode, effects = with_intercept(panel, PanelFit(fit.slopes, fit.effects + fit.slopes @ following.T))
+    mode, effects = with_intercept(panel, PanelFit(fit.slopes, fit.effects + fit.slopes @ effect_means.T))
 
     chosen = working_priors(problem.inputs.priors, "irf")
     prior_units = solution.design.prior_units(response, solution.shock_size)
@@ -85,7 +80,7 @@ def raw_posteriors(
     return [with_response_prior(own, cells, response, problem.inputs.priors) for response, own in enumerate(working)]
 
 
-def _in_half(posterior: CheckLossPosterior, means: Array, half: Half) -> Regressed:
+def _in_half(posterior: CheckLossPosterior, means: Array, half: Half) -> SlopesAndResiduals:
     """A half's posterior mean. Half the rows at half the sigma weigh as much against the priors as all do."""
     held = 1 + np.flatnonzero(~half.free)
     pinned = unbounded("Normal", means[:, held], np.full((len(means), len(held)), _PINNED))
@@ -95,23 +90,23 @@ def _in_half(posterior: CheckLossPosterior, means: Array, half: Half) -> Regress
     normal = approximate(own)
     residuals = np.zeros(posterior.y.shape)
     residuals[:, rows] = own.y - normal.fitted
-    return Regressed(normal.means[:, 1:], residuals)
+    return SlopesAndResiduals(normal.means[:, 1:], residuals)
 
 
-def _jackknifed(model: WorkingModel, halves: Sequence[Half]) -> Corrected:
+def _jackknifed(model: WorkingModel, halves: Sequence[Half]) -> JackknifeFit:
     """Of the posterior means. Being smooth in the data, they lose far less precision to it than minimisers do."""
 
-    def regress(half: Half) -> Regressed:
+    def regress(half: Half) -> SlopesAndResiduals:
         fits = [_in_half(each, means, half) for each, means in zip(model.posteriors, model.means, strict=True)]
-        return Regressed(np.array([each.slopes for each in fits]), np.array([each.residuals for each in fits]))
+        return SlopesAndResiduals(np.array([each.slopes for each in fits]), np.array([each.residuals for each in fits]))
 
     pairs = zip(model.posteriors, model.approximations, strict=True)
     residuals = np.array([posterior.y - normal.fitted for posterior, normal in pairs])
-    return corrected(Regressed(model.means[..., 1:], residuals), halves, regress)
+    return corrected(SlopesAndResiduals(model.means[..., 1:], residuals), halves, regress)
 
 
 def _errors(
-    own: ResponseSolution, model: WorkingModel, fit: Corrected, persistence: Array
+    own: ResponseSolution, model: WorkingModel, fit: JackknifeFit, persistence: Array
 ) -> tuple[PanelErrors, Array]:
     """Of the unsmoothed posterior means, and the share (tau, horizon, slope, slope) of any priors on the controls."""
     panel = own.panel
@@ -145,6 +140,7 @@ class CalibratedPanel:
     posterior: CalibratedPosterior
     biases: Sequence[Array]  # (tau, horizon, slope): what the jackknife takes off the working models' means
     errors: Sequence[PanelErrors]
+    residuals: Sequence[Array]  # (tau, horizon, row): at those means
 
 
 def calibrated_panel(
@@ -158,6 +154,7 @@ def calibrated_panel(
     models = []
     biases = []
     errors = []
+    residuals = []
     of_priors = []
     for own, posteriors, own_halves in zip(solution.responses, working, halves, strict=True):
         model = lighter_model(problem, own.panel.regression, posteriors)
@@ -166,6 +163,7 @@ def calibrated_panel(
         models.append(model)
         biases.append(fit.whole.slopes - fit.slopes)
         errors.append(own_errors)
+        residuals.append(fit.whole.residuals)
         of_priors += list(over_horizons(shares[..., -columns:, -columns:]))
 
     sigmas = [np.array([each.scale for each in model.posteriors]) for model in models]
@@ -175,4 +173,4 @@ def calibrated_panel(
     posterior = calibrated_responses(
         unknown_responses(problem, solution), models, covariance, problem.inputs.priors, bias
     )
-    return CalibratedPanel(posterior, biases, errors)
+    return CalibratedPanel(posterior, biases, errors, residuals)

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._types import Array
 from bayesqlp.data.design import Design
-from bayesqlp.data.panel import Stacking, characteristic, standardised_by_unit, units_of
+from bayesqlp.data.panel import Stacking, UnitMoments, characteristic, unit_moments, units_of
 from bayesqlp.data.projection import Projection
 from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.estimators.common.impulse import Impulse, check_ordering, with_dummies
@@ -17,7 +17,8 @@ from bayesqlp.estimators.common.inputs import Inputs, with_columns, with_warning
 from bayesqlp.estimators.common.regression_options import RegressionOptions, check_options
 from bayesqlp.estimators.common.state import State
 from bayesqlp.estimators.panel import identification, limits
-from bayesqlp.estimators.panel.design import Layout, interacted, panel_design, product_name
+from bayesqlp.estimators.panel.design import interacted, panel_design, product_name, shock_products
+from bayesqlp.estimators.panel.layout import Layout
 from bayesqlp.solvers.effects import Groups
 
 
@@ -37,6 +38,8 @@ class PanelOptions:
 @dataclass(frozen=True)
 class PanelProblem:
     inputs: Inputs  # its frame has a row for every unit and period
+    as_given: Inputs  # the same before any column was standardised
+    moments: Mapping[str, UnitMoments]  # that standardised each
     impulse: Impulse
     options: RegressionOptions
     panel: PanelOptions
@@ -72,12 +75,17 @@ def _check_combinations(impulse: Impulse, options: RegressionOptions, panel: Pan
         raise SpecificationError("An instrument goes with a state or with interactions, but not with both.")
 
 
-def _standardised(inputs: Inputs, columns: Sequence[str]) -> Inputs:
+def _moments(inputs: Inputs, columns: Sequence[str], signed: str | None) -> dict[str, UnitMoments]:
+    """A column whose sign is the state keeps its zero."""
     numeric = [name for name in inputs.frame if name not in inputs.categorical]
     for name in columns:
         _options.choice("column to standardise", name, numeric)
-    units = {**inputs.units, **dict.fromkeys(columns, "standard deviations")}
-    return replace(inputs, frame=standardised_by_unit(inputs.frame, columns), units=units)
+    return {name: unit_moments(inputs.frame[name], centred=name != signed) for name in columns}
+
+
+def _standardised(inputs: Inputs, moments: Mapping[str, UnitMoments]) -> Inputs:
+    standardised = with_columns(inputs, {name: own.standardised(inputs.frame[name]) for name, own in moments.items()})
+    return replace(standardised, units={**inputs.units, **dict.fromkeys(moments, "standard deviations")})
 
 
 def _with_products(inputs: Inputs, impulse: Impulse, interactions: Sequence[str]) -> Inputs:
@@ -96,11 +104,12 @@ def _with_products(inputs: Inputs, impulse: Impulse, interactions: Sequence[str]
     return with_columns(inputs, products)
 
 
-def _layout(inputs: Inputs, impulse: Impulse, options: RegressionOptions, two_way: bool) -> Layout:
+def _layout(inputs: Inputs, impulse: Impulse, options: RegressionOptions, panel: PanelOptions) -> Layout:
     lags = [options.lags[-1], impulse.instrument_lags or 0, *(term.lag for term in impulse.exogenous)]
     if isinstance(options.state, State):
         lags.append(options.state.lag)
-    return Layout(Stacking(inputs.frame.index, max(1, impulse.horizon, *lags)), two_way)
+    stacking = Stacking(inputs.frame.index, max(1, impulse.horizon, *lags))
+    return Layout(stacking, panel.two_way, shock_products(impulse.shock, panel.interactions))
 
 
 def pose(inputs: Inputs, impulse: Impulse, options: RegressionOptions, panel: PanelOptions) -> PanelProblem:
@@ -110,9 +119,11 @@ def pose(inputs: Inputs, impulse: Impulse, options: RegressionOptions, panel: Pa
     inputs = with_dummies(inputs, impulse)
     inputs = identification.without_short_units(inputs, impulse, options)
     identification.check_size(inputs, impulse, panel.two_way, panel.partial_pooling)
-    inputs = _with_products(_standardised(inputs, panel.standardised), impulse, panel.interactions)
+    as_given = inputs
+    moments = _moments(inputs, panel.standardised, impulse.shock if options.state == "own_sign" else None)
+    inputs = _with_products(_standardised(inputs, moments), impulse, panel.interactions)
 
-    layout = _layout(inputs, impulse, options, panel.two_way)
+    layout = _layout(inputs, impulse, options, panel)
     series = layout.stacking.stacked(inputs.frame)
     designs = {}
     for lags in reversed(options.lags):
@@ -120,4 +131,4 @@ def pose(inputs: Inputs, impulse: Impulse, options: RegressionOptions, panel: Pa
     longest = designs[options.lags[-1]]
     identification.check_variation(longest, layout, list(impulse.instruments))
     warnings = limits.of_design(inputs, impulse, options.state, longest, layout)
-    return PanelProblem(with_warnings(inputs, warnings), impulse, options, panel, layout, designs)
+    return PanelProblem(with_warnings(inputs, warnings), as_given, moments, impulse, options, panel, layout, designs)

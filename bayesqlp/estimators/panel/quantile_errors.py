@@ -11,7 +11,7 @@ from bayesqlp.bayes.calibration import through_prior
 from bayesqlp.bayes.check_loss import Smoothing
 from bayesqlp.bayes.expectation_propagation import over_horizons
 from bayesqlp.estimators.panel.influence import influence, sample_at
-from bayesqlp.estimators.panel.jackknife import Corrected
+from bayesqlp.estimators.panel.jackknife import JackknifeFit
 from bayesqlp.estimators.panel.sandwich import CellErrors, PanelErrors, Sandwich, collected
 from bayesqlp.estimators.panel.scores import row_densities, sharp_scores, snapped
 from bayesqlp.estimators.panel.solve import ResponseSolution
@@ -19,8 +19,10 @@ from bayesqlp.inference import sandwich
 from bayesqlp.inference.density import powell_weights
 from bayesqlp.inference.longrun import covariance_of
 
+_LEAST_DENSITY = 1e-12  # of the largest, so that every effect has a row with weight
 
-def robust_errors(solution: ResponseSolution, fit: Corrected, persistence: Array) -> PanelErrors:
+
+def robust_errors(solution: ResponseSolution, fit: JackknifeFit, persistence: Array) -> PanelErrors:
     """Of the unsmoothed ``fit``."""
     panel = solution.panel
     cells: list[list[CellErrors]] = []
@@ -36,7 +38,9 @@ def robust_errors(solution: ResponseSolution, fit: Corrected, persistence: Array
     return collected(cells)
 
 
-def textbook_errors(solution: ResponseSolution, fit: Corrected, covariance: str, bandwidth: int | None) -> PanelErrors:
+def textbook_errors(
+    solution: ResponseSolution, fit: JackknifeFit, covariance: str, bandwidth: int | None
+) -> PanelErrors:
     """Powell's Hessian around Driscoll and Kraay's scores or, if the ``covariance`` is "iid", independent ones."""
     panel = solution.panel
     common_bandwidth = panel.projection.horizon if bandwidth is None else bandwidth
@@ -48,7 +52,7 @@ def textbook_errors(solution: ResponseSolution, fit: Corrected, covariance: str,
         own_bandwidth = sample.horizon if bandwidth is None else bandwidth
         cells.append([])
         for q, densities in enumerate(powell_weights(residuals[0], panel.taus)):
-            weighted = replace(sample, precisions=densities + 1e-12 * densities.max())
+            weighted = replace(sample, precisions=densities + _LEAST_DENSITY * densities.max())
             formula = Sandwich(weighted, np.ones(1), panel.projection.shock_columns)
             own = influence(weighted, scores[:, q], densities)
             chosen = None if covariance == "iid" else own_bandwidth

@@ -10,9 +10,10 @@ from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
 from bayesqlp.estimators.common.regression import Regression, penalised_paths
 from bayesqlp.estimators.common.selection import Fit
+from bayesqlp.estimators.common.state import State
 from bayesqlp.estimators.panel.design import endogenous
 from bayesqlp.estimators.panel.instrumented import fitted_regressors, instrumented_outcomes
-from bayesqlp.estimators.panel.jackknife import Corrected, Half, Regressed, corrected
+from bayesqlp.estimators.panel.jackknife import Half, JackknifeFit, SlopesAndResiduals, corrected
 from bayesqlp.estimators.panel.problem import PanelProblem
 from bayesqlp.solvers.effects import Groups
 from bayesqlp.solvers.panel import PanelFit, panel_regressions, tilted, unit_quantiles
@@ -30,6 +31,7 @@ class PanelRegression:
     groups: Groups
     x: Array  # (row, slope): without the constant
     y: Array  # (tau, horizon, row)
+    regimes: Array | None  # (row): 0 or 1, for the regime that has more weight there; None without any
 
     @property
     def projection(self) -> Projection:
@@ -53,15 +55,18 @@ def panel_regression(problem: PanelProblem, regression: Regression, weights: Arr
     projection = regression.projection
     groups = problem.groups(projection)
     x = projection.x[:, 1:]
+    regimes = None
+    if isinstance(problem.options.state, State):
+        weight = x[:, 0]  # of one regime, standardised
+        regimes = (weight > (weight.min() + weight.max()) / 2).astype(int)
     if not projection.z.size:
-        return PanelRegression(
-            regression, groups, x, np.broadcast_to(projection.y, (len(regression.taus), *projection.y.shape))
-        )
+        y = np.broadcast_to(projection.y, (len(regression.taus), *projection.y.shape))
+        return PanelRegression(regression, groups, x, y, regimes)
     weights = np.ones(len(x)) if weights is None else weights
     columns = [regressor - 1 for regressor in endogenous(projection, problem.impulse.shock, problem.panel.interactions)]
     fitted = fitted_regressors(x, projection.z, columns, groups, weights)
     y = instrumented_outcomes(projection, fitted, columns, groups, weights, regression.taus)
-    return PanelRegression(regression, groups, fitted, y)
+    return PanelRegression(regression, groups, fitted, y, regimes)
 
 
 def _stacked(fits: Sequence[PanelFit], axis: int) -> PanelFit:
@@ -91,9 +96,9 @@ def minimiser(panel: PanelRegression, weights: Array | None = None) -> PanelFit:
     )
 
 
-def regressed(panel: PanelRegression, weights: Array | None = None) -> Regressed:
+def regressed(panel: PanelRegression, weights: Array | None = None) -> SlopesAndResiduals:
     fit = minimiser(panel, weights)
-    return Regressed(fit.slopes, panel.residuals(fit))
+    return SlopesAndResiduals(fit.slopes, panel.residuals(fit))
 
 
 def in_half(panel: PanelRegression, whole: Array, half: Half) -> PanelRegression:
@@ -102,13 +107,16 @@ def in_half(panel: PanelRegression, whole: Array, half: Half) -> PanelRegression
     if half.free.all():
         return panel.under(lighter)
     fixed = whole[..., ~half.free] @ panel.x[:, ~half.free].T
-    return PanelRegression(lighter, panel.groups, panel.x * half.free, panel.y - fixed)
+    return replace(panel, regression=lighter, x=panel.x * half.free, y=panel.y - fixed)
 
 
 def jackknifed(
-    panel: PanelRegression, whole: Regressed, halves: Sequence[Half], weights: Array | float = 1.0
-) -> Corrected:
-    """The ``whole`` sample's regressions, corrected if there are ``halves``."""
+    panel: PanelRegression, whole: SlopesAndResiduals, halves: Sequence[Half], weights: Array | float = 1.0
+) -> JackknifeFit:
+    """The ``whole`` sample's regressions, corrected if there are ``halves``.
+
+    With an instrument, each half takes one step from the whole's estimate, on the whole's first stage.
+    """
     return corrected(whole, halves, lambda half: regressed(in_half(panel, whole.slopes, half), half.used * weights))
 
 

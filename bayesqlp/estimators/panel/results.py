@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Array, Panels, WholeNumbers
+from bayesqlp._types import Array, Numbers, Panels, WholeNumbers
 from bayesqlp.data.panel import dates_of, unit_position, units_of
 from bayesqlp.estimators.common import instruments, state_views
 from bayesqlp.estimators.panel import hits
@@ -16,7 +16,7 @@ from bayesqlp.plots.wording import Series
 from bayesqlp.results import chains
 from bayesqlp.results.captions import response_wording
 from bayesqlp.results.estimate import Estimate
-from bayesqlp.results.frames import RESPONSE_DIMS, position, tidy
+from bayesqlp.results.frames import RESPONSE_DIMS, at_quantiles, position, tidy
 from bayesqlp.results.panel_forecast import PanelForecast
 from bayesqlp.results.posterior import Posterior
 from bayesqlp.results.responses import Responses
@@ -46,6 +46,23 @@ def _common_for_all(result: Responses, level: float) -> pd.DataFrame:
     )
 
 
+@_options.spell_checked
+@for_each_state
+def irf(
+    self: Responses, level: float = 0.9, band: str = "pointwise", *, quantiles: Numbers | None = None
+) -> pd.DataFrame:
+    """The common responses: ``response``, ``shock``, ``tau``, ``horizon``, ``estimate``, ``lower``, ``upper``.
+
+    Parameters
+    ----------
+    level, band
+        The band's probability; and ``"pointwise"``, or ``"simultaneous"`` to hold each quantile's whole path.
+    quantiles
+        Some of the model's.
+    """
+    return at_quantiles(Responses.irf(self, level, band), quantiles)
+
+
 def units(self: Responses) -> list[str | int]:
     """Those that the model uses."""
     return units_of(self.stored.data).tolist()
@@ -54,7 +71,7 @@ def units(self: Responses) -> list[str | int]:
 @_options.spell_checked
 @for_each_state
 def interaction_irf(self: Responses, level: float = 0.9) -> pd.DataFrame:
-    """By how much the response rises with one more of each ``characteristic``. It is not smoothed."""
+    """By how much the response rises with one more of each ``characteristic``."""
     stored = self.stored
     estimate = stored.required("interaction", "This model was built without interactions=.").to_numpy()
     reach = normal_critical_value(_options.probability("level", level)) * np.abs(stored.values("interaction_error"))
@@ -99,7 +116,7 @@ def forecast(
     horizons: WholeNumbers | None = None,
     intervals: bool = True,
 ) -> PanelForecast:
-    """Each unit's conditional quantiles, from coefficients fitted on the whole sample; see ``backtest`` too.
+    """Each unit's conditional quantiles in the data's units, from the whole sample's fit; see ``backtest`` too.
 
     Parameters
     ----------
@@ -146,7 +163,9 @@ def plot_units(
         for frame in (self.unit_irf(level), self.irf(level))
     )
     shown = None if units is None else [self.units[unit_position(self.units, each)] for each in _options.listed(units)]
-    series = Series(own, "The unit's own response", self.captions.band(level))
+    units_differ = "departure" in stored.arrays or "interaction" in stored.arrays
+    line = "The unit's own response" if units_differ else "The unit's response, fully pooled"
+    series = Series(own, line, self.captions.band(level))
     return plot_unit_responses(series, common, shown, response_wording(stored), ax)
 
 
@@ -155,6 +174,7 @@ class PanelQLPEstimate(Estimate):
 
     saved_as = "panel_estimate"
 
+    irf = irf
     units = property(units)
     states = property(state_views.states)
     select = state_views.select
@@ -178,7 +198,7 @@ class PanelQLPEstimate(Estimate):
         variance = common.deviation[..., None] ** 2
         if "unit_offset" in stored.arrays:
             offset = stored.values("unit_offset")
-            variance = variance * (1 + stored.values("unit_lean")) ** 2 + stored.values("unit_variance")
+            variance = variance * (1 + stored.values("unit_loading")) ** 2 + stored.values("unit_variance")
         if pooled:
             offset = offset + stored.values("departure")
             variance = variance + stored.values("departure_error") ** 2
@@ -208,6 +228,7 @@ class PanelQLPPosterior(Posterior):
 
     saved_as = "panel_posterior"
 
+    irf = irf
     units = property(units)
     states = property(state_views.states)
     select = state_views.select

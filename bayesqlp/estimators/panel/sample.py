@@ -10,6 +10,7 @@ from bayesqlp._types import Array
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.draft import Draft
+from bayesqlp.estimators.common.forecasting import forecast_root
 from bayesqlp.estimators.common.jumps import smoothed_jump
 from bayesqlp.estimators.common.laplace import DEFAULT_PRIORS
 from bayesqlp.estimators.common.laplace_responses import ResponseDraws, sample_responses
@@ -18,20 +19,19 @@ from bayesqlp.estimators.common.roughness_prior import add_learnt_penalties
 from bayesqlp.estimators.common.smooth import learns_penalty, lighter_prior_sentence, prior_sentence, undersmoothing
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.panel import limits
-from bayesqlp.estimators.panel.draft import Reported, Shared, add_coefficients, fit_with, shared_parts, start_draft
+from bayesqlp.estimators.panel.draft import add_coefficients, start_draft
 from bayesqlp.estimators.panel.posteriors import (
     CalibratedPanel,
     calibrated_panel,
     raw_posteriors,
-    unknown_responses,
     working_posteriors,
 )
 from bayesqlp.estimators.panel.problem import PanelProblem
 from bayesqlp.estimators.panel.regression import with_intercept
 from bayesqlp.estimators.panel.results import PanelQLPPosterior
-from bayesqlp.estimators.panel.solve import PanelSolution
+from bayesqlp.estimators.panel.shared import ReportedCoefficients, Shared, fit_with, shared_parts, split_samples
+from bayesqlp.estimators.panel.solve import PanelSolution, unknown_responses
 from bayesqlp.estimators.panel.unit_responses import UNIT_DIMS, departure_size, implied_offsets, natural_departures
-from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.results.frames import RESPONSE_DIMS, TERM_DIMS
 from bayesqlp.results.states import DIFFERENCE, joined_states
 from bayesqlp.results.stored import Stored
@@ -58,12 +58,14 @@ def _slopes(calibrated: CalibratedPanel, shocks: Sequence[Array]) -> list[Array]
     return slopes
 
 
-def _reported(solution: PanelSolution, calibrated: CalibratedPanel, drawn: _Drawn, response: int) -> Reported:
+def _reported(
+    solution: PanelSolution, calibrated: CalibratedPanel, drawn: _Drawn, response: int
+) -> ReportedCoefficients:
     departures = None
     if drawn.departures:
         departures = drawn.departures[response].mean(axis=(0, 1)), drawn.departures[response].std(axis=(0, 1))
     fit = fit_with(solution, response, drawn.slopes[response], None if departures is None else departures[0])
-    return Reported(
+    return ReportedCoefficients(
         fit, with_intercept(solution.responses[response].panel, fit)[0], calibrated.errors[response], departures
     )
 
@@ -73,7 +75,7 @@ def _add_unit_draws(
     problem: PanelProblem,
     solution: PanelSolution,
     combination: Combination,
-    reported: Sequence[Reported],
+    reported: Sequence[ReportedCoefficients],
     drawn: _Drawn,
     seed: int,
 ) -> None:
@@ -83,7 +85,7 @@ def _add_unit_draws(
     for response, (projection, own) in enumerate(zip(combination.projections, reported, strict=True)):
         common = draft.units.response(projection, combination.path(drawn.responses.reported[response]))[..., None]
         offsets = implied_offsets(problem, solution, combination, response, own.centers, own.errors.covariances)
-        draws = common + offsets.means + offsets.leans * (common - common.mean(axis=(0, 1)))
+        draws = common + offsets.means + offsets.loadings * (common - common.mean(axis=(0, 1)))
         if problem.panel.interactions:
             noise = generator(seed, "interactions", projection.response, combination.name).standard_normal(draws.shape)
             draws += np.sqrt(offsets.variances) * noise
@@ -99,11 +101,10 @@ def _add_unit_draws(
         draft.draws["unit_spread"] = RESPONSE_DIMS, np.abs(np.stack(spreads, axis=2))
 
 
-def _add_forecast_roots(draft: Draft, combination: Combination, reported: Sequence[Reported]) -> None:
+def _add_forecast_roots(draft: Draft, combination: Combination, reported: Sequence[ReportedCoefficients]) -> None:
     roots = []
-    for response, (projection, own) in enumerate(zip(combination.projections, reported, strict=True)):
-        root = np.array([[symmetric_root(each).T for each in by_horizon] for by_horizon in own.errors.covariances])
-        roots.append(projection.with_impact(combination.to_natural(response) @ root, 0.0, axis=1))
+    for response, own in enumerate(reported):
+        roots.append(forecast_root(combination, response, own.errors.covariances))
     draft.arrays["forecast_root"] = (*TERM_DIMS, "direction"), roots
 
 
@@ -126,7 +127,9 @@ def _sentences(problem: PanelProblem, solution: PanelSolution, settings: Setting
     return lines
 
 
-def _predictive_fits(solution: PanelSolution, reported: Sequence[Reported], drawn: _Drawn) -> Iterator[Fitted]:
+def _predictive_fits(
+    solution: PanelSolution, reported: Sequence[ReportedCoefficients], drawn: _Drawn
+) -> Iterator[Fitted]:
     for each, own, shock in zip(solution.responses, reported, drawn.responses.reported, strict=True):
         means, effects = with_intercept(each.panel, own.fit)
         groups = each.panel.groups
@@ -144,7 +147,7 @@ def _posterior(
     draws = drawn.responses
     reported = [_reported(solution, calibrated, drawn, response) for response in range(len(solution.responses))]
     predictive = predictive_groups(_predictive_fits(solution, reported, drawn), problem.inputs.taus, settings)
-    is_uncorrected = settings.calibrated and len(problem.units) > 1 and not shared.halves[0]
+    shortfalls = limits.of_jackknife(len(problem.units), shared.halves[0]) if settings.calibrated else []
     parts: dict[str, Stored] = {}
     for number, combination in enumerate(solution.design.combinations):
         draft = start_draft(problem, solution, shared, combination, not learns_penalty(problem.options.smooth))
@@ -152,7 +155,7 @@ def _posterior(
         draft.groups |= predictive
         add_learnt_penalties(draft, draws)
         if number == 0:
-            draft.warn([*draws.warnings, limits.UNCORRECTED] if is_uncorrected else draws.warnings)
+            draft.warn([*draws.warnings, *shortfalls])
 
         paths = [combination.path(shock) for shock in draws.reported]
         errors = [own.errors.mapped(combination.to_natural(response)) for response, own in enumerate(reported)]
@@ -170,9 +173,10 @@ def _posterior(
 def sample(problem: PanelProblem, solution: PanelSolution, jackknife: bool, settings: Settings) -> PanelQLPPosterior:
     settings = settings.able_for(problem.inputs.priors)
     settings = replace(settings, thin=settings.sweeps(compiled=_SWEEPS))
-    shared = shared_parts(problem, solution, jackknife and settings.calibrated)
+    halves = split_samples(solution, jackknife and settings.calibrated)
     working = working_posteriors(problem, solution, settings.whitened)
-    calibrated = calibrated_panel(problem, solution, working, shared.halves)
+    calibrated = calibrated_panel(problem, solution, working, halves)
+    shared = shared_parts(problem, solution, halves, calibrated.residuals)
     draws = sample_responses(
         unknown_responses(problem, solution),
         raw_posteriors(problem, solution, working),
@@ -213,7 +217,8 @@ def _drawn_by_user(
 
 
 def from_pymc(problem: PanelProblem, solution: PanelSolution, jackknife: bool, draws: UserDraws) -> PanelQLPPosterior:
-    shared = shared_parts(problem, solution, jackknife and draws.settings.calibrated)
-    calibrated = calibrated_panel(problem, solution, working_posteriors(problem, solution), shared.halves)
+    halves = split_samples(solution, jackknife and draws.settings.calibrated)
+    calibrated = calibrated_panel(problem, solution, working_posteriors(problem, solution), halves)
+    shared = shared_parts(problem, solution, halves, calibrated.residuals)
     drawn = _drawn_by_user(problem, solution, calibrated, draws)
     return _posterior(problem, solution, shared, calibrated, drawn, draws.settings)

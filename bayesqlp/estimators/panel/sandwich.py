@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesqlp._types import Array
-from bayesqlp.estimators.panel.influence import Influence, Sample
+from bayesqlp.estimators.panel.influence import HorizonRows, Influence
 from bayesqlp.inference.longrun import bartlett_root, covariance_of, long_run_variance, rescaled
 from bayesqlp.inference.panel import Pairing, between_units, with_clear_excess, with_persistence
 
@@ -69,7 +69,7 @@ def _with_variances(root: Array, variances: Array) -> Array:
 class Sandwich:
     """What the regressions of one horizon share."""
 
-    sample: Sample
+    sample: HorizonRows
     persistence: Array  # the autocorrelations of the shock's innovation
     shock_columns: int
 

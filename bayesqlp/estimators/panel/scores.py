@@ -5,7 +5,7 @@ from scipy.special import ndtr
 
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError
-from bayesqlp.estimators.panel.influence import Sample
+from bayesqlp.estimators.panel.influence import HorizonRows
 from bayesqlp.inference import corrected
 from bayesqlp.inference.panel import design_effects
 from bayesqlp.solvers.effects import Groups
@@ -50,7 +50,7 @@ def blurred_scores(groups: Groups, residuals: Array, tau: float, blur: Array) ->
     return _normalised(groups, ndtr(residuals / blur), tau)
 
 
-def _rows_per_independent_row(sample: Sample, hits: Array) -> Array:
+def _rows_per_independent_row(sample: HorizonRows, hits: Array) -> Array:
     """(tau). Common shocks cost a slope information as far as both the regressors and the ``hits`` share them."""
     groups = sample.groups
     others = len(sample.x) / np.count_nonzero(np.bincount(groups.dates)) - 1
@@ -61,10 +61,12 @@ def _rows_per_independent_row(sample: Sample, hits: Array) -> Array:
     return 1 + others * of_regressors.mean() * of_hits
 
 
-def row_densities(sample: Sample, residuals: Array, taus: Array, scales: Array) -> Array:
+def row_densities(sample: HorizonRows, residuals: Array, taus: Array, scales: Array) -> Array:
     """(tau, row): `inference.corrected`'s, from a quantile regression's ``residuals`` on their units' ``scales``."""
     groups = sample.groups
     row_scales = scales[groups.units]
+    if sample.regimes is not None:  # a kernel alone would blur the difference between their densities
+        row_scales = row_scales * sample.regime_scales(residuals.mean(axis=0) / row_scales)
     scaled = snapped(residuals) / row_scales
     x = groups.from_cells(sample.moments)
     x[1:] /= row_scales

@@ -10,6 +10,7 @@ from bayesqlp._types import Array
 from bayesqlp.data.design import Combination, Design
 from bayesqlp.estimators.common.selection import Selection, select
 from bayesqlp.estimators.common.units import ResponseUnits
+from bayesqlp.estimators.common.unknown_responses import UnknownResponses
 from bayesqlp.estimators.panel.design import panel_design
 from bayesqlp.estimators.panel.problem import PanelProblem
 from bayesqlp.estimators.panel.regression import PanelRegression, PanelSolver, minimiser, panel_regression
@@ -42,6 +43,10 @@ class PanelSolution:
         return ResponseUnits(combination.projections, self.responses[0].panel.taus.tolist(), self.shock_size)
 
 
+def unknown_responses(problem: PanelProblem, solution: PanelSolution) -> UnknownResponses:
+    return UnknownResponses(solution.design, problem.inputs.quantiles, solution.shock_size)
+
+
 def _shock_size(problem: PanelProblem, lags: int) -> float:
     """A standard deviation is that of the innovation in the model without states."""
     if problem.impulse.size is not None:
@@ -52,7 +57,8 @@ def _shock_size(problem: PanelProblem, lags: int) -> float:
         design = panel_design(series, problem.layout, problem.impulse, lags, None, problem.panel.interactions)
     projection = design.projections[0]
     innovation = problem.layout.innovation(projection)
-    degrees_of_freedom = len(innovation) - problem.groups(projection).rank - (projection.regressors - 2)
+    controls = projection.regressors - 2 - len(problem.panel.interactions)
+    degrees_of_freedom = len(innovation) - problem.groups(projection).rank - controls
     return float(np.sqrt(innovation @ innovation / degrees_of_freedom) * projection.scales[-1])
 
 
@@ -68,7 +74,7 @@ def solve(problem: PanelProblem, workers: Workers) -> PanelSolution:
     selection = select(problem, PanelSolver(problem, workers))
     design = problem.designs[selection.lags]
     first = design.projections[0]
-    innovation = problem.layout.exogenous_shock(first)
+    innovation = problem.layout.exogenous_shock(design)
     return PanelSolution(
         selection=selection,
         design=design,

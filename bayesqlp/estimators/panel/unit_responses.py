@@ -19,11 +19,11 @@ UNIT_DIMS = ("response", "tau", "horizon", "unit")
 class Offsets:
     """How the units' responses lie around the common one. Arrays are (tau, horizon from 0, unit), in the data's units.
 
-    A unit's is the common one plus ``means``, plus ``leans`` times the common one's error, plus independent noise.
+    A unit's is the common one plus ``means``, plus ``loadings`` times the common one's error, plus independent noise.
     """
 
     means: Array
-    leans: Array
+    loadings: Array
     variances: Array  # of that noise
 
 
@@ -52,9 +52,9 @@ def implied_offsets(
     rows = problem.characteristics @ interaction_rows(problem, combination, response) * solution.shock_size
     common = combination.to_natural(response)[-1] * solution.shock_size
     with_common = covariances @ common @ rows.T
-    leans = with_common / (covariances @ common @ common)[..., None]
-    variances = np.einsum("uk,qhkl,ul->qhu", rows, covariances, rows) - leans * with_common
-    parts = (coefficients @ rows.T, leans, np.maximum(variances, 0.0))
+    loadings = with_common / (covariances @ common @ common)[..., None]
+    variances = np.einsum("uk,qhkl,ul->qhu", rows, covariances, rows) - loadings * with_common
+    parts = (coefficients @ rows.T, loadings, np.maximum(variances, 0.0))
     return Offsets(*(projection.with_impact(part, 0.0, axis=1) for part in parts))
 
 

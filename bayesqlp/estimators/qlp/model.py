@@ -11,7 +11,7 @@ from bayesqlp import _options
 from bayesqlp._parallel import Workers, single_blas
 from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
-from bayesqlp.estimators.common.backtest import Forecaster, backtest
+from bayesqlp.estimators.common.backtest import Forecaster, backtest, usable_dates
 from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
 from bayesqlp.estimators.common.impulse import Controls, Dummies, checked_impulse, dummies_during, impulse_arguments
 from bayesqlp.estimators.common.inputs import as_window
@@ -205,9 +205,7 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
 
     def _on_stretch(self, stretch: pd.DataFrame) -> "QLP":
         """A dummy counts once the stretch has outcomes for it at every horizon."""
-        span = self.problem.options.lags[-1] + self.horizon + 1
-        span_is_complete = stretch.notna().all(axis=1).rolling(span).min()
-        usable = stretch.index[span_is_complete.shift(-self.horizon) == 1]
+        usable = usable_dates(stretch, self.problem.options.lags[-1], self.horizon)
         dummies = dummies_during(self.problem.impulse, usable)
         return self.replace(data=as_window(stretch, self.problem.inputs), exclude=None, dummies=dummies)
 

@@ -13,7 +13,7 @@ from bayesqlp.inference.bands import Uncertainty
 from bayesqlp.results.captions import Captions
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.forecast import Forecast
-from bayesqlp.results.frames import position, tidy
+from bayesqlp.results.frames import at_quantiles, tidy
 from bayesqlp.results.posterior import Posterior
 from bayesqlp.results.responses import Responses, checked_band
 from bayesqlp.results.states import for_each_state, for_the_whole_fit
@@ -33,15 +33,11 @@ def irf(
     quantiles
         Some of the model's or, if it is non-crossing, any others.
     """
-    if quantiles is None:
-        return Responses.irf(self, level, band)
     stored = self.stored
-    taus = _options.quantiles(quantiles)
     splines = splines_of(stored)
-    if splines is None:
-        frame = Responses.irf(self, level, band)
-        chosen = [stored.taus[position("quantile", tau, stored.taus)] for tau in taus]
-        return frame[frame["tau"].isin(chosen)].reset_index(drop=True)
+    if quantiles is None or splines is None:
+        return at_quantiles(Responses.irf(self, level, band), quantiles)
+    taus = _options.quantiles(quantiles)
     basis = splines(np.array(taus))
     center = basis @ stored.values("irf_center")
     spread = basis @ stored.values("irf_spread")

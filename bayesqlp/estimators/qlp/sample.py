@@ -10,6 +10,7 @@ from bayesqlp.bayes.calibrated import WorkingModel
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.draft import Draft
+from bayesqlp.estimators.common.forecasting import forecast_root
 from bayesqlp.estimators.common.jumps import smoothed_jump
 from bayesqlp.estimators.common.laplace import DEFAULT_PRIORS
 from bayesqlp.estimators.common.laplace_responses import ResponseDraws, sample_responses
@@ -24,7 +25,6 @@ from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.regression import minimiser
 from bayesqlp.estimators.qlp.results import QLPPosterior
 from bayesqlp.estimators.qlp.solve import QLPSolution
-from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.results.frames import TERM_DIMS
 from bayesqlp.results.states import joined_states
 from bayesqlp.results.stored import Stored
@@ -75,8 +75,7 @@ def _add_forecast_coefficients(draft: Draft, coefficients: Sequence[_Coefficient
     roots = []
     for response, (own, projection) in enumerate(zip(coefficients, combination.projections, strict=True)):
         centers.append(projection.natural(combination.coefficients(own.forecast_center)))
-        root = np.array([[symmetric_root(covariance).T for covariance in by_horizon] for by_horizon in own.covariances])
-        roots.append(projection.with_impact(combination.to_natural(response) @ root, 0.0, axis=1))
+        roots.append(forecast_root(combination, response, own.covariances))
     draft.arrays["forecast_center"] = TERM_DIMS, centers
     draft.arrays["forecast_root"] = (*TERM_DIMS, "direction"), roots
 

@@ -42,11 +42,21 @@ def test_each_units_history_is_undershot_as_often_as_its_quantile_says(options):
     assert_allclose(happened, expected[happened.index])
 
 
-def test_a_what_if_moves_each_unit_by_its_own_response():
-    estimate = forecaster(simulated(8, 100, spread=0.3), pooling="partial").fit()
-    low, high = (estimate.forecast(shock=value).quantiles().query("tau == 0.5") for value in (0, 1))
-    expected = estimate.unit_irf().query("tau == 0.5 and horizon > 0")["estimate"]
-    assert_allclose(high["estimate"] - low["estimate"], expected)
+@pytest.mark.parametrize("options", [{"pooling": "partial"}, {"interactions": "slope", "pooling": "partial"}])
+def test_a_what_if_moves_each_unit_by_its_own_response(options):
+    estimate = forecaster(simulated(8, 100, spread=0.3), **options).replace(quantiles=0.5).fit()
+    low, high = (estimate.forecast(shock=value).quantiles() for value in (0, 1))
+    assert_allclose(high["estimate"] - low["estimate"], estimate.unit_irf().query("horizon > 0")["estimate"])
+
+
+def test_a_what_if_takes_the_response_of_each_units_own_state():
+    data = simulated(8, 100, spread=0.3)
+    estimate = forecaster(data, state=bq.State("y", threshold=0), interactions="slope").replace(quantiles=0.5).fit()
+    low, high = (estimate.forecast(shock=value).quantiles() for value in (0, 1))
+    states = data.groupby("unit").nth(-2).assign(state=lambda rows: np.where(rows["y"] > 0, "high", "low"))
+    expected = states[["unit", "state"]].merge(estimate.unit_irf()).query("horizon > 0")
+    assert states["state"].nunique() == 2
+    assert_allclose(high["estimate"] - low["estimate"], expected["estimate"])
 
 
 def test_each_unit_starts_from_its_own_last_date_and_absent_ones_are_named():
@@ -54,6 +64,7 @@ def test_each_unit_starts_from_its_own_last_date_and_absent_ones_are_named():
     estimate = forecaster(data).fit()
     origins = estimate.forecast().quantiles().groupby("unit")["origin"].first()
     assert origins.astype(str).tolist() == ["1999Q4", "1998Q4", "1999Q4", "1999Q4"]
+    assert [axes.get_title() for axes in estimate.forecast().plot().axes] == ["1", "2 (1998Q4)", "3", "4"]
     with pytest.warns(bq.BayesQLPWarning, match="have no forecast: 2"):
         assert estimate.forecast("1999Q4").units == [1, 3, 4]
 
@@ -81,16 +92,41 @@ def test_a_backtest_is_a_refit_at_each_origin(tmp_path):
     pd.testing.assert_frame_equal(bq.load(tmp_path / "backtest.nc").unit_scores(), backtest.unit_scores())
 
 
-def test_a_standardised_response_is_forecast_from_the_past_and_scored_in_the_whole_samples_units():
-    def in_the_datas_units(data):
-        table = forecaster(data, standardise=["x", "y"]).backtest("1997Q4", end="1997Q4", n_jobs=1).table()
-        own = data.groupby("unit")["y"]
-        return table["forecast"] * table["unit"].map(own.std()) + table["unit"].map(own.mean())
+@pytest.mark.parametrize("kind", ["level", "cumulative", "long_difference"])
+def test_a_standardised_response_is_forecast_in_the_datas_units(kind):
+    data = simulated(5, 90)
+    data["y"] = data["y"] * data["unit"] + 7
+    data.attrs["units"] = {"y": "per cent"}
+    own = data.groupby("unit")["y"]
+    by_hand = data.assign(y=(data["y"] - own.transform("mean")) / own.transform("std"))
+    expected = forecaster(by_hand, outcome=kind).fit().forecast().quantiles()
+    times_summed = {"level": 1, "cumulative": expected["horizon"] + 1, "long_difference": 0}[kind]
+    center = expected["unit"].map(own.mean()) * times_summed
+    estimate = forecaster(data, outcome=kind, standardise="y").fit()
+    found = estimate.forecast().quantiles()["estimate"]
+    assert_allclose(found, center + expected["estimate"] * expected["unit"].map(own.std()), atol=1e-5)
+    happened = estimate.forecast("all", horizons=2).outcomes().set_index(["origin", "unit"])["outcome"]
+    assert_allclose(happened, rows_at(data, 2, kind=kind)["outcome"][happened.index])
+    assert "per cent" in estimate.forecast().select(2).plot().axes[0].get_ylabel()
+
+
+def test_a_backtest_standardises_by_the_past_alone():
+    def forecasts(data):
+        model = forecaster(data, standardise=["x", "y"], state=bq.State("x", threshold=0.2))
+        return model.backtest("1997Q4", end="1997Q4", n_jobs=1).table()["forecast"]
 
     data = simulated(5, 90)
     later = data["date"] > pd.Period("1997Q4")
-    changed = data.assign(x=data["x"] * (1 + 3 * later), y=data["y"] + 5 * later)
-    assert_allclose(in_the_datas_units(changed), in_the_datas_units(data))
+    assert_allclose(forecasts(data.assign(x=data["x"] * (1 + 3 * later), y=data["y"] + 5 * later)), forecasts(data))
+
+
+def test_a_dummy_waits_in_a_backtest_until_it_has_complete_rows():
+    options = {"dummies": {"crisis": "1996Q1 to 1997Q4"}, "exclude": "1995Q4 to 1996Q2"}
+    with_dummy, without = (
+        forecaster(simulated(5, 90), **each).backtest("1996Q4", end="1996Q4", n_jobs=1).table()
+        for each in (options, {"exclude": options["exclude"]})
+    )
+    pd.testing.assert_frame_equal(with_dummy, without)
 
 
 def test_scores_pool_the_units_and_beat_the_unconditional_quantile():
@@ -124,5 +160,6 @@ def test_figures_show_each_units_numbers():
 
     history = estimate.forecast("all")
     cells = history.plot_heat_map("growth_at_risk", 0.1).axes[0].collections[0].get_array()
-    assert_allclose(np.sort(cells.compressed()), np.sort(history.growth_at_risk(0.1).query("horizon == 1")["estimate"]))
+    risks = history.growth_at_risk(0.1).query("horizon == 1")
+    assert_allclose(cells, risks.pivot(index="unit", columns="origin", values="estimate"))
     assert [axes.get_title() for axes in estimate.forecast(units=[2, 5]).plot().axes] == ["2", "5"]
