@@ -104,14 +104,16 @@ def grid(name: str, run: Callable, replications: int) -> None:
     table = cells(of_the_common_response, GRID, replications, {name: run})
     publish(f"panel_coverage_{name}", table)
     table["long"] = table["periods"] >= 80
-    show(name, summarised(table, ["long"]))
+    show(f"{name}, with each horizon a cell", summarised(table, ["long"]))
+    over_horizons = table.groupby(["long", *Design._fields, "tau"], as_index=False).mean(numeric_only=True)
+    show("With the horizons averaged", summarised(over_horizons, ["long"]))
     show("By size", summarised(table, ["periods", "units"]))
     show("By design", summarised(table, ["long", "common", "spread", "tau"]))
 
 
 def pooling() -> None:
     designs = [Design(24, 80, common, spread) for common in (0.0, 0.5) for spread in (0.0, SPREAD, 2 * SPREAD)]
-    table = cells(of_the_units, designs, 25)
+    table = cells(of_the_units, designs, 50)
     publish("panel_pooling", table)
     show("The units' responses", summarised(table, ["common", "spread", "method"]))
 
@@ -147,7 +149,7 @@ def placebo() -> None:
 if __name__ == "__main__":
     parts = {
         "fit": lambda: grid("fit", lambda model, _: model.fit(), 200),
-        "posterior": lambda: grid("posterior", lambda model, seed: model.sample(seed=seed, **CHAINS), 100),
+        "posterior": lambda: grid("posterior", lambda model, seed: model.sample(seed=seed, **CHAINS), 200),
         "pooling": pooling,
         "options": options,
         "placebo": placebo,

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesqlp._types import Array
 
+_PRIOR_ERRORS = 3.0  # the prior's median spread, in typical standard errors
 _GRID = 200  # spreads, evenly spaced in their logarithm
 _SMALLEST = 1e-3  # times the prior's scale
 _LARGEST = 30.0  # times the largest estimate or that scale
@@ -19,8 +20,9 @@ _LARGEST = 30.0  # times the largest estimate or that scale
 class Hierarchy:
     """``estimates ~ Normal(departures, 1 / precisions)`` and ``departures ~ Normal(0, spread)``, in separate cells.
 
-    The spread has a half-Cauchy prior (Gelman 2006) whose scale is the typical standard error, so that a priori a
-    typical unit is as likely to keep more than half of its own estimate as less.
+    The ratio ``spread**2 / (spread**2 + prior_scale**2)`` has a uniform prior (Daniels 1999). That is nearly flat in
+    the variance up to a few standard errors. A prior that favours zero, as the half-Cauchy does, makes bands too narrow
+    wherever the data say little of the spread.
     """
 
     estimates: Array  # (..., unit)
@@ -28,7 +30,7 @@ class Hierarchy:
 
     @property
     def prior_scale(self) -> Array:
-        return self.precisions.mean(axis=-1) ** -0.5
+        return _PRIOR_ERRORS * self.precisions.mean(axis=-1) ** -0.5
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
@@ -40,7 +42,7 @@ class Hierarchy:
         for point, spread in enumerate(np.exp(logs)):
             inflation = 1 + spread[..., None] ** 2 * self.precisions
             misfit = np.sum(np.log(inflation) + self.precisions * self.estimates**2 / inflation, axis=-1)
-            densities[point] = logs[point] - np.log1p((spread / scale) ** 2) - misfit / 2
+            densities[point] = 2 * logs[point] - 2 * np.log1p((spread / scale) ** 2) - misfit / 2
         weights = np.exp(densities - densities.max(axis=0))
         return logs, weights / weights.sum(axis=0)
 

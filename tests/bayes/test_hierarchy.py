@@ -14,7 +14,9 @@ def test_moments_and_draws_are_those_of_the_model():
     hierarchy = Hierarchy(ESTIMATES[None], ERRORS[None] ** -2)
 
     def integrand(spread):
-        weight = stats.halfcauchy.pdf(spread, scale=np.mean(ERRORS**-2) ** -0.5)
+        weight = stats.fisk.pdf(
+            spread, 2, scale=3 * np.mean(ERRORS**-2) ** -0.5
+        )  # its distribution function is the ratio
         weight *= stats.norm.pdf(ESTIMATES, scale=np.hypot(spread, ERRORS)).prod()
         kept = spread**2 / (spread**2 + ERRORS**2)
         return weight * np.array([np.ones(4), kept * ESTIMATES, kept * ERRORS**2 + (kept * ESTIMATES) ** 2])

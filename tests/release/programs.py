@@ -221,6 +221,11 @@ def _sqvar_answers(result):
     }
 
 
+def _panel_answers(result):
+    own = {"unit_irf": result.unit_irf(), "interaction_irf": result.interaction_irf(), "effects": result.effects()}
+    return _response_answers(result) | own | _forecast_answers(result.forecast(shock=1.5))
+
+
 _QUESTIONS = {
     "QLP": _qlp_answers,
     "QLPI": _qlpi_answers,
@@ -228,6 +233,7 @@ _QUESTIONS = {
     "QuantileSVAR": _svar_answers,
     "IVXQR": _ivxqr_answers,
     "SQVAR": _sqvar_answers,
+    "PanelQLP": _panel_answers,
 }
 
 

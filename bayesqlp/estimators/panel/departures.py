@@ -1,13 +1,16 @@
 """What each unit's own rows say of its departure from the common response.
 
 A unit's residuals are regressed on its part of the shock's innovation. That is uncorrelated with the controls, so the
-slope is the unit's own response less the common one, however its other coefficients differ.
+slope is the unit's own response less the common one, however its other coefficients differ. The shock's predicted part
+is a regressor too. Otherwise it would be noise that grows with the departure, and the units that depart most would
+count least.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from bayesqlp._arrays import unexplained
 from bayesqlp._types import Array
 from bayesqlp.bayes.hierarchy import Hierarchy
 from bayesqlp.data.identification import SPARE_ROWS
@@ -21,7 +24,15 @@ from bayesqlp.inference.panel import Pairing, with_persistence
 from bayesqlp.solvers.effects import Groups
 from bayesqlp.solvers.simplex import quantile_regressions
 
+_CONSTANT = 1e-3  # of the innovation's standard deviation: a predicted part with less does not vary
+_LEAST_NOISE = 0.01  # so that an exact fit does not count infinitely
 _MOST_CORRELATION = 0.95  # of the units' errors, so that each keeps some noise of its own
+
+
+def _shock(panel: PanelRegression) -> Array:
+    """(row), in units of the last regressor."""
+    columns = panel.projection.shock_columns
+    return panel.x[:, -columns:] @ panel.projection.scales[-columns:] / panel.projection.scales[-1]
 
 
 def _shock_varies(panel: PanelRegression) -> Array:
@@ -29,8 +40,7 @@ def _shock_varies(panel: PanelRegression) -> Array:
 
     A few rows do not count, since a line through them has far fatter tails than a normal.
     """
-    columns = panel.projection.shock_columns
-    shock = panel.x[:, -columns:] @ panel.projection.scales[-columns:]
+    shock = _shock(panel)
     on_grid = panel.groups.on_grid(np.where(panel.projection.used, shock, np.nan))
     present = panel.groups.on_grid(panel.projection.used) > 0
     highest = np.max(on_grid, axis=2, where=present, initial=-np.inf)
@@ -39,19 +49,39 @@ def _shock_varies(panel: PanelRegression) -> Array:
     return varies & (present.sum(axis=2) >= SPARE_ROWS)
 
 
-def _own_slopes(panel: PanelRegression, residuals: Array, innovation: Array, varies: Array) -> Array:
-    """(tau, horizon, unit); zero where the shock does not vary."""
+def _own_regressors(innovation: Array, predicted: Array, used: Array) -> Array:
+    """A unit's: the constant, the ``predicted`` part of its shock if that varies, and the ``innovation``."""
+    x = np.column_stack([np.ones(len(innovation)), predicted, innovation])
+    rows = x[used.all(axis=0)]
+    without = [0, 2]
+    if len(rows) < SPARE_ROWS or unexplained(rows[:, 1], rows[:, without]).std() <= _CONSTANT * rows[:, 2].std():
+        return x[:, without]
+    return x
+
+
+def _noise_left(x: Array, residuals: Array) -> float:
+    """The share of the ``residuals``' standard deviation that least squares on ``x`` leaves."""
+    left = unexplained(residuals, x).std(ddof=x.shape[1])
+    return max(left / residuals.std(ddof=1), _LEAST_NOISE) if residuals.std() > 0 else 1.0
+
+
+def _own_slopes(panel: PanelRegression, residuals: Array, innovation: Array, varies: Array) -> tuple[Array, Array]:
+    """The slopes (tau, horizon, unit), zero where the shock does not vary, and `_noise_left` (horizon, unit)."""
     slopes = np.zeros((len(panel.taus), *varies.shape))
+    noise = np.ones(varies.shape)
+    predicted = _shock(panel) - innovation
     ends = np.cumsum(panel.groups.unit_counts)
     for unit in np.flatnonzero(varies.any(axis=0)):
         rows = slice(ends[unit - 1] if unit else 0, ends[unit])
         horizons = varies[:, unit]
-        x = np.column_stack([np.ones(len(innovation[rows])), innovation[rows]])
         used = panel.projection.used[horizons, rows]
+        own = residuals[:, horizons, rows] * used
+        x = _own_regressors(innovation[rows], predicted[rows], used)
         for q, tau in enumerate(panel.taus):
-            own = residuals[q, horizons, rows] * used
-            slopes[q, horizons, unit] = quantile_regressions(x, own, np.array([tau]), used * 1.0)[0, :, 1]
-    return slopes
+            slopes[q, horizons, unit] = quantile_regressions(x, own[q], np.array([tau]), used * 1.0)[0, :, -1]
+        by_horizon = zip(own.mean(axis=0), used, strict=True)
+        noise[horizons, unit] = [_noise_left(x[kept], values[kept]) for values, kept in by_horizon]
+    return slopes, noise
 
 
 def _without_shared_noise(errors: Array, correlation: float) -> Array:
@@ -105,7 +135,8 @@ def _hierarchy(own: ResponseSolution, residuals: Array, innovation: Array, persi
         for q, tau in enumerate(panel.taus):
             scores = sharp_scores(sample.groups, at_fit[q, h, used], tau)
             precisions[q, h] = _precisions(sample.groups, centred, scores, densities[q], persistence, varies[h])
-    return Hierarchy(_own_slopes(panel, residuals, innovation, varies), precisions)
+    slopes, noise = _own_slopes(panel, residuals, innovation, varies)
+    return Hierarchy(slopes, precisions / noise**2)
 
 
 def hierarchies(solution: PanelSolution, residuals: Sequence[Array] | None) -> list[Hierarchy]:

@@ -44,7 +44,8 @@ def _add_hierarchy(problem: PanelProblem, solution: PanelSolution, by_response: 
     mask = joined([np.ones(own.estimates.shape) for own in by_response], 0.0)
 
     dimension("unit", problem.units.tolist())
-    spread = pymc.HalfCauchy("unit_spread", scales[..., 0], dims=RESPONSE_DIMS)
+    ratio = pymc.Uniform("unit_spread_ratio", dims=RESPONSE_DIMS)
+    spread = pymc.Deterministic("unit_spread", scales[..., 0] * (ratio / (1 - ratio)) ** 0.5, dims=RESPONSE_DIMS)
     score = pymc.Normal("unit_score", dims=UNIT_DIMS)
     departure = pymc.Deterministic("unit_departure", spread[..., None] * score * mask, dims=UNIT_DIMS)
     pymc.Normal("own_departure", departure, errors, observed=estimates, dims=UNIT_DIMS)

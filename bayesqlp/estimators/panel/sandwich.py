@@ -110,7 +110,9 @@ class Sandwich:
         root = np.zeros((regressors, units))
         if units > 1:
             sums, if_equal = between_units(terms[1:], self.sample.unit_shares)
-            root[1:] = _with_variances(sums, np.maximum(_squares(sums) - if_equal, 0.0) * units / (units - 1))
+            # The excess rests on units - 1 degrees of freedom, so it gets the variance of Student's t with as many.
+            few_units = units / max(units - 3, 1)
+            root[1:] = _with_variances(sums, np.maximum(_squares(sums) - if_equal, 0.0) * few_units)
         return root
 
     def _paired(self, rows: Array, scores: Array) -> Array:

@@ -61,11 +61,10 @@ def test_the_graphs_hierarchy_is_the_one_that_is_drawn_exactly(interpreted):
     own = graph["own_departure"]
     estimates = graph.rvs_to_values[own].eval().ravel()
     errors = own.owner.inputs[-1].eval().ravel()
-    spreads = np.geomspace(1e-3, 30, 300)
-    prior = np.array([pm.logp(graph["unit_spread"], np.full((1, 1, 1), each)).eval().item() for each in spreads[::23]])
-    prior = np.interp(np.log(spreads), np.log(spreads[::23]), prior)
+    ratio = graph["unit_spread_ratio"]  # it is uniform
+    spreads = np.array([graph["unit_spread"].eval({ratio: [[[each]]]}).item() for each in (np.arange(400) + 0.5) / 400])
     variances = spreads[:, None] ** 2 + errors**2
-    weights = spreads * np.exp(prior - np.sum(np.log(variances) + estimates**2 / variances, axis=1) / 2)
+    weights = np.exp(-np.sum(np.log(variances) + estimates**2 / variances, axis=1) / 2)
     expected = np.average(spreads[:, None] ** 2 / variances * estimates, axis=0, weights=weights)
     draws = model.sample(**QUICK | {"draws": 2000}).idata.posterior
     assert_allclose((draws["unit_irf"] - draws["irf"]).mean(["chain", "draw"]).squeeze(), expected, atol=0.04)
@@ -123,4 +122,9 @@ def test_predictive_draws_have_the_datas_quantile():
 
 def test_placebos_keep_the_common_shocks():
     model = panel_qlp(simulated(12, 100, common=0.7), quantiles=0.5)
-    assert 0.02 < model.placebo(40, methods="factored", seed=1, n_jobs=1).table()["miss_rate"].mean() < 0.22
+    fit = {"covariance": "iid"}
+    with pytest.warns(bq.CoverageWarning):
+        placebo = model.placebo(40, methods=["factored", "frequentist"], fit=fit, seed=1, n_jobs=1)
+    rates = placebo.rates().set_index("method")["miss_rate"]
+    assert 0.02 < rates["factored"] < 0.22
+    assert rates["frequentist"] > 0.35  # it would be 0.1 if the units' placebos were independent
