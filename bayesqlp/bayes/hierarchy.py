@@ -57,6 +57,10 @@ class Hierarchy:
         middle = np.argmax(probabilities.cumsum(axis=0) >= 0.5, axis=0)
         return np.exp(np.take_along_axis(logs, middle[None], axis=0)[0])
 
+    def kept(self) -> Array:
+        """The share of its own estimate that each unit keeps, at that `spread`."""
+        return self._given(self.spread())[1] * self.precisions
+
     def moments(self) -> tuple[Array, Array]:
         """The departures' posterior means and standard deviations."""
         first = np.zeros(self.estimates.shape)

@@ -22,7 +22,7 @@ from bayesqlp.estimators.panel.quantile_errors import joint_covariance
 from bayesqlp.estimators.panel.results import PanelQLPEstimate
 from bayesqlp.estimators.panel.shared import Shared, shared_parts, split_samples
 from bayesqlp.estimators.panel.solve import PanelSolution, unknown_responses
-from bayesqlp.estimators.panel.unit_responses import UNIT_DIMS, implied_offsets
+from bayesqlp.estimators.panel.unit_responses import UNIT_DIMS, Offsets, unit_offsets
 from bayesqlp.inference.bootstrap import Bootstrap, Replicates, Resampling, replicate
 from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.results.frames import RESPONSE_DIMS
@@ -125,18 +125,7 @@ def _bootstrapped(
     return replace(bands, method=f"{bands.method}; whole dates are resampled"), errors
 
 
-def _add_unit_responses(
-    draft: Draft,
-    problem: PanelProblem,
-    solution: PanelSolution,
-    combination: Combination,
-    fits: Sequence[ResponseEstimate],
-) -> None:
-    """As `Offsets` describes them, but for any departures, which the result holds already."""
-    offsets = [
-        implied_offsets(problem, solution, combination, response, own.reported.centers, own.reported.errors.covariances)
-        for response, own in enumerate(fits)
-    ]
+def _add_offsets(draft: Draft, offsets: Sequence[Offsets]) -> None:
     draft.arrays["unit_offset"] = UNIT_DIMS, [each.means for each in offsets]
     draft.arrays["unit_loading"] = UNIT_DIMS, [each.loadings for each in offsets]
     draft.arrays["unit_variance"] = UNIT_DIMS, [each.variances for each in offsets]
@@ -176,10 +165,13 @@ def _estimate(
     draft = start_draft(problem, solution, shared, combination)
     draft.warnings += warnings
     draft.warn(_jumps(combination, fits, errors))
-    add_coefficients(draft, problem, solution, shared, combination, [own.reported for own in fits], errors)
+    reported = [own.reported for own in fits]
+    add_coefficients(draft, problem, solution, shared, combination, reported, errors)
     _add_own_arrays(draft, combination, fits)
-    if problem.panel.interactions:
-        _add_unit_responses(draft, problem, solution, combination, fits)
+    if problem.panel.units_differ:
+        # A bootstrap takes the units as given, so its band has no error that their own estimates could cancel.
+        hierarchies = shared.hierarchies if options.bootstrap is None else []
+        _add_offsets(draft, unit_offsets(problem, solution, combination, reported, hierarchies))
     recorded = {**bands.options, "method": options.method, "jackknife": options.jackknife}
     smoothing = lighter_penalty_sentence(undersmoothing(problem.options.smooth))
     paths = [own.reported.fit.slopes @ combination.matrix[-1, 1:] for own in fits]

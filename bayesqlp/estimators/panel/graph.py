@@ -49,8 +49,6 @@ def _add_hierarchy(problem: PanelProblem, solution: PanelSolution, by_response: 
     score = pymc.Normal("unit_score", dims=UNIT_DIMS)
     departure = pymc.Deterministic("unit_departure", spread[..., None] * score * mask, dims=UNIT_DIMS)
     pymc.Normal("own_departure", departure, errors, observed=estimates, dims=UNIT_DIMS)
-    if not problem.panel.interactions:
-        pymc.Deterministic("unit_irf", pymc.modelcontext(None)["irf"][..., None] + departure, dims=UNIT_DIMS)
 
 
 def graph(problem: PanelProblem, solution: PanelSolution, jackknife: bool, calibration: str | None) -> "pm.Model":

@@ -190,16 +190,13 @@ class PanelQLPEstimate(Estimate):
     def unit_irf(self, level: float = 0.9) -> pd.DataFrame:
         """`irf` for each ``unit``, with a pointwise band. Units differ only by partial pooling or by interactions."""
         stored = self.stored
-        pooled = "departure" in stored.arrays and selected_state(stored) != DIFFERENCE
-        if not pooled and "unit_offset" not in stored.arrays:
+        if "unit_offset" not in stored.arrays:
             return _common_for_all(self, level)
         common = self._uncertainty()
-        offset = np.zeros(1)
-        variance = common.deviation[..., None] ** 2
-        if "unit_offset" in stored.arrays:
-            offset = stored.values("unit_offset")
-            variance = variance * (1 + stored.values("unit_loading")) ** 2 + stored.values("unit_variance")
-        if pooled:
+        offset = stored.values("unit_offset")
+        of_common = common.deviation[..., None] * (1 + stored.values("unit_loading"))
+        variance = of_common**2 + stored.values("unit_variance")
+        if "departure" in stored.arrays and selected_state(stored) != DIFFERENCE:
             offset = offset + stored.values("departure")
             variance = variance + stored.values("departure_error") ** 2
         center = common.center[..., None] + offset

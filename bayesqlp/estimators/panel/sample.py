@@ -31,7 +31,13 @@ from bayesqlp.estimators.panel.regression import with_intercept
 from bayesqlp.estimators.panel.results import PanelQLPPosterior
 from bayesqlp.estimators.panel.shared import ReportedCoefficients, Shared, fit_with, shared_parts, split_samples
 from bayesqlp.estimators.panel.solve import PanelSolution, unknown_responses
-from bayesqlp.estimators.panel.unit_responses import UNIT_DIMS, departure_size, implied_offsets, natural_departures
+from bayesqlp.estimators.panel.unit_responses import (
+    UNIT_DIMS,
+    Offsets,
+    departure_size,
+    natural_departures,
+    unit_offsets,
+)
 from bayesqlp.results.frames import RESPONSE_DIMS, TERM_DIMS
 from bayesqlp.results.states import DIFFERENCE, joined_states
 from bayesqlp.results.stored import Stored
@@ -75,16 +81,15 @@ def _add_unit_draws(
     problem: PanelProblem,
     solution: PanelSolution,
     combination: Combination,
-    reported: Sequence[ReportedCoefficients],
+    by_response: Sequence[Offsets],
     drawn: _Drawn,
     seed: int,
 ) -> None:
     """What the characteristics imply has a normal posterior, as the controls do."""
     first = draft.units.first_sampled
     by_unit = []
-    for response, (projection, own) in enumerate(zip(combination.projections, reported, strict=True)):
+    for response, (projection, offsets) in enumerate(zip(combination.projections, by_response, strict=True)):
         common = draft.units.response(projection, combination.path(drawn.responses.reported[response]))[..., None]
-        offsets = implied_offsets(problem, solution, combination, response, own.centers, own.errors.covariances)
         draws = common + offsets.means + offsets.loadings * (common - common.mean(axis=(0, 1)))
         if problem.panel.interactions:
             noise = generator(seed, "interactions", projection.response, combination.name).standard_normal(draws.shape)
@@ -165,7 +170,9 @@ def _posterior(
         add_coefficients(draft, problem, solution, shared, combination, reported, errors)
         _add_forecast_roots(draft, combination, reported)
         if problem.panel.units_differ:
-            _add_unit_draws(draft, problem, solution, combination, reported, drawn, settings.seed)
+            hierarchies = shared.hierarchies if settings.calibrated else []  # raw draws take the units as given
+            offsets = unit_offsets(problem, solution, combination, reported, hierarchies)
+            _add_unit_draws(draft, problem, solution, combination, offsets, drawn, settings.seed)
         parts[combination.name] = draft.posterior(paths, draws.raw_paths(combination.path), draws.statistics, settings)
     return PanelQLPPosterior(*joined_states(parts))
 

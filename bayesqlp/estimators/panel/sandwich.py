@@ -20,6 +20,7 @@ class CellErrors(NamedTuple):
     """Of one regression, in standardised units."""
 
     root: Array  # (component, shock column); its components mean the same in all cells
+    unequal_root: Array  # (unit, shock column): the part of it that is due to unequal slopes
     covariance: Array  # (regressor, regressor)
     by_date: Array  # (date): the influence on the last coefficient
     effect_errors: Array  # (unit): of its fitted value at its own mean regressors
@@ -31,6 +32,7 @@ class PanelErrors:
     """One response's `CellErrors`, laid out over quantiles and horizons."""
 
     root: Array  # (component, tau, shock column, horizon)
+    unequal_root: Array  # (unit, tau, shock column, horizon)
     covariances: Array  # (tau, horizon, regressor, regressor)
     by_date: Array  # (date, tau, horizon)
     effect_errors: Array  # (tau, horizon, unit)
@@ -49,6 +51,7 @@ def collected(cells: Sequence[Sequence[CellErrors]]) -> PanelErrors:
 
     return PanelErrors(
         root=field("root").transpose(2, 0, 3, 1),
+        unequal_root=field("unequal_root").transpose(2, 0, 3, 1),
         covariances=field("covariance"),
         by_date=field("by_date").transpose(2, 0, 1),
         effect_errors=field("effect_errors"),
@@ -95,9 +98,12 @@ class Sandwich:
     def _shock(self) -> slice:
         return slice(-self.shock_columns, None)
 
-    def _errors(self, influence: Influence, shock_root: Array, covariance: Array, by_date: Array) -> CellErrors:
+    def _errors(
+        self, influence: Influence, shock_root: Array, covariance: Array, by_date: Array, unequal: Array
+    ) -> CellErrors:
         return CellErrors(
             root=shock_root.T,
+            unequal_root=unequal[self._shock].T,
             covariance=covariance,
             by_date=by_date[-1],
             effect_errors=self._effect_errors(influence),
@@ -139,8 +145,9 @@ class Sandwich:
         """The default: paired dates, a clear excess of the variance clustered by date, and unequal slopes."""
         terms = self._terms(influence)
         by_date = terms.sum(axis=1)
-        parts = self._paired(influence.rows, influence.scores), by_date, self._unequal_slopes(terms)
-        return self._errors(influence, self._of_shock(*parts), self._of_all(*parts), by_date)
+        unequal = self._unequal_slopes(terms)
+        parts = self._paired(influence.rows, influence.scores), by_date, unequal
+        return self._errors(influence, self._of_shock(*parts), self._of_all(*parts), by_date, unequal)
 
     def shock_root(self, influence: Influence) -> Array:
         """The ``root`` of `robust` alone, which takes far less time."""
@@ -159,4 +166,5 @@ class Sandwich:
         else:
             of_all = bartlett_root(by_date.T, bandwidth).T
         root = _with_variances(bartlett_root(by_date.T, common_bandwidth).T, _squares(of_all))
-        return self._errors(influence, root[self._shock], covariance_of(of_all.T), by_date)
+        no_unequal_slopes = np.zeros((len(root), 0))
+        return self._errors(influence, root[self._shock], covariance_of(of_all.T), by_date, no_unequal_slopes)

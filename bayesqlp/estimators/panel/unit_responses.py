@@ -1,14 +1,18 @@
 """Each unit's own response: the common one, plus what its characteristics imply and its partially pooled departure."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayesqlp._types import Array
+from bayesqlp.bayes.hierarchy import Hierarchy
 from bayesqlp.data.design import Combination
 from bayesqlp.data.projection import Term
 from bayesqlp.estimators.panel.design import product_name
 from bayesqlp.estimators.panel.problem import PanelProblem
+from bayesqlp.estimators.panel.sandwich import PanelErrors
+from bayesqlp.estimators.panel.shared import ReportedCoefficients
 from bayesqlp.estimators.panel.solve import PanelSolution
 from bayesqlp.results.states import DIFFERENCE
 
@@ -39,7 +43,7 @@ def interaction_rows(problem: PanelProblem, combination: Combination, response: 
     return rows
 
 
-def implied_offsets(
+def _implied_offsets(
     problem: PanelProblem,
     solution: PanelSolution,
     combination: Combination,
@@ -67,3 +71,38 @@ def natural_departures(solution: PanelSolution, response: int, departures: Array
     """From standardised ones (..., estimated horizon, unit) to the data's units, over all horizons."""
     projection = solution.design.projections[response]
     return projection.with_impact(departures, 0.0, axis=-2) * departure_size(solution, response)
+
+
+def _with_own_estimates(
+    offsets: Offsets, combination: Combination, response: int, errors: PanelErrors, hierarchy: Hierarchy
+) -> Offsets:
+    """Less the uncertainty that a unit's own rows have removed.
+
+    Part of the common response's error is which units happen to be in the sample. Every departure has that error with
+    the other sign, so it cancels as far as a unit keeps its own estimate.
+    """
+    if combination.name == DIFFERENCE:  # no unit has an estimate of that
+        return offsets
+    of_unequal_slopes, total = (
+        np.sum(combination.path(root) ** 2, axis=0) for root in (errors.unequal_root, errors.root)
+    )
+    cancelled = (of_unequal_slopes / total)[..., None] * (1 - (1 - hierarchy.kept()) ** 2)
+    left = combination.projections[response].with_impact(1 - cancelled, 1.0, axis=1)
+    return Offsets(offsets.means, (1 + offsets.loadings) * np.sqrt(left) - 1, offsets.variances * left)
+
+
+def unit_offsets(
+    problem: PanelProblem,
+    solution: PanelSolution,
+    combination: Combination,
+    reported: Sequence[ReportedCoefficients],
+    hierarchies: Sequence[Hierarchy],
+) -> list[Offsets]:
+    """For each response. The departures themselves are not among them, and there may be no ``hierarchies``."""
+    found = []
+    for response, own in enumerate(reported):
+        offsets = _implied_offsets(problem, solution, combination, response, own.centers, own.errors.covariances)
+        if hierarchies:
+            offsets = _with_own_estimates(offsets, combination, response, own.errors, hierarchies[response])
+        found.append(offsets)
+    return found

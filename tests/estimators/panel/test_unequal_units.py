@@ -140,3 +140,15 @@ def test_driscoll_and_kraays_band_is_near_its_formula_with_the_true_density():
     autocovariances = [by_date[lag:] @ by_date[: len(by_date) - lag] for lag in range(4)]
     error = np.sqrt(np.array([1, 1.5, 1, 0.5]) @ autocovariances * 2 * np.pi) / np.sum(data["x"] ** 2)
     assert band["upper"] - band["lower"] == pytest.approx(2 * 1.645 * error, rel=0.15)
+
+
+@pytest.mark.parametrize("run", [bq.PanelQLP.fit, lambda model: model.sample(**QUICK)], ids=["fit", "sample"])
+def test_a_unit_that_its_own_rows_pin_down_has_a_narrow_band_however_much_the_units_differ(run):
+    data = noise(periods=400)
+    slopes = np.linspace(-1, 1, 10)
+    data["x"] = data["i"]
+    data["y"] = slopes[data["unit"] - 1] * data["x"] + data["e"]
+    result = run(panel_qlp(data, pooling="partial", **STATIC))
+    common, own = result.irf(), result.unit_irf()
+    assert_near_truth(own, slopes)
+    assert (own["upper"] - own["lower"]).mean() < 0.4 * (common["upper"] - common["lower"]).item()
