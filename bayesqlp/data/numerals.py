@@ -61,17 +61,9 @@ def parse_columns(columns: Mapping[str, Sequence[str]], decimal: str | None, sep
         values = {cell: _value(cell, bare, mark) for cell, bare in bare_cells[name].items()}
         if not decimal and _EITHER_MARK in examples[name] and mark in examples[name]:
             _refuse_stray_mark(name, bare_cells[name], values, mark)
-        if _holds_codes(values):
-            values["NA"] = "NA"
         has_text = any(isinstance(value, str) for value in values.values())
         parsed[name] = pd.Series([values[cell] for cell in cells], dtype=object if has_text else float)
     return parsed
-
-
-def _holds_codes(cells: Iterable[str]) -> bool:
-    """Among several codes of two capitals, NA is Namibia or North America, and no missing value."""
-    written = [cell for cell in cells if cell]
-    return len(written) > 2 and all(re.fullmatch("[A-Z]{2}", cell) for cell in written)
 
 
 def _bare_forms(cells: Sequence[str]) -> dict[str, str]:

@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp.data.table import UNIT_NAMES
-from bayesqlp.errors import DataError, SpecificationError
+from bayesqlp.errors import DataError, SpecificationError, warn
 
 UNIT = "unit"  # the column that names the units of a wide table, once it is long
 _SEPARATORS = ("_", ".", " ", "-", ":")
@@ -75,11 +75,23 @@ def _checked_names(frame: pd.DataFrame, wide: object) -> dict[str, _Name]:
     return names
 
 
+def _warn_of_lone_columns(names: Mapping[str, _Name]) -> None:
+    """A common series whose name begins like a variable's, as gdp_world does, passes for a unit."""
+    counts = pd.Series([name.unit for name in names.values()]).value_counts()
+    lone = [repr(column) for column, name in names.items() if counts[name.unit] == 1]
+    if lone and counts.median() > 1:
+        warn(
+            f"Each of the columns {_options.abridged(lone, 6)} is read as a unit that has no other variable. If it is "
+            "common to all units, rename it."
+        )
+
+
 def long_from_wide(frame: pd.DataFrame, wide: object) -> pd.DataFrame:
     """With a column `UNIT` and one for each variable. Columns that belong to no unit are common to all."""
     if not isinstance(frame.index, pd.PeriodIndex | pd.DatetimeIndex) or frame.index.has_duplicates:
         raise DataError("A wide panel needs dates, each in one row. If the units lie below one another, drop wide.")
     names = _checked_names(frame, wide)
+    _warn_of_lone_columns(names)
     common = frame.drop(columns=list(names))
     variables = list(dict.fromkeys(name.variable for name in names.values()))
     for column in (UNIT, *variables):
@@ -113,6 +125,15 @@ def wide_pattern(frame: pd.DataFrame) -> str | None:
             if _is_wide_panel(_names(map(str, frame), pattern).values(), frame.shape[1]):
                 return pattern
     return None
+
+
+def has_a_unit_coded_na(cells: Sequence[str], date_columns: Sequence[Sequence[str]]) -> bool:
+    """Among two-letter codes that tell the rows of a date apart, NA is Namibia or North America, and not missing."""
+    if "NA" not in cells or not date_columns or not all(re.fullmatch("([A-Z]{2})?", cell) for cell in set(cells)):
+        return False
+    dates = list(zip(*date_columns, strict=True))
+    keys = [(cell, date) for cell, date in zip(cells, dates, strict=True) if cell]
+    return len(set(dates)) < _MOST * len(dates) and len(set(keys)) == len(keys)
 
 
 def with_merged_cells_filled(frame: pd.DataFrame) -> pd.DataFrame:

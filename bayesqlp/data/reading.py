@@ -15,7 +15,7 @@ from bayesqlp.data.date_columns import dated
 from bayesqlp.data.dates import DATE_NAMES
 from bayesqlp.data.layout import Block, Row, cell_at, find_tables
 from bayesqlp.data.numerals import is_number, parse_columns
-from bayesqlp.data.panel_layouts import long_from_wide, with_merged_cells_filled
+from bayesqlp.data.panel_layouts import has_a_unit_coded_na, long_from_wide, with_merged_cells_filled
 from bayesqlp.data.table import as_frame
 from bayesqlp.errors import FileError, SpecificationError, warn
 
@@ -184,6 +184,9 @@ def _parsed_frame(grid: formats.Grid, block: Block, decimal: str | None) -> pd.D
         else:
             other_cells[name] = cells
     parsed = parse_columns(other_cells, decimal, grid.separator)
+    for name, cells in other_cells.items():
+        if has_a_unit_coded_na(cells, list(date_cells.values())):
+            parsed[name] = pd.Series([cell or np.nan for cell in cells], dtype=object)
     parsed |= {name: _date_values(cells) for name, cells in date_cells.items()}
     frame = pd.DataFrame({name: parsed[name] for name in names.values()})
 

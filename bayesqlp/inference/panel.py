@@ -6,15 +6,18 @@ zeros where a unit has no row. docs/panel.md gives the reasons for these formula
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
 from bayesqlp._jit import vector_kernel
 from bayesqlp._types import Array
+from bayesqlp.inference.longrun import rescaled
 
 _REACH = 12  # periods on either side of a date, with whose scores its rows are paired
 _PARTNERS = 2 * _REACH + 1
+_LEAST_EIGENVALUE = 1e-12  # of a correlation matrix
 
 
 @dataclass(frozen=True)
@@ -98,16 +101,46 @@ def design_effects(values: Array) -> Array:
     return np.sum(values.sum(axis=1) ** 2, axis=1) / np.maximum(np.einsum("sut,sut->s", values, values), 1e-300)
 
 
-def between_units(terms: Array, shares: Array) -> tuple[Array, Array]:
-    """Each unit's sum (estimate, unit) of the ``terms``, and the sums' squares (estimate) if all slopes were equal.
+class UnitSums(NamedTuple):
+    """Each unit's sum of the terms of an estimate's error. Squares beyond ``if_equal`` show that the slopes differ."""
 
-    Any excess shows that they differ. ``shares`` (unit, estimate, estimate) are the units' parts of the Hessian, by
-    which a fit takes their common noise out of every sum.
+    sums: Array  # (estimate, unit)
+    if_equal: Array  # (estimate, estimate): what their cross-products would be if all slopes were equal
+
+    def mapped(self, matrix: Array) -> "UnitSums":
+        """Those of ``matrix @ estimates``."""
+        return UnitSums(matrix @ self.sums, matrix @ self.if_equal @ matrix.T)
+
+    def excess_root(self) -> Array:
+        """A root (estimate, unit) of what the differences add to the variance of the units' mean."""
+        units = self.sums.shape[1]
+        excess = np.maximum(np.sum(self.sums**2, axis=1) - np.diag(self.if_equal), 0.0)
+        # It rests on units - 1 degrees of freedom, so it gets the variance of Student's t with as many.
+        return rescaled(self.sums.T, np.sqrt(excess * units / max(units - 3, 1))).T
+
+
+def between_units(terms: Array, shares: Array) -> UnitSums:
+    """Of the ``terms`` (estimate, unit, date).
+
+    ``shares`` (unit, estimate, estimate) are the units' parts of the Hessian, by which a fit takes their common noise
+    out of every sum.
     """
     by_date = terms.sum(axis=1)
     by_estimate = shares.swapaxes(0, 1)
     sums = terms.sum(axis=2) - by_estimate @ by_date.sum(axis=1)
-    # The squares of ``terms - shares @ by_date``, expanded so that no second table is needed.
-    products = np.sum(by_estimate * (terms @ by_date.T), axis=(1, 2))
-    of_common = np.sum(by_estimate * (by_estimate @ (by_date @ by_date.T)), axis=(1, 2))
-    return sums, np.einsum("kut,kut->k", terms, terms) - 2 * products + of_common
+
+    def products(left: Array, right: Array) -> Array:
+        return left.reshape(len(left), -1) @ right.reshape(len(right), -1).T
+
+    # The cross-products of ``terms - shares @ by_date``, expanded so that no second table is needed.
+    mixed = products(by_estimate, terms @ by_date.T)
+    of_common = products(by_estimate, by_estimate @ (by_date @ by_date.T))
+    return UnitSums(sums, products(terms, terms) - mixed - mixed.T + of_common)
+
+
+def whitening(covariance: Array) -> tuple[Array, Array]:
+    """The map to uncorrelated combinations that lie as near the estimates themselves as any do, and the map back."""
+    deviations = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    values, vectors = np.linalg.eigh(covariance / np.outer(deviations, deviations))
+    roots = np.sqrt(np.maximum(values, _LEAST_EIGENVALUE))
+    return (vectors / roots) @ vectors.T / deviations, deviations[:, None] * (vectors * roots) @ vectors.T

@@ -83,3 +83,17 @@ def test_a_wrong_pattern_is_named(wide, cause, tmp_path):
     LONG.pivot(index="date", columns="unit", values="y").to_csv(tmp_path / "wide.csv")
     with pytest.raises(bq.BayesQLPError, match=cause):
         bq.read(tmp_path / "wide.csv", wide=wide)
+
+
+@pytest.mark.parametrize("units", [1, 4])
+def test_na_is_missing_among_codes_that_name_no_units(units, tmp_path):
+    data = simulated(units, 30).assign(regime=["NA", "HI", "LO"] * 10 * units)
+    data.to_csv(tmp_path / "data.csv", index=False)
+    assert bq.read(tmp_path / "data.csv")["regime"].isna().sum() == 10 * units
+
+
+def test_a_common_series_that_passes_for_a_unit_is_named(tmp_path):
+    columns = ["gdp_AUT", "gdp_BEL", "gdp_CAN", "fci_AUT", "fci_BEL", "fci_CAN", "gdp_world"]
+    pd.DataFrame([range(7)] * 6, pd.period_range("2000Q1", periods=6), columns).to_csv(tmp_path / "wide.csv")
+    with pytest.warns(bq.BayesQLPWarning, match="'gdp_world' is read as a unit"):
+        bq.read(tmp_path / "wide.csv", wide="{variable}_{unit}")

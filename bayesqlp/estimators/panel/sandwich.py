@@ -13,7 +13,7 @@ import numpy as np
 from bayesqlp._types import Array
 from bayesqlp.estimators.panel.influence import HorizonRows, Influence
 from bayesqlp.inference.longrun import bartlett_root, covariance_of, long_run_variance, rescaled
-from bayesqlp.inference.panel import Pairing, between_units, with_clear_excess, with_persistence
+from bayesqlp.inference.panel import Pairing, UnitSums, between_units, whitening, with_clear_excess, with_persistence
 
 
 class CellErrors(NamedTuple):
@@ -110,16 +110,12 @@ class Sandwich:
             inverse_hessian=influence.inverse_hessian[self._shock, self._shock],
         )
 
-    def _unequal_slopes(self, terms: Array) -> Array:
-        """A root (regressor, unit) of what differences between the units' slopes add to the variance of their mean."""
+    def _unit_sums(self, terms: Array) -> UnitSums:
+        """Over all regressors. The intercept has none, and nor has a single unit."""
         regressors, units, _ = terms.shape
-        root = np.zeros((regressors, units))
-        if units > 1:
-            sums, if_equal = between_units(terms[1:], self.sample.unit_shares)
-            # The excess rests on units - 1 degrees of freedom, so it gets the variance of Student's t with as many.
-            few_units = units / max(units - 3, 1)
-            root[1:] = _with_variances(sums, np.maximum(_squares(sums) - if_equal, 0.0) * few_units)
-        return root
+        if units == 1:
+            return UnitSums(np.zeros((regressors, 1)), np.zeros((regressors, regressors)))
+        return between_units(terms[1:], self.sample.unit_shares).mapped(np.eye(regressors)[:, 1:])
 
     def _paired(self, rows: Array, scores: Array) -> Array:
         """A root (regressor, component)."""
@@ -132,28 +128,37 @@ class Sandwich:
         variances = with_clear_excess(_squares(own), _squares(by_date[self._shock]))
         return np.hstack([_with_variances(own, variances), unequal[self._shock]])
 
-    def _of_all(self, paired: Array, by_date: Array, unequal: Array) -> Array:
-        """The covariance. Controls are no innovations, so their sums by date are serially correlated too."""
+    def _of_all(self, paired: Array, by_date: Array, unit_sums: UnitSums) -> Array:
+        """The covariance. Controls are no innovations, so their sums by date are serially correlated too.
+
+        Excesses are judged in uncorrelated combinations. Were each coefficient's variance raised by its own, the errors
+        of nearly collinear regressors would no longer cancel in a forecast.
+        """
         of_pairs = covariance_of(paired.T)
-        of_dates = covariance_of(bartlett_root(by_date.T, self.sample.horizon))
+        to_white, from_white = whitening(of_pairs)
+        of_pairs = to_white @ of_pairs @ to_white.T
+        of_dates = covariance_of(bartlett_root((to_white @ by_date).T, self.sample.horizon))
         variances = with_clear_excess(np.diag(of_pairs), np.diag(of_dates))
         both = of_pairs + of_dates
         factors = np.sqrt(variances / np.maximum(np.diag(both), 1e-300))
-        return both * np.outer(factors, factors) + covariance_of(unequal.T)
+        unequal = unit_sums.mapped(to_white).excess_root()
+        return from_white @ (both * np.outer(factors, factors) + covariance_of(unequal.T)) @ from_white.T
 
     def robust(self, influence: Influence) -> CellErrors:
         """The default: paired dates, a clear excess of the variance clustered by date, and unequal slopes."""
         terms = self._terms(influence)
         by_date = terms.sum(axis=1)
-        unequal = self._unequal_slopes(terms)
-        parts = self._paired(influence.rows, influence.scores), by_date, unequal
-        return self._errors(influence, self._of_shock(*parts), self._of_all(*parts), by_date, unequal)
+        paired = self._paired(influence.rows, influence.scores)
+        unit_sums = self._unit_sums(terms)
+        unequal = unit_sums.excess_root()
+        shock_root = self._of_shock(paired, by_date, unequal)
+        return self._errors(influence, shock_root, self._of_all(paired, by_date, unit_sums), by_date, unequal)
 
     def shock_root(self, influence: Influence) -> Array:
         """The ``root`` of `robust` alone, which takes far less time."""
         terms = self._terms(influence)
         paired = self._paired(influence.rows[:, self._shock], influence.scores)
-        return self._of_shock(paired, terms.sum(axis=1), self._unequal_slopes(terms)).T
+        return self._of_shock(paired, terms.sum(axis=1), self._unit_sums(terms).excess_root()).T
 
     def textbook(self, influence: Influence, bandwidth: int | None, common_bandwidth: int, tau: float) -> CellErrors:
         """Driscoll and Kraay's (1998), or without a ``bandwidth`` that of independent rows.

@@ -152,3 +152,15 @@ def test_a_unit_that_its_own_rows_pin_down_has_a_narrow_band_however_much_the_un
     common, own = result.irf(), result.unit_irf()
     assert_near_truth(own, slopes)
     assert (own["upper"] - own["lower"]).mean() < 0.4 * (common["upper"] - common["lower"]).item()
+
+
+def test_a_forecasts_interval_is_as_wide_with_lags_of_a_level_as_with_its_changes():
+    data = noise(periods=80).assign(x=lambda data: data["i"], change=lambda data: 2 + data["z"])
+    data["level"] = data.groupby("unit")["change"].cumsum()
+    data["y"] = (0.5 * data["x"] + 0.3 * data["change"]).shift() + data["e"]
+    widths = []
+    for controls in ({"level": [0, 1, 2]}, {"level": [0], "change": [0, 1]}):
+        model = panel_qlp(data, variables=["x"], controls=controls, lags=0, horizon=1, quantiles=0.25)
+        found = model.sample(**QUICK).forecast().quantiles()
+        widths.append(np.mean(found["upper"] - found["lower"]))
+    assert widths[0] == pytest.approx(widths[1], rel=0.25)
