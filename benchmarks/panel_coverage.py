@@ -100,8 +100,11 @@ def summarised(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     return means.assign(worst=groups["coverage"].min())
 
 
-def grid(name: str, run: Callable, replications: int) -> None:
-    table = cells(of_the_common_response, GRID, replications, {name: run})
+def grid(name: str, run: Callable, with_many_units: int) -> None:
+    """200 samples of each design, and ``with_many_units`` of those with 100 units, which take most of the time."""
+    few, many = ([design for design in GRID if (design.units == 100) == is_large] for is_large in (False, True))
+    parts = [(few, 200), (many, with_many_units)]
+    table = pd.concat([cells(of_the_common_response, *part, {name: run}) for part in parts], ignore_index=True)
     publish(f"panel_coverage_{name}", table)
     table["long"] = table["periods"] >= 80
     show(f"{name}, with each horizon a cell", summarised(table, ["long"]))
@@ -149,7 +152,7 @@ def placebo() -> None:
 if __name__ == "__main__":
     parts = {
         "fit": lambda: grid("fit", lambda model, _: model.fit(), 200),
-        "posterior": lambda: grid("posterior", lambda model, seed: model.sample(seed=seed, **CHAINS), 200),
+        "posterior": lambda: grid("posterior", lambda model, seed: model.sample(seed=seed, **CHAINS), 100),
         "pooling": pooling,
         "options": options,
         "placebo": placebo,
