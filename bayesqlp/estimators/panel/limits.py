@@ -27,6 +27,10 @@ _UNCORRECTED = (
     "Without the jackknife, the effects bias the responses by an amount that does not shrink with more units, and the "
     "bands do not allow for it."
 )
+FULLY_POOLED = (
+    "Under full pooling every unit gets the common response and its band, which is far too narrow for a unit's own "
+    "unless all are alike. Use pooling='partial'."
+)
 TEXTBOOK = (
     "In a panel this closed form covers far less often than its level says, above all in the tails and under common "
     "shocks. Use covariance='factored'."

@@ -8,8 +8,9 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._types import Array, Numbers, Panels, WholeNumbers
 from bayesqlp.data.panel import dates_of, unit_position, units_of
+from bayesqlp.errors import CoverageWarning, warn
 from bayesqlp.estimators.common import instruments, state_views
-from bayesqlp.estimators.panel import hits
+from bayesqlp.estimators.panel import hits, limits
 from bayesqlp.estimators.panel.forecasting import panel_forecast
 from bayesqlp.inference.bands import equal_tails, normal_critical_value
 from bayesqlp.plots.wording import Series
@@ -39,6 +40,8 @@ def _unit_frame(stored: Stored, estimate: Array, lower: Array, upper: Array) -> 
 
 
 def _common_for_all(result: Responses, level: float) -> pd.DataFrame:
+    if len(units_of(result.stored.data)) > 1:
+        warn(limits.FULLY_POOLED, CoverageWarning)
     frame = result.irf(level)
     shape = (*result.stored.values("irf").shape, 1)
     return _unit_frame(

@@ -89,7 +89,8 @@ def test_partial_pooling_beats_full_pooling_and_separate_fits(run):
     truth = data.groupby("unit")["slope"].first().to_numpy()
     arguments = {"response": "y", "shock": "x", "lags": 1, "horizon": 0, "quantiles": 0.5}
     partial = run(panel_qlp(data, pooling="partial", **arguments)).unit_irf()
-    full = panel_qlp(data, **arguments).fit().unit_irf()
+    with pytest.warns(bq.CoverageWarning, match="Under full pooling"):
+        full = panel_qlp(data, **arguments).fit().unit_irf()
     separate = pd.concat([bq.QLP(own, **arguments).fit().irf() for _, own in data.groupby("unit")])
     partial_error, *others = (np.mean((each["estimate"].to_numpy() - truth) ** 2) for each in (partial, full, separate))
     assert partial_error < min(others)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import bayesqlp as bq
 
-pytestmark = pytest.mark.filterwarnings("ignore:Without the jackknife", "ignore:A date has about")
+pytestmark = pytest.mark.filterwarnings("ignore:Without the jackknife", "ignore:A date has about", "ignore:Under full")
 STATIC = {"lags": 0, "horizon": 0, "quantiles": 0.5}
 REGIME = bq.State("s", threshold=0)
 
