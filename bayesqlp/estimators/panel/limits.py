@@ -53,8 +53,8 @@ def _short_units(taus: Sequence[float], units: Sequence[object], counts: Array) 
         yield (
             f"{who} too short for the tail at tau = {_tails(taus, counts.min())}: the shortest has {counts.min():.0f} "
             f"rows, and fewer than {_FEWEST_IN_TAIL:g} are expected there. A unit's effect then rests on its extremes, "
-            "which biases quantile regressions. Leave such units out, or use a less extreme quantile. "
-            "fit(method='location_scale') suffers less."
+            "which biases quantile regressions and makes their bands too wide. Leave such units out, or use a less "
+            "extreme quantile. fit(method='location_scale') suffers less."
         )
 
 
