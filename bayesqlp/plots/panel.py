@@ -12,7 +12,6 @@ from matplotlib.dates import AutoDateLocator
 from matplotlib.figure import Figure
 
 from bayesqlp._types import Array, Panels
-from bayesqlp.data.dates import label as date_label
 from bayesqlp.plots import style
 from bayesqlp.plots.bands import draw_band
 from bayesqlp.plots.forecast import draw_backtest, draw_fan
@@ -90,12 +89,9 @@ def plot_unit_responses(
 
 
 def plot_unit_fans(table: pd.DataFrame, title: str, label: str, period: str, ax: Panels) -> Figure:
-    """``table`` has ``unit``, ``origin``, ``horizon``, ``tau`` and ``estimate`` for the quantiles of a fan."""
+    """``table`` has ``unit``, ``horizon``, ``tau`` and ``estimate`` for the quantiles of a fan."""
     multiples = _Multiples(table, None, ax, one_scale=False)
     for axis, rows in multiples:
-        unit, origin = rows[["unit", "origin"]].iloc[0]
-        if origin < table["origin"].max():
-            _name(axis, f"{unit} ({date_label(origin)})")
         draw_fan(axis, rows.pivot(index="horizon", columns="tau", values="estimate"))
         style.zero_line(axis)
         style.whole_ticks(axis, most=4)

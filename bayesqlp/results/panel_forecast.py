@@ -99,6 +99,12 @@ class PanelForecast:
             f"{record.estimator} forecast from {self._last_origins}", self._first.notes, tables, record.warnings
         )
 
+    def _dated_if_older(self, unit: str | int) -> str | int:
+        """Its name, with its last origin if other units have a later one."""
+        origin = self._points[unit].origins[-1]
+        is_older = origin < max(own.origins[-1] for own in self._points.values())
+        return f"{unit} ({label(origin)})" if is_older else unit
+
     def _response(self, response: str | None) -> str:
         responses = self._first.responses
         return responses[0] if response is None else _options.choice("response", response, responses)
@@ -111,7 +117,8 @@ class PanelForecast:
 
         response = self._response(response)
         record = self._first.record
-        table = _by_unit({unit: own.latest() for unit, own in self._points.items()}, lambda own: own.quantiles(FAN))
+        latest = {self._dated_if_older(unit): own.latest() for unit, own in self._points.items()}
+        table = _by_unit(latest, lambda own: own.quantiles(FAN))
         title = f"Forecast from {self._last_origins}"
         return plot_unit_fans(
             table[table["response"] == response], title, record.axis_label(response, outcome=True), record.period, ax
