@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from bayesqlp.bayes.signs import Sign
     from bayesqlp.bayes.step import LTE
     from bayesqlp.data.reading import read
+    from bayesqlp.estimators.common.factors import Factors
     from bayesqlp.estimators.common.smooth import Smooth
     from bayesqlp.estimators.common.state import State
     from bayesqlp.estimators.gqlp.model import GQLP
@@ -73,6 +74,7 @@ __all__ = [
     "CoverageWarning",
     "DataError",
     "Estimate",
+    "Factors",
     "FileError",
     "Forecast",
     "GQLPEstimate",
@@ -121,6 +123,7 @@ _EXPORTS = {
     "bayes.signs": ["Sign"],
     "bayes.step": ["LTE"],
     "data.reading": ["read"],
+    "estimators.common.factors": ["Factors"],
     "estimators.common.smooth": ["Smooth"],
     "estimators.common.state": ["State"],
     "estimators.gqlp.model": ["GQLP"],

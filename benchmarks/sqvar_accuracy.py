@@ -14,6 +14,7 @@ from scipy import special  # not its functions, which worker processes cannot un
 
 from bayesqlp import simulate
 from bayesqlp.bayes.monotone_chain import monotone_sampler
+from bayesqlp.data.outcomes import LEVEL
 from bayesqlp.data.projection import Term, build_projection
 from bayesqlp.estimators.common.spline_checks import constraints_rejected
 from bayesqlp.estimators.common.spline_model import SplineModel, checked_basis, natural_weights, spline_model
@@ -28,7 +29,7 @@ REPLICATIONS, TAUS, BANDED = 200, np.arange(1, 100) / 100, np.array([0.1, 0.25, 
 
 def first_equation(data: pd.DataFrame, knots: int = 1) -> SplineModel:
     terms = [Term(name, lag) for lag in (1, 2) for name in data]
-    projection = build_projection(data, data.columns[0], terms, "level", 0)
+    projection = build_projection(data, data.columns[0], terms, LEVEL, 0)
     return spline_model(data, projection, checked_basis(knots, 30, "simplex"))
 
 

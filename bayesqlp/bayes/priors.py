@@ -27,6 +27,7 @@ _COMPILED: dict[str, dict[str, float]] = {
     "Uniform": {"lower": 0.0, "upper": 1.0},
     "Exponential": {"lam": 1.0},
     "Gamma": {"alpha": 1.0, "beta": 1.0},  # for a penalty alone
+    "Horseshoe": {"nonzero": 5.0, "slab": 2.5},  # for controls alone
 }
 _FAR_OUT = 30.0  # deviations from its median, beyond which a distribution's bound counts as none
 _HALVINGS = 80
@@ -38,6 +39,9 @@ class Prior:
     ``Normal``, ``Laplace``, ``Flat``, ``HalfNormal``, ``TruncatedNormal``, ``Uniform``, ``Exponential`` and
     ``HalfFlat`` run in the compiled kernel, and their parameters may hold one value for each horizon from 0. Any other
     continuous distribution is sampled through PyMC, far more slowly.
+
+    ``Horseshoe`` is for the ``"controls"`` of `QLP` and `PanelQLP`, and compiled too. About ``nonzero`` of them are
+    expected to matter, and the largest effects are normal with ``slab`` standard deviations of the outcome.
 
     Examples
     --------
@@ -122,6 +126,10 @@ def family_of(prior: object) -> str | None:
     return prior.distribution if isinstance(prior, Prior) else None
 
 
+def has_horseshoe(priors: Mapping[str, object]) -> bool:
+    return family_of(priors.get("controls")) == "Horseshoe"
+
+
 def all_flat(priors: Mapping[str, object]) -> bool:
     return all(family_of(prior) == "Flat" for prior in priors.values())
 
@@ -153,6 +161,8 @@ def _resolved(key: str, given: object) -> object:
             raise SpecificationError(f"The list for {key!r} must hold sign restrictions and at most one distribution.")
     else:
         prior = _resolved_part(key, given)
+    if family_of(parts_of(prior)[0]) == "Horseshoe" and (key != "controls" or isinstance(prior, tuple)):
+        raise SpecificationError("The horseshoe is a prior for 'controls', and takes no sign restriction.")
     if key == "penalty" and family_of(prior) != "Gamma":
         raise SpecificationError("The prior for 'penalty' must be bq.Prior('Gamma', alpha=..., beta=...).")
     return prior

@@ -16,6 +16,8 @@ from bayesqlp.bayes.calibrated import CalibratedPosterior
 from bayesqlp.bayes.calibrated_graph import add_likelihoods, add_reported
 from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.bayes.graph import add_check_loss
+from bayesqlp.bayes.horseshoe import HorseshoeDraws, HorseshoePosterior
+from bayesqlp.bayes.horseshoe_graph import add_horseshoe_likelihood, add_horseshoe_prior
 from bayesqlp.bayes.marginals import JoinedMarginals
 from bayesqlp.bayes.marginals_graph import add_joined_marginals
 from bayesqlp.bayes.moments import MomentPosterior
@@ -156,3 +158,13 @@ def tabulated_run(posteriors: Sequence[TabulatedPosterior], settings: Settings, 
     draws, statistics = _sample(model, settings, name, starts, jumps=True)
     paths = [posterior.center + draws["z"][:, :, q] @ posterior.paths.T for q, posterior in enumerate(posteriors)]
     return Run(np.stack(paths, axis=2), statistics)
+
+
+def horseshoe_run(posterior: HorseshoePosterior, settings: Settings, name: str) -> HorseshoeDraws:
+    pm = compat.pymc()
+    with pm.Model() as model:
+        add_horseshoe_likelihood(posterior, pm.Deterministic("standardised", add_horseshoe_prior(posterior)))
+    draws, statistics = _sample(model, settings, name, [{} for _ in range(settings.chains)])
+    size = posterior.units.outcome_scale
+    effects = draws.get("unit_effect", np.zeros((*draws["global_scale"].shape, 1)))
+    return HorseshoeDraws(draws["standardised"], effects / size, draws["global_scale"] / size, statistics)

@@ -18,6 +18,7 @@ from bayesqlp.bayes.calibrated_chain import JointTarget, joint_target
 from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.bayes.check_loss_chain import kernel_chain, kernel_target
 from bayesqlp.bayes.coordinates import Coordinates, whitened_coordinates
+from bayesqlp.bayes.horseshoe import HorseshoeDraws, HorseshoePosterior, horseshoe_chain
 from bayesqlp.bayes.kernel import Target
 from bayesqlp.bayes.marginals import JoinedMarginals
 from bayesqlp.bayes.moments import MomentPosterior
@@ -241,3 +242,28 @@ def sample_marginals(posterior: JoinedMarginals, settings: Settings) -> Run:
     chain = JoinedMarginals.chain if posterior.prior.informative else JoinedMarginals.independent_draws
     (chains,) = _run_chains(chain, [(posterior,)], [("calibrated",)], settings, "Sampling")
     return _as_run(chains)
+
+
+def sample_horseshoe(posterior: HorseshoePosterior, settings: Settings, name: str) -> HorseshoeDraws:
+    """One response's. Its quantiles and horizons are independent, and each has chains of its own."""
+    if settings.sampler == "lte-literal":
+        raise SpecificationError("The literal sampler has no moves for the horseshoe's scales. Use sampler='lte'.")
+    shape = posterior.sigmas.shape
+    numbers = posterior.sigmas.size * (len(posterior.spreads) + posterior.unit_count)
+    _options.within_memory("These draws", 40 * settings.chains * settings.draws * numbers)
+    if not settings.compiled:
+        return pymc_sampling.horseshoe_run(posterior, settings, name)
+    inputs = ((posterior.cell(q, h),) for q, h in np.ndindex(shape))
+    streams = [(name, posterior.taus[q], posterior.units.horizons[h]) for q, h in np.ndindex(shape)]
+    found = _run_chains(horseshoe_chain, inputs, streams, settings, f"Sampling {name}")
+
+    def collected(field: str) -> Array:
+        values = np.array([[getattr(chain, field) for chain in own] for own in found])  # (cell, chain, draw, ...)
+        return np.moveaxis(values.reshape(*shape, *values.shape[1:]), (2, 3), (0, 1))
+
+    return HorseshoeDraws(
+        coefficients=collected("coefficients") / posterior.spreads,
+        effects=collected("effects"),
+        global_scales=collected("global_scales"),
+        statistics={"acceptance_rate": collected("acceptance").mean(axis=(2, 3))},
+    )

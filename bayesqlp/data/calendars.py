@@ -81,3 +81,14 @@ def _spacing(dates: pd.DatetimeIndex, usual_step: pd.Timedelta, days_per_period:
             f"{label(dates[row])}. Bring the data to one frequency, or drop the dates to use the rows in order."
         )
     return spacing
+
+
+def continued(labels: pd.Index, count: int) -> pd.Index:
+    """A calendar with ``count`` more periods. One without weekends goes on by weekdays, and knows no holidays."""
+    if not isinstance(labels, pd.DatetimeIndex):
+        step = labels[-1] - labels[-2]
+    elif steps_between(labels).median().days == 1 and (labels.day_of_week < SATURDAY).all():
+        step = pd.offsets.BusinessDay()
+    else:
+        step = steps_between(labels).median()
+    return labels.append(pd.Index([labels[-1] + number * step for number in range(1, count + 1)], labels.dtype))

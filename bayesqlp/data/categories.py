@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from bayesqlp import _options
 from bayesqlp.errors import DataError
 
 Categories: TypeAlias = Mapping[str, Mapping[str, float]]  # by column, then by level: its number
@@ -25,14 +26,19 @@ def _is_categorical(column: pd.Series) -> bool:
     return not present.str.fullmatch(r"[\d\s.,%+-]+").any()
 
 
-def _levels(name: str, column: pd.Series) -> dict[str, float]:
-    """Those that occur. Numeric ones keep their values, for any other use that the model makes of the column."""
-    levels = _as_categorical(column).cat.categories
-    if len(levels) < 2:
-        raise DataError(f"Column {name!r} is constant. Remove it: the model has an intercept.")
+def _named(levels: pd.Index) -> dict[str, float]:
+    """Numeric ones keep their values, for any other use that the model makes of the column."""
     if pd.api.types.is_numeric_dtype(levels):
         return {f"{level:.15g}": float(level) for level in levels}
     return {str(level): float(number) for number, level in enumerate(levels)}
+
+
+def _levels(name: str, column: pd.Series) -> dict[str, float]:
+    """Those that occur."""
+    levels = _as_categorical(column).cat.categories
+    if len(levels) < 2:
+        raise DataError(f"Column {name!r} is constant. Remove it: the model has an intercept.")
+    return _named(levels)
 
 
 def categories_among(frame: pd.DataFrame, names: Iterable[str]) -> Categories:
@@ -46,6 +52,16 @@ def as_numbers(frame: pd.DataFrame, categories: Categories) -> pd.DataFrame:
         column = _as_categorical(frame[name])
         numbers[name] = column.cat.rename_categories(list(levels.values())).astype(float)
     return numbers
+
+
+def recoded(name: str, column: pd.Series, levels: Mapping[str, float]) -> pd.Series:
+    """The numbers that a column's values have among ``levels`` which were found in other data."""
+    values = _as_categorical(column)
+    written = list(_named(values.cat.categories))
+    for level in written:
+        if level not in levels:
+            raise DataError(_options.unknown(f"level of {name!r}", level, levels))
+    return values.cat.rename_categories([levels[level] for level in written]).astype(float)
 
 
 def indicators(name: str, levels: Mapping[str, float]) -> dict[str, float]:

@@ -77,6 +77,11 @@ class Design:
         }
 
 
+def product_name(series: str, characteristic: str) -> str:
+    """Of the column that holds a series times a characteristic of the units, or times the state."""
+    return f"{series} * {characteristic}"
+
+
 def plain_design(frame: pd.DataFrame, projections: Sequence[Projection]) -> Design:
     """The shock's coefficient is the only response."""
     itself = Combination("", frame, projections, np.eye(projections[0].regressors), np.ones(1))

@@ -11,7 +11,8 @@ import pandas as pd
 from bayesqlp._arrays import spread_over_time, unexplained
 from bayesqlp._types import Array
 from bayesqlp.data.identification import check_rank, check_rows
-from bayesqlp.data.series import outcomes, shifted, standardise
+from bayesqlp.data.outcomes import Outcome
+from bayesqlp.data.series import shifted, standardise
 from bayesqlp.errors import DataError
 
 _MANY_LOST = 0.25  # of the periods
@@ -43,7 +44,7 @@ class Projection:
     """
 
     response: str
-    outcome: str
+    outcome: Outcome
     terms: tuple[Term, ...]  # the columns of x after the constant
     x: Array  # (row, regressor), for the dates at which all regressors are observed
     z: Array  # (row, instrument); no columns without instruments
@@ -115,12 +116,8 @@ class Projection:
     def natural_map(self) -> NaturalMap:
         matrix = np.diag(self.response_scale / self.scales)
         matrix[0, 1:] = -self.centers[1:] * np.diag(matrix)[1:]
-        # The response's centre is in the outcome once for each period that is summed, and cancels in a difference.
         offset = np.zeros((self.horizon + 1, self.regressors))
-        if self.outcome == "level":
-            offset[:, 0] = self.response_center
-        elif self.outcome == "cumulative":
-            offset[:, 0] = np.arange(1, self.horizon + 2) * self.response_center
+        offset[:, 0] = self.outcome.totals(self.horizon) * self.response_center
         return NaturalMap(matrix, offset)
 
     def with_impact(self, values: Array, known: Array | float, axis: int = -1) -> Array:
@@ -175,11 +172,14 @@ def standardised_regressors(frame: pd.DataFrame, terms: Sequence[Term]) -> Regre
     )
 
 
-def _known_impact(response: str, outcome: str, terms: Sequence[Term]) -> Array | None:
+def impact_terms(response: str, outcome: Outcome) -> dict[Term, float]:
+    """What the outcome is made of at horizon 0, with their weights."""
+    return {Term(response, -lead): weight for lead, weight in outcome.weights(0).items()}
+
+
+def _known_impact(response: str, outcome: Outcome, terms: Sequence[Term]) -> Array | None:
     """The outcome at horizon 0 as a combination of regressors, if it is one."""
-    parts = {Term(response): 1.0}
-    if outcome == "long_difference":
-        parts[Term(response, 1)] = -1.0
+    parts = impact_terms(response, outcome)
     if not set(parts) <= set(terms):
         return None
     return np.array([0.0, *(parts.get(term, 0.0) for term in terms)])
@@ -202,11 +202,11 @@ def _worst_gaps(frame: pd.DataFrame, terms: Sequence[Term], instruments: Sequenc
     return sentence
 
 
-def build_projection(
+def unchecked_projection(
     frame: pd.DataFrame,
     response: str,
     terms: Sequence[Term],
-    outcome: str,
+    outcome: Outcome,
     horizon: int,
     instruments: Sequence[str] = (),
     dates: Array | None = None,
@@ -224,13 +224,9 @@ def build_projection(
     if last < first:
         raise DataError(f"The impact on {response!r} is fixed by the ordering, so horizon must be at least 1.")
     horizons = np.arange(first, last + 1)
-    y = outcomes(series.values, outcome, last)[first:, rows]
+    y = outcome.of(series.values, last)[first:, rows]
     used = ~np.isnan(y)
-    surplus_instruments = max(len(instruments) - 1, 0)
-    gaps = partial(_worst_gaps, frame, terms, instruments)
-    check_rows(used.sum(axis=1), horizons, x.shape[1] + surplus_instruments, len(frame), horizon, gaps)
-
-    projection = Projection(
+    return Projection(
         response=response,
         outcome=outcome,
         terms=tuple(terms),
@@ -246,6 +242,31 @@ def build_projection(
         response_center=series.center,
         response_scale=series.scale,
     )
+
+
+def check_has_rows(
+    projection: Projection, frame: pd.DataFrame, horizon: int, regressors: int, instruments: Sequence[str] = ()
+) -> None:
+    """Enough for so many ``regressors``, up to the ``horizon`` that was asked for."""
+    gaps = partial(_worst_gaps, frame, projection.terms, instruments)
+    check_rows(projection.used.sum(axis=1), projection.horizons, regressors, len(frame), horizon, gaps)
+
+
+def build_projection(
+    frame: pd.DataFrame,
+    response: str,
+    terms: Sequence[Term],
+    outcome: Outcome,
+    horizon: int,
+    instruments: Sequence[str] = (),
+    dates: Array | None = None,
+) -> Projection:
+    """An `unchecked_projection` whose rows identify all its coefficients."""
+    projection = unchecked_projection(frame, response, terms, outcome, horizon, instruments, dates)
+    surplus_instruments = max(len(instruments) - 1, 0)
+    check_has_rows(projection, frame, horizon, projection.regressors + surplus_instruments, instruments)
+    used = projection.used
+    horizons = projection.horizons
     check_rank(projection.x, projection.names, projection.y, used, horizons, response)
     if instruments:
         exogenous = np.hstack([projection.x[:, :-1], projection.z])

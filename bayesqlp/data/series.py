@@ -1,19 +1,11 @@
 """Lags, leads and scales of series on a calendar, in which NaN marks a missing period."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError
-
-OUTCOMES = ("level", "cumulative", "long_difference")
-
-
-def outcome_of(outcome: object, response: str) -> str:
-    """From one outcome for all responses, or a mapping in which those not named are levels."""
-    return str(outcome.get(response, "level") if isinstance(outcome, Mapping) else outcome)
 
 
 def shifted(values: Array, lag: int) -> Array:
@@ -25,16 +17,6 @@ def shifted(values: Array, lag: int) -> Array:
     else:
         moved[:kept] = values[-lag:]
     return moved
-
-
-def outcomes(values: Array, outcome: str, horizon: int) -> Array:
-    """(horizon from 0, date, ...): what a projection explains."""
-    leads = np.array([shifted(values, -h) for h in range(horizon + 1)])
-    if outcome == "cumulative":
-        return leads.cumsum(axis=0)
-    if outcome == "long_difference":
-        return leads - shifted(values, 1)
-    return leads
 
 
 class LaggedTable(NamedTuple):

@@ -27,13 +27,14 @@ def plot_fan_chart(
     title: str,
     labels: Mapping[str, str],
     period: str,
+    dates: pd.Series | None,
     ax: Panels,
 ) -> Figure:
     """One origin's forecast, after the data that led up to it.
 
     ``table`` has ``response``, ``horizon``, ``tau`` and ``estimate`` for the quantiles in `FAN`. ``past`` ends at the
     origin, and has a column for each response whose data is shown. ``outcomes`` has ``response``, ``horizon`` and
-    ``outcome``.
+    ``outcome``. Any ``dates`` are the horizons', and label them.
     """
     figure, axes = style.wrapped(len(labels), ax)
     for response, axis in zip(labels, axes.flat, strict=False):
@@ -41,7 +42,7 @@ def plot_fan_chart(
         if response in past:
             horizons = np.arange(1 - len(past), 1)
             axis.plot(horizons, past[response].to_numpy(), color="black", linewidth=1.2, label="Data")
-            if fan.index[0] == 1:  # the fan then opens from the last observation
+            if fan.index[0] == 1 and past[response].notna().iloc[-1]:  # the fan then opens from the last observation
                 last_observation = pd.DataFrame(past[response].iloc[-1], index=[0], columns=fan.columns)
                 fan = pd.concat([last_observation, fan])
         draw_fan(axis, fan)
@@ -50,10 +51,20 @@ def plot_fan_chart(
             axis.plot(observed["horizon"], observed["outcome"], "o", color="black", markersize=3, label="Outcome")
         axis.set_ylabel(style.plain(labels[response]), fontsize=style.LABEL_SIZE)
         style.whole_ticks(axis)
-    style.label_bottom(axes, f"Horizon ({period}s)")
+        if dates is not None:
+            date_ticks(axis, dates, most=6 if len(labels) == 1 else 4)
+            axis.axvline(0, color=style.GREY, linewidth=0.7, linestyle=":")
+    style.label_bottom(axes, f"Horizon ({period}s)" if dates is None else "")
     style.figure_title(figure, title, own=ax is None)
     style.legend(figure, axes, own=ax is None)
     return figure
+
+
+def date_ticks(axis: Axes, dates: pd.Series, most: int) -> None:
+    """Write the ``dates`` in place of their horizons, at even steps from the origin."""
+    step = next((each for each in (1, 2, 4, 6, 12, 24) if len(dates) <= each * most), len(dates) // most)
+    shown = dates[dates.index % step == 0]
+    axis.set_xticks(shown.index, shown.astype(str).tolist())
 
 
 def draw_fan(axis: Axes, fan: pd.DataFrame) -> None:
@@ -89,11 +100,11 @@ def plot_history(series: Series, outcomes: pd.DataFrame, title: str, labels: Map
     """
     figure, axes = _timelines(len(labels), ax)
     for response, axis in zip(labels, axes.flat, strict=True):
-        rows = _with_gaps(series.frame[series.frame["response"] == response])
-        draw_band(axis, _origin_times(rows), rows, 0, series.line, series.band, filled=True)
+        rows = with_gaps(series.frame[series.frame["response"] == response])
+        draw_band(axis, origin_times(rows), rows, 0, series.line, series.band, filled=True)
         observed = outcomes[outcomes["response"] == response]
         if len(observed):
-            axis.plot(_origin_times(observed), observed["outcome"], ".", color="black", markersize=3, label="Outcome")
+            axis.plot(origin_times(observed), observed["outcome"], ".", color="black", markersize=3, label="Outcome")
         axis.set_ylabel(style.plain(labels[response]), fontsize=style.LABEL_SIZE)
     style.label_bottom(axes, "Origin of the forecast")
     style.figure_title(figure, title, own=ax is None)
@@ -116,10 +127,10 @@ def plot_backtest(table: pd.DataFrame, labels: Mapping[str, str], title: str, ax
 def draw_backtest(axis: Axes, forecasts: pd.DataFrame, size: float = 1.0) -> None:
     """One outcome's, with lines and markers of this relative ``size``."""
     for index, tau in enumerate(style.few(sorted(set(forecasts["tau"])), 3)):
-        rows = _with_gaps(forecasts[forecasts["tau"] == tau])
-        axis.plot(_origin_times(rows), rows["forecast"], linewidth=1.3 * size, label=f"τ = {tau:g}", **style.pen(index))
+        rows = with_gaps(forecasts[forecasts["tau"] == tau])
+        axis.plot(origin_times(rows), rows["forecast"], linewidth=1.3 * size, label=f"τ = {tau:g}", **style.pen(index))
     # Every quantile's rows hold the outcomes, so those of the last one serve.
-    axis.plot(_origin_times(rows), rows["outcome"], ".", color="black", markersize=4 * size, label="Outcome")
+    axis.plot(origin_times(rows), rows["outcome"], ".", color="black", markersize=4 * size, label="Outcome")
 
 
 def _timelines(count: int, ax: Panels) -> tuple[Figure, Array]:
@@ -130,7 +141,7 @@ def _timelines(count: int, ax: Panels) -> tuple[Figure, Array]:
     return figure, axes
 
 
-def _origin_times(rows: pd.DataFrame) -> pd.Series:
+def origin_times(rows: pd.DataFrame) -> pd.Series:
     """The origins in a form that Matplotlib can place."""
     origins = rows["origin"]
     if isinstance(origins.dtype, pd.PeriodDtype):
@@ -138,7 +149,7 @@ def _origin_times(rows: pd.DataFrame) -> pd.Series:
     return origins
 
 
-def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
+def with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
     """An empty row after each skipped stretch of periods, so that no line is drawn across it."""
     if not isinstance(rows["origin"].dtype, pd.PeriodDtype) or len(rows) < 3:
         return rows

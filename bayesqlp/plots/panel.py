@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from bayesqlp._types import Array, Panels
 from bayesqlp.plots import style
 from bayesqlp.plots.bands import draw_band
-from bayesqlp.plots.forecast import draw_backtest, draw_fan
+from bayesqlp.plots.forecast import date_ticks, draw_backtest, draw_fan
 from bayesqlp.plots.wording import Series, Wording
 
 _MOST_UNITS = 30  # that a figure shows unasked
@@ -88,14 +88,20 @@ def plot_unit_responses(
     return multiples.finished(title, f"Horizon ({wording.period}s)", wording.responses[common["response"].iloc[0]])
 
 
-def plot_unit_fans(table: pd.DataFrame, title: str, label: str, period: str, ax: Panels) -> Figure:
-    """``table`` has ``unit``, ``horizon``, ``tau`` and ``estimate`` for the quantiles of a fan."""
+def plot_unit_fans(
+    table: pd.DataFrame, title: str, label: str, period: str, dates: pd.Series | None, ax: Panels
+) -> Figure:
+    """``table`` has ``unit``, ``horizon``, ``tau`` and ``estimate``. Any ``dates`` label the horizons."""
     multiples = _Multiples(table, None, ax, one_scale=False)
     for axis, rows in multiples:
         draw_fan(axis, rows.pivot(index="horizon", columns="tau", values="estimate"))
         style.zero_line(axis)
         style.whole_ticks(axis, most=4)
-    return multiples.finished(title, f"Horizon ({period}s)", label)
+    if dates is None:
+        return multiples.finished(title, f"Horizon ({period}s)", label)
+    for axis in multiples.axes.flat:
+        date_ticks(axis, dates, most=2)
+    return multiples.finished(title, "", label)
 
 
 def plot_unit_backtests(table: pd.DataFrame, title: str, label: str, ax: Panels) -> Figure:

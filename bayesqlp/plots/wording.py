@@ -23,3 +23,15 @@ class Wording:
     responses: Mapping[str, str]  # the vertical axis of each response's row
     period: str
     horizons: Sequence[int]  # those that stand for all, when each needs a panel
+
+
+@dataclass(frozen=True)
+class Bars:
+    """One quantile's drivers. The frames are those of ``drivers()``, for one response and one horizon."""
+
+    drivers: pd.DataFrame
+    baseline: pd.DataFrame  # empty for a change
+    names: Mapping[str, str]  # each driver's words
+    adjustments: Sequence[str]  # the drivers that are no variables
+    total: str  # what they sum to
+    axis: str

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array, Panels
+from bayesqlp.data.panel import by_unit, dates_of, is_panel
 from bayesqlp.errors import SpecificationError
+from bayesqlp.inference import conformal
 from bayesqlp.inference.splines import midpoints
+from bayesqlp.results import backtest_tests
 from bayesqlp.results.base import Result
 from bayesqlp.results.captions import Captions
 from bayesqlp.results.frames import Axes, landmarks, tidy
@@ -23,11 +26,56 @@ if TYPE_CHECKING:
 SCORED = midpoints(100)  # the quantiles that stand for a whole distribution
 # Gneiting and Ranjan's (2011) quantile weights.
 _WEIGHTS = {"uniform": np.ones(100), "left": (1 - SCORED) ** 2, "center": SCORED * (1 - SCORED), "right": SCORED**2}
+_RECALIBRATED = "Each forecast is recalibrated by the errors that were known at its origin"
 
 
 def has_distributions(stored: Stored) -> bool:
     """Whether a backtest's model had enough quantiles for whole distributions."""
     return not np.isnan(stored.values("distribution")[:, 0]).all()
+
+
+def _with_units(stored: Stored, name: str) -> Array:
+    """An array (origin, source, unit, ...), in which one series is a single unit."""
+    return stored.values(name) if is_panel(stored.data) else stored.values(name)[:, :, None]
+
+
+def _before_recalibration(stored: Stored, name: str) -> Array:
+    return _with_units(stored, f"uncorrected_{name}" if f"uncorrected_{name}" in stored.arrays else name)
+
+
+def uncorrected_forecasts(stored: Stored) -> Array:
+    """The model's own (date, unit, response, horizon, tau), with NaN at the dates that are no origins."""
+    own = _before_recalibration(stored, "quantiles")[:, 0]
+    forecasts = np.full((len(dates_of(stored.data)), *own.shape[1:]), np.nan)
+    forecasts[stored.values("origin")] = own
+    return forecasts
+
+
+def recalibration_rate(stored: Stored) -> float:
+    """The one that it was recalibrated with, or else the default."""
+    return _options.number("rate", stored.record.options.get("recalibration", conformal.RATE))
+
+
+def _recalibrated(stored: Stored, rate: float) -> Stored:
+    by_response = [
+        stored.record.outcome(name).of(by_unit(stored.data[name]).T, stored.horizons[-1])[1:]
+        for name in stored.responses
+    ]
+    forecasts = uncorrected_forecasts(stored)
+    outcomes = np.transpose(by_response, (2, 3, 0, 1))
+    corrections = conformal.corrections(forecasts, outcomes, stored.values("tau"), stored.horizons, rate)
+    origins = stored.values("origin")
+    arrays = stored.arrays.copy()
+    for name in ("quantiles", "distribution"):
+        before = _before_recalibration(stored, name)
+        after = before.copy()  # the benchmark's stay
+        after[:, 0] += conformal.shifts(before[:, 0], forecasts[origins], corrections[origins])
+        arrays[f"uncorrected_{name}"] = arrays[name].dims, before.reshape(arrays[name].shape)
+        arrays[name] = arrays[name].dims, after.reshape(arrays[name].shape)
+    lines = [line for line in stored.record.description if not line.startswith(_RECALIBRATED)]
+    lines.append(f"{_RECALIBRATED}, at a rate of {rate:g}.")
+    record = replace(stored.record, description=lines, options={**stored.record.options, "recalibration": rate})
+    return Stored(record, arrays, stored.data, stored.groups)
 
 
 def _averaged(losses: pd.DataFrame, by: str, *further: str) -> pd.DataFrame:
@@ -90,6 +138,36 @@ class Backtest(Result):
         forecasts, _ = self._distributions()
         below = np.where(np.isnan(outcomes + forecasts)[..., 0], np.nan, np.mean(forecasts < outcomes, axis=-1))
         return tidy(self._axes(), pit=below).dropna().reset_index(drop=True)
+
+    def test_coverage(self) -> pd.DataFrame:
+        """Whether the ``hit_rate`` is tau. A small ``p_value`` says that it is not.
+
+        Overlapping outcomes, and a panel's common shocks, make the ``forecasts`` worth fewer ``effective`` ones.
+        """
+        return backtest_tests.coverage_table(self.table(), dates_of(self.stored.data))
+
+    def test_independence(self) -> pd.DataFrame:
+        """Whether ``breaches`` cluster by more than overlap explains. A small ``p_value`` says that they do."""
+        return backtest_tests.independence_table(self.table(), dates_of(self.stored.data))
+
+    def compare(self, other: "Backtest | None" = None) -> pd.DataFrame:
+        """The mean pinball ``loss`` against that of an ``other`` backtest, or of the benchmark, where both forecast.
+
+        A negative ``difference`` favours this one, and ``p_value`` is that of Diebold and Mariano's two-sided test.
+        """
+        if not isinstance(other, Backtest | None):
+            raise SpecificationError("compare takes another model's backtest(), or nothing for the benchmark.")
+        table = self.table() if other is None else backtest_tests.paired(self.table(), other.table())
+        return backtest_tests.loss_table(table, dates_of(self.stored.data))
+
+    @_options.spell_checked
+    def recalibrated(self, rate: float = conformal.RATE) -> Self:
+        """The same backtest, had each forecast been corrected by the errors known at its origin. Nothing is refitted.
+
+        A quantile that was breached too often moves outwards, by adaptive conformal inference. A higher ``rate`` keeps
+        the hit rate nearer to tau, and makes the forecasts noisier.
+        """
+        return type(self)(*_recalibrated(self.stored, _options.probability("rate", rate)))
 
     def _tables(self, level: float) -> dict[str, pd.DataFrame]:
         scores = self.scores()

@@ -84,8 +84,13 @@ class Comparison:
             listed = ", ".join(f"{size:g}" for size in sizes)
             raise SpecificationError(f"The results are for shocks of different sizes: {listed}.")
         for response in set.intersection(*(set(each.responses) for each in stored)):
-            if len({each.record.outcome(response) == "level" for each in stored}) > 1:
-                raise SpecificationError("A response in levels cannot be compared with an accumulated one.")
+            kinds = {each.record.outcome(response).kind for each in stored}
+            if len(kinds) > 1 and kinds != {"cumulative", "long_difference"}:
+                listed = " and ".join(sorted(kinds))
+                raise SpecificationError(
+                    f"A response in levels cannot be compared with an accumulated one, nor one kind of outcome with "
+                    f"another: these are {listed}."
+                )
 
     def _rows(self, result: Result) -> pd.DataFrame:
         """The columns that name a row, then ``estimate``, ``lower`` and ``upper``."""

@@ -1,7 +1,6 @@
 """Forecasts of a whole distribution, and the measures of risk that follow from them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,72 +8,29 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array, Numbers, Panels, WholeNumbers
+from bayesqlp.data.calendars import continued
 from bayesqlp.data.dates import label
 from bayesqlp.errors import SpecificationError
 from bayesqlp.inference.bands import equal_tails
 from bayesqlp.inference.splines import midpoints
 from bayesqlp.plots.wording import Series
+from bayesqlp.results.driver_figures import drivers_figure
+from bayesqlp.results.drivers import PREVIOUS, Groups, change_table, driver_table
 from bayesqlp.results.frames import Axes, tidy
-from bayesqlp.results.record import Record
+from bayesqlp.results.predictions import Predictions
 from bayesqlp.results.summary import Summary, summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# From an origin's number and taus to (1 + draw, response, horizon, tau); the first is the point forecast.
-QuantileFunction = Callable[[int, Array], Array]
 _FINE = np.concatenate([[0.0002, 0.001], midpoints(200), [0.999, 0.9998]])
+_PAST = 8  # periods before the origin that a fan chart shows
+_DATED_PAST = 16
 MEASURES = {
     "growth_at_risk": "Quantile {:g}",
     "expected_shortfall": "Mean beyond the quantile {:g}",
     "probability_below": "Probability below {:g}",
 }
-
-
-@dataclass(frozen=True)
-class Predictions:
-    """The distributions behind a `Forecast`."""
-
-    quantiles: QuantileFunction
-    origins: pd.Index
-    responses: Sequence[str]
-    horizons: Sequence[int]
-    taus: Sequence[float]  # the model's own
-    outcomes: Array  # (origin, response, horizon): what happened, NaN where that is not known
-    past: pd.DataFrame  # the responses that are forecast in levels
-    record: Record
-    notes: Sequence[str]
-
-    @property
-    def axes(self) -> Axes:
-        return {"origin": self.origins, "response": self.responses, "horizon": self.horizons}
-
-    def chosen_horizon(self, horizon: object) -> int:
-        """By default the first that lies ahead."""
-        if horizon is None:
-            return next((h for h in self.horizons if h > 0), 0)
-        for each in self.horizons:
-            if each == horizon:
-                return each
-        raise SpecificationError(_options.unknown("horizon", horizon, self.horizons))
-
-    def latest(self) -> "Predictions":
-        last = len(self.origins) - 1
-        return replace(
-            self,
-            quantiles=lambda _, taus: self.quantiles(last, taus),
-            origins=self.origins[last:],
-            outcomes=self.outcomes[last:],
-        )
-
-    def at_horizon(self, horizon: int) -> "Predictions":
-        h = list(self.horizons).index(horizon)
-        return replace(
-            self,
-            quantiles=lambda origin, taus: self.quantiles(origin, taus)[:, :, [h]],
-            horizons=[horizon],
-            outcomes=self.outcomes[..., [h]],
-        )
 
 
 def measured_at(measure: str, at: float | None) -> float:
@@ -83,6 +39,14 @@ def measured_at(measure: str, at: float | None) -> float:
     if at is not None:
         return at
     return 0.0 if measure == "probability_below" else 0.05
+
+
+def horizon_dates(predictions: Predictions, before: int = 1) -> pd.Series:
+    """The date of each horizon from the last origin, and of that many periods ``before`` it, itself included."""
+    last = predictions.horizons[-1]
+    origin = predictions.dates.get_loc(predictions.origins[-1])
+    dates = continued(predictions.dates, last)[origin + 1 - before : origin + 1 + last]
+    return pd.Series(dates, range(1 - before, last + 1))
 
 
 def _distribution_function(quantiles: Array, threshold: float) -> Array:
@@ -166,6 +130,35 @@ class Forecast:
         """The ``outcome`` that followed each origin, where the data hold it."""
         return tidy(self._predictions.axes, outcome=self._predictions.outcomes).dropna().reset_index(drop=True)
 
+    @_options.spell_checked
+    def drivers(
+        self, tau: float | None = None, *, groups: Groups = None, since: object = None, level: float = 0.9
+    ) -> pd.DataFrame:
+        """What each ``driver`` contributes to a quantile, with a band. Each origin's and horizon's rows sum to it.
+
+        The row "baseline" is the quantile at the regressors' means in the fit. A variable's row is its slopes times its
+        departures from those means, over all its lags. Any "rearrangement" is what sorting crossed quantiles adds,
+        and any "recalibration" what that does; neither has a band of its own.
+
+        Parameters
+        ----------
+        tau
+            One of the model's, or any if it is non-crossing. By default 0.05, or else the model's lowest.
+        groups
+            Drivers to show as one, such as ``{"Financial": ["spread", "credit"]}``.
+        since
+            A date, or ``"previous"`` for the one before each origin. The rows then sum to the `change` since then.
+        """
+        return driver_table(self._predictions, tau, groups, since, level)
+
+    @_options.spell_checked
+    def change(self, tau: float | None = None, *, since: object = PREVIOUS, level: float = 0.9) -> pd.DataFrame:
+        """A quantile less that from an earlier date at the same horizon, with a band.
+
+        The earlier one has no scenario, so with ``since`` at the origin itself this is the scenario's effect.
+        """
+        return change_table(self._predictions, tau, since, level)
+
     def _latest(self) -> "Forecast":
         return Forecast(self._predictions.latest())
 
@@ -176,23 +169,44 @@ class Forecast:
     def summary(self, level: float = 0.9) -> Summary:
         """The forecast from the last origin."""
         table = self._latest().quantiles(level=level).drop(columns="origin")
-        interval = f", with {100 * level:g}% credible intervals" if "lower" in table else ""
+        interval = f", with {self._predictions.interval(level)}s" if "lower" in table else ""
         title = f"{self._record.estimator} forecast from {self._last_origin}"
         return summarise(title, self._predictions.notes, {f"Quantiles{interval}": table}, self._record.warnings)
 
     def _axis_labels(self) -> dict[str, str]:
         return {name: self._record.axis_label(name, outcome=True) for name in self._predictions.responses}
 
-    def plot(self, *, ax: Panels = None) -> "Figure":
-        """The fan chart from the last origin."""
+    @_options.spell_checked
+    def plot(self, *, dated: bool = False, ax: Panels = None) -> "Figure":
+        """The fan chart from the last origin, by horizon or ``dated``."""
         from bayesqlp.plots.forecast import FAN, plot_fan_chart
 
         latest = self._latest()
-        periods_shown = max(8, len(self._predictions.horizons))
+        periods_shown = max(_DATED_PAST if dated else _PAST, len(self._predictions.horizons))
         past = self._predictions.past.loc[: self._predictions.origins[-1]].iloc[-periods_shown:]
+        dates = horizon_dates(self._predictions, len(past)) if _options.flag("dated", dated) else None
         title = f"Forecast from {self._last_origin}"
         fan = latest.quantiles(FAN)
-        return plot_fan_chart(fan, past, latest.outcomes(), title, self._axis_labels(), self._record.period, ax)
+        return plot_fan_chart(fan, past, latest.outcomes(), title, self._axis_labels(), self._record.period, dates, ax)
+
+    @_options.spell_checked
+    def plot_drivers(
+        self,
+        tau: float | None = None,
+        *,
+        groups: Groups = None,
+        since: object = None,
+        horizon: int | None = None,
+        response: str | None = None,
+        level: float = 0.9,
+        ax: Panels = None,
+    ) -> "Figure":
+        """Draw `drivers`: stacked through the origins, or for a single one side by side with their bands.
+
+        ``horizon`` and ``response`` are by default the first. Of many drivers, the smallest are shown as one.
+        """
+        predictions = self._predictions.at_horizon(self._predictions.chosen_horizon(horizon))
+        return drivers_figure(predictions, predictions.chosen_response(response), tau, groups, since, level, ax)
 
     def plot_density(self, horizons: WholeNumbers | None = None, *, ax: Panels = None) -> "Figure":
         """Densities from the last origin, by default at the first and the last horizon."""
@@ -232,5 +246,5 @@ class Forecast:
             labels = self._axis_labels()
             outcomes = history.outcomes()
         values = getattr(history, measure)(at, level=level)
-        series = Series(values, MEASURES[measure].format(at), f"{100 * level:g}% credible interval")
-        return plot_history(series, outcomes, f"In sample, {self._record.ahead(horizon)}", labels, ax)
+        series = Series(values, MEASURES[measure].format(at), self._predictions.interval(level))
+        return plot_history(series, outcomes, f"{self._predictions.sample}, {self._record.ahead(horizon)}", labels, ax)

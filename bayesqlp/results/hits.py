@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import bdtr, bdtrc
 
 from bayesqlp._types import Array
-from bayesqlp.data.projection import Projection, build_projection
+from bayesqlp.data.projection import Projection, unchecked_projection
 from bayesqlp.inference.bands import normal_critical_value
 from bayesqlp.inference.longrun import long_run_variance
 from bayesqlp.results.frames import Axes, places, tidy
@@ -97,18 +97,25 @@ def rate_table(response: str, rows: Rows, taus: Array, level: float) -> pd.DataF
     return tidy(axes, rate=rates, std_error=errors, lower=lower, upper=upper).dropna()
 
 
+def fitted_projections(stored: Stored) -> list[Projection]:
+    """Each response's regressions, in the regressors that the result of one series reports."""
+    rows = np.flatnonzero(np.isfinite(stored.values("innovation")))
+    outcomes = {name: stored.record.outcome(name) for name in stored.responses}
+    return [
+        unchecked_projection(stored.data, name, stored.terms, outcome, stored.horizons[-1]).restricted(rows)
+        for name, outcome in outcomes.items()
+    ]
+
+
 def hit_rates(stored: Stored, level: float) -> pd.DataFrame:
     """Those of a result with the responses of one series."""
     innovation = stored.values("innovation")
-    last_horizon = stored.horizons[-1]
     fitted = stored.required("coefficient", "This estimator reports no coefficients, and so no hit rates.").to_numpy()
     tables = []
-    for response, coefficients in zip(stored.responses, fitted, strict=True):
-        every_row = build_projection(stored.data, response, stored.terms, stored.record.outcome(response), last_horizon)
-        projection = every_row.restricted(np.flatnonzero(np.isfinite(innovation)))
+    for projection, coefficients in zip(fitted_projections(stored), fitted, strict=True):
         residuals = projection.residuals(projection.standardised(coefficients))
         rows = Rows(
             residuals, projection.used, projection.horizons, innovation[projection.rows], projection.on_calendar
         )
-        tables.append(rate_table(response, rows, stored.values("tau"), level))
+        tables.append(rate_table(projection.response, rows, stored.values("tau"), level))
     return pd.concat(tables, ignore_index=True)

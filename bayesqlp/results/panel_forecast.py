@@ -10,9 +10,12 @@ from bayesqlp import _options
 from bayesqlp._types import Numbers, Panels
 from bayesqlp.data.dates import label
 from bayesqlp.data.panel import unit_position
-from bayesqlp.errors import SpecificationError
-from bayesqlp.results.forecast import MEASURES, Forecast, Predictions, measured_at
+from bayesqlp.errors import DataError, SpecificationError
+from bayesqlp.results.driver_figures import unit_drivers_figure
+from bayesqlp.results.drivers import PREVIOUS, Groups
+from bayesqlp.results.forecast import MEASURES, Forecast, horizon_dates, measured_at
 from bayesqlp.results.frames import stacked
+from bayesqlp.results.predictions import Predictions
 from bayesqlp.results.summary import Summary, summarise
 
 if TYPE_CHECKING:
@@ -22,18 +25,21 @@ if TYPE_CHECKING:
 def _by_unit(
     predictions: Mapping[str | int, Predictions], question: Callable[[Forecast], pd.DataFrame]
 ) -> pd.DataFrame:
-    return stacked({unit: question(Forecast(own)) for unit, own in predictions.items()}, "unit")
+    tables = {}
+    for unit, own in predictions.items():
+        try:
+            tables[unit] = question(Forecast(own))
+        except DataError as error:
+            raise DataError(f"For {unit}: {error} Leave it out with forecast(units=).") from error
+    return stacked(tables, "unit")
 
 
 class PanelForecast:
     """What a panel's ``forecast()`` returns. Its frames are those of a `Forecast`, with a first column ``unit``."""
 
-    def __init__(
-        self, predictions: Mapping[str | int, Predictions], points: Mapping[str | int, Predictions], dates: pd.Index
-    ) -> None:
+    def __init__(self, predictions: Mapping[str | int, Predictions], points: Mapping[str | int, Predictions]) -> None:
         self._predictions = predictions
         self._points = points  # the same without a posterior's draws, for figures that show no intervals
-        self._dates = dates  # all of the panel's
         self._first = next(iter(points.values()))
 
     def __repr__(self) -> str:
@@ -78,6 +84,18 @@ class PanelForecast:
         """The ``outcome`` that followed each origin, where the data hold it."""
         return _by_unit(self._points, Forecast.outcomes)
 
+    @_options.spell_checked
+    def drivers(
+        self, tau: float | None = None, *, groups: Groups = None, since: object = None, level: float = 0.9
+    ) -> pd.DataFrame:
+        """`Forecast.drivers` for each ``unit``, whose baseline is the quantile at its own mean regressors."""
+        return _by_unit(self._points, lambda own: own.drivers(tau, groups=groups, since=since, level=level))
+
+    @_options.spell_checked
+    def change(self, tau: float | None = None, *, since: object = PREVIOUS, level: float = 0.9) -> pd.DataFrame:
+        """`Forecast.change` for each ``unit``."""
+        return _by_unit(self._points, lambda own: own.change(tau, since=since, level=level))
+
     @property
     def _last_origins(self) -> str:
         origins = sorted({own.origins[-1] for own in self._points.values()})
@@ -92,7 +110,7 @@ class PanelForecast:
         horizon = self._first.horizons[-1]
         latest = {unit: own.latest().at_horizon(horizon) for unit, own in self._predictions.items()}
         table = _by_unit(latest, lambda own: own.quantiles(level=level)).drop(columns="horizon")
-        interval = f", with {100 * level:g}% credible intervals" if "lower" in table else ""
+        interval = f", with {self._first.interval(level)}s" if "lower" in table else ""
         record = self._first.record
         tables = {f"Quantiles {record.ahead(horizon)}{interval}": table}
         return summarise(
@@ -105,24 +123,41 @@ class PanelForecast:
         is_older = origin < max(own.origins[-1] for own in self._points.values())
         return f"{unit} ({label(origin)})" if is_older else unit
 
-    def _response(self, response: str | None) -> str:
-        responses = self._first.responses
-        return responses[0] if response is None else _options.choice("response", response, responses)
-
     @_options.spell_checked
-    def plot(self, *, response: str | None = None, ax: Panels = None) -> "Figure":
-        """Small multiples of the fan chart from each unit's last origin, for up to 30 units."""
+    def plot(self, *, response: str | None = None, dated: bool = False, ax: Panels = None) -> "Figure":
+        """Small multiples of the fan chart from each unit's last origin, for up to 30 units, perhaps ``dated``."""
         from bayesqlp.plots.forecast import FAN
         from bayesqlp.plots.panel import plot_unit_fans
 
-        response = self._response(response)
+        response = self._first.chosen_response(response)
         record = self._first.record
         latest = {self._dated_if_older(unit): own.latest() for unit, own in self._points.items()}
         table = _by_unit(latest, lambda own: own.quantiles(FAN))
         title = f"Forecast from {self._last_origins}"
-        return plot_unit_fans(
-            table[table["response"] == response], title, record.axis_label(response, outcome=True), record.period, ax
-        )
+        table = table[table["response"] == response]
+        dates = None
+        if _options.flag("dated", dated):  # horizons then count from the latest origin of all
+            newest = max(latest.values(), key=lambda own: own.origins[-1])
+            behind = newest.dates.get_loc(newest.origins[-1]) - newest.dates.get_indexer(table["origin"])
+            table = table.assign(horizon=table["horizon"] - behind)
+            dates = horizon_dates(newest, behind.max())
+        return plot_unit_fans(table, title, record.axis_label(response, outcome=True), record.period, dates, ax)
+
+    @_options.spell_checked
+    def plot_drivers(
+        self,
+        tau: float | None = None,
+        *,
+        groups: Groups = None,
+        since: object = None,
+        horizon: int | None = None,
+        response: str | None = None,
+        ax: Panels = None,
+    ) -> "Figure":
+        """Draw `drivers` at each unit's last origin, as a stacked bar for each. For a history, `select` a unit."""
+        horizon = self._first.chosen_horizon(horizon)
+        latest = {self._dated_if_older(unit): own.latest().at_horizon(horizon) for unit, own in self._points.items()}
+        return unit_drivers_figure(latest, self._first.chosen_response(response), tau, groups, since, ax)
 
     @_options.spell_checked
     def plot_heat_map(
@@ -141,7 +176,7 @@ class PanelForecast:
         from bayesqlp.plots.panel import plot_heat_map
 
         at = measured_at(measure, at)
-        response = self._response(response)
+        response = self._first.chosen_response(response)
         horizon = self._first.chosen_horizon(horizon)
         if all(len(own.origins) < 2 for own in self._points.values()):
             raise SpecificationError("A heat map needs a forecast with origin='all'.")
@@ -150,6 +185,6 @@ class PanelForecast:
         record = self._first.record
         is_probability = measure == "probability_below"
         what = record.label(response) if is_probability else record.axis_label(response, outcome=True)
-        title = f"{MEASURES[measure].format(at)}, in sample, {record.ahead(horizon)}"
+        title = f"{MEASURES[measure].format(at)}, {record.ahead(horizon)}. {self._first.sample}"
         high_is_risky = is_probability or at > 0.5
-        return plot_heat_map(table[table["response"] == response], self._dates, title, what, high_is_risky, ax)
+        return plot_heat_map(table[table["response"] == response], self._first.dates, title, what, high_is_risky, ax)

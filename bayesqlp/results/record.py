@@ -8,9 +8,7 @@ from importlib import metadata
 from bayesqlp._types import Json
 from bayesqlp._version import __version__
 from bayesqlp._words import counted
-from bayesqlp.data.series import outcome_of
-
-_ACCUMULATED = {"cumulative": ", cumulative", "long_difference": ", change since t-1"}
+from bayesqlp.data.outcomes import Outcome, outcome_of
 
 
 @cache
@@ -31,6 +29,7 @@ class Record:
     units: dict[str, str] = field(default_factory=dict)
     period: str = "period"
     versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
+    preparation: dict = field(default_factory=dict)  # a `data.preparation.Preparation`, in its plain form
 
     def text(self, argument: str) -> str:
         """An argument of the estimator that is a word or a column's name."""
@@ -44,8 +43,8 @@ class Record:
         given = self.specification.get(argument)
         return given[entry] if isinstance(given, Mapping) else None
 
-    def outcome(self, response: str) -> str:
-        return outcome_of(self.specification.get("outcome", "level"), response)
+    def outcome(self, response: str) -> Outcome:
+        return outcome_of(self.specification.get("outcome", "level"), response, self.period)
 
     def label(self, column: str) -> str:
         return self.labels.get(column, column)
@@ -54,7 +53,7 @@ class Record:
         """With the unit on a second line and, for an ``outcome``, how it accumulates."""
         text = self.label(column)
         if outcome:
-            text += _ACCUMULATED.get(self.outcome(column), "")
+            text += self.outcome(column).words.on_axes
         if column in self.units:
             text += f"\n({self.units[column]})"
         return text

@@ -8,7 +8,8 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array, Numbers, Panels, WholeNumbers
-from bayesqlp.errors import warn
+from bayesqlp.data.preparation import factor_names, preparation_from
+from bayesqlp.errors import SpecificationError, warn
 from bayesqlp.inference.bands import Uncertainty, normal_critical_value
 from bayesqlp.plots.wording import Series
 from bayesqlp.results import hits, questions, ratios
@@ -119,6 +120,19 @@ class Responses(Result, ABC):
             lower[..., -1], upper[..., -1] = np.sort(per_unit_shock, axis=0)
         estimate = stored.values("coefficient")
         return tidy(stored.axes(*TERM_DIMS), estimate=estimate, std_error=error, lower=lower, upper=upper)
+
+    def loadings(self) -> pd.DataFrame:
+        """Each ``column``'s ``loading`` on each ``factor`` of its ``group``, which is their correlation."""
+        groups = preparation_from(self.stored.record.preparation).factors
+        if not groups:
+            raise SpecificationError("This model has no bq.Factors among its controls.")
+        tables = {
+            group: tidy(
+                {"factor": factor_names(group, len(own.variances)), "column": own.columns}, loading=own.loadings.T
+            )
+            for group, own in groups.items()
+        }
+        return stacked(tables, "group")
 
     @_options.spell_checked
     @for_each_state

@@ -110,7 +110,7 @@ def _simulated_truth(process: Process, problem: ResponseProblem) -> pd.DataFrame
             shock=impulse.shock,
             horizon=impulse.horizon,
             quantiles=problem.inputs.quantiles,
-            outcome=impulse.outcome_of(name),
+            outcome=impulse.outcome_of(name).kind,
             kind=impulse.estimand,
         )
         for name in impulse.responses

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._parallel import generator
 from bayesqlp._types import Array
-from bayesqlp.data.series import OUTCOMES
+from bayesqlp.data.outcomes import OUTCOMES, OVER_A_YEAR, Outcome
 from bayesqlp.errors import SpecificationError
 from bayesqlp.simulate.process import Process, advance, draw_errors, stationary_histories, variable_index
 
@@ -79,7 +79,7 @@ def true_response(
     """
     taus = _options.quantiles(quantiles)
     horizon = _options.integer("horizon", horizon)
-    outcome = _options.choice("outcome", outcome, OUTCOMES)
+    outcome = _options.choice("outcome", outcome, [each for each in OUTCOMES if each not in OVER_A_YEAR])
     kind = _options.choice("kind", kind, ("conditional", "unconditional"))
     paths = _options.integer("paths", paths, _FUTURES)
     rng = generator(_options.integer("seed", seed), "truth")
@@ -146,11 +146,9 @@ def _simulate(estimand: _Estimand, past: Array, errors: Array, shock_error: floa
 
 def _outcomes(levels: Array, last_level: Array, outcome: str) -> Array:
     """The outcomes (horizon, path) of ``levels`` of that shape; ``last_level`` (path) is the one before them."""
-    if outcome == "cumulative":
-        return levels.cumsum(axis=0)
-    if outcome == "long_difference":
-        return levels - last_level
-    return levels
+    series = np.vstack([last_level, levels])
+    weights = [Outcome(outcome).weights(horizon) for horizon in range(len(levels))]
+    return np.array([sum(weight * series[1 + lead] for lead, weight in own.items()) for own in weights])
 
 
 def _unit_effect(estimand: _Estimand, lowered: _Scenario, raised: _Scenario) -> Array:

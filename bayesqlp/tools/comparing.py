@@ -7,6 +7,7 @@ from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.ivxqr.results import IVXQRComparison, IVXQRResult
 from bayesqlp.estimators.registry import REGISTRY
 from bayesqlp.estimators.sqvar.results import SQVARComparison, SQVARResult
+from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.base import Result
 from bayesqlp.results.comparison import UNLIKE, Comparison, by_name, check_count
 
@@ -15,6 +16,8 @@ def _comparison_for(result: object) -> type[Comparison]:
     for registration in REGISTRY:
         if isinstance(result, tuple(registration.results)):
             return registration.comparison
+    if isinstance(result, Backtest):
+        raise SpecificationError("Backtests are compared by their losses: write first.compare(second).")
     raise SpecificationError(UNLIKE)
 
 

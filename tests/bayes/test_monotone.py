@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from helpers import qlp
+from helpers import lagged, qlp
 
 import bayesqlp as bq
 from bayesqlp.bayes import compat
 from bayesqlp.bayes.monotone import MonotonePosterior
 from bayesqlp.bayes.monotone_chain import monotone_sampler
-from bayesqlp.estimators.qlp.forecasting import regressors
 from bayesqlp.estimators.qlp.noncrossing.posteriors import noncrossing_posterior
 from bayesqlp.estimators.sqvar.posteriors import equation_posteriors
 
@@ -67,7 +66,7 @@ def test_pymcs_samplers_keep_to_the_bounds_and_the_region(interpreted):
     model = qlp(DATA, lags=1, horizon=1, quantiles=0.5, noncrossing=True, priors={"irf": "positive"}, **SPLINES)
     posterior = model.sample(sampler="lte-pymc", draws=10, tune=1, thin=1, chains=2, n_jobs=1, seed=1, check=False)
     assert posterior.idata.posterior["irf"].min() >= 0 and posterior.idata.posterior["irf"].std() > 0
-    assert (regressors(posterior.stored)[1:] @ posterior.stored.values("weights")[..., 1:]).min() > -1e-9
+    assert (lagged(posterior.data, 1)[1:] @ posterior.stored.values("weights")[..., 1:]).min() > -1e-9
 
 
 @pytest.mark.parametrize("pull", [0, 100])

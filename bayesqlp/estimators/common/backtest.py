@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -12,11 +12,13 @@ import xarray as xr
 from bayesqlp import _options
 from bayesqlp._parallel import Workers, generator, resolve_seed, stream_tasks
 from bayesqlp._types import Array, Json
+from bayesqlp.bayes.priors import has_horseshoe
 from bayesqlp.data.dates import label
+from bayesqlp.data.outcomes import Outcome
 from bayesqlp.data.panel import between_periods, by_unit, dates_of, is_panel, units_of
+from bayesqlp.data.preparation import Preparation
 from bayesqlp.data.ranges import row_of
-from bayesqlp.data.series import outcomes
-from bayesqlp.errors import BayesQLPError, BayesQLPWarning, DataError, SpecificationError
+from bayesqlp.errors import BayesQLPError, BayesQLPWarning, DataError, SpecificationError, warn
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.inputs import Inputs, record_of
 from bayesqlp.estimators.common.methods import FITS
@@ -35,7 +37,7 @@ class Forecaster:
     """What a backtest needs to know of a model."""
 
     inputs: Inputs
-    outcomes: Mapping[str, str]  # the kind of each response's
+    outcomes: Mapping[str, Outcome]  # by response
     longest_horizon: int | None  # None if it has no limit
     has_every_quantile: bool
     has_dummies: bool
@@ -72,20 +74,16 @@ def usable_dates(stretch: pd.DataFrame, lags: int, horizon: int) -> pd.Index:
     return dates_of(stretch)[span_is_complete.any(axis=1)]
 
 
-def _outcomes(plan: _Plan, frame: pd.DataFrame) -> Array:
-    """(unit, response, horizon from 0, date). One series is a single unit."""
-    kinds = plan.forecaster.outcomes
-    return np.array([outcomes(by_unit(frame[name]).T, kind, plan.horizon) for name, kind in kinds.items()]).transpose(
-        3, 0, 1, 2
-    )
+def _outcomes(plan: _Plan, frame: pd.DataFrame, part: Callable[[Outcome, Array, int], Array] = Outcome.of) -> Array:
+    """(unit, response, horizon from 1, date), or a ``part`` of them. One series is a single unit."""
+    by_response = [part(own, by_unit(frame[name]).T, plan.horizon) for name, own in plan.forecaster.outcomes.items()]
+    return np.transpose(by_response, (3, 0, 1, 2))[:, :, 1:]
 
 
 def _benchmark(plan: _Plan, stretch: pd.DataFrame, taus: Array) -> Array:
     """(unit, response, horizon, tau): what is known of the outcome at the origin, plus the rest's own past quantile."""
-    past = _outcomes(plan, stretch)
-    accumulates = np.array([kind != "level" for kind in plan.forecaster.outcomes.values()])
-    known = np.where(accumulates[:, None, None], past[:, :, :1], 0.0)
-    rest = past[:, :, 1:] - known
+    known = _outcomes(plan, stretch, Outcome.known)
+    rest = _outcomes(plan, stretch) - known
     seen = ~np.isnan(rest).all(axis=-1)
     quantiles = np.full((*seen.shape, len(taus)), np.nan)
     quantiles[seen] = np.nanquantile(rest[seen], taus, axis=-1).T
@@ -173,7 +171,7 @@ def _arrays(plan: _Plan, origins: Mapping[int, _Origin]) -> xr.Dataset:
         {
             "quantiles": ((*dimensions, "tau"), own),
             "distribution": ((*dimensions, "scored"), distribution),
-            "outcome": ((*dimensions[2:], "origin"), _outcomes(plan, inputs.frame)[:, :, 1:][..., list(origins)]),
+            "outcome": ((*dimensions[2:], "origin"), _outcomes(plan, inputs.frame)[..., list(origins)]),
         },
         {
             "origin": list(origins),
@@ -193,7 +191,7 @@ def _description(plan: _Plan, method: str, origins: Mapping[int, _Origin], skipp
         f"{len(origins)} {method} forecasts from {label(dates[0])} to {label(dates[-1])}, on {windows}{lacking}.",
         "The benchmark is the outcome's unconditional quantile in the same window.",
     ]
-    if set(plan.forecaster.outcomes.values()) != {"level"}:
+    if any(min(own.weights(1)) <= 0 for own in plan.forecaster.outcomes.values()):
         lines.append("Of a sum or a change, it too knows the part up to the origin.")
     if plan.forecaster.has_dummies:
         lines.append("The dummies' dates are hindsight.")
@@ -214,6 +212,7 @@ def backtest(
     horizon: int | None = None,
     method: str = "frequentist",
     sample: Mapping[str, Json] | None = None,
+    recalibrate: bool = False,
     seed: int | None = None,
     n_jobs: int = -1,
     progress: bool | None = None,
@@ -230,12 +229,17 @@ def backtest(
         The last one that is scored: by default the model's, or 4 for `SQVAR`.
     method, sample
         ``"frequentist"``, or ``"posterior"`` for its mean, with these options for ``sample()``.
+    recalibrate
+        Return `Backtest.recalibrated`, whose forecasts have learnt from the errors of the earlier ones.
     """
+    recalibrate = _options.flag("recalibrate", recalibrate)
     forecaster = self._forecaster()
     horizon = _checked_horizon(horizon, forecaster.longest_horizon)
     window = _options.optional_integer("window", window, 10)
     rows = _origin_rows(dates_of(forecaster.inputs.frame), start, end, window, _options.integer("step", step, 1))
     sample = _sample_options(method, sample)
+    if sample is None and has_horseshoe(forecaster.inputs.priors):
+        warn("This backtest scores fit(), which selects a few controls. For the horseshoe, pass method='posterior'.")
     seed = None if sample is None else resolve_seed(seed)
     plan = _Plan(forecaster, window, horizon, sample, seed or 0)
 
@@ -246,6 +250,7 @@ def backtest(
         raise DataError("A regressor is missing at every origin.")
     lines = _description(plan, method, origins, len(rows) - len(origins))
     options = {"window": window, "step": rows.step, "method": method, "seed": seed, **(sample or {})}
-    return self._backtest(
-        record_of(forecaster.inputs, lines, "", options), _arrays(plan, origins), forecaster.inputs.frame
-    )
+    # Each window has prepared its own data, so the whole sample's factors are no part of the record.
+    inputs = replace(forecaster.inputs, preparation=Preparation())
+    scored = self._backtest(record_of(inputs, lines, "", options), _arrays(plan, origins), inputs.frame)
+    return scored.recalibrated() if recalibrate else scored

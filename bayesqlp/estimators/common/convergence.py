@@ -32,6 +32,6 @@ def check_convergence(
     arrays, verdict, failures = diagnose(runs, labels, name, groups["sample_stats"], settings)
     lines = [settings.calibration_sentence(), settings.sentence(), verdict]
     warnings = give_warnings(failures, ConvergenceWarning)
-    if settings.sampler == USER_SAMPLER and not settings.calibrated:
+    if settings.sampler == USER_SAMPLER and settings.calibration == "none":
         warnings += give_warnings([_UNCALIBRATED])
     return Convergence(arrays, lines, warnings)

@@ -12,9 +12,10 @@ import xarray as xr
 from bayesqlp import _options
 from bayesqlp._parallel import Workers, resolve_seed, single_blas
 from bayesqlp._types import Array, Names, Numbers, Panels
-from bayesqlp.bayes.priors import Prior, Priors, resolve
+from bayesqlp.bayes.priors import Prior, Priors, has_horseshoe, plain, resolve
 from bayesqlp.bayes.settings import CALIBRATIONS, SAMPLERS, Settings
 from bayesqlp.data.categories import Categories, as_numbers
+from bayesqlp.data.preparation import Preparation
 from bayesqlp.data.ranges import during, periods
 from bayesqlp.data.table import as_frame, time_series
 from bayesqlp.errors import SpecificationError, warn
@@ -87,6 +88,7 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
 
     _prior_keys: ClassVar[tuple[str, ...]] = ()
     _keeps_coefficients: ClassVar[bool] = False
+    _takes_horseshoe: ClassVar[bool] = False
     _reported: ClassVar[str] = "irf"  # the variable that bands are about
     _comparison: ClassVar[type[Comparison]] = Comparison
 
@@ -95,10 +97,15 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         return f"{type(self).__name__}({', '.join(given)})"
 
     def _checked(self) -> dict[str, object]:
+        priors = resolve(self.priors, self._prior_keys)
+        if has_horseshoe(priors) and not self._takes_horseshoe:
+            raise SpecificationError(
+                "The horseshoe prior is for QLP and PanelQLP. Here, bq.Factors stand for many controls."
+            )
         return {
             "data": as_frame(self.data).copy(),
             "quantiles": _options.quantiles(self.quantiles),
-            "priors": resolve(self.priors, self._prior_keys) or None,
+            "priors": priors or None,
             "exclude": self._excluded() or None,
         }
 
@@ -134,7 +141,7 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
             excluded=excluded,
             labels=about_columns.get("labels", {}),
             units=about_columns.get("units", {}),
-            categorical=list(categories),
+            preparation=Preparation(categories),
         )
 
     def _solution(self, workers: Workers = _ONE_WORKER) -> SolutionT:
@@ -168,7 +175,7 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
 
     def _bare_calibration(self) -> str:
         """That of a bare `to_pymc`."""
-        return "none"
+        return "sandwich" if has_horseshoe(self.problem.inputs.priors) else "none"
 
     @abstractmethod
     def _from_pymc(self, draws: UserDraws) -> PosteriorT: ...
@@ -340,8 +347,15 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         """The first response's roughness penalty, as it was selected."""
         return 0.0
 
+    def _other_horseshoes(self) -> Mapping[str, Self]:
+        given = plain(self.problem.inputs.priors["controls"])
+        counts = [_options.number("nonzero", given["nonzero"]) * factor for factor in (1 / 4, 4)]
+        return {f"{each:g} nonzero": self.replace(priors={"controls": {**given, "nonzero": each}}) for each in counts}
+
     def _other_priors(self) -> Mapping[str, Self]:
         """The models that `prior_sensitivity` shows by default."""
+        if has_horseshoe(self.problem.inputs.priors):
+            return self._other_horseshoes()
         size = self._penalty()
         sizes = [size / SENSITIVITY, size * SENSITIVITY] if size else []
         models = {f"Penalty {each:g}": self._with_penalty(each) for each in sizes}

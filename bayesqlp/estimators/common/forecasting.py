@@ -1,44 +1,22 @@
 """What forecasts from separately fitted quantiles share, for one series and for a panel."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from bayesqlp import _options
 from bayesqlp._parallel import generator
 from bayesqlp._types import Array, WholeNumbers
 from bayesqlp.data.design import Combination
-from bayesqlp.data.series import shifted
 from bayesqlp.errors import BayesQLPWarning, SpecificationError
-from bayesqlp.estimators.common.inputs import give_warnings
-from bayesqlp.estimators.common.state_design import columns_at_origin
+from bayesqlp.estimators.common.inputs import give_warnings, quantile_list
+from bayesqlp.inference.bands import Uncertainty
 from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.inference.sandwich import brownian_bridge
 from bayesqlp.inference.skewed_t import skewed_t_quantiles
 from bayesqlp.results.frames import position
-from bayesqlp.results.states import BY_SIGN, selected_state
 from bayesqlp.results.stored import Stored
 
 FORECAST_DRAWS = 400
 SKEWED_T = "a skewed t through the rearranged quantiles"
-
-
-def regressors_from(
-    stored: Stored, columns: Mapping[str, Array], shock: float | None, changed: Mapping[str, Array]
-) -> Array:
-    """(date, ..., term), from the data's ``columns`` (date, ...), with the shock variable at t set to any ``shock``.
-
-    ``changed`` are any further columns that follow it there.
-    """
-    at_origin = {**columns, **changed}
-    if shock is not None:
-        sign = None
-        if stored.record.specification["state"] in BY_SIGN:
-            # A state's regressors hold the product with the other state.
-            sign = -1 if selected_state(stored) == "positive" else 1
-        at_origin |= columns_at_origin(columns, stored.shock, _options.number("shock", shock), sign)
-    terms = [shifted(columns[column], lag) if lag else at_origin[column] for column, lag in stored.terms]
-    return np.stack([np.ones(terms[0].shape), *terms], axis=-1)
 
 
 def quantile_noise(taus: Array, count: int, *stream: str) -> Array:
@@ -54,8 +32,15 @@ def forecast_root(combination: Combination, response: int, covariances: Array) -
     return combination.projections[response].with_impact(combination.to_natural(response) @ root, 0.0, axis=1)
 
 
+def has_draws(stored: Stored) -> bool:
+    """Whether its forecasts have credible intervals."""
+    return "forecast_root" in stored.arrays or "forecast_draws" in stored.arrays
+
+
 def coefficient_errors(stored: Stored) -> Array:
-    """(draw, response, horizon, tau, term): a posterior's normal approximation, less its centre."""
+    """(draw, response, horizon, tau, term), less their centre: a posterior's own, or its normal approximation's."""
+    if "forecast_draws" in stored.arrays:
+        return (stored.values("forecast_draws") - stored.values("coefficient")).swapaxes(2, 3)
     root = stored.values("forecast_root")
     return np.einsum("rqhik,skq->srhqi", root, quantile_noise(stored.values("tau"), root.shape[-1]), optimize=True)
 
@@ -82,8 +67,9 @@ def chosen_horizons(stored: Stored, horizons: WholeNumbers | None) -> list[int]:
 def _left_out(stored: Stored) -> list[str]:
     """A sentence, if variables are known at the origin but are no regressors there."""
     at_origin = {term.column for term in stored.terms if term.lag == 0}
-    variables = stored.record.specification["variables"] or stored.responses
-    left_out = [name for name in _options.names("variables", variables) if name not in at_origin]
+    ordering = stored.record.specification["variables"] or list(dict.fromkeys([stored.shock, *stored.responses]))
+    variables = _options.names("variables", ordering)
+    left_out = [name for name in variables[variables.index(stored.shock) :] if name not in at_origin]
     if not left_out:
         return []
     return [
@@ -92,10 +78,29 @@ def _left_out(stored: Stored) -> list[str]:
     ]
 
 
-def notes(stored: Stored, shape: str, shock: float | None) -> list[str]:
+def notes(stored: Stored, shape: str) -> list[str]:
     """For a forecast's summary. ``shape`` is that of the whole distribution."""
     lines = [f"Between and beyond the model's quantiles, the distribution is that of {shape}."]
-    lines += give_warnings(_left_out(stored), BayesQLPWarning)
-    if shock is not None:
-        lines.append(f"What if: {stored.shock} is {shock:g} at the origin.")
-    return lines
+    return lines + give_warnings(_left_out(stored), BayesQLPWarning)
+
+
+def fitted_place(stored: Stored, tau: float) -> int:
+    """Where the quantile whose drivers are wanted lies among the model's."""
+    if not np.isclose(stored.taus, tau).any():
+        raise SpecificationError(
+            f"The model has no coefficients at tau = {tau:g}, and so no drivers. Take one of "
+            f"{quantile_list(stored.taus)}, or add it to the model's quantiles."
+        )
+    return position("quantile", tau, stored.taus)
+
+
+def stored_uncertainty(stored: Stored, center: Array, place: int) -> Uncertainty:
+    """Of the coefficients ``center`` (response, horizon from 0, term) at the quantile in this ``place``."""
+    if "forecast_draws" in stored.arrays:
+        return Uncertainty(center, center + coefficient_errors(stored)[..., place, :])
+    if "forecast_root" in stored.arrays:
+        return Uncertainty(center, np.moveaxis(stored.values("forecast_root")[:, place], 3, 0), normal=True)
+    why_not = "This file does not hold the coefficients' covariance, which drivers need. Fit the model again."
+    covariances = stored.required("coefficient_covariance", why_not).to_numpy()[:, place]
+    roots = np.array([[symmetric_root(each) for each in by_horizon] for by_horizon in covariances])
+    return Uncertainty(center, np.moveaxis(roots, 2, 0), normal=True)

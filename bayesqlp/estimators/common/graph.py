@@ -4,8 +4,8 @@ With states, ``irf`` and ``coefficients`` are the first state's, and ``irf_by_st
 responses back from those named variables, so that ``pm.do`` on them reaches the outcomes.
 """
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from bayesqlp.bayes.calibrated import CalibratedPosterior
 from bayesqlp.bayes.calibrated_graph import add_likelihoods, add_reported
 from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.bayes.graph import add_coefficients, add_densities, with_shock
+from bayesqlp.bayes.horseshoe import HorseshoePosterior
+from bayesqlp.bayes.horseshoe_graph import add_horseshoe_likelihood, add_horseshoe_prior
 from bayesqlp.bayes.variables_graph import times
 from bayesqlp.data.design import Combination
 from bayesqlp.estimators.common.laplace import suffixes
@@ -23,6 +25,8 @@ from bayesqlp.results.frames import RESPONSE_DIMS, TERM_DIMS
 
 if TYPE_CHECKING:
     import pymc as pm
+
+PosteriorT = TypeVar("PosteriorT")
 
 
 def stacked_responses(units: ResponseUnits, paths: Sequence[Any]) -> Any:
@@ -77,18 +81,32 @@ def _add_natural_coefficients(cells: UnknownResponses, fitted: Sequence[Any]) ->
     pymc.Deterministic("coefficients", pymc.math.stack(natural), dims=TERM_DIMS)
 
 
-def uncalibrated_graph(cells: UnknownResponses, posteriors: Sequence[Sequence[CheckLossPosterior]]) -> "pm.Model":
-    """``posteriors`` run over responses, then over quantiles."""
+def _direct_graph(
+    cells: UnknownResponses,
+    posteriors: Sequence[PosteriorT],
+    add_variables: Callable[[PosteriorT, str], Any],
+    add_terms: Callable[[PosteriorT, Any, str], None],
+) -> "pm.Model":
+    """A model in which the responses are coefficients of the likelihood, with no map between them."""
     columns = len(cells.states)
     named = list(zip(posteriors, suffixes(len(posteriors)), strict=True))
     with response_model(cells) as model:
-        fitted = [add_coefficients(own, suffix) for own, suffix in named]
+        fitted = [add_variables(own, suffix) for own, suffix in named]
         vector = add_responses(cells, [each[:, :, -columns:].dimshuffle(0, 2, 1) for each in fitted])
         fitted = [with_shock(each, shock, columns) for each, shock in zip(fitted, cells.shocks(vector), strict=True)]
         for coefficients, (own, suffix) in zip(fitted, named, strict=True):
-            add_densities(own, coefficients, suffix)
+            add_terms(own, coefficients, suffix)
         _add_natural_coefficients(cells, fitted)
     return model
+
+
+def uncalibrated_graph(cells: UnknownResponses, posteriors: Sequence[Sequence[CheckLossPosterior]]) -> "pm.Model":
+    """``posteriors`` run over responses, then over quantiles."""
+    return _direct_graph(cells, posteriors, add_coefficients, add_densities)
+
+
+def horseshoe_graph(cells: UnknownResponses, posteriors: Sequence[HorseshoePosterior]) -> "pm.Model":
+    return _direct_graph(cells, posteriors, add_horseshoe_prior, add_horseshoe_likelihood)
 
 
 def calibrated_graph(cells: UnknownResponses, posterior: CalibratedPosterior) -> "pm.Model":

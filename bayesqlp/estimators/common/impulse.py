@@ -1,24 +1,25 @@
 """Whose response to which shock is wanted: the arguments that all estimators of impulse responses share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Array, Names, WholeNumbers
+from bayesqlp._types import Array, Names
 from bayesqlp.data.categories import Categories, categories_among, indicators
 from bayesqlp.data.dates import label
+from bayesqlp.data.outcomes import OUTCOMES, Outcome, outcome_of
 from bayesqlp.data.projection import Projection, Term
 from bayesqlp.data.ranges import during, periods
-from bayesqlp.data.series import OUTCOMES, outcome_of
 from bayesqlp.data.table import as_frame, period_name
 from bayesqlp.errors import DataError, SpecificationError
+from bayesqlp.estimators.common.controls import Controls, checked_controls, control_lags, factor_columns, factors_among
+from bayesqlp.estimators.common.factors import Factors, with_factors, with_sign_warnings
 from bayesqlp.estimators.common.inputs import Inputs, dropped_rows, quantile_list, with_columns
 
-Controls: TypeAlias = Names | Mapping[str, WholeNumbers] | None
 Dummies: TypeAlias = Mapping[str, object] | None
 
 
@@ -31,16 +32,25 @@ class Impulse:
     size: float | None = 1.0  # in the shock's units; None for one standard deviation of its innovation
     outcome: str | Mapping[str, str] = "level"
     controls: Mapping[str, Sequence[int]] = field(default_factory=dict)  # further columns, with their lags
+    factors: Mapping[str, Factors] = field(default_factory=dict)  # by group
     dummies: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the periods in which each is one
     categories: Categories = field(default_factory=dict)  # of the controls that enter as dummies
     instruments: Sequence[str] = ()
     instrument_lags: int | None = None  # None for as many as the variables have
     estimand: str | None = "conditional"  # the kind of `true_response` that is estimated, if it is one of them
+    selected: frozenset[Term] | None = None  # the controls that are kept, if not all are
+    period: str = "period"  # what one step of the calendar is called, once the data are read
 
     @property
     def columns(self) -> list[str]:
         """Those that are read from the data."""
-        return [*self.responses, self.shock, *self.ordering, *self.controls, *self.instruments]
+        members = [column for own in self.factors.values() for column in own.columns]
+        return self.in_data([*self.responses, self.shock, *self.ordering, *self.controls, *self.instruments, *members])
+
+    def in_data(self, names: Sequence[str]) -> list[str]:
+        """Without the factors among them."""
+        made = factor_columns(self.factors)
+        return [name for name in names if name not in made]
 
     @property
     def exogenous(self) -> list[Term]:
@@ -50,8 +60,11 @@ class Impulse:
             controls += [Term(column, lag) for column in columns for lag in lags]
         return controls + [Term(name) for name in self.dummies]
 
-    def outcome_of(self, response: str) -> str:
-        return outcome_of(self.outcome, response)
+    def outcome_of(self, response: str) -> Outcome:
+        return outcome_of(self.outcome, response, self.period)
+
+    def on_calendar_of(self, inputs: Inputs) -> "Impulse":
+        return replace(self, period=period_name(inputs.frame.index))
 
 
 @runtime_checkable
@@ -80,17 +93,6 @@ class ImpulseArguments(Protocol):
     dummies: Dummies
     horizon: int
     shock_size: float | str
-
-
-def _controls(given: Controls) -> dict[str, tuple[int, ...]]:
-    if given is None:
-        return {}
-    if not isinstance(given, Mapping):
-        return dict.fromkeys(_options.names("controls", given), (0,))
-    return {
-        str(name): tuple(sorted({_options.integer(f"A lag of {name!r}", lag) for lag in _options.listed(lags)}))
-        for name, lags in given.items()
-    }
 
 
 def _dummies(given: Dummies) -> dict[str, list[str]]:
@@ -128,7 +130,8 @@ def checked_impulse(model: ImpulseArguments, response: Names, outcome: str | Map
     ordering = tuple(dict.fromkeys([shock, *responses]))
     if model.variables is not None:
         ordering = _options.names("variables", model.variables)
-    controls = _controls(model.controls)
+    kept = checked_controls(model.controls)
+    controls = control_lags(kept, [*ordering, *responses])
     return Impulse(
         responses=responses,
         shock=shock,
@@ -137,6 +140,7 @@ def checked_impulse(model: ImpulseArguments, response: Names, outcome: str | Map
         size=_size(model.shock_size),
         outcome=_outcome(outcome, responses),
         controls=controls,
+        factors=factors_among(kept),
         categories=categories_among(as_frame(model.data), controls),
         dummies=_dummies(model.dummies),
     )
@@ -148,13 +152,13 @@ def impulse_arguments(model: ImpulseArguments, impulse: Impulse) -> dict[str, ob
         "response": model.response if isinstance(model.response, str | None) else impulse.responses,
         "shock": impulse.shock,
         "variables": None if model.variables is None else impulse.ordering,
-        "controls": None if model.controls is None else impulse.controls,
+        "controls": None if model.controls is None else checked_controls(model.controls),
         "dummies": impulse.dummies or None,
         "horizon": impulse.horizon,
     }
 
 
-def with_dummies(inputs: Inputs, impulse: Impulse) -> Inputs:
+def _with_dummies(inputs: Inputs, impulse: Impulse) -> Inputs:
     """With a column for each of the user's dummies, and for each of those that categorical controls stand for."""
     frame = inputs.frame
     dummies: dict[str, Array] = {name: during(frame.index, ranges) * 1.0 for name, ranges in impulse.dummies.items()}
@@ -166,6 +170,12 @@ def with_dummies(inputs: Inputs, impulse: Impulse) -> Inputs:
         if name in frame:
             raise SpecificationError(f"The dummy {name!r} has the name of a column in use.")
     return with_columns(inputs, dummies)
+
+
+def with_made_columns(inputs: Inputs, impulse: Impulse) -> Inputs:
+    """With the factors and the dummies."""
+    inputs = with_sign_warnings(with_factors(inputs, impulse.factors), impulse.factors, impulse.ordering)
+    return _with_dummies(inputs, impulse)
 
 
 def check_feasible(inputs: Inputs, impulse: Impulse, most_lags: int) -> None:

@@ -1,13 +1,14 @@
 """What every problem holds: the data on their calendar, the quantiles, the priors, and what results will record."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from bayesqlp._types import Array, Json
+from bayesqlp.data.preparation import Preparation
 from bayesqlp.data.table import period_name
 from bayesqlp.errors import BayesQLPWarning, CoverageWarning, warn
 from bayesqlp.results.record import Record
@@ -25,7 +26,7 @@ class Inputs:
     excluded: Sequence[str]
     labels: Mapping[str, str]
     units: Mapping[str, str]
-    categorical: Sequence[str] = ()  # the columns whose numbers stand for levels
+    preparation: Preparation = field(default_factory=Preparation)
     warnings: tuple[str, ...] = ()  # given while the problem was posed; every result repeats them
 
     @property
@@ -62,7 +63,7 @@ def with_columns(inputs: Inputs, columns: Mapping[str, Array | pd.Series]) -> In
 
 def as_window(stretch: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
     """A stretch of ``inputs.frame`` as the data of a model. Its empty rows are gaps, even in daily data."""
-    window = stretch.astype(dict.fromkeys(inputs.categorical, "category"))
+    window = stretch.astype(dict.fromkeys(inputs.preparation.categories, "category"))
     window.attrs = {"labels": inputs.labels, "units": inputs.units, "on_calendar": True}
     return window
 
@@ -78,11 +79,22 @@ def dropped_rows(count: int) -> str:
     return f"; {count} rows dropped for missing values" if count > 0 else ""
 
 
+def _factor_sentences(preparation: Preparation) -> list[str]:
+    if not preparation.factors:
+        return []
+    groups = [
+        f"{group}, {len(own.variances)} from {len(own.columns)} columns with "
+        f"{own.variances.sum() / len(own.columns):.0%} of their variance"
+        for group, own in preparation.factors.items()
+    ]
+    return [f"Factors: {'; '.join(groups)}. Bands take them as data; see loadings()."]
+
+
 def record_of(
     inputs: Inputs, description: Sequence[str], band: str, options: Mapping[str, Json], warnings: Iterable[str] = ()
 ) -> Record:
     """A result's record. ``band`` says how its bands were made, and ``options`` are those of fit() or sample()."""
-    lines = list(description)
+    lines = [*description, *_factor_sentences(inputs.preparation)]
     if inputs.excluded:
         lines.append(f"Excluded: {', '.join(inputs.excluded)}.")
     return Record(
@@ -95,4 +107,5 @@ def record_of(
         labels={name: str(text) for name, text in inputs.labels.items() if name in inputs.frame},
         units={name: str(text) for name, text in inputs.units.items() if name in inputs.frame},
         period=period_name(inputs.frame.index),
+        preparation=inputs.preparation.plain(),
     )

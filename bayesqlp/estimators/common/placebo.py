@@ -68,6 +68,8 @@ def response_design(impulse: Impulse, columns: Names | None) -> PlaceboDesign:
     replaced = list(dict.fromkeys([impulse.shock, *impulse.instruments]))
     if columns is not None:
         raise SpecificationError(f"columns is for IVXQR and SQVAR. Here a placebo replaces {', '.join(replaced)}.")
+    if impulse.in_data(replaced) != replaced:
+        raise SpecificationError("A placebo cannot replace a factor. Make it a column, from the result's data.")
     if set(impulse.responses) <= set(replaced):
         raise SpecificationError("A placebo needs a response other than the shock, which it replaces.")
     return PlaceboDesign(replaced, _RealResponses(replaced))

@@ -5,16 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from bayesqlp import _options
 from bayesqlp._types import Array
-from bayesqlp.data.projection import Projection, Term, build_projection
+from bayesqlp.data.outcomes import Outcome
+from bayesqlp.data.projection import Projection, Term, build_projection, impact_terms
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.impulse import Impulse, ResponseProblem, sample_sentence, shock_words
 
-_OUTCOME_WORDS = {
-    "level": "its value at t+h",
-    "cumulative": "its sum from t to t+h",
-    "long_difference": "its change from t-1 to t+h",
-}
+_MOST_LISTED = 80  # controls in a summary
 
 
 def _lagged(names: Sequence[str], lags: int) -> list[Term]:
@@ -33,10 +31,12 @@ def control_terms(impulse: Impulse, lags: int) -> list[Term]:
         *impulse.exogenous,
         *_lagged(impulse.instruments, instrument_lags),
     ]
-    # A change from t - 1 is fixed on impact only if both of its ends are.
-    fixed = [name for name in impulse.responses if Term(name) in [*terms, Term(impulse.shock)]]
-    terms += [Term(name, 1) for name in fixed if impulse.outcome_of(name) == "long_difference"]
-    return list(dict.fromkeys(terms))
+    # The earlier values in an outcome are known. Without them it would not be fixed on impact, nor a year's be sharp.
+    for name in impulse.responses:
+        outcome = impulse.outcome_of(name)
+        if outcome.year > 1 or Term(name) in [*terms, Term(impulse.shock)]:
+            terms += sorted(term for term in impact_terms(name, outcome) if term.lag)
+    return [term for term in dict.fromkeys(terms) if impulse.selected is None or term in impulse.selected]
 
 
 def projection_terms(impulse: Impulse, lags: int) -> list[Term]:
@@ -62,9 +62,9 @@ def shock_size(impulse: Impulse, projection: Projection) -> float:
     return float(np.sqrt(innovation @ innovation / degrees_of_freedom) * projection.scales[-1])
 
 
-def _known_impact_sentence(response: str, shock: str, size: float) -> str:
+def _known_impact_sentence(response: str, outcome: Outcome, shock: str, size: float) -> str:
     if response == shock:
-        why, impact = "is the shock itself", size
+        why, impact = "is the shock itself", size * outcome.weights(0)[0]
     else:
         why, impact = "is held fixed at t, so it cannot move on impact", 0.0
     return (
@@ -79,17 +79,17 @@ def describe_projections(
     """``samples`` are a sentence on each projection's rows; by default those of one series."""
     impulse = problem.impulse
     samples = samples or [sample_sentence(problem.inputs, each, f"{each.response}: shocks") for each in projections]
-    responses = ", ".join(f"{name} ({_OUTCOME_WORDS[impulse.outcome_of(name)]})" for name in impulse.responses)
+    responses = ", ".join(f"{name} ({impulse.outcome_of(name).words.in_summaries})" for name in impulse.responses)
     identification = f"Recursive ordering: {', '.join(impulse.ordering)}."
     if impulse.instruments:
         identification = f"Identified by the external instrument {', '.join(impulse.instruments)}."
     lines = [
         f"Response of {responses} {shock_words(problem, size)}",
         identification,
-        f"Controls: {', '.join(['intercept', *map(str, control_terms(impulse, lags))])}.",
+        f"Controls: {_options.abridged(['intercept', *map(str, control_terms(impulse, lags))], _MOST_LISTED)}.",
     ]
     for projection, sample in zip(projections, samples, strict=True):
         lines.append(sample)
         if projection.impact is not None:
-            lines.append(_known_impact_sentence(projection.response, impulse.shock, size))
+            lines.append(_known_impact_sentence(projection.response, projection.outcome, impulse.shock, size))
     return lines

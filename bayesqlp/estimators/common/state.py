@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 from bayesqlp import _options
+from bayesqlp._types import Array
 from bayesqlp.data.projection import Term
 from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.estimators.common.specification import Specification
@@ -93,16 +94,22 @@ def _threshold(state: State, values: pd.Series) -> float:
     return float(values.drop_duplicates().mean() if values.nunique() == 2 else values.median())
 
 
+def weight_at(state: State, fitted: pd.Series, values: Array) -> Array:
+    """The high state's weight where its variable has these ``values``, by the threshold of the ``fitted`` series."""
+    above = values - _threshold(state, fitted)
+    if state.transition is None:
+        return np.heaviside(above, 0)
+    return expit(state.transition * above / fitted.std())
+
+
 def high_weight(state: State, frame: pd.DataFrame) -> pd.Series:
     """At each date, the weight of the high state: 0 or 1, or in between under a transition."""
     values = frame[state.column]
-    above = (values - _threshold(state, values)).shift(state.lag)
-    rarer = min((above > 0).sum(), (above <= 0).sum())
+    weight = pd.Series(weight_at(state, values, values.shift(state.lag).to_numpy()), frame.index)
+    rarer = min((weight > 0.5).sum(), (weight <= 0.5).sum())
     if rarer < _FEWEST:
         raise DataError(f"One state of {state.column!r} has only {rarer} periods, and needs {_FEWEST}.")
-    if state.transition is None:
-        return np.heaviside(above, 0)
-    return expit(state.transition * above / values.std())
+    return weight
 
 
 def state_sentence(state: Split, frame: pd.DataFrame) -> str:

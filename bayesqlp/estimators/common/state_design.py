@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp._types import Array
-from bayesqlp.data.design import Combination, Design, change_of_basis, combination_of, in_other_regressors
+from bayesqlp.data.design import Combination, Design, change_of_basis, combination_of, in_other_regressors, product_name
 from bayesqlp.data.projection import Projection, Term
 from bayesqlp.errors import DataError
 from bayesqlp.estimators.common.impulse import Impulse
@@ -123,7 +123,10 @@ def _shown_regressors(
     frame: pd.DataFrame, interactions: _Interactions, other: pd.Series
 ) -> tuple[pd.DataFrame, list[Term]]:
     """``frame`` with the products with the ``other`` state's weight, and the terms of those with the controls."""
-    products = {f"{term} * state": other * (_lagged(frame, term) - level) for term, level in interactions.split.items()}
+    products = {
+        product_name(str(term), WEIGHT): other * (_lagged(frame, term) - level)
+        for term, level in interactions.split.items()
+    }
     weight = OTHER_WEIGHT if WEIGHT in frame else WEIGHT
     columns = {weight: other, **products, SPLIT_SHOCK: interactions.shock, PRODUCT: other * interactions.shock}
     for name in columns:
@@ -206,17 +209,3 @@ def weight_column(columns: Iterable[str]) -> str:
     """Which of a result's ``columns`` holds the state's weight. Any of the user's with such a name comes first."""
     *_, added = (name for name in columns if name in (WEIGHT, OTHER_WEIGHT))
     return added
-
-
-def columns_at_origin(columns: Mapping[str, Array], shock: str, value: float, sign: int | None) -> dict[str, Array]:
-    """The columns of a result's data that change if the ``shock`` variable takes this ``value``.
-
-    If the state is the shock's sign, ``sign`` is the one whose product the regressors hold.
-    """
-    changed = {shock: np.full(columns[shock].shape, value)}
-    if PRODUCT in columns:
-        split_shock = columns[SPLIT_SHOCK] + value - columns[shock]
-        of_regime = columns[weight_column(columns)]
-        weight = of_regime if sign is None else np.heaviside(sign * split_shock, 0)
-        changed[PRODUCT] = weight * split_shock
-    return changed

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bayesqlp.data.projection import Projection
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common import limits
-from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_dummies
+from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_made_columns
 from bayesqlp.estimators.common.inputs import Inputs, with_warnings
 from bayesqlp.estimators.common.projections import build_projections, projection_terms, shock_size
 from bayesqlp.estimators.common.smooth import Smooth, candidate_differences, named_criteria
@@ -48,7 +48,7 @@ class Posed:
 def pose_projections(inputs: Inputs, impulse: Impulse, options: ProjectionOptions) -> Posed:
     """The lag length and a standard deviation of the shock are those of all periods, so that states share them."""
     _check_smoothing(options.smooth, impulse.horizon, inputs.estimator)
-    inputs = with_dummies(inputs, impulse)
+    inputs = with_made_columns(inputs, impulse)
     check_feasible(inputs, impulse, options.lags)
     frame = inputs.frame
     lags = options.lags

@@ -43,6 +43,11 @@ class UserDraws:
     def has(self, name: str) -> bool:
         return name in self.posterior
 
+    def in_its_own_order(self, name: str) -> Array:
+        """The draws of a variable whose dimensions the graph named as it went."""
+        dimensions = self.posterior[name].dims[2:] if self.has(name) else ()
+        return self.values(name, {each: self.posterior[each].to_numpy().tolist() for each in dimensions})
+
     def values(self, name: str, axes: Axes) -> Array:
         """A variable's draws (chain, draw, *axes)."""
         if not self.has(name):

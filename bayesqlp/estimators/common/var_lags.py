@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesqlp._arrays import unexplained
 from bayesqlp._types import Array
+from bayesqlp.data.outcomes import LEVEL
 from bayesqlp.data.projection import Projection, Term, build_projection
 from bayesqlp.estimators.common.impulse import Impulse
 from bayesqlp.inference.criteria import parameter_price
@@ -34,7 +35,7 @@ def var_equations(frame: pd.DataFrame, impulse: Impulse, lags: int, horizon: int
     shock = Term(impulse.shock)
     state = [Term(name, lag) for lag in range(lags) for name in impulse.ordering]
     terms = [*(term for term in state if term != shock), *impulse.exogenous, shock]
-    equations = [build_projection(frame, name, terms, "level", horizon) for name in impulse.ordering]
+    equations = [build_projection(frame, name, terms, LEVEL, horizon) for name in impulse.ordering]
     used = np.all([equation.used for equation in equations], axis=0)
     return [replace(equation, used=used, y=equation.y * used) for equation in equations]
 

@@ -7,7 +7,6 @@ import numpy as np
 from bayesqlp._parallel import generator
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
-from bayesqlp.data.series import outcomes
 from bayesqlp.estimators.common.draft import Draft
 from bayesqlp.estimators.gqlp.solve import ResponseCells
 from bayesqlp.inference.density import powell_weights
@@ -72,7 +71,7 @@ def _sample_quantile_errors(projection: Projection, residuals: Array, taus: Arra
 def _impact_intercepts(draft: Draft, projection: Projection, slope: float) -> tuple[Array, Array]:
     """Where the ``slope`` on impact is known, the quantiles' level is still not: its estimates and errors by tau."""
     taus = draft.inputs.taus
-    (outcome,) = outcomes(draft.data[projection.response].to_numpy(), projection.outcome, 0)
+    (outcome,) = projection.outcome.of(draft.data[projection.response].to_numpy(), 0)
     shock = draft.data[projection.terms[-1].column].to_numpy()
     without_shock = (outcome - slope * shock)[projection.rows]
     intercepts = np.quantile(without_shock, taus, method="inverted_cdf")

@@ -48,6 +48,7 @@ def _structural(projection: Projection, frame: pd.DataFrame, terms: Sequence[Ter
 
 
 def pose(inputs: Inputs, impulse: Impulse, options: GQLPOptions) -> GQLPProblem:
+    impulse = impulse.on_calendar_of(inputs)
     posed = pose_projections(inputs, impulse, options.projections)
     inputs = posed.inputs
     projections = posed.projections

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesqlp._types import Array
+from bayesqlp.data.outcomes import LEVEL
 from bayesqlp.data.projection import Projection, Term, build_projection
 from bayesqlp.data.series import Standardised, standardise
 from bayesqlp.errors import SpecificationError
@@ -96,7 +97,7 @@ def pose(inputs: Inputs, options: IVXQROptions) -> IVXQRProblem:
     frame = inputs.frame
     # The same regressions as projections, whose checks name short samples and collinear columns.
     terms = [[Term(name, 1) for name in group] for group in options.groups]
-    projections = [build_projection(frame, options.response, own, "level", 0) for own in terms]
+    projections = [build_projection(frame, options.response, own, LEVEL, 0) for own in terms]
     rows = min(len(projection.x) for projection in projections)
     inputs = with_warnings(inputs, _limits(inputs, options, rows))
     if options.delta is not None and options.delta <= smallest_delta(rows):

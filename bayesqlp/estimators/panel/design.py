@@ -6,17 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesqlp.data.design import Design, plain_design
+from bayesqlp.data.design import Design, plain_design, product_name
 from bayesqlp.data.projection import Projection, Term
 from bayesqlp.estimators.common.impulse import Impulse
 from bayesqlp.estimators.common.projections import build_projections, projection_terms
 from bayesqlp.estimators.common.state import Split, State, high_weight
 from bayesqlp.estimators.common.state_design import state_design
 from bayesqlp.estimators.panel.layout import Layout
-
-
-def product_name(series: str, characteristic: str) -> str:
-    return f"{series} * {characteristic}"
 
 
 def shock_products(shock: str, characteristics: Sequence[str]) -> list[Term]:

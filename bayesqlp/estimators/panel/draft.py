@@ -93,7 +93,7 @@ def _add_moments(draft: Draft, problem: PanelProblem) -> None:
     """What turns each response back into the data's units, whose name the record has lost."""
     count = len(problem.units)
     unchanged = UnitMoments(np.zeros(count), np.ones(count))
-    moments = [problem.moments.get(name, unchanged) for name in problem.impulse.responses]
+    moments = [problem.inputs.preparation.moments.get(name, unchanged) for name in problem.impulse.responses]
     draft.arrays["unit_center"] = ("response", "unit"), [own.centers for own in moments]
     draft.arrays["unit_scale"] = ("response", "unit"), [own.scales for own in moments]
     names = [problem.as_given.units.get(name, "") for name in problem.impulse.responses]
@@ -117,6 +117,8 @@ def start_draft(
     draft.axes["unit"] = problem.units.tolist()
     if problem.options.state is not None:
         draft.lines.append(state_sentence(problem.options.state, combination.frame))
+    if problem.many_controls is not None:
+        draft.lines.append(problem.many_controls.selection_sentence())
     add_lags(draft, problem, solution.selection)
     add_smoothing(draft, problem, solution.selection, with_criterion)
     if problem.impulse.instruments:

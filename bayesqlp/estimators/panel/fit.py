@@ -25,7 +25,7 @@ from bayesqlp.estimators.panel.solve import PanelSolution, unknown_responses
 from bayesqlp.estimators.panel.unit_responses import UNIT_DIMS, Offsets, unit_offsets
 from bayesqlp.inference.bootstrap import Bootstrap, Replicates, Resampling, replicate
 from bayesqlp.inference.longrun import symmetric_root
-from bayesqlp.results.frames import RESPONSE_DIMS
+from bayesqlp.results.frames import RESPONSE_DIMS, TERM_DIMS
 from bayesqlp.results.states import joined_states
 from bayesqlp.results.stored import Stored
 
@@ -135,6 +135,11 @@ def _add_own_arrays(draft: Draft, combination: Combination, fits: Sequence[Respo
     pairs = list(enumerate(zip(combination.projections, fits, strict=True)))
     losses = [projection.with_impact(own.losses, 0.0) * projection.response_scale for _, (projection, own) in pairs]
     draft.arrays["loss"] = RESPONSE_DIMS, losses
+    covariances = []
+    for response, (projection, own) in pairs:
+        to_natural = combination.to_natural(response)
+        covariances.append(projection.with_impact(to_natural @ own.reported.errors.covariances @ to_natural.T, 0.0, 1))
+    draft.arrays["coefficient_covariance"] = (*TERM_DIMS, "other_term"), covariances
     moments = []
     for response, (projection, own) in pairs:
         if own.moments is not None:

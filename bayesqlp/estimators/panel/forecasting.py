@@ -1,25 +1,24 @@
 """Forecasts for each unit of a panel: the common coefficients, with the unit's own effect and any own response."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 
 import numpy as np
-import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array, WholeNumbers
-from bayesqlp.data.dates import label
-from bayesqlp.data.panel import dates_of, unit_position, units_of
-from bayesqlp.data.ranges import row_of
-from bayesqlp.data.series import outcomes
+from bayesqlp.data.panel import unit_position, units_of
 from bayesqlp.errors import BayesQLPWarning, DataError, SpecificationError
 from bayesqlp.estimators.common import forecasting
 from bayesqlp.estimators.common.inputs import give_warnings
-from bayesqlp.estimators.panel.fitted_values import columns_of, innovations, panel_outcomes, panel_regressors
-from bayesqlp.results.forecast import Predictions
+from bayesqlp.estimators.common.outlook import Outlook, Request, outlook_of
+from bayesqlp.estimators.common.recipe import linear_in
+from bayesqlp.estimators.common.unit_forecasts import LinearQuantiles, UnitForecasts
+from bayesqlp.estimators.panel.fitted_values import innovations
+from bayesqlp.inference.bands import Uncertainty
 from bayesqlp.results.panel_forecast import PanelForecast
-from bayesqlp.results.record import Record
+from bayesqlp.results.recalibration import recalibration_for
 from bayesqlp.results.stored import Stored
 
 
@@ -37,73 +36,103 @@ def check_can_forecast(effects: object, instrument: object) -> None:
 
 
 @dataclass(frozen=True)
-class _Coefficients:
-    """Arrays begin with (response, horizon, tau), over the chosen horizons."""
+class _UnitCoefficients:
+    """Each unit's, on its regressors less their usual values, at which the slopes' errors cancel.
 
-    common: Array  # (..., term)
-    effects: Array  # (..., unit)
-    departures: Array  # (..., unit), per unit of the innovation
-    # A posterior's, and otherwise empty along their first axis.
-    errors: Array  # (draw, ..., term)
-    own_noise: Array  # (2, draw, 1, 1, tau): standard normal, for a unit's effect and for its departure
-    effect_errors: Array
-    departure_errors: Array
+    They are the common ones, with its effect in the constant and its departure times the shock's innovation. Arrays
+    have (response, horizon, tau) over the chosen horizons.
+    """
 
+    outlook: Outlook
+    horizons: Sequence[int]
 
-def _coefficients(stored: Stored, horizons: Sequence[int], intervals: bool) -> _Coefficients:
-    def chosen(name: str) -> Array:
-        return stored.values(name).swapaxes(1, 2)[:, horizons]
+    @property
+    def _stored(self) -> Stored:
+        return self.outlook.stored
 
-    common = chosen("coefficient")
-    effects = chosen("unit_effect")
-    departures = departure_errors = np.zeros(effects.shape)
-    if "departure" in stored.arrays:
-        departures = chosen("departure") / stored.shock_size
-        departure_errors = chosen("departure_error") / stored.shock_size
-    errors = np.zeros((0, *common.shape))
-    noise = np.zeros((0, 2, len(stored.taus)))
-    if intervals and "forecast_root" in stored.arrays:
-        errors = forecasting.coefficient_errors(stored)[:, :, horizons]
-        noise = forecasting.quantile_noise(stored.values("tau"), 2, "units")
-    own_noise = noise.swapaxes(0, 1)[:, :, None, None, :]
-    return _Coefficients(common, effects, departures, errors, own_noise, chosen("unit_effect_error"), departure_errors)
+    def _chosen(self, name: str) -> Array:
+        return self._stored.values(name).swapaxes(1, 2)[:, self.horizons]
 
+    @cached_property
+    def _usual(self) -> Array:
+        """(unit, term)."""
+        return self.outlook.usual(self.outlook.fitted.x)
 
-@dataclass(frozen=True)
-class _Origins:
-    """One unit's."""
+    @cached_property
+    def _innovation(self) -> Array:
+        """(term): its slopes on the regressors, for a shock of the model's size. Its mean in a unit is zero."""
+        if "departure" not in self._stored.arrays:
+            return np.zeros(self._usual.shape[1])
+        slopes, _ = linear_in(self.outlook.fitted.x[..., 1:], innovations(self._stored))
+        return np.append(0.0, slopes / self._stored.shock_size)
 
-    unit: int
-    x: Array  # (origin, term)
-    usual: Array  # (term): its mean regressors, at which the slopes' errors cancel
-    innovations: Array  # (origin)
-    # What turns a standardised outcome back into the data's units.
-    centers: Array  # (response, horizon)
-    scales: Array  # (response, 1)
+    def _of_unit(self, name: str, unit: int) -> Array:
+        """(..., 1); zero if the result has no such array."""
+        if name not in self._stored.arrays:
+            return np.zeros((*self._chosen("coefficient").shape[:3], 1))
+        return self._chosen(name)[..., [unit]]
 
+    def _scales(self, unit: int) -> Array:
+        """What turns a standardised outcome's changes back into the data's units."""
+        return self._stored.values("unit_scale")[:, unit, None, None, None]
 
-def _quantiles(coefficients: _Coefficients, origins: _Origins, fitted_taus: Array, origin: int, taus: Array) -> Array:
-    x = origins.x[origin]
-    innovation = origins.innovations[origin]
-    unit = origins.unit
-    point = coefficients.common @ x + coefficients.effects[..., unit] + coefficients.departures[..., unit] * innovation
-    of_effect, of_departure = coefficients.own_noise
-    errors = coefficients.errors @ (x - origins.usual) + of_effect * coefficients.effect_errors[..., unit]
-    errors += of_departure * coefficients.departure_errors[..., unit] * innovation
-    quantiles = forecasting.rearranged(np.concatenate([point[None], point + errors]), fitted_taus, taus)
-    return origins.centers[..., None] + origins.scales[..., None] * quantiles
+    def _center(self, unit: int) -> Array:
+        """(..., term)."""
+        stored = self._stored
+        common = self._chosen("coefficient")
+        center = common + self._of_unit("departure", unit) * self._innovation
+        center[..., 0] = common @ self._usual[unit] + self._of_unit("unit_effect", unit)[..., 0]
+        center *= self._scales(unit)
+        totals = np.array([stored.record.outcome(name).totals(self.horizons[-1]) for name in stored.responses])
+        center[..., 0] += (stored.values("unit_center")[:, [unit]] * totals[:, self.horizons])[..., None]
+        return center
 
+    def _own_errors(self, unit: int) -> Array:
+        """(effect or departure, ..., term): one standard error of each."""
+        of_effect = self._of_unit("unit_effect_error", unit) * np.eye(len(self._innovation))[0]
+        return np.array([of_effect, self._of_unit("departure_error", unit) * self._innovation]) * self._scales(unit)
 
-def _origin_dates(dates: pd.Index, complete: Array, origin: object) -> Array:
-    """(date, unit): which are origins. By default each unit has its own last complete date."""
-    if origin is None:
-        return complete & (np.cumsum(complete[::-1], axis=0)[::-1] == 1)
-    if isinstance(origin, str) and origin == "all":
-        return complete
-    row = row_of(dates, origin)
-    if not complete[row].any():
-        raise DataError(f"No unit has all its regressors at {label(dates[row])}.")
-    return complete & (np.arange(len(dates)) == row)[:, None]
+    @cached_property
+    def _common_errors(self) -> Array:
+        """A posterior's (draw, ..., slope)."""
+        return forecasting.coefficient_errors(self._stored)[:, :, self.horizons][..., 1:]
+
+    @cached_property
+    def _own_noise(self) -> Array:
+        """(draw, effect or departure, tau), standard normal."""
+        return forecasting.quantile_noise(self._stored.values("tau"), 2, "units")
+
+    def _quantiles(self, unit: int, center: Array, with_draws: bool, x: Array, taus: Array) -> Array:
+        departures = np.append(1.0, (x - self._usual[unit])[1:])
+        values = (center @ departures)[None]
+        if with_draws:
+            errors = self._common_errors @ departures[1:] * self._scales(unit)[..., 0]
+            errors += np.einsum("skq,krhq->srhq", self._own_noise, self._own_errors(unit) @ departures)
+            values = np.concatenate([values, values + errors])
+        return forecasting.rearranged(values, self._stored.values("tau"), taus)
+
+    def _common_uncertainty(self, place: int) -> Uncertainty:
+        """Of the common slopes' errors (response, horizon, term), at the quantile in this ``place``."""
+        shape = self._stored.values("coefficient")[:, place].shape
+        is_slope = np.arange(shape[-1]) > 0
+        errors = forecasting.stored_uncertainty(self._stored, np.zeros(shape), place)
+        return errors.linear(lambda values: values[..., self.horizons, :] * is_slope)
+
+    def _uncertainty(self, unit: int, center: Array, tau: float) -> Uncertainty:
+        place = forecasting.fitted_place(self._stored, tau)
+        common = self._common_uncertainty(place)
+        errors = common.spread * self._scales(unit)[:, 0]
+        own = self._own_errors(unit)[..., place, :]
+        center = center[:, :, place]
+        if common.normal:
+            return Uncertainty(center, np.concatenate([errors, own]), normal=True)
+        return Uncertainty(center, center + errors + np.tensordot(self._own_noise[..., place], own, axes=1))
+
+    def of(self, unit: int, with_draws: bool = False) -> LinearQuantiles:
+        center = self._center(unit)
+        return LinearQuantiles(
+            partial(self._quantiles, unit, center, with_draws), partial(self._uncertainty, unit, center)
+        )
 
 
 def _warn_of_lacking(units: Sequence[object]) -> list[str]:
@@ -114,89 +143,6 @@ def _warn_of_lacking(units: Sequence[object]) -> list[str]:
     return give_warnings([message], BayesQLPWarning)
 
 
-def _in_the_datas_units(stored: Stored) -> Record:
-    """The record, with the names of the responses' units as they were before any was standardised."""
-    units = {**stored.record.units, **dict(zip(stored.responses, stored.names("data_units"), strict=True))}
-    return replace(stored.record, units={column: name for column, name in units.items() if name})
-
-
-@dataclass(frozen=True)
-class _History:
-    """What a result holds of every date and unit."""
-
-    stored: Stored
-    horizons: Sequence[int]
-    shock: float | None  # the value that a what-if gives it
-
-    @cached_property
-    def observed(self) -> Array:
-        """The regressors (date, unit, term)."""
-        return panel_regressors(self.stored)
-
-    @cached_property
-    def complete(self) -> Array:
-        """(date, unit)."""
-        return np.isfinite(self.observed).all(axis=2)
-
-    @cached_property
-    def _columns(self) -> dict[str, Array]:
-        return columns_of(self.stored)
-
-    @cached_property
-    def _assumed(self) -> tuple[Array, Array]:
-        """The regressors and the shock's innovations (date, unit) under any what-if."""
-        change = 0.0 if self.shock is None else self.shock - self._columns[self.stored.shock]
-        return panel_regressors(self.stored, self.shock), innovations(self.stored) + change
-
-    @cached_property
-    def _outcomes(self) -> Array:
-        """(date, unit, response, horizon), standardised as the fit had them."""
-        by_response = [panel_outcomes(self.stored, name)[self.horizons] for name in self.stored.responses]
-        return np.transpose(by_response, (2, 3, 0, 1))
-
-    @cached_property
-    def _periods_summed(self) -> Array:
-        """(response, horizon): how many times an outcome holds its series' mean."""
-        last = self.horizons[-1]
-        kinds = map(self.stored.record.outcome, self.stored.responses)
-        return np.array([outcomes(np.ones(last + 2), kind, last)[self.horizons, 1] for kind in kinds])
-
-    def _past(self, unit: int) -> pd.DataFrame:
-        """The responses that are forecast in levels."""
-        stored = self.stored
-        moments = zip(stored.values("unit_center")[:, unit], stored.values("unit_scale")[:, unit], strict=True)
-        past = {
-            name: center + scale * self._columns[name][:, unit]
-            for name, (center, scale) in zip(stored.responses, moments, strict=True)
-            if stored.record.outcome(name) == "level"
-        }
-        return pd.DataFrame(past, dates_of(stored.data))
-
-    def predictions(self, coefficients: _Coefficients, unit: int, rows: Array, notes: Sequence[str]) -> Predictions:
-        """From the dates that ``rows`` marks."""
-        stored = self.stored
-        x, innovation = self._assumed
-        origins = _Origins(
-            unit=unit,
-            x=x[rows, unit],
-            usual=self.observed[self.complete[:, unit], unit].mean(axis=0),
-            innovations=innovation[rows, unit],
-            centers=stored.values("unit_center")[:, [unit]] * self._periods_summed,
-            scales=stored.values("unit_scale")[:, [unit]],
-        )
-        return Predictions(
-            quantiles=partial(_quantiles, coefficients, origins, stored.values("tau")),
-            origins=dates_of(stored.data)[rows],
-            responses=stored.responses,
-            horizons=self.horizons,
-            taus=stored.taus,
-            outcomes=origins.centers + origins.scales * self._outcomes[rows, unit],
-            past=self._past(unit),
-            record=_in_the_datas_units(stored),
-            notes=notes,
-        )
-
-
 def _wanted(labels: Sequence[object], units: object) -> Sequence[int]:
     if units is None:
         return range(len(labels))
@@ -205,29 +151,30 @@ def _wanted(labels: Sequence[object], units: object) -> Sequence[int]:
     return [unit_position(labels, each) for each in _options.listed(units)]
 
 
-def _notes(stored: Stored, shock: float | None) -> list[str]:
-    notes = forecasting.notes(stored, forecasting.SKEWED_T, shock)
-    if shock is not None and stored.shock in _options.listed(stored.record.specification["standardise"] or []):
-        notes.append("That value is standardised, as the shock is in each unit.")
-    return notes
-
-
 def panel_forecast(
-    stored: Stored, origin: object, units: object, shock: float | None, horizons: WholeNumbers | None, intervals: bool
+    stored: Stored, request: Request, units: object, horizons: WholeNumbers | None, recalibrate: object, intervals: bool
 ) -> PanelForecast:
     check_can_forecast(stored.record.specification["effects"], stored.record.specification["instrument"])
-    history = _History(stored, forecasting.chosen_horizons(stored, horizons), shock)
+    chosen = forecasting.chosen_horizons(stored, horizons)
     labels = units_of(stored.data).tolist()
-    dates = dates_of(stored.data)
     wanted = _wanted(labels, units)
-    is_origin = _origin_dates(dates, history.complete, origin)
-    present = [unit for unit in wanted if is_origin[:, unit].any()]
+    outlook = outlook_of(stored, request)
+    present = [unit for unit in wanted if outlook.is_origin[:, unit].any()]
     if not present:
         raise DataError(f"The regressors of {units!r} at that origin are not all in the data.")
-    notes = _notes(stored, shock) + _warn_of_lacking([labels[unit] for unit in wanted if unit not in present])
 
-    def by_unit(with_intervals: bool) -> dict[str | int, Predictions]:
-        coefficients = _coefficients(stored, history.horizons, with_intervals)
-        return {labels[unit]: history.predictions(coefficients, unit, is_origin[:, unit], notes) for unit in present}
-
-    return PanelForecast(by_unit(intervals), by_unit(with_intervals=False), dates)
+    coefficients = _UnitCoefficients(outlook, chosen)
+    forecasts = UnitForecasts(outlook, chosen, cache(coefficients.of), recalibration_for(stored, recalibrate))
+    notes = [
+        *forecasting.notes(stored, forecasting.SKEWED_T),
+        *outlook.notes(present),
+        *forecasts.notes(),
+        *_warn_of_lacking([labels[unit] for unit in wanted if unit not in present]),
+    ]
+    points = {labels[unit]: forecasts.predictions(unit, forecasts.points(unit), notes) for unit in present}
+    if not (intervals and forecasting.has_draws(stored)):
+        return PanelForecast(points, points)
+    drawn = {
+        labels[unit]: forecasts.predictions(unit, coefficients.of(unit, with_draws=True), notes) for unit in present
+    }
+    return PanelForecast(drawn, points)

@@ -1,6 +1,7 @@
 """A `PanelQLP`'s PyMC model."""
 
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ from bayesqlp.bayes import compat
 from bayesqlp.bayes.hierarchy import Hierarchy
 from bayesqlp.bayes.variables_graph import dimension
 from bayesqlp.estimators.common.graph import calibrated_graph, uncalibrated_graph
+from bayesqlp.estimators.panel import horseshoe
 from bayesqlp.estimators.panel.departures import hierarchies
 from bayesqlp.estimators.panel.posteriors import calibrated_panel, raw_posteriors, working_posteriors
 from bayesqlp.estimators.panel.problem import PanelProblem
@@ -52,15 +54,18 @@ def _add_hierarchy(problem: PanelProblem, solution: PanelSolution, by_response: 
 
 
 def graph(problem: PanelProblem, solution: PanelSolution, jackknife: bool, calibration: str | None) -> "pm.Model":
+    if problem.many_controls is not None:
+        return horseshoe.graph(problem, problem.many_controls, solution, calibration)
     cells = unknown_responses(problem, solution)
     working = working_posteriors(problem, solution)
     is_calibrated = calibration == "sandwich"
-    calibrated = calibrated_panel(problem, solution, working, split_samples(solution, jackknife and is_calibrated))
+    halves = split_samples(solution, jackknife and is_calibrated)
+    calibrated = cache(partial(calibrated_panel, problem, solution, working, halves))
     if is_calibrated:
-        model = calibrated_graph(cells, calibrated.posterior)
+        model = calibrated_graph(cells, calibrated().posterior)
     else:
         model = uncalibrated_graph(cells, raw_posteriors(problem, solution, working))
     if problem.panel.partial_pooling:
         with model:
-            _add_hierarchy(problem, solution, hierarchies(solution, calibrated.residuals))
+            _add_hierarchy(problem, solution, hierarchies(solution, calibrated().residuals))
     return model

@@ -7,14 +7,16 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array
+from bayesqlp.bayes.priors import has_horseshoe
 from bayesqlp.data.design import Design
 from bayesqlp.data.identification import SPARE_ROWS, check_rank
 from bayesqlp.data.panel import by_unit, dates_of, units_of
 from bayesqlp.data.projection import Projection, Term
-from bayesqlp.data.series import outcomes, shifted
+from bayesqlp.data.series import shifted
 from bayesqlp.errors import DataError
 from bayesqlp.estimators.common.impulse import Impulse
 from bayesqlp.estimators.common.inputs import Inputs, with_warnings
+from bayesqlp.estimators.common.many_controls import FEWEST_REGRESSORS
 from bayesqlp.estimators.common.projections import projection_terms
 from bayesqlp.estimators.common.regression_options import RegressionOptions
 from bayesqlp.estimators.common.state import State
@@ -35,7 +37,7 @@ def _row_counts(frame: pd.DataFrame, impulse: Impulse, options: RegressionOption
     last = min(impulse.horizon, len(known))
     counts = []
     for name in impulse.responses:
-        observed = np.isfinite(outcomes(by_unit(frame[name]).T, impulse.outcome_of(name), last))
+        observed = np.isfinite(impulse.outcome_of(name).of(by_unit(frame[name]).T, last))
         counts.append(np.sum(observed & known, axis=1))
     return np.min(counts, axis=0)
 
@@ -69,6 +71,8 @@ def without_short_units(inputs: Inputs, impulse: Impulse, options: RegressionOpt
     fewest = np.minimum.accumulate(counts)  # up to each horizon
     kept = fewest >= _FEWEST_ROWS
     slopes = len(projection_terms(impulse, options.lags[-1]))
+    if has_horseshoe(inputs.priors):
+        slopes = min(slopes, FEWEST_REGRESSORS)
     enough = np.sum((fewest - 1) * kept, axis=1) >= slopes + SPARE_ROWS
     if not enough[-1]:
         raise _too_few_rows(frame, counts, enough, impulse.horizon)

@@ -13,9 +13,9 @@ from bayesqlp.bayes.settings import Settings
 from bayesqlp.data.panel import panel_series
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.backtest import Forecaster, backtest, usable_dates
+from bayesqlp.estimators.common.controls import Controls, controls_during
 from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
 from bayesqlp.estimators.common.impulse import (
-    Controls,
     Dummies,
     Impulse,
     checked_impulse,
@@ -110,6 +110,7 @@ class PanelQLP(Estimator[PanelProblem, PanelSolution, PanelQLPPosterior]):
     jackknife: bool | None = None
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("irf", "controls", "penalty")
+    _takes_horseshoe: ClassVar[bool] = True
 
     def _impulse(self) -> Impulse:
         return with_instruments(
@@ -149,9 +150,8 @@ class PanelQLP(Estimator[PanelProblem, PanelSolution, PanelQLPPosterior]):
             standardised=_names("standardise", self.standardise),
             interactions=_names("interactions", self.interactions),
         )
-        inputs = self._inputs(
-            [*impulse.columns, *state_columns(options.state), *panel.interactions], impulse.categories
-        )
+        further = [*impulse.in_data(state_columns(options.state)), *panel.interactions]
+        inputs = self._inputs([*impulse.columns, *further], impulse.categories)
         return pose(inputs, impulse, options, panel)
 
     def _jackknifes(self, given: bool | None = None) -> bool:
@@ -244,4 +244,6 @@ class PanelQLP(Estimator[PanelProblem, PanelSolution, PanelQLPPosterior]):
         """A dummy counts once the stretch has outcomes for it at every horizon."""
         usable = usable_dates(stretch, self.problem.options.lags[-1], self.horizon)
         dummies = dummies_during(self.problem.impulse, usable)
-        return self.replace(data=as_window(stretch, self.problem.as_given), exclude=None, dummies=dummies)
+        controls = controls_during(self.controls, stretch)
+        window = as_window(stretch, self.problem.as_given)
+        return self.replace(data=window, exclude=None, dummies=dummies, controls=controls)

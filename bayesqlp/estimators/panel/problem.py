@@ -8,16 +8,19 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array
-from bayesqlp.data.design import Design
+from bayesqlp.bayes.priors import has_horseshoe
+from bayesqlp.data.design import Design, product_name
 from bayesqlp.data.panel import Stacking, UnitMoments, characteristic, unit_moments, units_of
 from bayesqlp.data.projection import Projection
 from bayesqlp.errors import DataError, SpecificationError
-from bayesqlp.estimators.common.impulse import Impulse, check_ordering, with_dummies
+from bayesqlp.estimators.common.factors import with_factors
+from bayesqlp.estimators.common.impulse import Impulse, check_ordering, with_made_columns
 from bayesqlp.estimators.common.inputs import Inputs, with_columns, with_warnings
+from bayesqlp.estimators.common.many_controls import ManyControls, all_controls, check_horseshoe_options, many_controls
 from bayesqlp.estimators.common.regression_options import RegressionOptions, check_options
 from bayesqlp.estimators.common.state import State
 from bayesqlp.estimators.panel import identification, limits
-from bayesqlp.estimators.panel.design import interacted, panel_design, product_name, shock_products
+from bayesqlp.estimators.panel.design import interacted, panel_design, shock_products
 from bayesqlp.estimators.panel.layout import Layout
 from bayesqlp.solvers.effects import Groups
 
@@ -39,12 +42,12 @@ class PanelOptions:
 class PanelProblem:
     inputs: Inputs  # its frame has a row for every unit and period
     as_given: Inputs  # the same before any column was standardised
-    moments: Mapping[str, UnitMoments]  # that standardised each
     impulse: Impulse
     options: RegressionOptions
     panel: PanelOptions
     layout: Layout
     designs: Mapping[int, Design]  # by lag length, on the stacked series
+    many_controls: ManyControls | None = None  # under the horseshoe prior; the rest is then about the selected ones
 
     @property
     def units(self) -> pd.Index:
@@ -75,9 +78,24 @@ def _check_combinations(impulse: Impulse, options: RegressionOptions, panel: Pan
         raise SpecificationError("An instrument goes with a state or with interactions, but not with both.")
 
 
+def _against_horseshoe(impulse: Impulse, panel: PanelOptions) -> dict[str, bool]:
+    return {
+        "effects='two_way'": panel.two_way,
+        "pooling='partial'": panel.partial_pooling,
+        "interactions": bool(panel.interactions),
+        "an instrument": bool(impulse.instruments),
+    }
+
+
+def _many_controls(series: pd.DataFrame, layout: Layout, inputs: Inputs, impulse: Impulse, lags: int) -> ManyControls:
+    projections = [layout.rescaled(projection, series) for projection in all_controls(series, impulse, lags)]
+    return many_controls(series, impulse, projections, layout.groups(projections[0]), inputs.priors["controls"])
+
+
 def _moments(inputs: Inputs, columns: Sequence[str], signed: str | None) -> dict[str, UnitMoments]:
     """A column whose sign is the state keeps its zero."""
-    numeric = [name for name in inputs.frame if name not in inputs.categorical]
+    made = [*inputs.preparation.categories, *inputs.preparation.factor_groups]
+    numeric = [name for name in inputs.frame if name not in made]
     for name in columns:
         _options.choice("column to standardise", name, numeric)
     return {name: unit_moments(inputs.frame[name], centred=name != signed) for name in columns}
@@ -85,7 +103,8 @@ def _moments(inputs: Inputs, columns: Sequence[str], signed: str | None) -> dict
 
 def _standardised(inputs: Inputs, moments: Mapping[str, UnitMoments]) -> Inputs:
     standardised = with_columns(inputs, {name: own.standardised(inputs.frame[name]) for name, own in moments.items()})
-    return replace(standardised, units={**inputs.units, **dict.fromkeys(moments, "standard deviations")})
+    units = {**inputs.units, **dict.fromkeys(moments, "standard deviations")}
+    return replace(standardised, units=units, preparation=replace(inputs.preparation, moments=moments))
 
 
 def _with_products(inputs: Inputs, impulse: Impulse, interactions: Sequence[str]) -> Inputs:
@@ -106,6 +125,7 @@ def _with_products(inputs: Inputs, impulse: Impulse, interactions: Sequence[str]
 
 def _layout(inputs: Inputs, impulse: Impulse, options: RegressionOptions, panel: PanelOptions) -> Layout:
     lags = [options.lags[-1], impulse.instrument_lags or 0, *(term.lag for term in impulse.exogenous)]
+    lags += [impulse.outcome_of(name).year for name in impulse.responses]
     if isinstance(options.state, State):
         lags.append(options.state.lag)
     stacking = Stacking(inputs.frame.index, max(1, impulse.horizon, *lags))
@@ -116,19 +136,27 @@ def pose(inputs: Inputs, impulse: Impulse, options: RegressionOptions, panel: Pa
     check_options(options, inputs.priors, impulse.horizon)
     check_ordering(impulse)
     _check_combinations(impulse, options, panel)
-    inputs = with_dummies(inputs, impulse)
+    if has_horseshoe(inputs.priors):
+        check_horseshoe_options(options, inputs.priors, _against_horseshoe(impulse, panel))
+    impulse = impulse.on_calendar_of(inputs)
+    inputs = with_made_columns(inputs, impulse)
     inputs = identification.without_short_units(inputs, impulse, options)
     identification.check_size(inputs, impulse, panel.two_way, panel.partial_pooling)
     as_given = inputs
     moments = _moments(inputs, panel.standardised, impulse.shock if options.state == "own_sign" else None)
-    inputs = _with_products(_standardised(inputs, moments), impulse, panel.interactions)
+    # Counting the rows needed the factors. Now they are made anew, from the units and the columns that are fitted.
+    inputs = with_factors(_standardised(inputs, moments), impulse.factors)
+    inputs = _with_products(inputs, impulse, panel.interactions)
 
     layout = _layout(inputs, impulse, options, panel)
     series = layout.stacking.stacked(inputs.frame)
+    many = _many_controls(series, layout, inputs, impulse, options.lags[-1]) if has_horseshoe(inputs.priors) else None
+    impulse = impulse if many is None else many.narrowed()
     designs = {}
     for lags in reversed(options.lags):
-        designs[lags] = panel_design(series, layout, impulse, lags, options.state, panel.interactions)
+        design = panel_design(series, layout, impulse, lags, options.state, panel.interactions)
+        designs[lags] = design if many is None else many.on_its_rows(design)
     longest = designs[options.lags[-1]]
     identification.check_variation(longest, layout, list(impulse.instruments))
     warnings = limits.of_design(inputs, impulse, options.state, longest, layout)
-    return PanelProblem(with_warnings(inputs, warnings), as_given, moments, impulse, options, panel, layout, designs)
+    return PanelProblem(with_warnings(inputs, warnings), as_given, impulse, options, panel, layout, designs, many)

@@ -1,5 +1,6 @@
 """The results of `PanelQLP`. A method that both classes have is written once, as a function."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Union
 
 import numpy as np
@@ -10,11 +11,13 @@ from bayesqlp._types import Array, Numbers, Panels, WholeNumbers
 from bayesqlp.data.panel import dates_of, unit_position, units_of
 from bayesqlp.errors import CoverageWarning, warn
 from bayesqlp.estimators.common import instruments, state_views
+from bayesqlp.estimators.common.outlook import Request
 from bayesqlp.estimators.panel import hits, limits
 from bayesqlp.estimators.panel.forecasting import panel_forecast
 from bayesqlp.inference.bands import equal_tails, normal_critical_value
 from bayesqlp.plots.wording import Series
 from bayesqlp.results import chains
+from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.captions import response_wording
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.frames import RESPONSE_DIMS, at_quantiles, position, tidy
@@ -115,11 +118,15 @@ def forecast(
     origin: object = None,
     *,
     units: object = None,
+    data: object = None,
+    scenario: Mapping[str, object] | None = None,
     shock: float | None = None,
     horizons: WholeNumbers | None = None,
+    ragged: str = "complete",
+    recalibrate: Backtest | None = None,
     intervals: bool = True,
 ) -> PanelForecast:
-    """Each unit's conditional quantiles in the data's units, from the whole sample's fit; see ``backtest`` too.
+    """Each unit's conditional quantiles in the data's units, from the coefficients of this fit; see ``backtest`` too.
 
     Parameters
     ----------
@@ -127,12 +134,15 @@ def forecast(
         The date t: by default each unit's last with all regressors; ``"all"`` gives a history through the sample.
     units, horizons
         By default all units, and all horizons from 1.
-    shock
-        What if the shock variable took this value at t, all else as it was? It is standardised if the column is.
+    data, ragged, recalibrate
+        As in `QLPEstimate.forecast`. Newer data are a long table in the data's own units.
+    scenario, shock
+        Likewise. A value may be a mapping from units to theirs, and is standardised if the column is.
     intervals
         Whether a posterior adds credible intervals, which take most of a long history's time.
     """
-    return panel_forecast(self.stored, origin, units, shock, horizons, _options.flag("intervals", intervals))
+    request = Request(origin, data, scenario, shock, ragged)
+    return panel_forecast(self.stored, request, units, horizons, recalibrate, _options.flag("intervals", intervals))
 
 
 @for_the_whole_fit

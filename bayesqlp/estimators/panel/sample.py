@@ -18,7 +18,7 @@ from bayesqlp.estimators.common.predictive import Fitted, predictive_groups
 from bayesqlp.estimators.common.roughness_prior import add_learnt_penalties
 from bayesqlp.estimators.common.smooth import learns_penalty, lighter_prior_sentence, prior_sentence, undersmoothing
 from bayesqlp.estimators.common.user_draws import UserDraws
-from bayesqlp.estimators.panel import limits
+from bayesqlp.estimators.panel import horseshoe, limits
 from bayesqlp.estimators.panel.draft import add_coefficients, start_draft
 from bayesqlp.estimators.panel.posteriors import (
     CalibratedPanel,
@@ -178,6 +178,8 @@ def _posterior(
 
 
 def sample(problem: PanelProblem, solution: PanelSolution, jackknife: bool, settings: Settings) -> PanelQLPPosterior:
+    if problem.many_controls is not None:
+        return PanelQLPPosterior(*horseshoe.posterior(problem, problem.many_controls, solution, settings))
     settings = settings.able_for(problem.inputs.priors)
     settings = replace(settings, thin=settings.sweeps(compiled=_SWEEPS))
     halves = split_samples(solution, jackknife and settings.calibrated)
@@ -224,6 +226,8 @@ def _drawn_by_user(
 
 
 def from_pymc(problem: PanelProblem, solution: PanelSolution, jackknife: bool, draws: UserDraws) -> PanelQLPPosterior:
+    if problem.many_controls is not None:
+        return PanelQLPPosterior(*horseshoe.posterior(problem, problem.many_controls, solution, draws.settings, draws))
     halves = split_samples(solution, jackknife and draws.settings.calibrated)
     calibrated = calibrated_panel(problem, solution, working_posteriors(problem, solution), halves)
     shared = shared_parts(problem, solution, halves, calibrated.residuals)

@@ -7,9 +7,8 @@ import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.bayes.hierarchy import Hierarchy
-from bayesqlp.data.design import Combination
+from bayesqlp.data.design import Combination, product_name
 from bayesqlp.data.projection import Term
-from bayesqlp.estimators.panel.design import product_name
 from bayesqlp.estimators.panel.problem import PanelProblem
 from bayesqlp.estimators.panel.sandwich import PanelErrors
 from bayesqlp.estimators.panel.shared import ReportedCoefficients

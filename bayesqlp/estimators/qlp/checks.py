@@ -83,9 +83,9 @@ def cross_validated_losses(
     problem: QLPProblem, solution: QLPSolution, method: str, folds: int, seed: int | None, n_jobs: int
 ) -> pd.DataFrame:
     """The mean check loss in the data's units, by response, quantile and fold."""
-    if problem.noncrossing is not None or problem.options.state is not None:
+    if problem.noncrossing is not None or problem.options.state is not None or problem.many_controls is not None:
         raise SpecificationError(
-            "cross_validate is for models without noncrossing or a state. backtest() compares those."
+            "cross_validate is for models without noncrossing, a state or the horseshoe. backtest() compares those."
         )
     sampled = _options.choice("method", method, ("posterior", "frequentist")) == "posterior"
     folds = _options.integer("folds", folds, 2)

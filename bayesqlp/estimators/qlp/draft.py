@@ -23,6 +23,8 @@ def start_draft(
         smooth=options.smooth,
         data=combination.frame,
     )
+    if problem.many_controls is not None:
+        draft.lines.append(problem.many_controls.selection_sentence())
     add_lags(draft, problem, selection)
     if options.state is not None:
         draft.lines.append(state_sentence(options.state, problem.inputs.frame))

@@ -1,26 +1,22 @@
 """Forecasts from a `QLP`'s result, whose coefficients give the conditional quantiles at every horizon."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from bayesqlp._types import Array, WholeNumbers
-from bayesqlp.data.dates import label
-from bayesqlp.data.ranges import row_of
-from bayesqlp.data.series import outcomes
-from bayesqlp.errors import CoverageWarning, DataError, warn
-from bayesqlp.estimators.common.forecasting import (
-    SKEWED_T,
-    chosen_horizons,
-    coefficient_errors,
-    notes,
-    rearranged,
-    regressors_from,
-)
+from bayesqlp.errors import CoverageWarning, warn
+from bayesqlp.estimators.common import forecasting
+from bayesqlp.estimators.common.outlook import Outlook, Request, outlook_of
+from bayesqlp.estimators.common.unit_forecasts import LinearQuantiles, UnitForecasts
+from bayesqlp.estimators.qlp.coefficient_errors import factored_root
+from bayesqlp.inference.bands import Uncertainty
 from bayesqlp.inference.skewed_t import tabulated
 from bayesqlp.inference.splines import ISplines
 from bayesqlp.inference.tails import TailedSplines
-from bayesqlp.results.forecast import Predictions, QuantileFunction
+from bayesqlp.results.predictions import Predictions
+from bayesqlp.results.recalibration import recalibration_for
 from bayesqlp.results.stored import Stored
 
 _COLLAPSED = 0.2
@@ -33,35 +29,26 @@ def splines_of(stored: Stored) -> ISplines | None:
     return ISplines(stored.record.whole_number("knots")) if "weights" in stored.arrays else None
 
 
-def regressors(stored: Stored, shock: float | None = None) -> Array:
-    """(date, term), perhaps with the shock variable at t set to ``shock``."""
-    return regressors_from(stored, {str(name): values.to_numpy() for name, values in stored.data.items()}, shock, {})
+def _centers(stored: Stored) -> Array:
+    """(response, tau, horizon, term): the point forecast's coefficients."""
+    return stored.values("forecast_center" if "forecast_center" in stored.arrays else "coefficient")
 
 
-def _origin_rows(stored: Stored, x: Array, origin: object) -> Array:
-    complete = np.flatnonzero(~np.isnan(x).any(axis=1))
-    if origin is None:
-        return complete[-1:]
-    if isinstance(origin, str) and origin == "all":
-        return complete
-    row = row_of(stored.data.index, origin)
-    if row not in complete:
-        raise DataError(f"The regressors at {label(stored.data.index[row])} are not all in the data.")
-    return np.array([row])
-
-
-def _coefficient_draws(stored: Stored) -> Array:
-    """(1 + draw, response, horizon, tau, term): the point forecast's, then a posterior's normal approximation."""
-    if "forecast_root" not in stored.arrays:
-        return stored.values("coefficient").swapaxes(1, 2)[None]
-    center = stored.values("forecast_center").swapaxes(1, 2)
-    return np.concatenate([center[None], center + coefficient_errors(stored)])
-
-
-def _from_separate_quantiles(stored: Stored, x: Array, horizons: Sequence[int]) -> QuantileFunction:
-    draws = _coefficient_draws(stored)[:, :, horizons]
+def _separate_quantiles(stored: Stored, horizons: Sequence[int]) -> Callable[[Array, Array], Array]:
+    draws = _centers(stored).swapaxes(1, 2)[None]
+    if forecasting.has_draws(stored):
+        draws = np.concatenate([draws, draws + forecasting.coefficient_errors(stored)])
+    draws = draws[:, :, horizons]
     fitted = stored.values("tau")
-    return lambda origin, taus: rearranged(draws @ x[origin], fitted, taus)
+    return lambda x, taus: forecasting.rearranged(draws @ x, fitted, taus)
+
+
+def _separate_coefficients(stored: Stored, horizons: Sequence[int], tau: float) -> Uncertainty:
+    place = forecasting.fitted_place(stored, tau)
+    center = _centers(stored)[:, place]
+    if forecasting.has_draws(stored):
+        return forecasting.stored_uncertainty(stored, center, place).linear(lambda values: values[..., horizons, :])
+    return Uncertainty(center[:, horizons], factored_root(stored, tau)[:, :, horizons], normal=True)
 
 
 def _bases(stored: Stored, horizons: Sequence[int], splines: ISplines) -> list[list[TailedSplines]]:
@@ -82,11 +69,11 @@ def _rearranged(weights: Array, basis: TailedSplines, taus: Array) -> Array:
     return values
 
 
-def _warn_of_collapse(stored: Stored, origin: Array, weights: Array, splines: ISplines) -> None:
+def _warn_of_collapse(usual: Array, origin: Array, weights: Array, splines: ISplines) -> None:
     """Near the region's edge, quantiles that would have crossed meet. ``weights`` are the point forecast's."""
     (spread,) = np.diff(splines(np.array([0.1, 0.9])), axis=0)
     slopes = weights @ spread  # (response, horizon, term)
-    typical = slopes @ np.nanmean(regressors(stored), axis=0)
+    typical = slopes @ usual
     collapsed = (slopes @ origin < _COLLAPSED * typical) & (typical > 0)
     if collapsed.any():
         warn(
@@ -96,49 +83,59 @@ def _warn_of_collapse(stored: Stored, origin: Array, weights: Array, splines: IS
         )
 
 
-def _from_splines(stored: Stored, x: Array, horizons: Sequence[int], splines: ISplines) -> QuantileFunction:
-    draws = stored.values("weights")[:, :, horizons]
-    bases = _bases(stored, horizons, splines)
-    rises = np.einsum("ok,rhkb->orhb", x, draws[0, ..., 1:])
+def _warn_of_region(outlook: Outlook, weights: Array, splines: ISplines) -> None:
+    """``weights`` (response, horizon, term, spline) are the point forecast's."""
+    x = outlook.assumed.x[outlook.is_origin]
+    rises = np.einsum("ok,rhkb->orhb", x, weights[..., 1:])
     outside = (rises < -1e-6 * np.abs(rises).max()).any(axis=(1, 2, 3))
     if outside.any():
         warn(f"{outside.sum()} of {len(x)} origins lie outside the non-crossing region, and are rearranged.")
     elif len(x) == 1:
-        _warn_of_collapse(stored, x[0], draws[0], splines)
-
-    def quantiles(origin: int, taus: Array) -> Array:
-        weights = x[origin] @ draws  # (draw, response, horizon, spline)
-        values = np.empty((*weights.shape[:3], len(taus)))
-        for response, horizon in np.ndindex(weights.shape[1:3]):
-            values[:, response, horizon] = _rearranged(weights[:, response, horizon], bases[response][horizon], taus)
-        return values
-
-    return quantiles
+        _warn_of_collapse(outlook.usual(outlook.fitted.x)[0], x[0], weights, splines)
 
 
-def predictions(stored: Stored, origin: object, shock: float | None, horizons: WholeNumbers | None) -> Predictions:
-    record = stored.record
-    chosen = chosen_horizons(stored, horizons)
-    x = regressors(stored, shock)
-    rows = _origin_rows(stored, x, origin)
+def _spline_quantiles(draws: Array, bases: Sequence[Sequence[TailedSplines]], x: Array, taus: Array) -> Array:
+    weights = x @ draws  # (draw, response, horizon, spline)
+    values = np.empty((*weights.shape[:3], len(taus)))
+    for response, horizon in np.ndindex(weights.shape[1:3]):
+        values[:, response, horizon] = _rearranged(weights[:, response, horizon], bases[response][horizon], taus)
+    return values
+
+
+def _spline_coefficients(stored: Stored, horizons: Sequence[int], splines: ISplines, tau: float) -> Uncertainty:
+    """An estimate's have the covariance of that quantile's own regression, which is if anything wider."""
+    at_tau = np.array([[basis(np.array([tau]))[0] for basis in own] for own in _bases(stored, horizons, splines)])
+    draws = np.einsum("srhkb,rhb->srhk", stored.values("weights")[:, :, horizons], at_tau)
+    if len(draws) > 1:
+        return Uncertainty(draws[0], draws[1:])
+    return Uncertainty(draws[0], factored_root(stored, tau)[:, :, horizons], normal=True)
+
+
+def _around(usual: Array, coefficients: Callable[[float], Uncertainty], tau: float) -> Uncertainty:
+    """With the quantile at the ``usual`` regressors in place of the intercept."""
+    return coefficients(tau).linear(lambda values: np.concatenate([values @ usual[:, None], values[..., 1:]], axis=-1))
+
+
+def _linear_quantiles(outlook: Outlook, horizons: Sequence[int]) -> tuple[LinearQuantiles, str]:
+    """With the shape of their whole distribution, in words."""
+    stored = outlook.stored
+    (usual,) = outlook.usual(outlook.fitted.x)
     splines = splines_of(stored)
     if splines is None:
-        quantiles = _from_separate_quantiles(stored, x[rows], chosen)
-        shape = SKEWED_T
-    else:
-        quantiles = _from_splines(stored, x[rows], chosen, splines)
-        shape = "the I-splines and their Pareto tails" if "tails" in stored.arrays else "the I-splines"
-    happened = [
-        outcomes(stored.data[name].to_numpy(), record.outcome(name), chosen[-1])[chosen] for name in stored.responses
-    ]
-    return Predictions(
-        quantiles=quantiles,
-        origins=stored.data.index[rows],
-        responses=stored.responses,
-        horizons=chosen,
-        taus=stored.taus,
-        outcomes=np.moveaxis(np.array(happened)[..., rows], 2, 0),
-        past=stored.data[[name for name in stored.responses if record.outcome(name) == "level"]],
-        record=record,
-        notes=notes(stored, shape, shock),
-    )
+        coefficients = partial(_around, usual, partial(_separate_coefficients, stored, horizons))
+        return LinearQuantiles(_separate_quantiles(stored, horizons), coefficients), forecasting.SKEWED_T
+    draws = stored.values("weights")[:, :, horizons]
+    _warn_of_region(outlook, draws[0], splines)
+    quantiles = partial(_spline_quantiles, draws, _bases(stored, horizons, splines))
+    coefficients = partial(_around, usual, partial(_spline_coefficients, stored, horizons, splines))
+    shape = "the I-splines and their Pareto tails" if "tails" in stored.arrays else "the I-splines"
+    return LinearQuantiles(quantiles, coefficients), shape
+
+
+def predictions(stored: Stored, request: Request, horizons: WholeNumbers | None, recalibrate: object) -> Predictions:
+    chosen = forecasting.chosen_horizons(stored, horizons)
+    outlook = outlook_of(stored, request)
+    quantiles, shape = _linear_quantiles(outlook, chosen)
+    forecasts = UnitForecasts(outlook, chosen, lambda _: quantiles, recalibration_for(stored, recalibrate))
+    notes = [*forecasting.notes(stored, shape), *outlook.notes([0]), *forecasts.notes()]
+    return forecasts.predictions(0, quantiles, notes)

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from bayesqlp.estimators.common.graph import calibrated_graph, uncalibrated_graph
+from bayesqlp.estimators.qlp import horseshoe
 from bayesqlp.estimators.qlp.noncrossing.graph import noncrossing_graph
 from bayesqlp.estimators.qlp.posteriors import calibrated_qlp, response_posteriors, unknown_responses
 from bayesqlp.estimators.qlp.problem import QLPProblem
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
 
 
 def graph(problem: QLPProblem, solution: QLPSolution, calibration: str | None) -> "pm.Model":
+    if problem.many_controls is not None:
+        return horseshoe.graph(problem.many_controls, solution, calibration)
     if problem.noncrossing is not None:
         return noncrossing_graph(problem, solution, calibration)
     cells = unknown_responses(problem, solution)

@@ -12,8 +12,9 @@ from bayesqlp._parallel import Workers, single_blas
 from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.estimators.common.backtest import Forecaster, backtest, usable_dates
+from bayesqlp.estimators.common.controls import Controls, controls_during
 from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
-from bayesqlp.estimators.common.impulse import Controls, Dummies, checked_impulse, dummies_during, impulse_arguments
+from bayesqlp.estimators.common.impulse import Dummies, checked_impulse, dummies_during, impulse_arguments
 from bayesqlp.estimators.common.inputs import as_window
 from bayesqlp.estimators.common.prior_checks import ImproperPriorError
 from bayesqlp.estimators.common.regression_options import regression_arguments, regression_options
@@ -55,7 +56,7 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
         t, and lags of all are controls.
     controls
         Further columns, at t; or a mapping such as ``{"oil": [0, 1]}`` from columns to their lags. A
-        ``pd.Categorical`` enters as dummies.
+        ``pd.Categorical`` enters as dummies, and `Factors` as their principal components.
     lags, max_lags
         P, or ``"bic"``, ``"aic"`` or ``"cv"`` to select it from 1 to ``max_lags``.
     horizon
@@ -64,6 +65,8 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
         tau, strictly between 0 and 1.
     outcome
         ``"level"``: y(t+h). ``"cumulative"``: the sum of y(t) to y(t+h). ``"long_difference"``: y(t+h) - y(t-1).
+        ``"average"``: the mean of y(t+1) to y(t+h). Over the year to t+h, ``"year_on_year"`` is the mean of an
+        annualised growth rate, and ``"annual_sum"`` the sum of one that is not annualised.
     shock_size
         In the shock's units, or ``"std"`` for one standard deviation of the part that the controls do not predict.
     smooth
@@ -71,6 +74,7 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
     priors
         ``"flat"``, or `Prior` objects or PyMC distributions under ``"irf"``, ``"controls"``, ``"intercept"`` and
         ``"penalty"``. The first may be bounded, and takes `Sign`s too. The defaults are wide and scaled to the data.
+        ``{"controls": "horseshoe"}`` shrinks many controls, even more than there are rows; ``fit()`` selects a few.
     scale
         The asymmetric Laplace's sigma: one per ``"horizon"``, or a ``"common"`` one, with which the posterior mode
         under flat priors is the frequentist estimate.
@@ -113,6 +117,7 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("irf", "controls", "intercept", "penalty")
     _keeps_coefficients: ClassVar[bool] = True
+    _takes_horseshoe: ClassVar[bool] = True
 
     def _checked(self) -> dict[str, object]:
         impulse = checked_impulse(self, self.response, self.outcome)
@@ -137,14 +142,14 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
         impulse = checked_impulse(self, self.response, self.outcome)
         options = regression_options(self)
         basis = checked_basis(self.knots, self.quantile_grid, self.region) if self.noncrossing else None
-        inputs = self._inputs([*impulse.columns, *state_columns(options.state)], impulse.categories)
+        inputs = self._inputs([*impulse.columns, *impulse.in_data(state_columns(options.state))], impulse.categories)
         return pose(inputs, impulse, options, basis)
 
     def _solve(self, workers: Workers) -> QLPSolution:
         return solve(self.problem)
 
     def _bare_calibration(self) -> str:
-        return "sandwich" if self.noncrossing else "none"
+        return "sandwich" if self.noncrossing else super()._bare_calibration()
 
     def _sample(self, settings: Settings) -> QLPPosterior:
         return sample(self.problem, self._solution(), settings)
@@ -207,7 +212,9 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
         """A dummy counts once the stretch has outcomes for it at every horizon."""
         usable = usable_dates(stretch, self.problem.options.lags[-1], self.horizon)
         dummies = dummies_during(self.problem.impulse, usable)
-        return self.replace(data=as_window(stretch, self.problem.inputs), exclude=None, dummies=dummies)
+        controls = controls_during(self.controls, stretch)
+        window = as_window(stretch, self.problem.inputs)
+        return self.replace(data=window, exclude=None, dummies=dummies, controls=controls)
 
     def _prior_draws(self, draws: int, seed: int) -> xr.DataArray:
         if self.noncrossing:
@@ -217,6 +224,8 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
     def _shown_prior(self, draws: int, seed: int) -> xr.DataArray:
         if self.noncrossing:
             raise ImproperPriorError(_FLAT_SPLINES)
+        if self.problem.many_controls is not None:
+            return self._prior_draws(draws, seed)
         return prior_draws(self.problem, self._solution(), draws, seed)
 
     def _penalty(self) -> float:

@@ -5,11 +5,19 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from bayesqlp.bayes.priors import has_horseshoe
 from bayesqlp.data.design import Design, plain_design
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common import limits
-from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_dummies
+from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_made_columns
 from bayesqlp.estimators.common.inputs import Inputs, with_warnings
+from bayesqlp.estimators.common.many_controls import (
+    ManyControls,
+    all_controls,
+    check_horseshoe_options,
+    many_controls,
+    one_series,
+)
 from bayesqlp.estimators.common.projections import build_projections, projection_terms
 from bayesqlp.estimators.common.regression_options import RegressionOptions, check_options
 from bayesqlp.estimators.common.smooth import learns_penalty
@@ -25,6 +33,7 @@ class QLPProblem:
     options: RegressionOptions
     noncrossing: SplineBasis | None
     designs: Mapping[int, Design]  # by lag length
+    many_controls: ManyControls | None = None  # under the horseshoe prior; the rest is then about the selected ones
 
 
 def _design(frame: pd.DataFrame, impulse: Impulse, lags: int, state: Split | None) -> Design:
@@ -49,12 +58,26 @@ def _limits(problem: QLPProblem) -> Iterator[str]:
         yield from limits.thin_tails(inputs.quantiles, rows_of_rarer)
 
 
+def _with_many_controls(inputs: Inputs, impulse: Impulse, options: RegressionOptions) -> QLPProblem:
+    (lags,) = options.lags
+    projections = all_controls(inputs.frame, impulse, lags)
+    many = many_controls(inputs.frame, impulse, projections, one_series(projections[0]), inputs.priors["controls"])
+    narrowed = many.narrowed()
+    design = many.on_its_rows(_design(inputs.frame, narrowed, lags, None))
+    problem = QLPProblem(inputs, narrowed, options, None, {lags: design}, many)
+    return replace(problem, inputs=with_warnings(inputs, _limits(problem)))
+
+
 def pose(inputs: Inputs, impulse: Impulse, options: RegressionOptions, noncrossing: SplineBasis | None) -> QLPProblem:
     check_options(options, inputs.priors, impulse.horizon)
     if noncrossing is not None and learns_penalty(options.smooth):
         raise SpecificationError("noncrossing cannot learn its penalty. Give a number, or a criterion such as 'bic'.")
-    inputs = with_dummies(inputs, impulse)
+    impulse = impulse.on_calendar_of(inputs)
+    inputs = with_made_columns(inputs, impulse)
     check_feasible(inputs, impulse, options.lags[-1])
+    if has_horseshoe(inputs.priors):
+        check_horseshoe_options(options, inputs.priors, {"noncrossing": noncrossing is not None})
+        return _with_many_controls(inputs, impulse, options)
     # The longest first: if the data are too short, its error says by how much.
     designs = {lags: _design(inputs.frame, impulse, lags, options.state) for lags in reversed(options.lags)}
     problem = QLPProblem(inputs, impulse, options, noncrossing, designs)

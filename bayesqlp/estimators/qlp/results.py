@@ -1,5 +1,6 @@
 """The results of `QLP`. A method that both classes have is written once, as a function."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,10 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._types import Numbers, WholeNumbers
 from bayesqlp.estimators.common import state_views
+from bayesqlp.estimators.common.outlook import Request
 from bayesqlp.estimators.qlp.forecasting import predictions, splines_of
 from bayesqlp.inference.bands import Uncertainty
+from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.captions import Captions
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.forecast import Forecast
@@ -49,21 +52,38 @@ def irf(
 @_options.spell_checked
 @for_the_whole_fit
 def forecast(
-    self: Responses, origin: object = None, *, shock: float | None = None, horizons: WholeNumbers | None = None
+    self: Responses,
+    origin: object = None,
+    *,
+    data: object = None,
+    scenario: Mapping[str, object] | None = None,
+    shock: float | None = None,
+    horizons: WholeNumbers | None = None,
+    ragged: str = "complete",
+    recalibrate: Backtest | None = None,
 ) -> Forecast:
-    """Conditional quantiles of the outcome, from coefficients fitted on the whole sample; see ``backtest`` too.
+    """Conditional quantiles of the outcome, from the coefficients of this fit; see ``backtest`` too.
 
     Parameters
     ----------
     origin
-        The date t: by default the last with all regressors; ``"all"`` gives a history through the sample. With states,
-        the forecast is for whichever the origin is in.
-    shock
-        What if the shock variable took this value at t, all else as it was?
+        The date t: by default the last with all regressors; ``"all"`` gives a history. With states, the forecast is
+        for whichever the origin is in.
+    data
+        Newer data with the model's columns. They replace the fit's from their first date on, and nothing is refitted.
+    scenario, shock
+        What if these regressors took these values at t, all else as it was? Names are those of ``coefficients()``,
+        such as ``{"spread": 3, "growth(t-1)": -1}``, or the columns of factors. ``shock`` is short for the shock's.
     horizons
         By default all from 1.
+    ragged
+        If some series end before others, ``"complete"`` starts from the last date that has them all, and ``"carry"``
+        keeps each one's last value for up to a year. A ``scenario`` fills a gap too.
+    recalibrate
+        The model's backtest. Each quantile then moves by what its errors up to the origin call for.
     """
-    return Forecast(predictions(self.stored, origin, shock, horizons))
+    request = Request(origin, data, scenario, shock, ragged)
+    return Forecast(predictions(self.stored, request, horizons, recalibrate))
 
 
 class QLPEstimate(Estimate):

@@ -18,6 +18,7 @@ from bayesqlp.estimators.common.predictive import Fitted, predictive_groups
 from bayesqlp.estimators.common.roughness_prior import add_learnt_penalties
 from bayesqlp.estimators.common.smooth import learns_penalty, lighter_prior_sentence, prior_sentence, undersmoothing
 from bayesqlp.estimators.common.user_draws import UserDraws
+from bayesqlp.estimators.qlp import horseshoe
 from bayesqlp.estimators.qlp.draft import start_draft
 from bayesqlp.estimators.qlp.noncrossing.sample import noncrossing_from_pymc, noncrossing_posteriors
 from bayesqlp.estimators.qlp.posteriors import CalibratedQLP, calibrated_qlp, response_posteriors, unknown_responses
@@ -128,6 +129,8 @@ def _posterior(
 
 
 def sample(problem: QLPProblem, solution: QLPSolution, settings: Settings) -> QLPPosterior:
+    if problem.many_controls is not None:
+        return QLPPosterior(*horseshoe.posterior(problem, problem.many_controls, solution, settings))
     if problem.noncrossing is not None:
         return QLPPosterior(*joined_states(noncrossing_posteriors(problem, solution, settings)))
     settings = settings.able_for(problem.inputs.priors)
@@ -152,6 +155,9 @@ def sample(problem: QLPProblem, solution: QLPSolution, settings: Settings) -> QL
 
 
 def from_pymc(problem: QLPProblem, solution: QLPSolution, user_draws: UserDraws) -> QLPPosterior:
+    if problem.many_controls is not None:
+        settings = user_draws.settings
+        return QLPPosterior(*horseshoe.posterior(problem, problem.many_controls, solution, settings, user_draws))
     if problem.noncrossing is not None:
         return QLPPosterior(*joined_states(noncrossing_from_pymc(problem, solution, user_draws)))
     cells = unknown_responses(problem, solution)

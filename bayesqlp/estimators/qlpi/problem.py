@@ -37,6 +37,7 @@ class QLPIProblem:
 
 
 def pose(inputs: Inputs, impulse: Impulse, options: QLPIOptions) -> QLPIProblem:
+    impulse = impulse.on_calendar_of(inputs)
     posed = pose_projections(inputs, impulse, options.projections)
     limits.check_bandwidth(options.bandwidth, posed.projections)
     return QLPIProblem(posed.inputs, impulse, options, posed.projections, posed.shock_size, posed.lags, posed.lines)

@@ -14,8 +14,8 @@ from bayesqlp import _options
 from bayesqlp._parallel import Workers, generator, run_tasks
 from bayesqlp._types import Array
 from bayesqlp.data.dates import label
+from bayesqlp.data.outcomes import LEVEL
 from bayesqlp.data.ranges import row_of
-from bayesqlp.data.series import outcomes
 from bayesqlp.errors import CoverageWarning, DataError, warn
 from bayesqlp.estimators.sqvar.system import FittedVAR
 from bayesqlp.inference.bands import Uncertainty
@@ -23,8 +23,8 @@ from bayesqlp.inference.quantile_var import System, uniforms
 from bayesqlp.inference.skewed_t import tabulated
 from bayesqlp.inference.splines import midpoints
 from bayesqlp.results.chains import pooled_draws
-from bayesqlp.results.forecast import Predictions
 from bayesqlp.results.frames import Axes, tidy
+from bayesqlp.results.predictions import Predictions
 from bayesqlp.results.responses import checked_band
 
 _FORECAST_TAUS = np.concatenate([[0.0002, 0.002], midpoints(100), [0.998, 0.9998]])
@@ -198,7 +198,7 @@ def predictions(var: FittedVAR, origin: object, horizon: int, simulation: Simula
     table = _over_draws(var, quantiles, simulation.draws, simulation.seed)  # (draw, series, horizon, tau)
     if var.stored.groups:
         table = np.concatenate([table.mean(axis=0, keepdims=True), table])
-    happened = [outcomes(values, "level", horizon)[1:, row] for values in data.to_numpy().T]
+    happened = [LEVEL.of(values, horizon)[1:, row] for values in data.to_numpy().T]
     return Predictions(
         quantiles=lambda _, taus: tabulated(_FORECAST_TAUS, table, taus),
         origins=data.index[row : row + 1],

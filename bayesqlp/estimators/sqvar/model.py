@@ -14,6 +14,7 @@ from bayesqlp._parallel import Workers, single_blas
 from bayesqlp._types import Names, Numbers, Panels
 from bayesqlp.bayes.priors import all_flat, resolve
 from bayesqlp.bayes.settings import Settings
+from bayesqlp.data.outcomes import LEVEL
 from bayesqlp.data.projection import Term
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.backtest import Forecaster, backtest
@@ -222,7 +223,7 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
     def _forecaster(self) -> Forecaster:
         return Forecaster(
             inputs=self.problem.inputs,
-            outcomes=dict.fromkeys(self.variables, "level"),
+            outcomes=dict.fromkeys(self.variables, LEVEL),
             longest_horizon=None,
             has_every_quantile=True,
             has_dummies=False,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesqlp._parallel import single_blas
 from bayesqlp.data.identification import SPARE_ROWS
+from bayesqlp.data.outcomes import LEVEL
 from bayesqlp.data.projection import Projection, Term, build_projection
 from bayesqlp.data.series import lagged_table, standardise
 from bayesqlp.errors import DataError, SpecificationError
@@ -100,7 +101,7 @@ def pose(inputs: Inputs, options: SQVAROptions) -> SQVARProblem:
             "with true or the number to keep."
         )
     equations = [
-        build_projection(frame, name, own, "level", 0) for name, own in zip(options.variables, terms, strict=True)
+        build_projection(frame, name, own, LEVEL, 0) for name, own in zip(options.variables, terms, strict=True)
     ]
     for equation in equations:
         check_memory(equation, options.basis)

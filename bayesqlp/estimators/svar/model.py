@@ -10,8 +10,9 @@ from bayesqlp._types import Names
 from bayesqlp.bayes.priors import family_of, parts_of, resolve
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.common.controls import Controls
 from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
-from bayesqlp.estimators.common.impulse import Controls, Dummies, Impulse, checked_impulse, impulse_arguments
+from bayesqlp.estimators.common.impulse import Dummies, Impulse, checked_impulse, impulse_arguments
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.svar.fit import fit
 from bayesqlp.estimators.svar.graph import graph

@@ -10,7 +10,7 @@ from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
 from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.estimators.common import limits
-from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_dummies
+from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_made_columns
 from bayesqlp.estimators.common.inputs import Inputs, with_columns, with_warnings
 from bayesqlp.estimators.common.units import ResponseUnits
 from bayesqlp.estimators.common.var_lags import lag_information, var_equations
@@ -94,7 +94,7 @@ def _check_variables(impulse: Impulse) -> None:
 
 
 def pose(inputs: Inputs, impulse: Impulse, options: SVAROptions) -> SVARProblem:
-    inputs = with_dummies(inputs, impulse)
+    inputs = with_made_columns(inputs, impulse)
     # Rows are dated by their latest lag, so a period's errors are those of the row before it.
     inputs = with_columns(inputs, {name: inputs.frame[name].shift(-1, fill_value=0.0) for name in impulse.dummies})
     check_feasible(inputs, impulse, options.lags)

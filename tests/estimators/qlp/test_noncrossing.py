@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import BOUNDS, QUICK, linear_program, pooled, qlp, rho
+from helpers import BOUNDS, QUICK, lagged, linear_program, pooled, qlp, rho
 from scipy import sparse, stats
 
 import bayesqlp as bq
 from bayesqlp.estimators.common.regression import roughness_terms
-from bayesqlp.estimators.qlp.forecasting import regressors
 from bayesqlp.results.chains import response_draws
 from bayesqlp.solvers.monotone import monotone_fit
 
@@ -69,7 +68,7 @@ def test_no_fan_and_no_draw_crosses_in_the_region(region, smooth):
     data = bq.datasets.load("us_macro").rename(columns={"gdp_growth": "y", "credit_spread": "x"})
     model = qlp(data, horizon=5, noncrossing=True, region=region, smooth=smooth and bq.Smooth(smooth))
     for result in (model.fit(), model.sample(**QUICK | {"draws": 40, "tune": 50})):
-        x = regressors(result.stored)[2:]
+        x = lagged(data, 2)[2:]
         if region == "simplex":  # corners of the data's bounds
             x = np.where(np.random.default_rng(0).random(x.shape) < 0.5, x.min(axis=0), x.max(axis=0))
         assert (x @ result.stored.values("weights")[..., 1:]).min() > -1e-9
@@ -169,7 +168,7 @@ def test_signs_smoothing_and_priors_on_controls_hold_together_and_no_draw_crosse
     assert any("reject the sign" in warning for warning in posterior.warnings)
     controls = posterior.coefficients().query("horizon > 0 and term not in ('intercept', 'x')")
     assert controls["estimate"].abs().max() < 0.005
-    assert (regressors(posterior.stored)[2:] @ posterior.stored.values("weights")[..., 1:]).min() > -1e-9
+    assert (lagged(posterior.data, 2)[2:] @ posterior.stored.values("weights")[..., 1:]).min() > -1e-9
 
 
 @pytest.mark.parametrize(

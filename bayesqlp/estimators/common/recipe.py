@@ -1,0 +1,262 @@
+"""How a result's regressors are made from the user's columns, so that newer data and what-ifs can take their place.
+
+Thresholds, means and loadings are always those of the fit. Arrays are (date, unit), and one series is a single unit.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from bayesqlp._types import Array
+from bayesqlp.data.categories import indicators
+from bayesqlp.data.components import Components
+from bayesqlp.data.design import product_name
+from bayesqlp.data.panel import by_unit
+from bayesqlp.data.preparation import Preparation, factor_names, preparation_from
+from bayesqlp.data.projection import Term
+from bayesqlp.data.series import shifted
+from bayesqlp.estimators.common.state import State, as_state, weight_at
+from bayesqlp.estimators.common.state_design import PRODUCT, SPLIT_SHOCK, WEIGHT, weight_column
+from bayesqlp.results.states import REGIMES, SIGNS, selected_state
+from bayesqlp.results.stored import Stored
+
+Lookup: TypeAlias = Callable[[Term], Array]
+
+
+class Rule(NamedTuple):
+    """How a column is made."""
+
+    make: Callable[[Lookup], Array]
+    driver: str  # the variable or the group of factors that it counts towards
+
+
+class Piece(NamedTuple):
+    """A regressor, or the part of one that is due to a single driver."""
+
+    driver: str
+    regressor: int  # counting the constant
+    values: Array
+
+
+def unit_means(values: Array) -> Array:
+    """(unit, ...), over the dates that have a value."""
+    return np.ma.masked_invalid(values).mean(axis=0).filled(np.nan)
+
+
+def linear_in(x: Array, target: Array) -> tuple[Array, Array]:
+    """The slopes (regressor) and constants (unit) by which ``x`` (date, unit, regressor) gives ``target`` exactly."""
+    known = np.isfinite(target) & np.isfinite(x).all(axis=2)
+    table = np.where(known[..., None], np.dstack([x, target]), np.nan)
+    means = unit_means(table)
+    within = (table - means)[known]
+    sizes = np.linalg.norm(within[:, :-1], axis=0)
+    slopes = np.linalg.lstsq(within[:, :-1] / sizes, within[:, -1], rcond=None)[0] / sizes
+    return slopes, means[:, -1] - means[:, :-1] @ slopes
+
+
+def _factor(components: Components, number: int, value: Lookup) -> Array:
+    return components.scores(np.dstack([value(Term(name)) for name in components.columns]))[..., number]
+
+
+def _indicator(column: str, level: float, value: Lookup) -> Array:
+    values = value(Term(column))
+    return np.where(np.isnan(values), np.nan, values == level)
+
+
+def _interaction(series: str, characteristic: Array, value: Lookup) -> Array:
+    return characteristic * value(Term(series))
+
+
+def _less(term: Term, level: Array | float, value: Lookup) -> Array:
+    return value(term) - level
+
+
+def _weighted(weight: str, term: Term, level: Array | float, value: Lookup) -> Array:
+    return value(Term(weight)) * (value(term) - level)
+
+
+def _linear(terms: Sequence[Term], slopes: Array, constants: Array, value: Lookup) -> Array:
+    return np.dstack([value(term) for term in terms]) @ slopes + constants
+
+
+@dataclass(frozen=True)
+class Recipe:
+    stored: Stored
+
+    @cached_property
+    def fitted(self) -> dict[str, Array]:
+        """The result's own columns."""
+        return {str(name): by_unit(values).T for name, values in self.stored.data.items()}
+
+    @cached_property
+    def preparation(self) -> Preparation:
+        return preparation_from(self.stored.record.preparation)
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        return self.stored.terms
+
+    @property
+    def characteristics(self) -> list[str]:
+        return self.stored.names("characteristic") if "characteristic" in self.stored.arrays else []
+
+    @cached_property
+    def regime(self) -> State | None:
+        state = as_state(self.stored.record.specification["state"])
+        return state if isinstance(state, State) else None
+
+    def _factor_rules(self) -> dict[str, Rule]:
+        return {
+            name: Rule(partial(_factor, components, number), group)
+            for group, components in self.preparation.factors.items()
+            for number, name in enumerate(factor_names(group, len(components.variances)))
+        }
+
+    def _indicator_rules(self) -> dict[str, Rule]:
+        return {
+            dummy: Rule(partial(_indicator, name, level), name)
+            for name, levels in self.preparation.categories.items()
+            for dummy, level in indicators(name, levels).items()
+        }
+
+    def _interaction_rules(self, earlier: Mapping[str, Rule]) -> dict[str, Rule]:
+        rules = {}
+        for name in self.characteristics:
+            values = np.nanmax(self.fitted[name], axis=0)
+            for series in self.fitted:
+                if product_name(series, name) in self.fitted:
+                    make = partial(_interaction, series, values - values.mean())
+                    rules[product_name(series, name)] = Rule(make, _driver(earlier, series))
+        return rules
+
+    def _level(self, column: str) -> Array:
+        """(unit): the part of a variable that no state splits."""
+        return unit_means(self.fitted[column]) - np.nanmean(self.fitted[column])
+
+    @cached_property
+    def _split_terms(self) -> dict[str, Term]:
+        """By the name of its product with the state, each regressor that has one."""
+        products = {product_name(str(term), WEIGHT): term for term in self.terms} | {PRODUCT: Term(self.stored.shock)}
+        return {name: term for name, term in products.items() if name in self.fitted}
+
+    def _regime_rules(self, state: State, earlier: Mapping[str, Rule]) -> dict[str, Rule]:
+        def other_weight(value: Lookup) -> Array:
+            high = weight_at(state, self.stored.data[state.column], value(Term(state.column, state.lag)))
+            return 1 - high if selected_state(self.stored) == REGIMES[1] else high
+
+        weight = weight_column(self.fitted)
+        shock = self.stored.shock
+        rules = {
+            weight: Rule(other_weight, _driver(earlier, state.column)),
+            SPLIT_SHOCK: Rule(partial(_less, Term(shock), self._level(shock)), _driver(earlier, shock)),
+        }
+        for name, term in self._split_terms.items():
+            make = partial(_weighted, weight, term, self._level(term.column))
+            rules[name] = Rule(make, _driver(earlier, term.column))
+        return rules
+
+    def _sign_rules(self, earlier: Mapping[str, Rule]) -> dict[str, Rule]:
+        def other_weight(value: Lookup) -> Array:
+            positive = np.heaviside(value(Term(SPLIT_SHOCK)), 0)
+            return 1 - positive if selected_state(self.stored) == SIGNS[1] else positive
+
+        split_shock = partial(_less, Term(self.stored.shock), 0.0)
+        if self.stored.record.specification["state"] == "sign":
+            plain = [term for term in self.terms if term != Term(PRODUCT)]
+            x = np.dstack([shifted(self.fitted[column], lag) for column, lag in plain])
+            split_shock = partial(_linear, plain, *linear_in(x, self.fitted[SPLIT_SHOCK]))
+        weight = weight_column(self.fitted)
+        driver = _driver(earlier, self.stored.shock)
+        return {
+            SPLIT_SHOCK: Rule(split_shock, driver),
+            weight: Rule(other_weight, driver),
+            PRODUCT: Rule(partial(_weighted, weight, Term(SPLIT_SHOCK), 0.0), driver),
+        }
+
+    @cached_property
+    def rules(self) -> dict[str, Rule]:
+        """For the columns that are made from others."""
+        rules = self._factor_rules() | self._indicator_rules()
+        rules |= self._interaction_rules(rules)
+        if self.regime is not None:
+            return rules | self._regime_rules(self.regime, rules)
+        return rules if self.stored.record.specification["state"] is None else rules | self._sign_rules(rules)
+
+    @property
+    def sources(self) -> dict[str, Array]:
+        """The fitted columns that have no rule."""
+        made = [*self.rules, *self.characteristics]
+        return {name: values for name, values in self.fitted.items() if name not in made}
+
+    @cached_property
+    def only_in_factors(self) -> set[str]:
+        """The sources that reach the regressors through a factor alone."""
+        members = {name for own in self.preparation.factors.values() for name in own.columns}
+        of_state = [] if self.regime is None else [self.regime.column]
+        return members - {*of_state, *(term.column for term in self.terms)}
+
+    def driver_of(self, column: str) -> str:
+        return _driver(self.rules, column)
+
+    def pieces(self, value: Lookup) -> list[Piece]:
+        """They sum to the regressors after the constant.
+
+        A product with a regime is its variable's only as far as that departs from its mean. The rest is the regime's,
+        or the split would depend on where the variable has its zero.
+        """
+        pieces = []
+        for number, term in enumerate(self.terms, 1):
+            own = value(term)
+            if self.regime is not None and term.column in self._split_terms:
+                weight = weight_column(self.fitted)
+                of_regime = value(Term(weight)) * np.nanmean(self.fitted[self._split_terms[term.column].column])
+                pieces.append(Piece(self.driver_of(weight), number, of_regime))
+                own = own - of_regime
+            pieces.append(Piece(self.driver_of(term.column), number, own))
+        return pieces
+
+
+def _driver(rules: Mapping[str, Rule], column: str) -> str:
+    return rules[column].driver if column in rules else column
+
+
+class Regressors:
+    """What a recipe makes of its ``sources``, with some terms ``assumed`` at every origin; NaN assumes nothing."""
+
+    def __init__(
+        self, recipe: Recipe, sources: Mapping[str, Array], assumed: Mapping[Term, Array] | None = None
+    ) -> None:
+        self.recipe = recipe
+        self.sources = sources
+        self._assumed = assumed or {}
+        self._made: dict[Term, Array] = {}
+        terms = [self.value(term) for term in recipe.terms]
+        self.x = np.dstack([np.ones(terms[0].shape), *terms])  # (date, unit, regressor)
+        self.complete = np.isfinite(self.x).all(axis=2)
+        self.consulted = list(self._made)  # all that the regressors depend on
+
+    def value(self, term: Term) -> Array:
+        if term not in self._made:
+            values = self._as_observed(term)
+            if term in self._assumed:
+                values = np.where(np.isnan(self._assumed[term]), values, self._assumed[term])
+            self._made[term] = values
+        return self._made[term]
+
+    def _as_observed(self, term: Term) -> Array:
+        if term.column in self.sources:
+            return shifted(self.sources[term.column], term.lag)
+        return self.recipe.rules[term.column].make(lambda part: self.value(Term(part.column, part.lag + term.lag)))
+
+    @cached_property
+    def pieces(self) -> list[Piece]:
+        return self.recipe.pieces(self.value)
+
+    def lacking(self, date: int, unit: int) -> list[str]:
+        """The columns and factors whose gaps leave a regressor unknown there."""
+        named = (self.sources.keys() - self.recipe.only_in_factors) | self.recipe.preparation.factor_groups.keys()
+        missing = [term for term in self.consulted if term.column in named and np.isnan(self.value(term)[date, unit])]
+        return list(dict.fromkeys(self.recipe.driver_of(term.column) for term in missing))

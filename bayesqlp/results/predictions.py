@@ -1,0 +1,99 @@
+"""The distributions behind a forecast, and what explains them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import pandas as pd
+
+from bayesqlp import _options
+from bayesqlp._types import Array
+from bayesqlp.errors import SpecificationError
+from bayesqlp.inference.bands import Uncertainty
+from bayesqlp.results.frames import Axes
+from bayesqlp.results.record import Record
+
+# From an origin's number and taus to (1 + draw, response, horizon, tau); the first is the point forecast.
+QuantileFunction = Callable[[int, Array], Array]
+
+
+class Situation(NamedTuple):
+    """Where the regressors stand at every date of the calendar, and what the model forecasts from there."""
+
+    departures: Array  # (date, piece): of the regressors' pieces from their means; NaN where no forecast can start
+    plain: QuantileFunction  # of a date's number, before any recalibration
+    final: QuantileFunction
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Before it is sorted, a quantile is its value at the mean regressors plus slopes times departures from them."""
+
+    drivers: Sequence[str]  # (piece)
+    regressors: Sequence[int]  # (piece)
+    horizons: Sequence[int]
+    coefficients: Callable[[float], Uncertainty]  # (response, horizon, regressor) at a tau: that value, then the slopes
+    assumed: Situation  # under any scenario
+    observed: Situation
+    is_recalibrated: bool
+
+
+@dataclass(frozen=True)
+class Predictions:
+    quantiles: QuantileFunction
+    origins: pd.Index
+    responses: Sequence[str]
+    horizons: Sequence[int]
+    taus: Sequence[float]  # the model's own
+    outcomes: Array  # (origin, response, horizon): what happened, NaN where that is not known
+    past: pd.DataFrame  # on the whole calendar, the outcomes whose history the forecasts carry on
+    record: Record
+    notes: Sequence[str]
+    explanation: Callable[[], Explanation] | None = None  # None if the quantiles are not linear
+    sample: str = "In sample"  # how the origins relate to the data of the fit
+
+    @property
+    def axes(self) -> Axes:
+        return {"origin": self.origins, "response": self.responses, "horizon": self.horizons}
+
+    @property
+    def dates(self) -> pd.Index:
+        return self.past.index
+
+    def interval(self, level: float) -> str:
+        """What its intervals are called."""
+        kind = "credible" if "chains" in self.record.options else "confidence"
+        caveat = "uncalibrated " if self.record.band == "uncalibrated" else ""
+        return f"{100 * level:g}% {caveat}{kind} interval"
+
+    def chosen_horizon(self, horizon: object) -> int:
+        """By default the first that lies ahead."""
+        if horizon is None:
+            return next((h for h in self.horizons if h > 0), 0)
+        for each in self.horizons:
+            if each == horizon:
+                return each
+        raise SpecificationError(_options.unknown("horizon", horizon, self.horizons))
+
+    def chosen_response(self, response: str | None) -> str:
+        """By default the first."""
+        return self.responses[0] if response is None else _options.choice("response", response, self.responses)
+
+    def latest(self, count: int = 1) -> "Predictions":
+        """From the last ``count`` origins."""
+        first = max(len(self.origins) - count, 0)
+        return replace(
+            self,
+            quantiles=lambda origin, taus: self.quantiles(first + origin, taus),
+            origins=self.origins[first:],
+            outcomes=self.outcomes[first:],
+        )
+
+    def at_horizon(self, horizon: int) -> "Predictions":
+        h = list(self.horizons).index(horizon)
+        return replace(
+            self,
+            quantiles=lambda origin, taus: self.quantiles(origin, taus)[:, :, [h]],
+            horizons=[horizon],
+            outcomes=self.outcomes[..., [h]],
+        )

@@ -1,0 +1,90 @@
+"""Recalibrating a result's forecasts by the errors of its model's backtest."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesqlp import _options
+from bayesqlp._types import Array
+from bayesqlp.data.dates import label
+from bayesqlp.data.panel import dates_of, units_of
+from bayesqlp.errors import SpecificationError, warn
+from bayesqlp.inference import conformal
+from bayesqlp.results.backtest import Backtest, recalibration_rate, uncorrected_forecasts
+from bayesqlp.results.stored import Stored
+
+_FEWEST_ORIGINS = 20  # below which the corrections have hardly left zero
+
+
+@dataclass(frozen=True)
+class Recalibration:
+    backtest: Stored
+
+    def past_forecasts(self, dates: pd.Index, units: pd.Index, horizons: Sequence[int]) -> Array:
+        """(date, unit, response, horizon, tau): the backtest's, and NaN where it has none."""
+        lacking = sorted(set(horizons) - set(self.backtest.horizons))
+        if lacking:
+            raise SpecificationError(
+                f"The backtest has no errors at horizon {lacking[0]}. Ask for horizons from 1 to "
+                f"{self.backtest.horizons[-1]}, or backtest further."
+            )
+        own = uncorrected_forecasts(self.backtest)[..., [self.backtest.horizons.index(h) for h in horizons], :]
+        rows = dates_of(self.backtest.data).get_indexer(dates)
+        columns = units_of(self.backtest.data).get_indexer(units)
+        forecasts = own[rows][:, columns]
+        forecasts[rows < 0] = np.nan
+        forecasts[:, columns < 0] = np.nan
+        return forecasts
+
+    def corrections(
+        self, forecasts: Array, outcomes: Array, horizons: Sequence[int], dates: pd.Index, last_origin: int
+    ) -> tuple[Array, str]:
+        """As `conformal.corrections` gives them, and a sentence on those at the ``last_origin``."""
+        is_scored = np.isfinite(forecasts[..., -1, 0] + outcomes[..., -1]).any(axis=(1, 2))
+        scored = dates[is_scored & (np.arange(len(dates)) + horizons[-1] <= last_origin)]
+        if len(scored) < _FEWEST_ORIGINS:
+            warn(
+                f"By {label(dates[last_origin])}, only {len(scored)} past forecasts had an outcome at horizon "
+                f"{horizons[-1]}, so recalibration has had little to learn from. Start the backtest earlier."
+            )
+        since = f" since {label(scored[0])}" if len(scored) else ""
+        sentence = (
+            f"Recalibrated by the out-of-sample errors of {len(scored)} origins{since}. Intervals move with the "
+            "quantiles, and leave out the noise of that correction."
+        )
+        taus = self.backtest.values("tau")
+        return conformal.corrections(forecasts, outcomes, taus, horizons, recalibration_rate(self.backtest)), sentence
+
+
+def _differences(stored: Stored, backtest: Stored) -> Iterator[str]:
+    own, other = stored.record.specification, backtest.record.specification
+    yield from (name for name in own if own[name] != other.get(name))
+    if bool(stored.groups) != (backtest.record.options["method"] == "posterior"):
+        yield "method"
+
+
+def recalibration_for(stored: Stored, backtest: object) -> Recalibration | None:
+    """From the argument of ``forecast()``."""
+    if backtest is None or backtest is False:
+        return None
+    if not isinstance(backtest, Backtest):
+        raise SpecificationError("recalibrate takes the model's backtest(), whose errors it learns from.")
+    past = backtest.stored
+
+    def subject(each: Stored) -> tuple[object, ...]:
+        outcomes = [each.record.outcome(name) for name in each.responses]
+        return each.responses, outcomes, each.taus, each.record.period, "unit" in each.arrays.dims
+
+    if subject(stored) != subject(past):
+        raise SpecificationError(
+            "The backtest forecasts something else: its responses, outcomes and quantiles must be the model's."
+        )
+    differences = list(_differences(stored, past))
+    if differences:
+        warn(
+            f"The backtest differs from this result in {_options.abridged(differences, 6)}, so its errors are another "
+            "model's."
+        )
+    return Recalibration(past)
