@@ -30,7 +30,8 @@ class HorseshoePosterior:
     taus: Array
     sigmas: Array  # (tau, horizon): of the asymmetric Laplace
     spreads: Array  # (regressor): its standard deviation, and one for the constant
-    global_scales: Array  # (tau, horizon): of the half-Cauchy prior on the global scale
+    standard_errors: Array  # (tau, horizon): of one control's effect, if it were alone
+    nonzero: float  # how many controls are expected to matter
     slabs: Array  # (horizon)
     means: Array  # (horizon): of the intercept's prior
     deviations: Array  # (horizon): of the wide priors
@@ -40,6 +41,12 @@ class HorseshoePosterior:
     @property
     def unit_count(self) -> int:
         return 1 if self.panel is None else len(self.panel.scales)
+
+    @property
+    def global_scales(self) -> Array:
+        """(tau, horizon): of the half-Cauchy prior on the global scale, by Piironen and Vehtari's rule."""
+        controls = len(self.spreads) - 2
+        return self.nonzero / (controls - self.nonzero) * self.standard_errors
 
     def cell(self, q: int, h: int) -> Cell:
         """The kernel's input for one quantile and horizon. Rows are divided by their sigma."""
@@ -53,6 +60,7 @@ class HorseshoePosterior:
             rates=rates,
             tau=float(self.taus[q]),
             global_scale=float(self.global_scales[q, h]),
+            standard_error=float(self.standard_errors[q, h]),
             slab=float(self.slabs[h]),
             mean=float(self.means[h]),
             deviation=float(self.deviations[h]),

@@ -16,7 +16,7 @@ from bayesqlp.solvers.basics import add_scaled, dot
 
 _BLOCK = 24  # the controls with the largest scales that are drawn together
 _LOCAL_STEP = 2.0  # of a scale's logarithm
-_GLOBAL_MOVES = 3
+_GLOBAL_STEPS = (1.0, 0.5, 0.25)
 _SMALLEST_RESIDUAL = 1e-10
 
 
@@ -29,6 +29,7 @@ class Cell(NamedTuple):
     rates: Array  # (unit)
     tau: float
     global_scale: float
+    standard_error: float
     slab: float
     mean: float
     deviation: float
@@ -106,25 +107,54 @@ def _move_local_scales(cell: Cell, state: _State, global_scale: float, rng: np.r
 
 
 @subroutine
-def _log_global_density(cell: Cell, scales: Array, global_scale: float) -> float:
-    """Of its logarithm, given the controls' scales, which are half-Cauchy around it."""
-    total = math.log(global_scale / (cell.global_scale**2 + global_scale**2))
-    for j in range(1, scales.size - 1):
-        total += math.log(global_scale / (global_scale**2 + scales[j] ** 2))
+def _chance_to_follow(cell: Cell, scale: float) -> float:
+    """Near one for a control whose prior is tighter than the data."""
+    return 1 / (1 + (scale / cell.standard_error) ** 2)
+
+
+@subroutine
+def _log_stretch_prior(cell: Cell, state: _State, follows: Array, global_scale: float, stretch: float) -> float:
+    """Of the logarithm of a ``stretch``, with its Jacobian and the chance that the same controls would follow."""
+    stretched = stretch * global_scale
+    total = math.log(stretched / (cell.global_scale**2 + stretched**2))
+    for j in range(1, state.scales.size - 1):
+        if follows[j]:
+            deviation = _regularised(stretch * state.scales[j], cell.slab) / stretch
+            chance = _chance_to_follow(cell, stretch * state.scales[j])
+            total += math.log(chance / deviation) - 0.5 * (state.coefficients[j] / deviation) ** 2
+        else:
+            total += math.log(stretched / (stretched**2 + state.scales[j] ** 2))
     return total
 
 
 @subroutine
-def _moved_global_scale(cell: Cell, scales: Array, global_scale: float, rng: np.random.Generator) -> float:
-    step = 2.4 * math.sqrt(2 / scales.size)  # each control's scale holds half a unit of information
-    density = _log_global_density(cell, scales, global_scale)
-    for _ in range(_GLOBAL_MOVES):
-        proposal = global_scale * math.exp(step * rng.standard_normal())
-        proposed = _log_global_density(cell, scales, proposal)
+def _moved_global_scale(cell: Cell, state: _State, global_scale: float, rng: np.random.Generator) -> float:
+    """It stretches the small controls' scales and coefficients with it, since so many would hold it in place."""
+    follows = np.zeros(state.scales.size, np.bool_)
+    explained = np.zeros(state.residuals.size)  # by those that follow
+    for j in range(1, state.scales.size - 1):
+        follows[j] = rng.random() < _chance_to_follow(cell, state.scales[j])
+        if follows[j]:
+            add_scaled(explained, state.coefficients[j], cell.x[j])
+
+    stretch = 1.0
+    density = _log_stretch_prior(cell, state, follows, global_scale, 1.0) - _loss(
+        state.residuals, 0.0, explained, cell.tau
+    )
+    for step in _GLOBAL_STEPS:
+        proposal = stretch * math.exp(step * rng.standard_normal())
+        proposed = _log_stretch_prior(cell, state, follows, global_scale, proposal)
+        proposed -= _loss(state.residuals, proposal - 1, explained, cell.tau)
         if density - proposed < rng.standard_exponential():
-            global_scale = proposal
+            stretch = proposal
             density = proposed
-    return global_scale
+
+    add_scaled(state.residuals, 1 - stretch, explained)
+    for j in range(1, state.scales.size - 1):
+        if follows[j]:
+            state.scales[j] *= stretch
+            state.coefficients[j] *= stretch
+    return stretch * global_scale
 
 
 @subroutine
@@ -248,7 +278,7 @@ def sample_cell(cell: Cell, tune: int, thin: int, rng: np.random.Generator, chai
             _draw_effects(cell, state, rng)
         acceptance = _propose_from_prior(cell, state, global_scale, rng)
         _move_local_scales(cell, state, global_scale, rng)
-        global_scale = _moved_global_scale(cell, state.scales, global_scale, rng)
+        global_scale = _moved_global_scale(cell, state, global_scale, rng)
         if sweep >= 0 and (sweep + 1) % thin == 0:
             draw = sweep // thin
             for j in range(regressors):

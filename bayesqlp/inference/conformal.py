@@ -1,19 +1,18 @@
-"""Adaptive conformal recalibration of quantile forecasts, from their past errors alone.
+"""Adaptive conformal recalibration of quantile forecasts, from their past errors alone (Gibbs and Candes 2021).
 
-After each outcome the quantile moves by a step: outwards if it was breached, and a little inwards if it was not (Gibbs
-and Candes 2021; the additive form is Angelopoulos, Candes and Tibshirani's 2023). The steps sum to the correction,
-which stays bounded, so in the long run the share of breaches is tau whatever the data do.
+A forecast moves by a quantile of the errors that are known at its origin. That quantile's level starts at tau. It falls
+with every outcome below the corrected forecast and rises with every other, so a lasting excess of hits undoes itself.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
 
 from bayesqlp._types import Array
-from bayesqlp.inference.density import normal_density
 
-RATE = 0.05  # the share of a lasting excess of breaches that one period's step removes
+RATE = 0.005  # of the level's steps, as in that paper
+_FEWEST_ERRORS = 20
+_FEWEST_ORIGINS = 8  # since a panel's errors of one date are mostly one shock
 
 
 def _running_deviations(outcomes: Array) -> Array:
@@ -26,32 +25,42 @@ def _running_deviations(outcomes: Array) -> Array:
     return np.sqrt(np.maximum(variances, 0.0))
 
 
-def _at_one_horizon(forecasts: Array, outcomes: Array, taus: Array, horizon: int, rate: float) -> Array:
-    """(date, unit, response, tau). The outcome of a forecast is known ``horizon`` dates after its origin."""
-    deviations = _running_deviations(outcomes)
-    # With this step, a normal distribution's quantile moves as it would if its level moved by the rate.
-    step = rate / normal_density(ndtri(taus))
-    shift = np.zeros(forecasts.shape[2:])  # in deviations, and common to the units
-    found = np.zeros(forecasts.shape)
-    for date in range(horizon, len(forecasts)):
+def can_correct(errors: int, origins: int, tau: float) -> bool:
+    """Whether so many past errors have that quantile."""
+    return origins >= _FEWEST_ORIGINS and errors >= max(_FEWEST_ERRORS, round(1 / min(tau, 1 - tau)))
+
+
+def _of_one_quantile(errors: Array, deviations: Array, tau: float, horizon: int, rate: float) -> Array:
+    """Arrays are (date, unit). An error is known ``horizon`` dates after its origin, and counts in deviations."""
+    found = np.zeros(errors.shape)
+    scores = np.empty(0)
+    origins = 0
+    level = tau
+    for date in range(horizon, len(errors)):
         origin = date - horizon
-        errors = outcomes[origin, ..., None] - forecasts[origin] - found[origin]
-        scored = np.isfinite(errors)
-        shift += step * np.sum((taus - (errors < 0)) * scored, axis=0) / np.maximum(scored.sum(axis=0), 1)
-        found[date] = shift * deviations[origin, ..., None]
+        scored = np.isfinite(errors[origin]) & (deviations[origin] > 0)
+        if scored.any():
+            origins += 1
+            scores = np.append(scores, errors[origin, scored] / deviations[origin, scored])
+            level += rate * (tau - np.mean(errors[origin, scored] < found[origin, scored]))
+        if can_correct(len(scores), origins, tau):
+            found[date] = np.quantile(scores, np.clip(level, 0, 1)) * deviations[origin]
     return found
 
 
 def corrections(forecasts: Array, outcomes: Array, taus: Array, horizons: Sequence[int], rate: float) -> Array:
     """What to add to ``forecasts`` (date, unit, response, horizon, tau), also at the dates where they are NaN.
 
-    ``outcomes`` (date, unit, response, horizon) are dated by their origin. Units pool their breaches.
+    ``outcomes`` (date, unit, response, horizon) are dated by their origin. Units pool their errors, each over the
+    standard deviation of its own outcomes so far.
     """
-    by_horizon = [
-        _at_one_horizon(forecasts[..., h, :], outcomes[..., h], taus, horizon, rate)
-        for h, horizon in enumerate(horizons)
-    ]
-    return np.stack(by_horizon, axis=3)
+    errors = outcomes[..., None] - forecasts
+    deviations = _running_deviations(outcomes)
+    found = np.empty(forecasts.shape)
+    for response, h, q in np.ndindex(forecasts.shape[2:]):
+        own = errors[..., response, h, q], deviations[..., response, h]
+        found[..., response, h, q] = _of_one_quantile(*own, taus[q], horizons[h], rate)
+    return found
 
 
 def shifts(values: Array, fitted: Array, corrected_by: Array) -> Array:

@@ -164,10 +164,12 @@ class Backtest(Result):
     def recalibrated(self, rate: float = conformal.RATE) -> Self:
         """The same backtest, had each forecast been corrected by the errors known at its origin. Nothing is refitted.
 
-        A quantile that was breached too often moves outwards, by adaptive conformal inference. A higher ``rate`` keeps
-        the hit rate nearer to tau, and makes the forecasts noisier.
+        This is adaptive conformal inference. A higher ``rate`` reacts faster to a run of breaches, and makes the
+        forecasts noisier. The first ones stay as they are, until there are errors enough.
         """
-        return type(self)(*_recalibrated(self.stored, _options.probability("rate", rate)))
+        if _options.number("rate", rate, 0) >= 1:
+            raise SpecificationError(f"rate must be below 1, such as 0.01, not {rate!r}.")
+        return type(self)(*_recalibrated(self.stored, float(rate)))
 
     def _tables(self, level: float) -> dict[str, pd.DataFrame]:
         scores = self.scores()

@@ -15,8 +15,6 @@ from bayesqlp.inference import conformal
 from bayesqlp.results.backtest import Backtest, recalibration_rate, uncorrected_forecasts
 from bayesqlp.results.stored import Stored
 
-_FEWEST_ORIGINS = 20  # below which the corrections have hardly left zero
-
 
 @dataclass(frozen=True)
 class Recalibration:
@@ -42,19 +40,21 @@ class Recalibration:
         self, forecasts: Array, outcomes: Array, horizons: Sequence[int], dates: pd.Index, last_origin: int
     ) -> tuple[Array, str]:
         """As `conformal.corrections` gives them, and a sentence on those at the ``last_origin``."""
-        is_scored = np.isfinite(forecasts[..., -1, 0] + outcomes[..., -1]).any(axis=(1, 2))
-        scored = dates[is_scored & (np.arange(len(dates)) + horizons[-1] <= last_origin)]
-        if len(scored) < _FEWEST_ORIGINS:
+        taus = self.backtest.values("tau")
+        is_known = np.arange(len(dates)) + horizons[-1] <= last_origin
+        is_scored = np.isfinite(forecasts[:, :, 0, -1, 0] + outcomes[:, :, 0, -1]) & is_known[:, None]
+        scored = dates[is_scored.any(axis=1)]
+        too_early = [tau for tau in taus if not conformal.can_correct(is_scored.sum(), len(scored), tau)]
+        if too_early:
             warn(
-                f"By {label(dates[last_origin])}, only {len(scored)} past forecasts had an outcome at horizon "
-                f"{horizons[-1]}, so recalibration has had little to learn from. Start the backtest earlier."
+                f"By {label(dates[last_origin])}, only {is_scored.sum()} past forecasts had an outcome at horizon "
+                f"{horizons[-1]}, too few to recalibrate tau = {too_early[0]:g} there. Start the backtest earlier."
             )
         since = f" since {label(scored[0])}" if len(scored) else ""
         sentence = (
             f"Recalibrated by the out-of-sample errors of {len(scored)} origins{since}. Intervals move with the "
             "quantiles, and leave out the noise of that correction."
         )
-        taus = self.backtest.values("tau")
         return conformal.corrections(forecasts, outcomes, taus, horizons, recalibration_rate(self.backtest)), sentence
 
 

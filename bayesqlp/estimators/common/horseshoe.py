@@ -110,12 +110,10 @@ def horseshoe_posteriors(
 ) -> list[HorseshoePosterior]:
     """For each response. The regressors lose their `unit_offsets`, so that a slope can move without the effects."""
     x = many.design.projections[0].x - unit_offsets(many)[many.groups.units]
-    controls = x.shape[1] - 2
     posteriors = []
     for projection, pilot in zip(many.design.projections, pilots, strict=True):
         sigmas, densities = _likelihood_scales(many, pilot, taus, matched=calibration != "none")
         counts = projection.used.sum(axis=1)
-        standard_errors = np.sqrt(sigmas / densities / counts)
         posteriors.append(
             HorseshoePosterior(
                 x=x,
@@ -124,7 +122,8 @@ def horseshoe_posteriors(
                 taus=taus,
                 sigmas=sigmas,
                 spreads=np.append(1.0, many.within[:, 1:].std(axis=0)),
-                global_scales=many.nonzero / (controls - many.nonzero) * standard_errors,  # Piironen and Vehtari's (3.12)
+                standard_errors=np.sqrt(sigmas / densities / counts),
+                nonzero=many.nonzero,
                 slabs=many.slab * outcome_deviations(projection),
                 means=projection.y.sum(axis=1) / counts,
                 deviations=PRIOR_WIDTH * outcome_deviations(projection),

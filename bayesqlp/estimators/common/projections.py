@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayesqlp import _options
 from bayesqlp._types import Array
 from bayesqlp.data.outcomes import Outcome
 from bayesqlp.data.projection import Projection, Term, build_projection, impact_terms
@@ -73,6 +72,12 @@ def _known_impact_sentence(response: str, outcome: Outcome, shock: str, size: fl
     )
 
 
+def _controls_sentence(terms: Sequence[Term]) -> str:
+    names = ["intercept", *map(str, terms)]
+    more = f" and {len(names) - _MOST_LISTED} more; see coefficients()" if len(names) > _MOST_LISTED else ""
+    return f"Controls: {', '.join(names[:_MOST_LISTED])}{more}."
+
+
 def describe_projections(
     problem: ResponseProblem, projections: Sequence[Projection], lags: int, size: float, samples: Sequence[str] = ()
 ) -> list[str]:
@@ -86,7 +91,7 @@ def describe_projections(
     lines = [
         f"Response of {responses} {shock_words(problem, size)}",
         identification,
-        f"Controls: {_options.abridged(['intercept', *map(str, control_terms(impulse, lags))], _MOST_LISTED)}.",
+        _controls_sentence(control_terms(impulse, lags)),
     ]
     for projection, sample in zip(projections, samples, strict=True):
         lines.append(sample)
