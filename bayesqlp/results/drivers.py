@@ -28,11 +28,11 @@ _ROUNDING = 1e-9  # of the quantile's size
 _OTHERS = "all others"
 
 
-def chosen_tau(predictions: Predictions, tau: float | None) -> float:
+def chosen_tau(taus: Sequence[float], tau: float | None) -> float:
     """By default 0.05, or the model's lowest if it lacks that one."""
     if tau is not None:
         return _options.probability("tau", tau)
-    return _USUAL_TAU if _USUAL_TAU in predictions.taus else predictions.taus[0]
+    return _USUAL_TAU if _USUAL_TAU in taus else taus[0]
 
 
 def _explanation(predictions: Predictions) -> Explanation:
@@ -43,21 +43,22 @@ def _explanation(predictions: Predictions) -> Explanation:
     return predictions.explanation()
 
 
-def _group_of(drivers: Sequence[str], groups: Groups) -> dict[str, str]:
+def _group_of(explanation: Explanation, groups: Groups) -> dict[str, str]:
     """By driver. The groups come first, and a driver that is in none stands alone."""
     if not isinstance(groups, Mapping | None):
         raise SpecificationError("groups maps names to drivers, such as {'Financial': ['spread', 'credit']}.")
+    drivers = dict.fromkeys(explanation.drivers)
     found: dict[str, str] = {}
     for group, members in (groups or {}).items():
         for member in _options.names(f"The group {group!r}", members):
-            if _options.choice("driver", member, dict.fromkeys(drivers)) in found:
+            if _options.choice("driver", member, [*drivers, *explanation.unselected]) in found:
                 raise SpecificationError(f"{member!r} is in two groups, {found[member]!r} and {group!r}.")
             found[member] = str(group)
     alone = {driver: driver for driver in drivers if driver not in found}
     for name in (*found.values(), *alone):
         if name in (BASELINE, *ADJUSTMENTS) or (name in alone and name in found.values()):
             raise SpecificationError(f"Two drivers would be called {name!r}. Give one another name with groups=.")
-    return found | alone
+    return {driver: group for driver, group in found.items() if driver in drivers} | alone
 
 
 def _earlier_rows(predictions: Predictions, explanation: Explanation, since: object) -> dict[int, int]:
@@ -116,8 +117,8 @@ class _Sums:
 def _sums(predictions: Predictions, tau: float | None, groups: Groups) -> tuple[_Sums, list[str]]:
     """With the names of the baseline and the groups."""
     explanation = _explanation(predictions)
-    tau = chosen_tau(predictions, tau)
-    group_of = _group_of(explanation.drivers, groups)
+    tau = chosen_tau(predictions.taus, tau)
+    group_of = _group_of(explanation, groups)
     names = [BASELINE, *dict.fromkeys(group_of.values())]
     horizons = [list(explanation.horizons).index(horizon) for horizon in predictions.horizons]
     coefficients = explanation.coefficients(tau).linear(lambda values: values[..., horizons, :])

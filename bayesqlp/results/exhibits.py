@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp.data.dates import label
+from bayesqlp.errors import SpecificationError
 from bayesqlp.results.backtest import Backtest, has_distributions
 from bayesqlp.results.base import Result
 from bayesqlp.results.comparison import Comparison
@@ -18,6 +19,7 @@ from bayesqlp.results.panel_backtest import PanelBacktest
 from bayesqlp.results.panel_forecast import PanelForecast
 from bayesqlp.results.placebo import Placebo
 from bayesqlp.results.posterior import Posterior
+from bayesqlp.results.predictions import interval_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,6 +93,15 @@ def _ratio_exhibits(results: StudyResults[Estimate, Posterior]) -> Exhibits:
     return Exhibits({"ratio": table}, [Exhibit("ratio", caption, figure)])
 
 
+def check_forecast_table(table: Mapping[str, object], forecast: Callable[..., object]) -> None:
+    for name in ("data", "recalibrate"):
+        if name in table:
+            raise SpecificationError(
+                f"[forecast] takes no {name}. A study with [monitor] recalibrates, and can be updated."
+            )
+    _options.check_table("forecast", table, forecast, *RISK_ENTRIES)
+
+
 def forecast_options(request: Mapping[str, object]) -> dict[str, object]:
     """Those entries of [forecast] that are arguments of ``forecast()``."""
     return {key: value for key, value in request.items() if key not in RISK_ENTRIES}
@@ -130,12 +141,27 @@ def forecast_exhibits(make_forecast: Callable[..., Forecast], results: StudyResu
 
     last_origin = risks["origin"].iloc[-1]
     latest = at_landmarks(risks[risks["origin"] == last_origin], 4).drop(columns="origin")
-    shown = {f"Risk from {label(last_origin)}, with {100 * results.level:g}% credible intervals": latest}
+    shown = {
+        f"Risk from {label(last_origin)}, with {interval_name(results.posterior.stored.record, results.level)}s": latest
+    }
     return Exhibits({"forecast": forecast.quantiles(level=results.level), "forecast_risk": risks}, figures, shown)
 
 
+def backtest_verdicts(backtest: Backtest) -> pd.DataFrame:
+    """Its three tests side by side; the ``ratio`` of the losses is against the benchmark."""
+    coverage = backtest.test_coverage()
+    against_benchmark = backtest.compare()
+    return coverage[["response", "horizon", "tau", "forecasts", "hit_rate"]].assign(
+        p_coverage=coverage["p_value"],
+        p_independence=backtest.test_independence()["p_value"],
+        ratio=against_benchmark["ratio"],
+        p_equal_loss=against_benchmark["p_value"],
+    )
+
+
 def backtest_exhibits(backtest: Backtest) -> Exhibits:
-    tables = {"backtest": backtest.table(), "backtest_scores": backtest.scores()}
+    verdicts = backtest_verdicts(backtest)
+    tables = {"backtest": backtest.table(), "backtest_scores": backtest.scores(), "backtest_tests": verdicts}
     figures = [Exhibit("backtest", "Quantiles forecast from the data up to each origin.", backtest.plot())]
     if isinstance(backtest, PanelBacktest):
         tables["backtest_unit_scores"] = backtest.unit_scores()
@@ -144,7 +170,8 @@ def backtest_exhibits(backtest: Backtest) -> Exhibits:
         caption = "How often outcomes fell below each forecast quantile."
         figures.append(Exhibit("backtest_pit", caption, backtest.plot_pit()))
     caption = f"Backtest: {backtest.stored.record.description[0]}"
-    return Exhibits(tables, figures, {caption: backtest.summary().tables["Pinball loss"]})
+    shown = {caption: backtest.summary().tables["Pinball loss"], "The backtest's p-values": at_landmarks(verdicts, 4)}
+    return Exhibits(tables, figures, shown)
 
 
 def placebo_exhibits(placebo: Placebo) -> Exhibits:

@@ -80,6 +80,11 @@ class Forecast:
     def _repr_html_(self) -> str:
         return self.summary().html
 
+    @property
+    def notes(self) -> list[str]:
+        """What the forecast assumed, filled in or warned of."""
+        return list(self._predictions.notes)
+
     def _frame(self, measure: Callable[[Array], Array], taus: Array, level: float, last: Axes) -> pd.DataFrame:
         """``measure`` maps quantiles at ``taus`` to the values along the ``last`` axis."""
         level = _options.probability("level", level)

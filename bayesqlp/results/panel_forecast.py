@@ -49,6 +49,11 @@ class PanelForecast:
         return self.summary().html
 
     @property
+    def notes(self) -> list[str]:
+        """What the forecast assumed, filled in or warned of."""
+        return list(self._first.notes)
+
+    @property
     def units(self) -> list[str | int]:
         """Those that have a forecast."""
         return list(self._predictions)

@@ -17,6 +17,13 @@ from bayesqlp.results.record import Record
 QuantileFunction = Callable[[int, Array], Array]
 
 
+def interval_name(record: Record, level: float) -> str:
+    """Of a result's forecasts and drivers."""
+    kind = "credible" if "chains" in record.options else "confidence"
+    caveat = "uncalibrated " if record.band == "uncalibrated" else ""
+    return f"{100 * level:g}% {caveat}{kind} interval"
+
+
 class Situation(NamedTuple):
     """Where the regressors stand at every date of the calendar, and what the model forecasts from there."""
 
@@ -36,6 +43,7 @@ class Explanation:
     assumed: Situation  # under any scenario
     observed: Situation
     is_recalibrated: bool
+    unselected: Sequence[str]  # variables of the model that this fit has no regressor for
 
 
 @dataclass(frozen=True)
@@ -61,10 +69,7 @@ class Predictions:
         return self.past.index
 
     def interval(self, level: float) -> str:
-        """What its intervals are called."""
-        kind = "credible" if "chains" in self.record.options else "confidence"
-        caveat = "uncalibrated " if self.record.band == "uncalibrated" else ""
-        return f"{100 * level:g}% {caveat}{kind} interval"
+        return interval_name(self.record, level)
 
     def chosen_horizon(self, horizon: object) -> int:
         """By default the first that lies ahead."""
@@ -79,14 +84,13 @@ class Predictions:
         """By default the first."""
         return self.responses[0] if response is None else _options.choice("response", response, self.responses)
 
-    def latest(self, count: int = 1) -> "Predictions":
-        """From the last ``count`` origins."""
-        first = max(len(self.origins) - count, 0)
+    def latest(self) -> "Predictions":
+        last = len(self.origins) - 1
         return replace(
             self,
-            quantiles=lambda origin, taus: self.quantiles(first + origin, taus),
-            origins=self.origins[first:],
-            outcomes=self.outcomes[first:],
+            quantiles=lambda _, taus: self.quantiles(last, taus),
+            origins=self.origins[last:],
+            outcomes=self.outcomes[last:],
         )
 
     def at_horizon(self, horizon: int) -> "Predictions":

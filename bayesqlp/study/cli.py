@@ -101,6 +101,26 @@ def run(
 
 
 @app.command()
+def update(
+    study: StudyName,
+    data: Data = None,
+    read: Reading = None,
+    end: Annotated[str | None, typer.Option(metavar="DATE", help="Ignore later data.")] = None,
+    fit: Annotated[Path | None, typer.Option(metavar="DIR", help="What run wrote; by default results/NAME.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default a dated folder in that one.")] = None,
+) -> None:
+    """Bring a study's [monitor] up to date from newer data, without fitting again."""
+    _without_windows()
+    from bayesqlp.study import updating
+    from bayesqlp.study.definition import Study
+
+    opened = Study.open(study)
+    fitted = fit or Path("results") / opened.file.path.stem
+    report, summary = updating.update(opened, _data_options(data, read), end, fitted, out)
+    typer.echo(f"{summary}\n\nReport: {report}")
+
+
+@app.command()
 def placebo(
     study: StudyName,
     data: Data = None,

@@ -11,7 +11,7 @@ from bayesqlp._files import shipped, writable_folder, write_whole
 from bayesqlp.errors import FileError, SpecificationError
 from bayesqlp.results.exporting import csv_bytes
 from bayesqlp.study.definition import build_model
-from bayesqlp.study.runner import figure_bytes
+from bayesqlp.study.outputs import figure_bytes
 from bayesqlp.study.toml_file import Layout, locate, read_toml
 
 _PROCESSES = (

@@ -106,6 +106,15 @@ class Study:
             raise SpecificationError("[model] lacks unit, the column that names the panel's units.")
         return assemble(self.file.tables, self.file.path.parent, override or {})
 
+    def newer_data(self, override: Mapping[str, object], end: str | None) -> tuple[pd.DataFrame, str]:
+        """As `data`, but up to another ``end``, or to that of the sources."""
+        tables = {**self.file.tables, "data": {**self.file.tables["data"], "end": end}}
+        return assemble(tables, self.file.path.parent, override)
+
+    def check_recalibration(self) -> None:
+        if self.file.tables["monitor"].get("recalibrate") and "backtest" not in self.file.given:
+            raise SpecificationError("recalibrate in [monitor] learns from a backtest. Add a table [backtest].")
+
     def model(self, data: pd.DataFrame) -> Estimator:
         """It finds mistakes in the tables that are used last too, before any time is spent on sampling."""
         model = build_model(self.file, data)
@@ -119,4 +128,5 @@ class Study:
             if name not in checks:
                 raise SpecificationError(f"[{name}] does not apply to {type(model).__name__}.")
             checks[name](model, table)
+        self.check_recalibration()
         return model

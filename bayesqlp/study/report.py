@@ -47,6 +47,35 @@ def _worst_diagnostics(posterior: Result) -> pd.DataFrame | None:
     return formatted(worst.astype({"ess_bulk": int, "ess_tail": int}))
 
 
+@dataclass(frozen=True)
+class Opening:
+    """The monitor's part of a report."""
+
+    headline: Sequence[str]
+    notes: Sequence[str]
+    pictures: Sequence[Picture]
+    tables: Mapping[str, pd.DataFrame]
+
+
+def _page(study: Study, source: str, posterior: Result, warnings: Sequence[str], **parts: object) -> bytes:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayesqlp.study", "."), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["formatted"] = formatted
+    page = environment.get_template("report.html.jinja").render(
+        title=study.title,
+        description=study.file.texts.get("description", ""),
+        source=source,
+        warnings=list(dict.fromkeys([*posterior.warnings, *warnings])),
+        diagnostics=_worst_diagnostics(posterior),
+        headings=_HEADINGS,
+        versions=posterior.stored.record.versions,
+        study_text=study.file.source,
+        **parts,
+    )
+    return page.encode()
+
+
 def render(
     study: Study,
     source: str,
@@ -54,20 +83,19 @@ def render(
     pictures: Sequence[Picture],
     tables: Mapping[str, pd.DataFrame],
     warnings: Sequence[str],
+    opening: Opening | None,
 ) -> bytes:
     sampled = results.posterior.stored.record
     fitted = results.estimate.stored.record
     shared = [line for line in sampled.description if line in fitted.description]
     estimates = formatted(results.comparison.table().drop(columns="shock", errors="ignore"))
     main_rows = results.comparison.summary().tables["Estimates"].index
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayesqlp.study", "."), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    page = environment.get_template("report.html.jinja").render(
-        title=study.title,
-        description=study.file.texts.get("description", ""),
-        source=source,
-        warnings=list(dict.fromkeys([*sampled.warnings, *fitted.warnings, *warnings])),
+    return _page(
+        study,
+        source,
+        results.posterior,
+        [*fitted.warnings, *warnings],
+        opening=opening,
         shared=shared,
         methods={
             "Posterior": [line for line in sampled.description if line not in shared],
@@ -78,10 +106,12 @@ def render(
         short=estimates.loc[main_rows],
         full=estimates,
         keys=sum(column in _HEADINGS for column in estimates),
-        tables={caption: formatted(table) for caption, table in tables.items()},
-        diagnostics=_worst_diagnostics(results.posterior),
-        headings=_HEADINGS,
-        versions=sampled.versions,
-        study_text=study.file.source,
+        tables=tables,
     )
-    return page.encode()
+
+
+def render_update(study: Study, source: str, posterior: Result, opening: Opening, warnings: Sequence[str]) -> bytes:
+    """The monitor alone, with the specification of the fit behind it."""
+    shared = posterior.stored.record.description
+    parts = {"opening": opening, "shared": shared, "methods": {}, "pictures": [], "full": None, "tables": {}}
+    return _page(study, source, posterior, warnings, **parts)

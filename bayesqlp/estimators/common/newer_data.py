@@ -123,7 +123,7 @@ def _doubts(fitted: Mapping[str, Array], newer: Mapping[str, Array], units: pd.I
 
 
 def with_newer(recipe: Recipe, data: object) -> Vintage:
-    """In each unit, ``data`` replace the fit's from their first date on, and the calendar ends where they do."""
+    """Each series in ``data`` replaces the fit's from its first value on, and the calendar ends where they do."""
     dummies = dummy_periods(recipe.stored)
     columns = [name for name in recipe.sources if name not in dummies]
     table = _on_own_calendar(recipe, data, columns)
@@ -141,11 +141,11 @@ def with_newer(recipe: Recipe, data: object) -> Vintage:
         fitted[name] = _placed(recipe.fitted[name], fitted_dates.get_indexer(dates), axis=0)
         on_dates = _placed(_as_numbers(recipe, name, table[name]), own_dates.get_indexer(dates), axis=0)
         newer[name] = _standardised(recipe, name, _placed(on_dates, unit_places, axis=1))
-    has_begun = np.logical_or.accumulate(np.isfinite(list(newer.values())).any(axis=0))
-    if not has_begun.any():
+    has_begun = {name: np.logical_or.accumulate(np.isfinite(values)) for name, values in newer.items()}
+    if not np.any(list(has_begun.values())):
         raise DataError(f"The data have no values of {_options.abridged(columns, 8)}.")
 
-    sources = {name: np.where(has_begun, newer[name], fitted[name]) for name in columns}
+    sources = {name: np.where(has_begun[name], newer[name], fitted[name]) for name in columns}
     for name, ranges in dummies.items():
         sources[name] = np.outer(during(dates, ranges, strict=False), np.ones(len(units)))
     notes = give_warnings(_doubts(fitted, newer, units, units_of(table)), BayesQLPWarning)

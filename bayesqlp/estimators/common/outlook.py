@@ -23,7 +23,7 @@ from bayesqlp.results.stored import Stored
 
 RAGGED = ("complete", "carry")
 _LONGEST_CARRY = 4  # periods, where a year has no usual number of them
-_FAR_OUTSIDE = 0.25  # of a regressor's range in the fit
+_FAR_OUTSIDE = 0.1  # of a regressor's range in the fit
 
 
 @dataclass(frozen=True)
@@ -170,7 +170,7 @@ class Outlook:
                 found[unit] = _options.abridged(list(drivers), 6)
         if found:
             yield (
-                f"At the origin, these lie far outside anything that the fit has seen: {self._listed(found)}. The "
+                f"At the origin, these lie well outside anything that the fit has seen: {self._listed(found)}. The "
                 "forecast extrapolates along straight lines, and its intervals do not allow for that."
             )
 

@@ -7,6 +7,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 import pandas as pd
 
+from bayesqlp import _options
 from bayesqlp._types import Array
 from bayesqlp.data.dates import label
 from bayesqlp.data.outcomes import Outcome
@@ -137,14 +138,20 @@ class UnitForecasts:
 
     def _explanation(self, unit: int) -> Explanation:
         pieces = self.outlook.fitted.pieces
+        drivers = [piece.driver for piece in pieces]
+        specification = self.record.specification
+        named = [
+            name for option in ("variables", "controls") for name in _options.names(option, specification[option] or [])
+        ]
         return Explanation(
-            drivers=[piece.driver for piece in pieces],
+            drivers=drivers,
             regressors=[piece.regressor for piece in pieces],
             horizons=self.horizons,
             coefficients=cache(self.points(unit).coefficients),
             assumed=self._situation(self.outlook.assumed, unit),
             observed=self._situation(self.outlook.observed, unit),
             is_recalibrated=self.recalibration is not None,
+            unselected=[name for name in named if name not in drivers],
         )
 
     def predictions(self, unit: int, quantiles: LinearQuantiles, notes: Sequence[str]) -> Predictions:

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 
 from bayesqlp import _options
 from bayesqlp.data.panel import unit_position
+from bayesqlp.estimators.common.monitor_request import check_monitor
 from bayesqlp.estimators.panel.forecasting import check_can_forecast
 from bayesqlp.estimators.panel.model import PanelQLP
 from bayesqlp.estimators.panel.results import PanelQLPEstimate, PanelQLPPosterior
 from bayesqlp.results.exhibits import (
-    RISK_ENTRIES,
     Exhibit,
     Exhibits,
     StudyResults,
+    check_forecast_table,
     forecast_options,
     response_exhibits,
     risk_measures,
@@ -22,11 +23,16 @@ from bayesqlp.results.frames import at_landmarks, stacked
 Results = StudyResults[PanelQLPEstimate, PanelQLPPosterior]
 
 
-def _check_forecast(model: PanelQLP, table: Mapping[str, object]) -> None:
-    _options.check_table("forecast", table, PanelQLPPosterior.forecast, *RISK_ENTRIES)
+def _check_units(model: PanelQLP, table: Mapping[str, object]) -> None:
+    """Of a table that asks for forecasts."""
     check_can_forecast(model.effects, model.instrument)
     for unit in _options.listed(table.get("units", [])):
         unit_position(model.problem.units.tolist(), unit)
+
+
+def _check_forecast(model: PanelQLP, table: Mapping[str, object]) -> None:
+    check_forecast_table(table, PanelQLPPosterior.forecast)
+    _check_units(model, table)
 
 
 def _check_backtest(model: PanelQLP, table: Mapping[str, object]) -> None:
@@ -34,7 +40,12 @@ def _check_backtest(model: PanelQLP, table: Mapping[str, object]) -> None:
     check_can_forecast(model.effects, model.instrument)
 
 
-REQUESTS = {"forecast": _check_forecast, "backtest": _check_backtest}
+def _check_monitor(model: PanelQLP, table: Mapping[str, object]) -> None:
+    check_monitor(model.problem, table, has_every_quantile=False)
+    _check_units(model, table)
+
+
+REQUESTS = {"forecast": _check_forecast, "backtest": _check_backtest, "monitor": _check_monitor}
 
 
 def _unit_exhibits(results: Results) -> Exhibits:

@@ -1,0 +1,60 @@
+"""A study's tables and figures as files, by name, and the warnings that making them gave."""
+
+import io
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayesqlp.errors import BayesQLPWarning
+from bayesqlp.results.exhibits import Exhibits
+from bayesqlp.results.exporting import csv_bytes, excel_bytes, latex_bytes
+from bayesqlp.study.monitor import Findings
+from bayesqlp.study.report import Opening, Picture
+
+
+def figure_bytes(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=170)
+    return buffer.getvalue()
+
+
+@contextmanager
+def noting_warnings(noted: list[str]) -> Iterator[None]:
+    """Give each distinct warning once, afterwards, and add ours to ``noted``."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayesQLPWarning)
+        yield
+    for message, warning in {str(each.message): each for each in caught}.items():
+        if issubclass(warning.category, BayesQLPWarning):
+            noted.append(message)
+        warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+
+
+def table_files(tables: Mapping[str, pd.DataFrame], exports: list[str]) -> dict[str, bytes]:
+    files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
+    if "tex" in exports:
+        files |= {f"{name}.tex": latex_bytes(table) for name, table in tables.items()}
+    if "xlsx" in exports:
+        files["tables.xlsx"] = excel_bytes(tables)
+    return files
+
+
+def figure_files(exhibits: Exhibits) -> tuple[dict[str, bytes], list[Picture]]:
+    """By name, and as the report shows them."""
+    files: dict[str, bytes] = {}
+    pictures = []
+    for name, caption, figure in exhibits.figures:
+        files |= {f"{name}.{kind}": figure_bytes(figure, kind) for kind in ("png", "pdf")}
+        pictures.append(Picture(caption, files[f"{name}.png"], figure.get_figwidth()))
+        plt.close(figure)
+    return files, pictures
+
+
+def opening_of(findings: Findings) -> tuple[dict[str, bytes], Opening]:
+    """A monitor's figures by name, and its part of the report."""
+    figures, pictures = figure_files(findings.exhibits)
+    return figures, Opening(findings.headline, findings.notes, pictures, findings.exhibits.shown)
