@@ -59,6 +59,7 @@ def _finished(figure: Figure, axes: Array, title: str, ax: Panels) -> Figure:
 def plot_through_time(bars: Bars, title: str, ax: Panels) -> Figure:
     figure, axes = style.panels(1, 1, ax)
     axis = axes[0, 0]
+    axis.use_sticky_edges = False  # or the view would end where some bar starts
     if ax is None:
         figure.set_size_inches(9, 4.6)
     table, baseline = _by(bars, "origin")
@@ -73,7 +74,6 @@ def plot_through_time(bars: Bars, title: str, ax: Panels) -> Figure:
         axis.axhline(baseline.iloc[0], color=style.GREY, linewidth=0.9, linestyle=style.DASHES[1], label="Baseline")
     else:
         style.zero_line(axis)
-    axis.use_sticky_edges = False
     axis.margins(x=0.01)
     style.label_grid(axes, "Origin of the forecast", [bars.axis])
     return _finished(figure, axes, title, ax)
@@ -90,8 +90,8 @@ def _rows(names: list[str], bottom: str, ax: Panels) -> tuple[Figure, Array, Axe
     axis.set_ylim(len(names) - 0.4, -0.6)
     axis.grid(axis="y", visible=False)
     axis.grid(axis="x", color="#E8E8E8", linewidth=0.6)
-    axis.axvline(0, color="black", linewidth=0.6)
     axis.use_sticky_edges = False
+    axis.axvline(0, color="black", linewidth=0.6)
     axis.set_xlabel(style.plain(bottom.replace("\n", " ")), fontsize=style.LABEL_SIZE)
     return figure, axes, axis
 

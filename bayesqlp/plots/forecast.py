@@ -60,10 +60,10 @@ def plot_fan_chart(
     return figure
 
 
-def date_ticks(axis: Axes, dates: pd.Series, most: int) -> None:
-    """Write the ``dates`` in place of their horizons, at even steps from the origin."""
+def date_ticks(axis: Axes, dates: pd.Series, most: int, through: int = 0) -> None:
+    """Write the ``dates`` in place of their horizons, at even steps that go ``through`` one of them."""
     step = next((each for each in (1, 2, 4, 6, 12, 24) if len(dates) <= each * most), len(dates) // most)
-    shown = dates[dates.index % step == 0]
+    shown = dates[(dates.index - through) % step == 0]
     axis.set_xticks(shown.index, shown.astype(str).tolist())
 
 

@@ -100,7 +100,7 @@ def plot_unit_fans(
     if dates is None:
         return multiples.finished(title, f"Horizon ({period}s)", label)
     for axis in multiples.axes.flat:
-        date_ticks(axis, dates, most=2)
+        date_ticks(axis, dates, most=2, through=table["horizon"].min())
     return multiples.finished(title, "", label)
 
 

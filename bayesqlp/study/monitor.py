@@ -9,7 +9,7 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._words import counted
 from bayesqlp.data.dates import label
-from bayesqlp.data.panel import is_panel
+from bayesqlp.data.panel import dates_of, is_panel
 from bayesqlp.errors import warn
 from bayesqlp.estimators.common.monitor_request import MonitorRequest
 from bayesqlp.estimators.panel.results import PanelQLPPosterior
@@ -149,8 +149,8 @@ class Monitor:
         assumed = "under the scenario, " if self.request.scenario else ""
         yield (
             f"From {origin}, {assumed}{self._subject()} is {_number(table['estimate'].median())} in the median "
-            f"unit. It ranges from {_number(lowest['estimate'])} in {lowest['unit']} to {_number(highest['estimate'])} in "
-            f"{highest['unit']}."
+            f"unit. It ranges from {_number(lowest['estimate'])} in {lowest['unit']} to "
+            f"{_number(highest['estimate'])} in {highest['unit']}."
         )
         since = self._cell(self._tables["monitor_change"])["since"]
         moved = table.loc[table["change"].abs().idxmax()]
@@ -180,6 +180,23 @@ class Monitor:
             f"{verdict['ratio']:.2f} times that of the unconditional quantile ({_p_value(verdict['p_equal_loss'])})."
         )
 
+    @cached_property
+    def _history(self) -> Forecast | PanelForecast:
+        without_draws = {"intervals": False} if is_panel(self.posterior.stored.data) else {}
+        return self._forecast(origin="all", horizons=self._horizon, **without_draws)
+
+    def _record_since_the_fit(self) -> Iterator[str]:
+        if self.data is None:
+            return
+        last_fitted = dates_of(self.posterior.stored.data)[-1]
+        scored = self._cell(self._history.growth_at_risk(self._tau).merge(self._history.outcomes()))
+        scored = scored[scored["origin"] >= last_fitted]
+        if len(scored):
+            yield (
+                f"Of the forecasts from {label(last_fitted)} on, where the fit ends, outcomes have fallen below "
+                f"{(scored['outcome'] < scored['estimate']).sum()} of {len(scored)}."
+            )
+
     def _figures(self) -> list[Exhibit]:
         options = {"groups": self.request.groups, "horizon": self._horizon, "response": self._response}
         today = self._today
@@ -192,8 +209,7 @@ class Monitor:
                 today.plot_drivers, {**options, "since": self.request.since, "level": self.level}, self._tau
             )
             fan = today.plot(dated=True)
-            history = self._forecast(origin="all", horizons=self._horizon)
-            levels = _options.call(history.plot_drivers, options, self._tau)
+            levels = _options.call(self._history.plot_drivers, options, self._tau)
         caption = "What sets the quantile apart from its baseline, which is its value at the sample's mean regressors."
         return [
             Exhibit("monitor_change", "What has moved the quantile. Both dates are read from the latest data.", change),
@@ -227,4 +243,6 @@ class Monitor:
             }
         origin = label(tables["monitor"]["origin"].max())
         exhibits = Exhibits(tables, self._figures(), shown)
-        return Findings(origin, [*headline, self._track_record()], self._today.notes, exhibits)
+        return Findings(
+            origin, [*headline, self._track_record(), *self._record_since_the_fit()], self._today.notes, exhibits
+        )
