@@ -1,0 +1,107 @@
+import html
+
+import pandas as pd
+import pytest
+from estimators.panel.panels import simulated
+from helpers import run_command
+
+import bayesqlp as bq
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesqlp.BayesQLPWarning")
+
+STUDY = """
+estimator = "{estimator}"
+[data]
+file = "old.csv"
+[transform]
+growth = {{ column = "level", difference = 1 }}
+[labels]
+x = "<b>Spread"
+[model]
+{unit}
+response = "growth"
+shock = "x"
+variables = ["growth", "x"]
+lags = 1
+horizon = 2
+quantiles = [0.25, 0.5, 0.75]
+outcome = "average"
+[sample]
+draws = 100
+chains = 2
+tune = 100
+seed = 1
+check = false
+{backtest}
+[monitor]
+{monitor}
+"""
+
+
+def prepare(folder, units=1, backtest="", monitor=""):
+    """Returns the newer table, which has four more quarters than the study's."""
+    data = simulated(units, 130)
+    data = data.assign(level=data.groupby("unit")["y"].cumsum(), growth=data["y"])
+    data = data if units > 1 else data.drop(columns="unit")
+    data[data["date"] <= data["date"].max() - 4].drop(columns="growth").to_csv(folder / "old.csv", index=False)
+    data[data["date"] > data["date"].max() - 8].drop(columns="growth").to_csv(folder / "new.csv", index=False)
+    estimator, unit = ("PanelQLP", 'unit = "unit"') if units > 1 else ("QLP", "")
+    (folder / "own.toml").write_text(STUDY.format(estimator=estimator, unit=unit, backtest=backtest, monitor=monitor))
+    return data
+
+
+@pytest.fixture(autouse=True)
+def _without_drawing(monkeypatch):
+    """Figures are built, but not rendered."""
+    monkeypatch.setattr("bayesqlp.study.outputs.figure_bytes", lambda figure, kind: b"")
+
+
+@pytest.mark.parametrize("units", [1, 3])
+def test_an_update_reports_the_old_fits_forecast_from_the_newer_file(command, tmp_path, units):
+    backtest = "[backtest]\nstep = 2" if units == 1 else ""
+    data = prepare(tmp_path, units, backtest, f"recalibrate = {str(units == 1).lower()}")
+    assert command("run", "own.toml", "--jobs", 1)[0] == 0
+    folder = tmp_path / "results" / "own"
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    status, printed = command("update", "own.toml", "--data", "new.csv")
+    assert status == 0 and all(path.read_bytes() == content for path, content in before.items())
+
+    updated = folder / str(data["date"].max())
+    recalibrate = bq.load(folder / "backtest.nc") if units == 1 else None
+    forecast = bq.load(folder / "posterior.nc").forecast(data=data, recalibrate=recalibrate)
+    expected = forecast.growth_at_risk(0.25)["estimate"]
+    assert pd.read_csv(updated / "monitor.csv")["estimate"].tolist() == pytest.approx(expected.tolist())
+    changes = [pd.read_csv(updated / f"monitor_{name}.csv")["estimate"].sum() for name in ("change", "change_drivers")]
+    assert changes[0] == pytest.approx(changes[1])
+
+    figure = f"{expected.iloc[1::2].median():.2f}".replace("-", "\N{MINUS SIGN}")
+    for report in (folder / "report.html", updated / "report.html"):
+        page = report.read_text(encoding="utf-8")
+        assert page.index("the 25% quantile of growth") < page.index("<figure>") and "<b>" not in page
+    assert f"is {figure}" in html.unescape(page) and f"From {data['date'].max()}" in printed
+
+
+@pytest.mark.parametrize(
+    ("monitor", "cause"),
+    [
+        ("tua = 0.25", "Did you mean 'tau'"),
+        ("tau = 0.05", "Unknown quantile 0.05"),
+        ("horizon = 3", "Unknown horizon 3"),
+        ("recalibrate = true", "Add a table [backtest]"),
+        ('groups = { a = ["z"] }', "Unknown driver 'z'"),
+        ('units = "USA"', "belongs to a panel"),
+    ],
+)
+def test_mistakes_are_found_before_any_sampling(tmp_path, monitor, cause):
+    prepare(tmp_path, monitor=monitor)
+    status, printed = run_command("check", tmp_path / "own.toml")
+    assert status == 1 and cause in printed
+
+
+def test_an_update_needs_the_fit_of_the_same_study(command, tmp_path):
+    prepare(tmp_path)
+    assert "holds no fit" in command("update", "own.toml")[1]
+    study = (tmp_path / "own.toml").read_text()
+    (tmp_path / "fitted_study.toml").write_text(study.replace("lags = 1", "lags = 2"))
+    assert "[model] has changed" in command("update", "own.toml", "--fit", ".")[1]
+    assert "a table [monitor]" in command("update", "growth_at_risk")[1]
