@@ -32,3 +32,26 @@ def inverse_of_positive(matrices: Array) -> Array:
     """Of positive definite matrices (..., n, n). It is symmetric and positive definite too, however ill-conditioned."""
     inverse_root = np.linalg.inv(np.linalg.cholesky(matrices))
     return inverse_root.swapaxes(-1, -2) @ inverse_root
+
+
+def unit_means(values: Array) -> Array:
+    """Of ``values`` (date, unit, ...), over the dates that have one."""
+    return np.ma.masked_invalid(values).mean(axis=0).filled(np.nan)
+
+
+def linear_in(x: Array, target: Array) -> tuple[Array, Array]:
+    """The slopes (regressor) and constants (unit) by which ``x`` (date, unit, regressor) gives ``target`` exactly."""
+    known = np.isfinite(target) & np.isfinite(x).all(axis=2)
+    table = np.where(known[..., None], np.dstack([x, target]), np.nan)
+    means = unit_means(table)
+    within = (table - means)[known]
+    sizes = np.linalg.norm(within[:, :-1], axis=0)
+    slopes = np.linalg.lstsq(within[:, :-1] / sizes, within[:, -1], rcond=None)[0] / sizes
+    return slopes, means[:, -1] - means[:, :-1] @ slopes
+
+
+def placed(values: Array, places: Array, axis: int) -> Array:
+    """``values`` at these ``places`` along an ``axis``, and NaN where a place is -1."""
+    taken = values.take(places, axis)
+    np.moveaxis(taken, axis, 0)[places < 0] = np.nan
+    return taken

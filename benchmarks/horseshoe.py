@@ -50,7 +50,7 @@ def largest_gap(first: object, second: object) -> float:
 
 def against_nuts(model: bq.QLP | bq.PanelQLP) -> dict[str, float]:
     with model.to_pymc():
-        idata = compat.pymc().sample(1500, chains=2, cores=1, target_accept=0.95, random_seed=1, progressbar=False)
+        idata = compat.pymc().sample(1000, chains=2, cores=1, target_accept=0.95, random_seed=1, progressbar=False)
     theirs = compat.dataset(idata.posterior)
     own = model.sample(draws=2500, seed=1, keep_coefficients=True)
     ours = compat.dataset(own.idata.posterior)

@@ -45,6 +45,10 @@ class Settings:
         """How credible bands are made, for legends."""
         return "calibrated" if self.calibrated else "uncalibrated"
 
+    @property
+    def sampler_name(self) -> str:
+        return SAMPLERS[self.sampler]
+
     def sweeps(self, compiled: int = 10) -> int:
         """Sweeps per draw. Those of the kernel are cheap, and buy draws that are nearly independent."""
         if self.thin is not None:
@@ -80,9 +84,8 @@ class Settings:
             return (
                 f"Sampler: the user's own, {self.chains} chains of {self.draws} draws, with any changes to the model."
             )
-        name = SAMPLERS[self.sampler]
         sweeps = "" if self.sampler == "nuts" else f" ({self.sweeps()} sweeps each)"
-        return f"Sampler: {name}, {self.chains} chains of {self.draws} draws{sweeps}, seed {self.seed}."
+        return f"Sampler: {self.sampler_name}, {self.chains} chains of {self.draws} draws{sweeps}, seed {self.seed}."
 
     def calibration_sentence(self) -> str:
         if self.calibrated:

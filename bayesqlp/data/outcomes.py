@@ -1,6 +1,6 @@
 """What a projection explains at each horizon: a series itself, or a sum, a change or an average of it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ _KINDS = {
     "level": _Words("its value at t+h", ""),
     "cumulative": _Words("its sum from t to t+h", ", cumulative"),
     "long_difference": _Words("its change from t-1 to t+h", ", change since t-1"),
-    "average": _Words("its mean from t+1 to t+h, and at horizon 0 its value", ", average since t"),
+    "average": _Words("its mean from t+1 to t+h, and at horizon 0 its value", ", average from the origin on"),
     "year_on_year": _Words("its mean over the year to t+h: year on year, if it is annualised", ", mean over a year"),
     "annual_sum": _Words("its sum over the year to t+h", ", sum over a year"),
 }
@@ -41,7 +41,12 @@ class Outcome:
     @property
     def continues_the_past(self) -> bool:
         """Whether its values at horizon 0 are a history that the later horizons carry on."""
-        return self.kind not in ("cumulative", "long_difference")
+        return self.kind in ("level", *OVER_A_YEAR)
+
+    @property
+    def is_partly_known(self) -> bool:
+        """At the origin, for a forecast one period ahead."""
+        return any(lead <= 0 for lead in self.weights(1))
 
     def weights(self, horizon: int) -> dict[int, float]:
         """Of the series' values, by how many periods after t they lie."""
@@ -79,6 +84,16 @@ LEVEL = Outcome()
 
 def _weighted_sum(values: Array, weights: Mapping[int, float]) -> Array:
     return sum((weight * shifted(values, -lead) for lead, weight in weights.items()), np.zeros(values.shape))
+
+
+def stacked_outcomes(
+    series: Iterable[tuple[Outcome, Array]],
+    horizons: Sequence[int],
+    part: Callable[[Outcome, Array, int], Array] = Outcome.of,
+) -> Array:
+    """(date, unit, response, horizon), or a ``part`` of it, from each response's outcome and values (date, unit)."""
+    by_response = [part(outcome, values, horizons[-1])[list(horizons)] for outcome, values in series]
+    return np.transpose(by_response, (2, 3, 0, 1))
 
 
 def outcome_of(option: object, response: str, period: str) -> Outcome:

@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesqlp._arrays import unit_means
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError
+
+_MOST_REVISED = 0.75  # the median revision, in the series' mean absolute deviations
 
 
 def shifted(values: Array, lag: int) -> Array:
@@ -47,3 +50,9 @@ def standardise(name: str, values: Array) -> Standardised:
     if scale <= 1e-14 * abs(center):
         raise DataError(f"Column {name!r} is constant. Remove it: the model has an intercept.")
     return Standardised((values - center) / scale, center, scale)
+
+
+def is_another_series(old: Array, new: Array) -> Array:
+    """Whether two vintages (date, unit) differ by more than revisions do, in each unit."""
+    revisions = np.ma.median(np.ma.masked_invalid(np.abs(new - old)), axis=0)
+    return np.ma.filled(revisions, 0.0) > _MOST_REVISED * unit_means(np.abs(old - unit_means(old)))

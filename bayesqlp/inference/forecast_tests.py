@@ -126,6 +126,6 @@ def loss_test(differences: Array, overlap: int) -> LossDifference:
     degrees = max(int(min(0.4 * origins ** (2 / 3), origins / (3 * overlap))), 1)
     angles = np.pi * np.outer(np.arange(1, degrees + 1), np.arange(origins) + 0.5) / origins
     error = float(np.sqrt(2 * np.mean((np.cos(angles) @ by_origin) ** 2)))
-    if error == 0:  # the same forecasts, or a single origin
+    if error == 0:  # the same forecasts
         return LossDifference(0.0, 1.0)
     return LossDifference(error, float(2 * stats.t.sf(abs(mean) / error, degrees)))

@@ -56,7 +56,8 @@ def _finished(figure: Figure, axes: Array, title: str, ax: Panels) -> Figure:
     return figure
 
 
-def plot_through_time(bars: Bars, title: str, ax: Panels) -> Figure:
+def plot_through_time(bars: Bars, title: str, last_fitted: object, ax: Panels) -> Figure:
+    """Any date ``last_fitted`` is marked."""
     figure, axes = style.panels(1, 1, ax)
     axis = axes[0, 0]
     axis.use_sticky_edges = False  # or the view would end where some bar starts
@@ -74,6 +75,9 @@ def plot_through_time(bars: Bars, title: str, ax: Panels) -> Figure:
         axis.axhline(baseline.iloc[0], color=style.GREY, linewidth=0.9, linestyle=style.DASHES[1], label="Baseline")
     else:
         style.zero_line(axis)
+    if last_fitted is not None:
+        end = origin_times(pd.DataFrame({"origin": [last_fitted]})).iloc[0]
+        axis.axvline(end, color="black", linewidth=0.9, linestyle=":", label="End of the fit")
     axis.margins(x=0.01)
     style.label_grid(axes, "Origin of the forecast", [bars.axis])
     return _finished(figure, axes, title, ax)
@@ -120,7 +124,8 @@ def plot_by_unit(bars: Bars, title: str, ax: Panels) -> Figure:
     """A stack for each unit, the lowest total first."""
     table, baseline = _by(bars, "unit")
     totals = (baseline + table.sum(axis=1)).sort_values()
-    figure, axes, axis = _rows([str(unit) for unit in totals.index], bars.axis, ax)
+    what = bars.axis if len(bars.baseline) else f"Contribution to {bars.axis}"
+    figure, axes, axis = _rows([str(unit) for unit in totals.index], what, ax)
     places = np.arange(len(totals))
     for name, colour, starts, lengths in _layers(bars, table.loc[totals.index], baseline[totals.index]):
         axis.barh(places, lengths, _BAR, starts, color=colour, linewidth=0, label=name)

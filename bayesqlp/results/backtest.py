@@ -9,11 +9,12 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array, Panels
+from bayesqlp.data.outcomes import stacked_outcomes
 from bayesqlp.data.panel import by_unit, dates_of, is_panel
-from bayesqlp.errors import SpecificationError
+from bayesqlp.errors import SpecificationError, warn
 from bayesqlp.inference import conformal
 from bayesqlp.inference.splines import midpoints
-from bayesqlp.results import backtest_tests
+from bayesqlp.results import verdicts
 from bayesqlp.results.base import Result
 from bayesqlp.results.captions import Captions
 from bayesqlp.results.frames import Axes, landmarks, tidy
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
 SCORED = midpoints(100)  # the quantiles that stand for a whole distribution
 # Gneiting and Ranjan's (2011) quantile weights.
 _WEIGHTS = {"uniform": np.ones(100), "left": (1 - SCORED) ** 2, "center": SCORED * (1 - SCORED), "right": SCORED**2}
-_RECALIBRATED = "Each forecast is recalibrated by the errors that were known at its origin"
 
 
 def has_distributions(stored: Stored) -> bool:
@@ -57,12 +57,9 @@ def recalibration_rate(stored: Stored) -> float:
 
 
 def _recalibrated(stored: Stored, rate: float) -> Stored:
-    by_response = [
-        stored.record.outcome(name).of(by_unit(stored.data[name]).T, stored.horizons[-1])[1:]
-        for name in stored.responses
-    ]
+    series = [(stored.record.outcome(name), by_unit(stored.data[name]).T) for name in stored.responses]
+    outcomes = stacked_outcomes(series, stored.horizons)
     forecasts = uncorrected_forecasts(stored)
-    outcomes = np.transpose(by_response, (2, 3, 0, 1))
     corrections = conformal.corrections(forecasts, outcomes, stored.values("tau"), stored.horizons, rate)
     origins = stored.values("origin")
     arrays = stored.arrays.copy()
@@ -72,8 +69,14 @@ def _recalibrated(stored: Stored, rate: float) -> Stored:
         after[:, 0] += conformal.shifts(before[:, 0], forecasts[origins], corrections[origins])
         arrays[f"uncorrected_{name}"] = arrays[name].dims, before.reshape(arrays[name].shape)
         arrays[name] = arrays[name].dims, after.reshape(arrays[name].shape)
-    lines = [line for line in stored.record.description if not line.startswith(_RECALIBRATED)]
-    lines.append(f"{_RECALIBRATED}, at a rate of {rate:g}.")
+    moved = np.count_nonzero(corrections[origins].reshape(len(origins), -1).any(axis=1))
+    if not moved:
+        warn("The backtest has too few errors to learn from, so recalibration has changed nothing. Start it earlier.")
+    description = stored.record.description
+    lines = description[:-1] if "recalibration" in stored.record.options else list(description)
+    lines.append(
+        f"From {moved} of the origins, forecasts are recalibrated by the errors known there, at a rate of {rate:g}."
+    )
     record = replace(stored.record, description=lines, options={**stored.record.options, "recalibration": rate})
     return Stored(record, arrays, stored.data, stored.groups)
 
@@ -144,11 +147,11 @@ class Backtest(Result):
 
         Overlapping outcomes, and a panel's common shocks, make the ``forecasts`` worth fewer ``effective`` ones.
         """
-        return backtest_tests.coverage_table(self.table(), dates_of(self.stored.data))
+        return verdicts.coverage_table(self.table(), dates_of(self.stored.data))
 
     def test_independence(self) -> pd.DataFrame:
         """Whether ``breaches`` cluster by more than overlap explains. A small ``p_value`` says that they do."""
-        return backtest_tests.independence_table(self.table(), dates_of(self.stored.data))
+        return verdicts.independence_table(self.table(), dates_of(self.stored.data))
 
     def compare(self, other: "Backtest | None" = None) -> pd.DataFrame:
         """The mean pinball ``loss`` against that of an ``other`` backtest, or of the benchmark, where both forecast.
@@ -157,8 +160,8 @@ class Backtest(Result):
         """
         if not isinstance(other, Backtest | None):
             raise SpecificationError("compare takes another model's backtest(), or nothing for the benchmark.")
-        table = self.table() if other is None else backtest_tests.paired(self.table(), other.table())
-        return backtest_tests.loss_table(table, dates_of(self.stored.data))
+        table = self.table() if other is None else verdicts.paired(self.table(), other.table())
+        return verdicts.loss_table(table, dates_of(self.stored.data))
 
     @_options.spell_checked
     def recalibrated(self, rate: float = conformal.RATE) -> Self:

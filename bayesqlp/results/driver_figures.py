@@ -36,15 +36,20 @@ def _bars(table: pd.DataFrame, predictions: Predictions, response: str) -> Bars:
     )
 
 
-def _title(table: pd.DataFrame, predictions: Predictions) -> str:
+def _title(table: pd.DataFrame, predictions: Predictions, caveat: str) -> str:
     ahead = predictions.record.ahead(predictions.horizons[0])
     quantile = f"the {100 * table['tau'].iloc[0]:g}% quantile {ahead}"
-    origin = f" {label(table['origin'].iloc[0])}" if table["origin"].nunique() == 1 else ""
+    origin = label(table["origin"].iloc[0]) if table["origin"].nunique() == 1 else None
     if "since" not in table:
-        return f"Drivers of {quantile}" + (origin and f", from{origin}")
+        return f"Drivers of {quantile}{caveat}" if origin is None else f"Drivers of {quantile}, from {origin}{caveat}"
+    since = label(table["since"].iloc[0])
     if table["since"].nunique() > 1:
-        return f"What moved {quantile}, from one origin to the next"
-    return f"What moved {quantile}, from {label(table['since'].iloc[0])}" + (f" to{origin}" if origin else " on")
+        return f"What moved {quantile}, from one origin to the next{caveat}"
+    if origin is None:
+        return f"What moved {quantile}, from {since} on{caveat}"
+    if origin == since:
+        return f"What the scenario does to {quantile}, from {origin}"
+    return f"What moved {quantile}, from {since} to {origin}{caveat}"
 
 
 def _of(table: pd.DataFrame, response: str) -> pd.DataFrame:
@@ -63,10 +68,12 @@ def drivers_figure(
     if fewer is not groups:
         table = _of(driver_table(predictions, tau, fewer, since, level), response)
     bars = _bars(table, predictions, response)
+    title = _title(table, predictions, predictions.caveat)
     if is_history:
-        return plot_through_time(bars, _title(table, predictions), ax)
+        is_beyond_the_fit = predictions.origins[-1] > predictions.last_fitted
+        return plot_through_time(bars, title, predictions.last_fitted if is_beyond_the_fit else None, ax)
     change = None if since is None else _of(change_table(predictions, tau, since, level), response)
-    return plot_side_by_side(bars, change, _title(table, predictions), predictions.interval(level), ax)
+    return plot_side_by_side(bars, change, title, predictions.interval(level), ax)
 
 
 def unit_drivers_figure(
@@ -88,4 +95,6 @@ def unit_drivers_figure(
     fewer = abridged_groups(table, groups, _MOST_STACKED)
     table = table if fewer is groups else table_with(fewer)
     first = next(iter(by_unit.values()))
-    return plot_by_unit(_bars(table, first, response), _title(table, first), ax)
+    return plot_by_unit(
+        _bars(table, first, response), _title(table, first, max(own.caveat for own in by_unit.values())), ax
+    )

@@ -31,7 +31,8 @@ _OTHERS = "all others"
 def chosen_tau(taus: Sequence[float], tau: float | None) -> float:
     """By default 0.05, or the model's lowest if it lacks that one."""
     if tau is not None:
-        return _options.probability("tau", tau)
+        given = _options.probability("tau", tau)
+        return next((own for own in taus if np.isclose(own, given)), given)
     return _USUAL_TAU if _USUAL_TAU in taus else taus[0]
 
 
@@ -65,13 +66,17 @@ def _earlier_rows(predictions: Predictions, explanation: Explanation, since: obj
     """By each origin's row on the calendar, the row from which its change is counted."""
     dates = predictions.dates
     rows = dates.get_indexer(predictions.origins).tolist()
-    is_previous = isinstance(since, str) and since == PREVIOUS
-    earlier = [row - 1 for row in rows] if is_previous else [row_of(dates, since)] * len(rows)
-    can_start = np.isfinite(explanation.observed.departures).all(axis=1)
-    pairs = {row: start for row, start in zip(rows, earlier, strict=True) if start >= 0 and can_start[start]}
+    can_start = np.flatnonzero(np.isfinite(explanation.observed.departures).all(axis=1))
+    if isinstance(since, str) and since == PREVIOUS:
+        before = np.searchsorted(can_start, rows) - 1
+        pairs = {row: int(can_start[place]) for row, place in zip(rows, before, strict=True) if place >= 0}
+        when = f"before {label(predictions.origins[-1])}"
+    else:
+        earlier = row_of(dates, since)
+        pairs = dict.fromkeys(rows, earlier) if earlier in can_start else {}
+        when = f"at {label(dates[earlier])}"
     if not pairs:
-        date = f"before {label(predictions.origins[-1])}" if is_previous else f"at {label(dates[earlier[0]])}"
-        raise DataError(f"The regressors {date} are not all in the data, so there is no change since then.")
+        raise DataError(f"The regressors {when} are not all in the data, so there is no change since then.")
     return pairs
 
 
@@ -81,7 +86,7 @@ class _Sums:
 
     explanation: Explanation
     tau: float
-    horizons: list[int]  # their places among the explanation's
+    horizon_places: list[int]  # among the explanation's
     coefficients: Uncertainty
     places: Array  # (piece): of its group, after the baseline
 
@@ -96,7 +101,9 @@ class _Sums:
         """(..., adjustment): what sorting and recalibration add to the linear part."""
         linear = self.coefficients.center @ self.weights(situation, row).sum(axis=1)
         taus = np.array([self.tau])
-        plain, final = (each(row, taus)[0, ..., 0][:, self.horizons] for each in (situation.plain, situation.final))
+        plain, final = (
+            each(row, taus)[0, ..., 0][:, self.horizon_places] for each in (situation.plain, situation.final)
+        )
         is_sorted = np.abs(plain - linear) > _ROUNDING * (np.abs(linear) + np.abs(self.coefficients.center[..., 0]))
         return np.stack([(plain - linear) * is_sorted, final - plain], axis=-1)
 

@@ -150,28 +150,33 @@ def forecast_exhibits(make_forecast: Callable[..., Forecast], results: StudyResu
 def backtest_verdicts(backtest: Backtest) -> pd.DataFrame:
     """Its three tests side by side; the ``ratio`` of the losses is against the benchmark."""
     coverage = backtest.test_coverage()
-    against_benchmark = backtest.compare()
-    return coverage[["response", "horizon", "tau", "forecasts", "hit_rate"]].assign(
-        p_coverage=coverage["p_value"],
-        p_independence=backtest.test_independence()["p_value"],
-        ratio=against_benchmark["ratio"],
-        p_equal_loss=against_benchmark["p_value"],
+    cell = ["response", "horizon", "tau"]
+    of_hits = coverage[[*cell, "forecasts", "hit_rate"]].assign(
+        p_coverage=coverage["p_value"], p_independence=backtest.test_independence()["p_value"]
     )
+    return of_hits.merge(backtest.compare()[[*cell, "ratio", "p_value"]]).rename(columns={"p_value": "p_equal_loss"})
 
 
-def backtest_exhibits(backtest: Backtest) -> Exhibits:
+def _verdict_exhibits(backtest: Backtest) -> Exhibits:
+    """None from a single origin."""
+    if backtest.table()["origin"].nunique() < 2:
+        return Exhibits()
     verdicts = backtest_verdicts(backtest)
-    tables = {"backtest": backtest.table(), "backtest_scores": backtest.scores(), "backtest_tests": verdicts}
-    figures = [Exhibit("backtest", "Quantiles forecast from the data up to each origin.", backtest.plot())]
+    return Exhibits({"backtest_tests": verdicts}, shown={"The backtest's p-values": at_landmarks(verdicts, 4)})
+
+
+def backtest_exhibits(backtest: Backtest, horizon: int = 1) -> Exhibits:
+    """With figures of that ``horizon``."""
+    tables = {"backtest": backtest.table(), "backtest_scores": backtest.scores()}
+    figures = [Exhibit("backtest", "Quantiles forecast from the data up to each origin.", backtest.plot(horizon))]
     if isinstance(backtest, PanelBacktest):
         tables["backtest_unit_scores"] = backtest.unit_scores()
     if has_distributions(backtest.stored):
         tables["backtest_crps"] = backtest.crps()
         caption = "How often outcomes fell below each forecast quantile."
-        figures.append(Exhibit("backtest_pit", caption, backtest.plot_pit()))
+        figures.append(Exhibit("backtest_pit", caption, backtest.plot_pit(horizon)))
     caption = f"Backtest: {backtest.stored.record.description[0]}"
-    shown = {caption: backtest.summary().tables["Pinball loss"], "The backtest's p-values": at_landmarks(verdicts, 4)}
-    return Exhibits(tables, figures, shown)
+    return Exhibits(tables, figures, {caption: backtest.summary().tables["Pinball loss"]}) + _verdict_exhibits(backtest)
 
 
 def placebo_exhibits(placebo: Placebo) -> Exhibits:

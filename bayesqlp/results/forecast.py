@@ -152,7 +152,8 @@ class Forecast:
         groups
             Drivers to show as one, such as ``{"Financial": ["spread", "credit"]}``.
         since
-            A date, or ``"previous"`` for the one before each origin. The rows then sum to the `change` since then.
+            A date, or ``"previous"`` for the last one before each origin that has a forecast. The rows then sum to
+            the `change` since then.
         """
         return driver_table(self._predictions, tau, groups, since, level)
 
@@ -190,7 +191,7 @@ class Forecast:
         periods_shown = max(_DATED_PAST if dated else _PAST, len(self._predictions.horizons))
         past = self._predictions.past.loc[: self._predictions.origins[-1]].iloc[-periods_shown:]
         dates = horizon_dates(self._predictions, len(past)) if _options.flag("dated", dated) else None
-        title = f"Forecast from {self._last_origin}"
+        title = f"Forecast from {self._last_origin}{self._predictions.caveat}"
         fan = latest.quantiles(FAN)
         return plot_fan_chart(fan, past, latest.outcomes(), title, self._axis_labels(), self._record.period, dates, ax)
 
@@ -221,7 +222,7 @@ class Forecast:
             horizons = [self._predictions.chosen_horizon(None), self._predictions.horizons[-1]]
         shown = [self._predictions.chosen_horizon(horizon) for horizon in _options.listed(horizons)]
         table = self._latest().density()
-        title = f"Forecast from {self._last_origin}"
+        title = f"Forecast from {self._last_origin}{self._predictions.caveat}"
         return plot_densities(table[table["horizon"].isin(shown)], title, self._axis_labels(), self._record.period, ax)
 
     def plot_history(

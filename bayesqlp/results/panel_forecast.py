@@ -30,7 +30,7 @@ def _by_unit(
         try:
             tables[unit] = question(Forecast(own))
         except DataError as error:
-            raise DataError(f"For {unit}: {error} Leave it out with forecast(units=).") from error
+            raise DataError(f"For {unit}: {error} Leave it out, by naming the others under units.") from error
     return stacked(tables, "unit")
 
 
@@ -138,7 +138,7 @@ class PanelForecast:
         record = self._first.record
         latest = {self._dated_if_older(unit): own.latest() for unit, own in self._points.items()}
         table = _by_unit(latest, lambda own: own.quantiles(FAN))
-        title = f"Forecast from {self._last_origins}"
+        title = f"Forecast from {self._last_origins}{max(own.caveat for own in latest.values())}"
         table = table[table["response"] == response]
         dates = None
         if _options.flag("dated", dated):  # horizons then count from the latest origin of all

@@ -19,7 +19,7 @@ QuantileFunction = Callable[[int, Array], Array]
 
 def interval_name(record: Record, level: float) -> str:
     """Of a result's forecasts and drivers."""
-    kind = "credible" if "chains" in record.options else "confidence"
+    kind = "credible" if record.is_sampled else "confidence"
     caveat = "uncalibrated " if record.band == "uncalibrated" else ""
     return f"{100 * level:g}% {caveat}{kind} interval"
 
@@ -59,6 +59,8 @@ class Predictions:
     notes: Sequence[str]
     explanation: Callable[[], Explanation] | None = None  # None if the quantiles are not linear
     sample: str = "In sample"  # how the origins relate to the data of the fit
+    caveat: str = ""  # the end of a title, if anything is assumed
+    last_fitted: object = None  # the last date that the fit has seen
 
     @property
     def axes(self) -> Axes:

@@ -31,6 +31,11 @@ class Record:
     versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
     preparation: dict = field(default_factory=dict)  # a `data.preparation.Preparation`, in its plain form
 
+    @property
+    def is_sampled(self) -> bool:
+        """Of a fit's result, whether it is a posterior."""
+        return "sampler" in self.options
+
     def text(self, argument: str) -> str:
         """An argument of the estimator that is a word or a column's name."""
         return str(self.specification[argument])

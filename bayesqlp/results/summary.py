@@ -19,7 +19,7 @@ def _layout(values: Array) -> str:
 
 def formatted(table: pd.DataFrame) -> pd.DataFrame:
     """Numbers as text. Estimates and bounds share their decimals, chosen to suit their size."""
-    bounds = [name for name in table if str(name).split("_")[0] in ("estimate", "lower", "upper", "std")]
+    bounds = [name for name in table if str(name).split("_")[0] in ("estimate", "lower", "upper", "std", "change")]
     layouts = {"tau": "{:g}", "penalty": "{:g}"} | dict.fromkeys(bounds, _layout(table[bounds].to_numpy(float)))
     text = table.copy()
     for name in table.select_dtypes("float"):

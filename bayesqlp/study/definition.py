@@ -112,8 +112,14 @@ class Study:
         return assemble(tables, self.file.path.parent, override)
 
     def check_recalibration(self) -> None:
-        if self.file.tables["monitor"].get("recalibrate") and "backtest" not in self.file.given:
-            raise SpecificationError("recalibrate in [monitor] learns from a backtest. Add a table [backtest].")
+        if not self.file.tables["monitor"].get("recalibrate"):
+            return
+        backtest = self.file.tables["backtest"]
+        if backtest.get("method") != "posterior" or "horizon" in backtest:
+            raise SpecificationError(
+                "recalibrate in [monitor] learns from the errors of the posterior. Add a table [backtest] with "
+                'method = "posterior", and no horizon of its own.'
+            )
 
     def model(self, data: pd.DataFrame) -> Estimator:
         """It finds mistakes in the tables that are used last too, before any time is spent on sampling."""

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import cast
 
 from bayesqlp import _options
 from bayesqlp._files import writable_folder, write_whole
+from bayesqlp.bayes.priors import has_horseshoe
 from bayesqlp.data.panel import is_panel
 from bayesqlp.errors import warn
 from bayesqlp.estimators.common.estimator import Estimator
@@ -15,7 +17,7 @@ from bayesqlp.results.exhibits import StudyResults, backtest_exhibits, placebo_e
 from bayesqlp.results.placebo import Placebo
 from bayesqlp.results.summary import Summary
 from bayesqlp.study.definition import Study, registration_of
-from bayesqlp.study.monitor import Findings, Monitor
+from bayesqlp.study.monitor import Findings, Forecasting, Monitor
 from bayesqlp.study.outputs import figure_files, noting_warnings, opening_of, table_files
 from bayesqlp.study.report import render
 from bayesqlp.study.updating import FITTED_STUDY
@@ -33,6 +35,11 @@ _STEMS = {
 def _compute(study: Study, model: Estimator, overrides: Mapping[str, object]) -> tuple[StudyResults, Backtest | None]:
     tables = study.file.tables
     estimate = _options.call(model.fit, {**tables["fit"], **overrides})
+    if "monitor" in study.requests:
+        monitor = Monitor(
+            cast(Forecasting, estimate), None, monitor_request(study.requests["monitor"]), study.report_options().level
+        )
+        monitor.check(has_selected=has_horseshoe(model.problem.inputs.priors) or "priors" in tables["sample"])
     backtest = None
     if "backtest" in study.requests:
         backtest = _options.call(getattr(model, "backtest"), {**tables["backtest"], **overrides})  # noqa: B009
@@ -54,12 +61,16 @@ def _files(
 ) -> tuple[dict[str, bytes], str]:
     """By name; and what the command prints, which is a monitor's headline or else the posterior's summary."""
     files = {"posterior.nc": file_bytes(results.posterior), "estimate.nc": file_bytes(results.estimate)}
+    if "monitor" in registration_of(study.file).requests:  # a [monitor] may be added later, and needs no new fit
+        files[FITTED_STUDY] = study.file.source.encode()
     noted: list[str] = []
     with noting_warnings(noted):
         findings = _findings(study, results, backtest)
         exhibits = registration_of(study.file).exhibits(results)
         if backtest is not None:
-            exhibits += backtest_exhibits(backtest)
+            exhibits += backtest_exhibits(
+                backtest, 1 if findings is None else min(findings.horizon, backtest.stored.horizons[-1])
+            )
             files["backtest.nc"] = file_bytes(backtest)
     if placebo is not None:
         exhibits += placebo_exhibits(placebo)
@@ -70,7 +81,7 @@ def _files(
     printed: str = results.posterior.summary(results.level)
     if findings is not None:
         monitor_figures, opening = opening_of(findings)
-        files |= monitor_figures | {FITTED_STUDY: study.file.source.encode()}
+        files |= monitor_figures
         tables |= findings.exhibits.tables
         printed = findings.summary(study.title)
     figures, pictures = figure_files(exhibits)

@@ -18,15 +18,19 @@ from bayesqlp.study.report import render_update
 from bayesqlp.tools.loading import load
 
 FITTED_STUDY = "fitted_study.toml"  # the study file as it was when its folder was written
+_FIGURES = "monitor.csv"
 _DECIDE_THE_FIT = ("transform", "model", "sample", "backtest")
 
 
 def _check_unchanged(study: Study, folder: Path) -> None:
     if not (folder / FITTED_STUDY).is_file():
-        raise FileError(
-            f"{folder} holds no fit of a study with [monitor]. Run the study, or name its folder with --fit."
-        )
+        raise FileError(f"{folder} holds no fit. Run the study, or name its folder with --fit.")
     fitted = Study.open(str(folder / FITTED_STUDY)).file
+    for name in ("start", "end"):
+        if fitted.tables["data"].get(name) != study.file.tables["data"].get(name):
+            raise SpecificationError(
+                f"{name} in [data] has changed since {folder} was written. Fit again with bayesqlp run."
+            )
     for name in _DECIDE_THE_FIT:
         if (fitted.tables[name], name in fitted.given) != (study.file.tables[name], name in study.file.given):
             raise SpecificationError(f"[{name}] has changed since {folder} was written. Fit again with bayesqlp run.")
@@ -41,12 +45,25 @@ def _saved(study: Study, folder: Path) -> tuple[QLPPosterior | PanelQLPPosterior
     return posterior, backtest
 
 
+def _own_folder(fit: Path, origin: str, files: Mapping[str, bytes]) -> Path:
+    """Named after the origin, and numbered if an earlier update from there found something else."""
+    name = re.sub(r"[^\w-]", "_", origin)
+    folder = fit / name
+    number = 1
+    while (folder / _FIGURES).is_file() and (folder / _FIGURES).read_bytes() != files[_FIGURES]:
+        number += 1
+        folder = fit / f"{name}_{number}"
+    return folder
+
+
 def update(
     study: Study, data: Mapping[str, object], end: str | None, fit: Path, out: Path | None
 ) -> tuple[Path, Summary]:
     """Returns the report's path and its headline. By default each origin has its own folder in the ``fit``'s."""
     if "monitor" not in study.requests:
         raise SpecificationError("Only a study with a table [monitor] can be updated. Add one, and run the study.")
+    if out is not None and (out / FITTED_STUDY).is_file():
+        raise FileError(f"{out} holds a fit, whose report an update would replace. Name another folder with --out.")
     study.check_recalibration()
     request = monitor_request(study.requests["monitor"])
     posterior, backtest = _saved(study, fit)
@@ -57,7 +74,9 @@ def update(
         findings = Monitor(posterior, backtest, request, options.level, frame).findings()
     figures, opening = opening_of(findings)
     files = table_files(findings.exhibits.tables, options.exports) | figures
-    files["report.html"] = render_update(study, source, posterior, opening, noted)
-    folder = writable_folder(out or fit / re.sub(r"[^\w-]", "_", findings.origin))
+    files["report.html"] = render_update(
+        study, f"{source} They are read by this earlier fit:", posterior, opening, noted
+    )
+    folder = writable_folder(out or _own_folder(fit, findings.origin, files))
     write_whole({folder / name: content for name, content in files.items()})
     return folder / "report.html", findings.summary(study.title)

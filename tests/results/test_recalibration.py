@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 import bayesqlp as bq
 from bayesqlp.inference import conformal
 
+pytestmark = pytest.mark.filterwarnings("ignore::bayesqlp.CoverageWarning")
+
 
 def corrections(forecasts, outcomes, tau, horizon=1, rate=conformal.RATE):
     """Of tables (date, unit)."""
@@ -84,11 +86,24 @@ def test_the_fits_own_errors_carry_on_where_the_backtest_ends():
     assert correction(slump, "2009Q4") == correction(series(), "2009Q4")
 
 
+def test_excluded_periods_teach_nothing_even_if_the_newer_data_have_them():
+    data = series().copy()
+    data.loc["2005Q1":"2005Q4", "y"] = [-40, 40, -5, 5]
+    model = qlp(data, lags=1, horizon=1, quantiles=0.25, exclude="2005Q1 to 2005Q4")
+    scored = model.backtest("2000Q1", step=2, n_jobs=1)
+    own, again = (model.fit().forecast(data=each, recalibrate=scored).quantiles() for each in (None, data))
+    pd.testing.assert_frame_equal(own, again)
+
+
 def test_another_models_errors_are_refused_or_warned_of():
     with pytest.raises(bq.SpecificationError, match="forecasts something else"):
         model_up_to("2009Q4", outcome="average").fit().forecast(recalibrate=backtest())
     with pytest.warns(bq.BayesQLPWarning, match="differs from this result in lags"):
         model_up_to("2009Q4", lags=2).fit().forecast(recalibrate=backtest())
+    with pytest.raises(bq.DataError, match="another series"):
+        model_up_to("2009Q4").replace(data=100 * series()).fit().forecast(recalibrate=backtest())
+    with pytest.warns(bq.BayesQLPWarning, match="has changed nothing"):
+        model_up_to("2009Q4").backtest("2009Q1", recalibrate=True, n_jobs=1)
     with pytest.warns(bq.BayesQLPWarning, match="too few to recalibrate"):
         model_up_to("2009Q4").fit().forecast("2001Q1", recalibrate=backtest())
 

@@ -3,7 +3,6 @@ import html
 import pandas as pd
 import pytest
 from estimators.panel.panels import simulated
-from helpers import run_command
 
 import bayesqlp as bq
 
@@ -58,7 +57,7 @@ def _without_drawing(monkeypatch):
 
 @pytest.mark.parametrize("units", [1, 3])
 def test_an_update_reports_the_old_fits_forecast_from_the_newer_file(command, tmp_path, units):
-    backtest = "[backtest]\nstep = 2" if units == 1 else ""
+    backtest = '[backtest]\nstep = 2\nmethod = "posterior"\nseed = 1' if units == 1 else ""
     data = prepare(tmp_path, units, backtest, f"recalibrate = {str(units == 1).lower()}")
     assert command("run", "own.toml", "--jobs", 1)[0] == 0
     folder = tmp_path / "results" / "own"
@@ -77,24 +76,31 @@ def test_an_update_reports_the_old_fits_forecast_from_the_newer_file(command, tm
     figure = f"{expected.iloc[1::2].median():.2f}".replace("-", "\N{MINUS SIGN}")
     for report in (folder / "report.html", updated / "report.html"):
         page = report.read_text(encoding="utf-8")
-        assert page.index("the 25% quantile of growth") < page.index("<figure>") and "<b>" not in page
+        assert page.index("25% quantile of growth") < page.index("<figure>") and "<b>" not in page
     assert f"is {figure}" in html.unescape(page) and f"From {data['date'].max()}" in printed
+
+    # Another reading of the same quarter leaves this one as it is.
+    (tmp_path / "own.toml").write_text((tmp_path / "own.toml").read_text() + "scenario = { x = 1 }")
+    assert f"{updated.name}_2" in command("update", "own.toml", "--data", "new.csv")[1]
+    assert "would replace" in command("update", "own.toml", "--out", folder)[1]
 
 
 @pytest.mark.parametrize(
     ("monitor", "cause"),
     [
         ("tua = 0.25", "Did you mean 'tau'"),
-        ("tau = 0.05", "Unknown quantile 0.05"),
+        ("tau = 0.05", "one of the model's quantiles, 0.25"),
         ("horizon = 3", "Unknown horizon 3"),
         ("recalibrate = true", "Add a table [backtest]"),
         ('groups = { a = ["z"] }', "Unknown driver 'z'"),
+        ("scenario = { z = 1 }", "Unknown regressor in scenario 'z'"),
         ('units = "USA"', "belongs to a panel"),
     ],
 )
-def test_mistakes_are_found_before_any_sampling(tmp_path, monitor, cause):
+def test_mistakes_are_found_before_any_sampling(command, tmp_path, monkeypatch, monitor, cause):
     prepare(tmp_path, monitor=monitor)
-    status, printed = run_command("check", tmp_path / "own.toml")
+    monkeypatch.setattr(bq.QLP, "_sample", None)
+    status, printed = command("run", "own.toml")
     assert status == 1 and cause in printed
 
 

@@ -14,7 +14,7 @@ from bayesqlp._parallel import Workers, generator, resolve_seed, stream_tasks
 from bayesqlp._types import Array, Json
 from bayesqlp.bayes.priors import has_horseshoe
 from bayesqlp.data.dates import label
-from bayesqlp.data.outcomes import Outcome
+from bayesqlp.data.outcomes import Outcome, stacked_outcomes
 from bayesqlp.data.panel import between_periods, by_unit, dates_of, is_panel, units_of
 from bayesqlp.data.preparation import Preparation
 from bayesqlp.data.ranges import row_of
@@ -76,8 +76,8 @@ def usable_dates(stretch: pd.DataFrame, lags: int, horizon: int) -> pd.Index:
 
 def _outcomes(plan: _Plan, frame: pd.DataFrame, part: Callable[[Outcome, Array, int], Array] = Outcome.of) -> Array:
     """(unit, response, horizon from 1, date), or a ``part`` of them. One series is a single unit."""
-    by_response = [part(own, by_unit(frame[name]).T, plan.horizon) for name, own in plan.forecaster.outcomes.items()]
-    return np.transpose(by_response, (3, 0, 1, 2))[:, :, 1:]
+    series = [(outcome, by_unit(frame[name]).T) for name, outcome in plan.forecaster.outcomes.items()]
+    return np.moveaxis(stacked_outcomes(series, range(1, plan.horizon + 1), part), 0, -1)
 
 
 def _benchmark(plan: _Plan, stretch: pd.DataFrame, taus: Array) -> Array:
@@ -191,7 +191,7 @@ def _description(plan: _Plan, method: str, origins: Mapping[int, _Origin], skipp
         f"{len(origins)} {method} forecasts from {label(dates[0])} to {label(dates[-1])}, on {windows}{lacking}.",
         "The benchmark is the outcome's unconditional quantile in the same window.",
     ]
-    if any(min(own.weights(1)) <= 0 for own in plan.forecaster.outcomes.values()):
+    if any(own.is_partly_known for own in plan.forecaster.outcomes.values()):
         lines.append("Of a sum or a change, it too knows the part up to the origin.")
     if plan.forecaster.has_dummies:
         lines.append("The dummies' dates are hindsight.")
@@ -234,6 +234,8 @@ def backtest(
     """
     recalibrate = _options.flag("recalibrate", recalibrate)
     forecaster = self._forecaster()
+    if forecaster.outcomes.keys() & forecaster.inputs.preparation.factor_groups.keys():
+        raise SpecificationError("A response that is a factor has no backtest: each window would define it anew.")
     horizon = _checked_horizon(horizon, forecaster.longest_horizon)
     window = _options.optional_integer("window", window, 10)
     rows = _origin_rows(dates_of(forecaster.inputs.frame), start, end, window, _options.integer("step", step, 1))

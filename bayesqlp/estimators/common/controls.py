@@ -56,12 +56,14 @@ def factor_columns(groups: Mapping[str, Factors]) -> list[str]:
 
 
 def control_lags(controls: KeptControls, ordered: Collection[str]) -> dict[str, tuple[int, ...]]:
-    """By column, with the factors written out, but for those that are ``ordered`` already."""
+    """By column, with the factors written out, but an ``ordered`` one's place at t is the ordering's."""
     lags: dict[str, tuple[int, ...]] = {}
     for name, own in controls.items():
         if isinstance(own, Factors):
-            further = [column for column in factor_names(name, own.count) if column not in ordered]
-            lags |= dict.fromkeys(further, checked_lags(name, own.lags))
+            for column in factor_names(name, own.count):
+                further = tuple(lag for lag in checked_lags(name, own.lags) if lag or column not in ordered)
+                if further:
+                    lags[column] = further
         else:
             lags[name] = own
     return lags
@@ -70,4 +72,6 @@ def control_lags(controls: KeptControls, ordered: Collection[str]) -> dict[str, 
 def controls_during(given: Controls, stretch: pd.DataFrame) -> KeptControls | None:
     """As they could have been specified at the end of a ``stretch``."""
     controls = checked_controls(given)
-    return {name: seen_in(own, stretch) if isinstance(own, Factors) else own for name, own in controls.items()} or None
+    return {
+        name: seen_in(name, own, stretch) if isinstance(own, Factors) else own for name, own in controls.items()
+    } or None

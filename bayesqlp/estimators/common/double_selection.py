@@ -34,7 +34,7 @@ def _forward(target: Array, x: Array, chosen: list[int], groups: Groups, bandwid
             break
         direction = left[:, best] / np.sqrt(squares[best])
         residuals = target - direction * (direction @ target)
-        # The best of many tends to be one whose robust variance is too small by chance, so the classical one is a floor.
+        # The best of many often has a robust variance that is too small by chance, so the classical one is a floor.
         robust = float(long_run_variance(groups.by_date(direction * residuals), bandwidth))
         if gains[best] <= critical**2 * max(robust, residuals @ residuals / (len(residuals) - len(chosen) - 2)):
             break

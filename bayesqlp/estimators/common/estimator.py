@@ -12,7 +12,7 @@ import xarray as xr
 from bayesqlp import _options
 from bayesqlp._parallel import Workers, resolve_seed, single_blas
 from bayesqlp._types import Array, Names, Numbers, Panels
-from bayesqlp.bayes.priors import Prior, Priors, has_horseshoe, plain, resolve
+from bayesqlp.bayes.priors import Prior, Priors, has_horseshoe, resolve
 from bayesqlp.bayes.settings import CALIBRATIONS, SAMPLERS, Settings
 from bayesqlp.data.categories import Categories, as_numbers
 from bayesqlp.data.preparation import Preparation
@@ -270,7 +270,8 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         seed
             The same seed gives the same draws with any ``n_jobs``. Without one, the result records the one it used.
         keep_coefficients
-            Keep the unadjusted draws of every regressor's coefficient in ``idata``; for `QLP` and `QuantileSVAR`.
+            Keep the unadjusted draws of every regressor's coefficient in ``idata``; for `QLP`, `QuantileSVAR` and the
+            horseshoe.
         predictive
             Add ArviZ's groups ``prior``, ``observed_data`` and ``posterior_predictive`` to ``idata``.
         check
@@ -294,7 +295,7 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         if priors is not None:
             options = {**settings.recorded(), "n_jobs": n_jobs, "progress": progress}
             return _options.call(self.replace(priors=priors).sample, options)
-        if keep_coefficients and not self._keeps_coefficients:
+        if keep_coefficients and not (self._keeps_coefficients or has_horseshoe(self.problem.inputs.priors)):
             raise SpecificationError(f"keep_coefficients has nothing to add to the draws of {type(self).__name__}.")
         _options.within_memory("These draws", 64 * settings.draws * settings.chains * self._draw_size())
         with single_blas():
@@ -347,15 +348,8 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         """The first response's roughness penalty, as it was selected."""
         return 0.0
 
-    def _other_horseshoes(self) -> Mapping[str, Self]:
-        given = plain(self.problem.inputs.priors["controls"])
-        counts = [_options.number("nonzero", given["nonzero"]) * factor for factor in (1 / 4, 4)]
-        return {f"{each:g} nonzero": self.replace(priors={"controls": {**given, "nonzero": each}}) for each in counts}
-
     def _other_priors(self) -> Mapping[str, Self]:
         """The models that `prior_sensitivity` shows by default."""
-        if has_horseshoe(self.problem.inputs.priors):
-            return self._other_horseshoes()
         size = self._penalty()
         sizes = [size / SENSITIVITY, size * SENSITIVITY] if size else []
         models = {f"Penalty {each:g}": self._with_penalty(each) for each in sizes}

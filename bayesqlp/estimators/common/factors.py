@@ -12,7 +12,7 @@ from bayesqlp._words import counted
 from bayesqlp.data.components import principal_components, varies
 from bayesqlp.data.panel import by_unit
 from bayesqlp.data.preparation import factor_names
-from bayesqlp.errors import SpecificationError
+from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.estimators.common.inputs import Inputs, with_columns, with_warnings
 from bayesqlp.estimators.common.specification import Specification
 
@@ -138,7 +138,11 @@ def with_sign_warnings(inputs: Inputs, groups: Mapping[str, Factors], ordered: S
     return with_warnings(inputs, messages)
 
 
-def seen_in(factors: Factors, stretch: pd.DataFrame) -> Factors:
-    """Without the columns that had not begun to move by the end of a ``stretch``."""
+def seen_in(group: str, factors: Factors, stretch: pd.DataFrame) -> Factors:
+    """Without the columns that had not begun to move by the end of a ``stretch``. Forecasts need no sign."""
     has_begun = varies(_members(stretch, factors)).any(axis=0)
+    if has_begun.sum() < factors.count:
+        raise DataError(
+            f"Only {has_begun.sum()} columns of the factors {group!r} have begun. Start the backtest later."
+        )
     return factors.among(np.array(factors.columns)[has_begun].tolist())

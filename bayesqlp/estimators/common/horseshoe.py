@@ -42,8 +42,9 @@ class HorseshoeSettings(Settings):
     def calibrated(self) -> bool:
         return False
 
-    def sentence(self) -> str:
-        return super().sentence().replace("LTE,", "compiled Metropolis within Gibbs,")
+    @property
+    def sampler_name(self) -> str:
+        return "compiled Metropolis within Gibbs" if self.compiled else super().sampler_name
 
     def calibration_sentence(self) -> str:
         if self.calibration == "none":
@@ -166,6 +167,7 @@ def _add_coefficients(draft: Draft, projections: Sequence[Projection], pooled: S
     kept = []
     for projection, own in zip(projections, pooled, strict=True):
         errors.append((own @ projection.natural_map().matrix.T).std(axis=0))
+        # Exactly so many, repeated if need be, since a panel pairs them with draws of its effects.
         kept.append(projection.natural(own[np.linspace(0, len(own) - 1, FORECAST_DRAWS).astype(int)]))
     draft.arrays |= coefficient_arrays(projections, means, means, errors)
     draft.arrays["forecast_draws"] = ("kept", *TERM_DIMS), np.stack(kept, axis=1)

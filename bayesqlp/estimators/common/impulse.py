@@ -158,7 +158,7 @@ def impulse_arguments(model: ImpulseArguments, impulse: Impulse) -> dict[str, ob
     }
 
 
-def _with_dummies(inputs: Inputs, impulse: Impulse) -> Inputs:
+def with_dummies(inputs: Inputs, impulse: Impulse) -> Inputs:
     """With a column for each of the user's dummies, and for each of those that categorical controls stand for."""
     frame = inputs.frame
     dummies: dict[str, Array] = {name: during(frame.index, ranges) * 1.0 for name, ranges in impulse.dummies.items()}
@@ -175,7 +175,7 @@ def _with_dummies(inputs: Inputs, impulse: Impulse) -> Inputs:
 def with_made_columns(inputs: Inputs, impulse: Impulse) -> Inputs:
     """With the factors and the dummies."""
     inputs = with_sign_warnings(with_factors(inputs, impulse.factors), impulse.factors, impulse.ordering)
-    return _with_dummies(inputs, impulse)
+    return with_dummies(inputs, impulse)
 
 
 def check_feasible(inputs: Inputs, impulse: Impulse, most_lags: int) -> None:

@@ -46,6 +46,12 @@ class ManyControls:
         rows = self.design.projections[0].rows
         return plain_design(design.frame, [projection.restricted(rows) for projection in design.projections])
 
+    def other_priors(self) -> dict[str, dict[str, Prior]]:
+        """For ``prior_sensitivity()``: a quarter and four times as many nonzero controls, as far as there are."""
+        most = (self.design.projections[0].regressors - 2) / 2
+        counts = [count for count in (self.nonzero / 4, min(4 * self.nonzero, most)) if count != self.nonzero]
+        return {f"{each:g} nonzero": {"controls": Prior("Horseshoe", nonzero=each, slab=self.slab)} for each in counts}
+
     def selection_sentence(self) -> str:
         controls = self.design.projections[0].regressors - 2
         return (

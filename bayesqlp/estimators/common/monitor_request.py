@@ -8,8 +8,9 @@ from bayesqlp.data.outcomes import PERIODS_IN_A_YEAR
 from bayesqlp.data.table import period_name
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.impulse import ResponseProblem
+from bayesqlp.estimators.common.inputs import quantile_list
 from bayesqlp.estimators.common.outlook import RAGGED
-from bayesqlp.results.drivers import PREVIOUS, Groups
+from bayesqlp.results.drivers import PREVIOUS, Groups, chosen_tau
 from bayesqlp.results.frames import position
 
 
@@ -38,22 +39,18 @@ def monitor_request(table: Mapping[str, object]) -> MonitorRequest:
 
 
 def check_monitor(problem: ResponseProblem, table: Mapping[str, object], has_every_quantile: bool) -> MonitorRequest:
-    """Finds its mistakes before any time is spent on sampling."""
+    """Finds the mistakes that show without a fit."""
     request = monitor_request(table)
     impulse = problem.impulse
     quantiles = problem.inputs.quantiles
     if not has_every_quantile and len(quantiles) < 3:
         raise SpecificationError("[monitor] draws a fan chart, which needs three quantiles or more in [model].")
-    if not has_every_quantile and request.tau is not None:
-        position("quantile", request.tau, quantiles)
+    if not has_every_quantile and chosen_tau(quantiles, request.tau) not in quantiles:
+        raise SpecificationError(f"tau in [monitor] must be one of the model's quantiles, {quantile_list(quantiles)}.")
     horizon = request.chosen_horizon(period_name(problem.inputs.frame.index), impulse.horizon)
     position("horizon", horizon, range(1, impulse.horizon + 1))
     if request.response is not None:
         _options.choice("response", request.response, impulse.responses)
     _options.choice("ragged", request.ragged, RAGGED)
     _options.flag("recalibrate", request.recalibrate)
-    if isinstance(request.groups, Mapping):
-        for name, members in request.groups.items():
-            for member in _options.names(name, members):
-                _options.choice("driver", member, [*impulse.factors, *problem.inputs.frame.columns])
     return request

@@ -7,26 +7,30 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
+from bayesqlp._arrays import placed
 from bayesqlp._types import Array
+from bayesqlp._words import counted
 from bayesqlp.data.calendars import calendar
 from bayesqlp.data.categories import recoded
 from bayesqlp.data.dates import label
 from bayesqlp.data.panel import by_unit, dates_of, is_panel, keyed, units_of
 from bayesqlp.data.ranges import during
+from bayesqlp.data.series import is_another_series
 from bayesqlp.data.table import as_frame, check_columns, numbers, on_calendar, period_name
 from bayesqlp.errors import BayesQLPWarning, DataError
 from bayesqlp.estimators.common.inputs import give_warnings
-from bayesqlp.estimators.common.recipe import Recipe
+from bayesqlp.estimators.common.regressor_rules import RegressorRules
 from bayesqlp.results.stored import Stored
 
-_MOST_REVISED = 0.75  # the typical revision, in mean absolute deviations, beyond which it is another series
+_FEW_DAYS = 4  # rows, among which a weekend can hide the frequency
 
 
 class Vintage(NamedTuple):
-    """The sources of a recipe, on their calendar."""
+    """The sources that the rules read, on their calendar."""
 
     dates: pd.Index
     sources: Mapping[str, Array]
+    is_listed: Array  # (date): whether either table has a row for it
     notes: Sequence[str] = ()
 
 
@@ -35,14 +39,24 @@ def dummy_periods(stored: Stored) -> Mapping[str, Sequence[str]]:
     return {name: _options.names(name, ranges) for name, ranges in given.items()} if isinstance(given, Mapping) else {}
 
 
-def _on_own_calendar(recipe: Recipe, data: object, columns: Sequence[str]) -> pd.DataFrame:
-    specification = recipe.stored.record.specification
-    if is_panel(recipe.stored.data):
+def _check_has(table: pd.DataFrame, columns: Sequence[str]) -> None:
+    lacking = [repr(name) for name in columns if name not in table]
+    if lacking:
+        raise DataError(
+            f"The newer data lack {_options.abridged(lacking, 8)}, which the model uses. Pass a table with a column "
+            "for each; one that is late may be empty."
+        )
+    check_columns(table, columns)
+
+
+def _on_own_calendar(rules: RegressorRules, data: object, columns: Sequence[str]) -> pd.DataFrame:
+    specification = rules.stored.record.specification
+    if is_panel(rules.stored.data):
         table = keyed(data, str(specification["unit"]), _options.names("time", specification["time"] or []))
-        check_columns(table, columns)
+        _check_has(table, columns)
         return table
     frame = as_frame(data)
-    check_columns(frame, columns)
+    _check_has(frame, columns)
     return on_calendar(frame, columns)
 
 
@@ -56,7 +70,7 @@ def _like(fitted: pd.Index, dates: pd.Index) -> pd.Index:
     """The newer ``dates`` as labels of the fit's calendar. A single one does not show its frequency."""
     if len(dates) == 1 and isinstance(dates, pd.DatetimeIndex) and isinstance(fitted, pd.PeriodIndex):
         return dates.to_period(fitted.freq)
-    if type(dates) is type(fitted) and len(dates) == 1:
+    if type(dates) is type(fitted) and len(dates) <= (_FEW_DAYS if isinstance(dates, pd.DatetimeIndex) else 1):
         return dates
     if _kind_of(dates) != _kind_of(fitted):
         raise DataError(f"The model was fitted on data with {_kind_of(fitted)}, but these have {_kind_of(dates)}.")
@@ -77,43 +91,62 @@ def _joint_calendar(fitted: pd.Index, dates: pd.Index) -> pd.Index:
     return joint.rename(fitted.name)
 
 
-def _as_numbers(recipe: Recipe, name: str, column: pd.Series) -> Array:
+def _as_numbers(rules: RegressorRules, name: str, column: pd.Series) -> Array:
     """An empty column is no error here: a few recent rows may all lack it."""
     if column.isna().all():
         return np.full(by_unit(column).T.shape, np.nan)
-    if name in recipe.preparation.categories:
-        column = recoded(name, column, recipe.preparation.categories[name])
+    if name in rules.preparation.categories:
+        column = recoded(name, column, rules.preparation.categories[name])
     return by_unit(numbers(name, column)).T
 
 
-def _placed(values: Array, places: Array, axis: int) -> Array:
-    """``values`` at these ``places`` along an ``axis``, and NaN where a place is -1."""
-    return np.where(np.expand_dims(places < 0, 1 - axis), np.nan, values.take(places, axis))
+def _has_levels(rules: RegressorRules) -> bool:
+    """Whether some column is the dummy of another's level."""
+    return any(name.rpartition("=")[0] in rules.fitted for name in rules.fitted)
 
 
-def _standardised(recipe: Recipe, name: str, values: Array) -> Array:
-    if name in recipe.preparation.moments:
-        centers, scales = recipe.preparation.moments[name]
-        return (values - centers) / scales
-    if name in _options.listed(recipe.stored.record.specification.get("standardise") or []):
-        raise DataError(f"This file does not say how {name!r} was standardised. Fit the model again to use newer data.")
-    return values
-
-
-def _is_another_series(old: Array, new: Array) -> bool:
-    both = np.isfinite(old + new)
-    if not both.any():
-        return False
-    return bool(np.median(np.abs(new - old)[both]) > _MOST_REVISED * np.nanmean(np.abs(old - np.nanmean(old))))
-
-
-def _doubts(fitted: Mapping[str, Array], newer: Mapping[str, Array], units: pd.Index, given: pd.Index) -> Iterator[str]:
-    changed = [name for name in newer if _is_another_series(fitted[name], newer[name])]
+def _of_revisions(fitted: Mapping[str, Array], newer: Mapping[str, Array], units: pd.Index) -> Iterator[str]:
+    changed = []
+    for name in newer:
+        where = [str(unit) for unit in units[is_another_series(fitted[name], newer[name])]]
+        if where:
+            changed.append(name if len(where) == len(units) else f"{name} of {_options.abridged(where, 4)}")
     if changed:
         yield (
             f"Where they overlap, the newer data differ from those that were fitted by far more than revisions do, in "
-            f"{_options.abridged(changed, 8)}. Check their units, base and transformations, or fit the model again."
+            f"{_options.abridged(changed, 8, '; ')}. Check their units, base and transformations, or fit again."
         )
+
+
+def _of_gaps(fitted: Mapping[str, Array], has_begun: Mapping[str, Array], dates: pd.Index) -> Iterator[str]:
+    gaps = {}
+    for name, begun in has_begun.items():
+        is_to_come = np.logical_or.accumulate(np.isfinite(fitted[name])[::-1])[::-1]
+        is_between = ~is_to_come & ~begun & begun[-1] & is_to_come[0]
+        if is_between.any():
+            gaps[name] = is_between.any(axis=1)
+    if gaps:
+        first, last = map(label, dates[np.any(list(gaps.values()), axis=0)][[0, -1]])
+        when = f"in {first}" if first == last else f"from {first} to {last}"
+        yield (
+            f"Neither the fit's data nor the newer ones have {_options.abridged(list(gaps), 8)} {when}, so nothing "
+            "that lags into that gap is known. Include earlier rows; a growth rate needs the level before it too."
+        )
+
+
+def _of_skipped_days(fitted: pd.Index, dates: pd.Index) -> Iterator[str]:
+    """A daily calendar takes a short silence for a holiday."""
+    if period_name(fitted) != "day" or dates[0] <= fitted[-1]:
+        return
+    skipped = pd.bdate_range(fitted[-1], dates[0], inclusive="neither")
+    if len(skipped):
+        yield (
+            f"The {counted(len(skipped), 'weekday')} between {label(fitted[-1])} and {label(dates[0])} are in neither "
+            "table. Lags may pass over them as holidays; if they were none, include their rows."
+        )
+
+
+def _of_units(units: pd.Index, given: pd.Index) -> Iterator[str]:
     unknown = [str(unit) for unit in given.difference(units)]
     if unknown:
         yield f"The fit has no effect for these units, so they get no forecast: {_options.abridged(unknown, 12)}."
@@ -122,15 +155,17 @@ def _doubts(fitted: Mapping[str, Array], newer: Mapping[str, Array], units: pd.I
         yield f"The newer data lack these units, which keep those of the fit: {_options.abridged(absent, 12)}."
 
 
-def with_newer(recipe: Recipe, data: object) -> Vintage:
+def with_newer(rules: RegressorRules, data: object) -> Vintage:
     """Each series in ``data`` replaces the fit's from its first value on, and the calendar ends where they do."""
-    dummies = dummy_periods(recipe.stored)
-    columns = [name for name in recipe.sources if name not in dummies]
-    table = _on_own_calendar(recipe, data, columns)
-    fitted_dates = dates_of(recipe.stored.data)
+    if not rules.stored.record.preparation and _has_levels(rules):
+        raise DataError("This file does not name the levels of its categorical controls. Fit again to use newer data.")
+    dummies = dummy_periods(rules.stored)
+    columns = [name for name in rules.sources if name not in dummies]
+    table = _on_own_calendar(rules, data, columns)
+    fitted_dates = dates_of(rules.stored.data)
     own_dates = _like(fitted_dates, dates_of(table))
     dates = _joint_calendar(fitted_dates, own_dates)
-    units = units_of(recipe.stored.data)
+    units = units_of(rules.stored.data)
     unit_places = units_of(table).get_indexer(units)
     if (unit_places < 0).all():
         raise DataError(f"The data hold none of the fit's units, such as {units[0]}.")
@@ -138,9 +173,9 @@ def with_newer(recipe: Recipe, data: object) -> Vintage:
     fitted = {}
     newer = {}
     for name in columns:
-        fitted[name] = _placed(recipe.fitted[name], fitted_dates.get_indexer(dates), axis=0)
-        on_dates = _placed(_as_numbers(recipe, name, table[name]), own_dates.get_indexer(dates), axis=0)
-        newer[name] = _standardised(recipe, name, _placed(on_dates, unit_places, axis=1))
+        fitted[name] = placed(rules.fitted[name], fitted_dates.get_indexer(dates), axis=0)
+        on_dates = placed(_as_numbers(rules, name, table[name]), own_dates.get_indexer(dates), axis=0)
+        newer[name] = rules.as_fitted(name, placed(on_dates, unit_places, axis=1))
     has_begun = {name: np.logical_or.accumulate(np.isfinite(values)) for name, values in newer.items()}
     if not np.any(list(has_begun.values())):
         raise DataError(f"The data have no values of {_options.abridged(columns, 8)}.")
@@ -148,5 +183,13 @@ def with_newer(recipe: Recipe, data: object) -> Vintage:
     sources = {name: np.where(has_begun[name], newer[name], fitted[name]) for name in columns}
     for name, ranges in dummies.items():
         sources[name] = np.outer(during(dates, ranges, strict=False), np.ones(len(units)))
-    notes = give_warnings(_doubts(fitted, newer, units, units_of(table)), BayesQLPWarning)
-    return Vintage(dates, sources, notes)
+    doubts = [
+        *_of_revisions(fitted, newer, units),
+        *_of_gaps(fitted, has_begun, dates),
+        *_of_skipped_days(fitted_dates, own_dates),
+        *_of_units(units, units_of(table)),
+    ]
+    notes = give_warnings(doubts, BayesQLPWarning)
+    if dates[-1] < fitted_dates[-1]:
+        notes.append(f"These data end in {label(dates[-1])}, before the fit's do, so the coefficients know later ones.")
+    return Vintage(dates, sources, dates.isin(fitted_dates) | dates.isin(own_dates), notes)

@@ -1,6 +1,6 @@
 """What-ifs: values that regressors are assumed to take at the origin of a forecast."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,8 @@ from bayesqlp._types import Array
 from bayesqlp.data.panel import is_panel, unit_position, units_of
 from bayesqlp.data.projection import Term
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.common.recipe import Recipe, Regressors
+from bayesqlp.estimators.common.regressor_rules import RegressorRules
+from bayesqlp.estimators.common.regressors import Regressors
 
 
 class Scenario(NamedTuple):
@@ -20,7 +21,7 @@ class Scenario(NamedTuple):
 
 def _term(name: str, observed: Regressors) -> Term:
     """The one that ``name`` stands for, among the columns and factors on which the regressors depend."""
-    settable = observed.sources.keys() | observed.recipe.preparation.factor_groups.keys()
+    settable = observed.sources.keys() | observed.rules.preparation.factor_groups.keys()
     terms = {str(term): term for term in observed.consulted if term.column in settable}
     if name in terms:
         return terms[name]
@@ -33,21 +34,21 @@ def _term(name: str, observed: Regressors) -> Term:
     raise SpecificationError(_options.unknown("regressor in scenario", name, terms))
 
 
-def _number(recipe: Recipe, term: Term, value: object) -> float:
-    levels = recipe.preparation.categories.get(term.column)
+def _number(rules: RegressorRules, term: Term, value: object) -> float:
+    levels = rules.preparation.categories.get(term.column)
     if levels is None:
         return _options.number(f"The scenario's {term}", value)
     level = f"{value:.15g}" if isinstance(value, float) else str(value)
     return levels[_options.choice(f"level of {term.column!r}", level, levels)]
 
 
-def _by_unit(recipe: Recipe, term: Term, given: object) -> Array:
-    units = units_of(recipe.stored.data).tolist()
-    if not (isinstance(given, Mapping) and is_panel(recipe.stored.data)):
-        return np.full(len(units), _number(recipe, term, given))
+def _by_unit(rules: RegressorRules, term: Term, given: object) -> Array:
+    units = units_of(rules.stored.data).tolist()
+    if not (isinstance(given, Mapping) and is_panel(rules.stored.data)):
+        return np.full(len(units), _number(rules, term, given))
     values = np.full(len(units), np.nan)
     for unit, value in given.items():
-        values[unit_position(units, unit)] = _number(recipe, term, value)
+        values[unit_position(units, unit)] = _number(rules, term, value)
     return values
 
 
@@ -57,25 +58,33 @@ def _in_words(value: object) -> str:
     return value if isinstance(value, str) else f"{value:g}"
 
 
-def _notes(recipe: Recipe, given: Mapping[Term, object]) -> Iterator[str]:
-    if given:
-        assumptions = ", ".join(f"{term} is {_in_words(value)}" for term, value in given.items())
-        yield f"What if: {assumptions} at the origin."
-    standardised = _options.listed(recipe.stored.record.specification.get("standardise") or [])
-    for term in given:
-        if term.column in standardised:
-            yield f"The value of {term} is standardised, as that column is in each unit."
+def _check_factors(rules: RegressorRules, given: Collection[Term]) -> None:
+    for factor, group in rules.preparation.factor_groups.items():
+        for column, lag in given:
+            if (
+                column in rules.only_in_factors
+                and column in rules.preparation.factors[group].columns
+                and Term(factor, lag) in given
+            ):
+                raise SpecificationError(
+                    f"The scenario sets both {factor!r} and its column {column!r}. Set one of them."
+                )
 
 
 def checked_scenario(observed: Regressors, scenario: object, shock: float | None) -> Scenario:
     """From the arguments of ``forecast()``."""
-    recipe = observed.recipe
+    rules = observed.rules
     if not isinstance(scenario, Mapping | None):
-        raise SpecificationError(f"scenario maps regressors to values, such as {{{recipe.stored.shock!r}: 1.0}}.")
+        raise SpecificationError(f"scenario maps regressors to values, such as {{{rules.stored.shock!r}: 1.0}}.")
     given = {_term(str(name), observed): value for name, value in (scenario or {}).items()}
+    _check_factors(rules, given)
+    values = {term: rules.as_fitted(term.column, _by_unit(rules, term, value)) for term, value in given.items()}
+    assumptions = [f"{term} is {_in_words(value)}" for term, value in given.items()]
     if shock is not None:
-        if Term(recipe.stored.shock) in given:
-            raise SpecificationError(f"shock and scenario both set {recipe.stored.shock!r}. Use one of them.")
-        given[Term(recipe.stored.shock)] = _options.number("shock", shock)
-    values = {term: _by_unit(recipe, term, value) for term, value in given.items()}
-    return Scenario(values, list(_notes(recipe, given)))
+        term = Term(rules.stored.shock)
+        if term in given:
+            raise SpecificationError(f"shock and scenario both set {term.column!r}. Use one of them.")
+        values[term] = _by_unit(rules, term, _options.number("shock", shock))
+        scale = " standard deviations from each unit's mean" if term.column in rules.standardised else ""
+        assumptions.append(f"{term} is {shock:g}{scale}")
+    return Scenario(values, [f"What if: {', '.join(assumptions)} at the origin."] if assumptions else [])

@@ -10,16 +10,20 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._types import Array
 from bayesqlp.data.dates import label
-from bayesqlp.data.outcomes import Outcome
+from bayesqlp.data.outcomes import Outcome, stacked_outcomes
 from bayesqlp.data.panel import units_of
 from bayesqlp.data.projection import Term
+from bayesqlp.data.ranges import during
 from bayesqlp.estimators.common.outlook import Outlook
-from bayesqlp.estimators.common.recipe import Regressors
+from bayesqlp.estimators.common.outlook_notes import carried, outlook_notes
+from bayesqlp.estimators.common.regressors import Regressors
 from bayesqlp.inference import conformal
 from bayesqlp.inference.bands import Uncertainty
 from bayesqlp.results.predictions import Explanation, Predictions, QuantileFunction, Situation
 from bayesqlp.results.recalibration import Recalibration
 from bayesqlp.results.record import Record
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class LinearQuantiles:
 
     at: Callable[[Array, Array], Array]  # from regressors and taus to (1 + draw, response, horizon, tau), sorted
     coefficients: Callable[[float], Uncertainty]  # as an `Explanation` takes them
+    unsorted: Callable[[Array], Array] | None = None  # from regressors to (response, horizon, tau), if they may cross
 
 
 def _recalibrated(plain: QuantileFunction, fitted_taus: Array, corrections: Array, row: int, taus: Array) -> Array:
@@ -62,7 +67,7 @@ class UnitForecasts:
     @cached_property
     def _series(self) -> list[tuple[Outcome, Array]]:
         """For each response, its kind of outcome and its values (date, unit)."""
-        as_given = Regressors(self.outlook.fitted.recipe, self.outlook.vintage.sources)
+        as_given = Regressors(self.outlook.fitted.rules, self.outlook.vintage.sources)
         return [
             (self.record.outcome(name), self._in_the_datas_units(number, as_given.value(Term(name))))
             for number, name in enumerate(self.outlook.stored.responses)
@@ -71,22 +76,20 @@ class UnitForecasts:
     @cached_property
     def _outcomes(self) -> Array:
         """(date, unit, response, horizon)."""
-        by_response = [outcome.of(values, self.horizons[-1])[self.horizons] for outcome, values in self._series]
-        return np.transpose(by_response, (2, 3, 0, 1))
+        return stacked_outcomes(self._series, self.horizons)
 
-    def _past(self, unit: int, last_origin: int) -> pd.DataFrame:
-        """A response that is assumed or carried at the last origin has that value there."""
-        past = {}
-        for number, (name, (outcome, values)) in enumerate(
-            zip(self.outlook.stored.responses, self._series, strict=True)
-        ):
-            if outcome.continues_the_past:
-                own = values[:, unit].copy()
-                own[last_origin] = self._in_the_datas_units(number, self.outlook.assumed.value(Term(name)))[
-                    last_origin, unit
-                ]
-                past[name] = outcome.of(own, 0)[0]
+    def _past(self, unit: int) -> pd.DataFrame:
+        pairs = zip(self.outlook.stored.responses, self._series, strict=True)
+        past = {
+            name: outcome.of(values[:, unit], 0)[0] for name, (outcome, values) in pairs if outcome.continues_the_past
+        }
         return pd.DataFrame(past, self.outlook.dates)
+
+    def _caveat(self, unit: int) -> str:
+        """For the titles of figures."""
+        if any(np.isfinite(values[unit]) for values in self.outlook.scenario.values.values()):
+            return ", under a scenario"
+        return ", with values carried forward" if carried(self.outlook, [unit]) else ""
 
     def _since_the_fit(self) -> Array:
         """(date, unit, response, horizon, tau): this fit's forecasts where they are out of sample, or NaN."""
@@ -101,18 +104,38 @@ class UnitForecasts:
         return forecasts
 
     @cached_property
-    def _corrections(self) -> tuple[Array, str] | None:
-        """(date, unit, response, horizon, tau), and a sentence on them."""
+    def _corrections(self) -> tuple[Array, list[str]] | None:
+        """(date, unit, response, horizon, tau), and notes on them."""
         if self.recalibration is None:
             return None
         outlook = self.outlook
-        forecasts = self.recalibration.past_forecasts(outlook.dates, units_of(outlook.stored.data), self.horizons)
+        units = units_of(outlook.stored.data)
+        for name, (_, values) in zip(outlook.stored.responses, self._series, strict=True):
+            self.recalibration.check_series(name, values, outlook.dates, units)
+        forecasts = self.recalibration.past_forecasts(outlook.dates, units, self.horizons)
         forecasts = np.where(np.isnan(forecasts), self._since_the_fit(), forecasts)
+        # Newer data bring back what the model excludes, which its backtest has not learnt from either.
+        excluded = during(
+            outlook.dates, _options.names("exclude", self.record.specification["exclude"] or []), strict=False
+        )
+        series = [(outcome, np.where(excluded[:, None], np.nan, values)) for outcome, values in self._series]
+        outcomes = stacked_outcomes(series, self.horizons)
         last_origin = int(np.flatnonzero(outlook.is_origin.any(axis=1))[-1])
-        return self.recalibration.corrections(forecasts, self._outcomes, self.horizons, outlook.dates, last_origin)
+        return self.recalibration.corrections(forecasts, outcomes, self.horizons, outlook.dates, last_origin)
 
-    def notes(self) -> list[str]:
-        return [] if self._corrections is None else [self._corrections[1]]
+    def _crossed(self, row: int, unit: int) -> str:
+        unsorted = self.points(unit).unsorted
+        if unsorted is None:
+            return ""
+        quantiles = unsorted(self.outlook.assumed.x[row, unit])
+        crosses = (np.diff(quantiles) < -_ROUNDING * np.abs(quantiles).max()).any(axis=(0, 2))
+        horizons = [str(horizon) for horizon in np.array(self.horizons)[crosses]]
+        return f"at horizon {_options.abridged(horizons, 6)}" if horizons else ""
+
+    def notes(self, units: Sequence[int]) -> list[str]:
+        """On the last origins of these ``units``. Those that call for a second look are given as warnings too."""
+        of_corrections = [] if self._corrections is None else self._corrections[1]
+        return [*outlook_notes(self.outlook, units, self._crossed), *of_corrections]
 
     def _functions(
         self, quantiles: LinearQuantiles, regressors: Regressors, unit: int
@@ -166,9 +189,11 @@ class UnitForecasts:
             horizons=self.horizons,
             taus=outlook.stored.taus,
             outcomes=self._outcomes[rows, unit],
-            past=self._past(unit, rows[-1]),
+            past=self._past(unit),
             record=self.record,
             notes=notes,
             explanation=cache(partial(self._explanation, unit)),
             sample=f"Fitted up to {label(outlook.last_fitted)}" if has_newer_data else "In sample",
+            caveat=self._caveat(unit),
+            last_fitted=outlook.last_fitted,
         )

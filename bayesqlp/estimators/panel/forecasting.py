@@ -7,13 +7,13 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from bayesqlp import _options
+from bayesqlp._arrays import linear_in
 from bayesqlp._types import Array, WholeNumbers
 from bayesqlp.data.panel import unit_position, units_of
 from bayesqlp.errors import BayesQLPWarning, DataError, SpecificationError
 from bayesqlp.estimators.common import forecasting
 from bayesqlp.estimators.common.inputs import give_warnings
-from bayesqlp.estimators.common.outlook import Outlook, Request, outlook_of
-from bayesqlp.estimators.common.recipe import linear_in
+from bayesqlp.estimators.common.outlook import ForecastRequest, Outlook, outlook_of
 from bayesqlp.estimators.common.unit_forecasts import LinearQuantiles, UnitForecasts
 from bayesqlp.estimators.panel.fitted_values import innovations
 from bayesqlp.inference.bands import Uncertainty
@@ -102,8 +102,11 @@ class _UnitCoefficients:
         """(draw, effect or departure, tau), standard normal."""
         return forecasting.quantile_noise(self._stored.values("tau"), 2, "units")
 
+    def _departures(self, unit: int, x: Array) -> Array:
+        return np.append(1.0, (x - self._usual[unit])[1:])
+
     def _quantiles(self, unit: int, center: Array, with_draws: bool, x: Array, taus: Array) -> Array:
-        departures = np.append(1.0, (x - self._usual[unit])[1:])
+        departures = self._departures(unit, x)
         values = (center @ departures)[None]
         if with_draws:
             errors = self._common_errors @ departures[1:] * self._scales(unit)[..., 0]
@@ -131,7 +134,9 @@ class _UnitCoefficients:
     def of(self, unit: int, with_draws: bool = False) -> LinearQuantiles:
         center = self._center(unit)
         return LinearQuantiles(
-            partial(self._quantiles, unit, center, with_draws), partial(self._uncertainty, unit, center)
+            at=partial(self._quantiles, unit, center, with_draws),
+            coefficients=partial(self._uncertainty, unit, center),
+            unsorted=lambda x: center @ self._departures(unit, x),
         )
 
 
@@ -152,7 +157,12 @@ def _wanted(labels: Sequence[object], units: object) -> Sequence[int]:
 
 
 def panel_forecast(
-    stored: Stored, request: Request, units: object, horizons: WholeNumbers | None, recalibrate: object, intervals: bool
+    stored: Stored,
+    request: ForecastRequest,
+    units: object,
+    horizons: WholeNumbers | None,
+    recalibrate: object,
+    intervals: bool,
 ) -> PanelForecast:
     check_can_forecast(stored.record.specification["effects"], stored.record.specification["instrument"])
     chosen = forecasting.chosen_horizons(stored, horizons)
@@ -167,8 +177,7 @@ def panel_forecast(
     forecasts = UnitForecasts(outlook, chosen, cache(coefficients.of), recalibration_for(stored, recalibrate))
     notes = [
         *forecasting.notes(stored, forecasting.SKEWED_T),
-        *outlook.notes(present),
-        *forecasts.notes(),
+        *forecasts.notes(present),
         *_warn_of_lacking([labels[unit] for unit in wanted if unit not in present]),
     ]
     points = {labels[unit]: forecasts.predictions(unit, forecasts.points(unit), notes) for unit in present}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import pandas as pd
 
@@ -172,6 +172,12 @@ class PanelQLP(Estimator[PanelProblem, PanelSolution, PanelQLPPosterior]):
 
     def _from_pymc(self, draws: UserDraws) -> PanelQLPPosterior:
         return from_pymc(self.problem, self._solution(), self._jackknifes(), draws)
+
+    def _other_priors(self) -> Mapping[str, Self]:
+        many = self.problem.many_controls
+        if many is None:
+            return super()._other_priors()
+        return {name: self.replace(priors=priors) for name, priors in many.other_priors().items()}
 
     def _penalty(self) -> float:
         return self._solution().selection.regressions[0].penalty

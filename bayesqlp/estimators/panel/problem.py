@@ -13,8 +13,8 @@ from bayesqlp.data.design import Design, product_name
 from bayesqlp.data.panel import Stacking, UnitMoments, characteristic, unit_moments, units_of
 from bayesqlp.data.projection import Projection
 from bayesqlp.errors import DataError, SpecificationError
-from bayesqlp.estimators.common.factors import with_factors
-from bayesqlp.estimators.common.impulse import Impulse, check_ordering, with_made_columns
+from bayesqlp.estimators.common.factors import with_factors, with_sign_warnings
+from bayesqlp.estimators.common.impulse import Impulse, check_ordering, with_dummies
 from bayesqlp.estimators.common.inputs import Inputs, with_columns, with_warnings
 from bayesqlp.estimators.common.many_controls import ManyControls, all_controls, check_horseshoe_options, many_controls
 from bayesqlp.estimators.common.regression_options import RegressionOptions, check_options
@@ -139,13 +139,14 @@ def pose(inputs: Inputs, impulse: Impulse, options: RegressionOptions, panel: Pa
     if has_horseshoe(inputs.priors):
         check_horseshoe_options(options, inputs.priors, _against_horseshoe(impulse, panel))
     impulse = impulse.on_calendar_of(inputs)
-    inputs = with_made_columns(inputs, impulse)
+    inputs = with_dummies(with_factors(inputs, impulse.factors), impulse)
     inputs = identification.without_short_units(inputs, impulse, options)
     identification.check_size(inputs, impulse, panel.two_way, panel.partial_pooling)
     as_given = inputs
     moments = _moments(inputs, panel.standardised, impulse.shock if options.state == "own_sign" else None)
     # Counting the rows needed the factors. Now they are made anew, from the units and the columns that are fitted.
     inputs = with_factors(_standardised(inputs, moments), impulse.factors)
+    inputs = with_sign_warnings(inputs, impulse.factors, impulse.ordering)
     inputs = _with_products(inputs, impulse, panel.interactions)
 
     layout = _layout(inputs, impulse, options, panel)

@@ -11,7 +11,7 @@ from bayesqlp._types import Array, Numbers, Panels, WholeNumbers
 from bayesqlp.data.panel import dates_of, unit_position, units_of
 from bayesqlp.errors import CoverageWarning, warn
 from bayesqlp.estimators.common import instruments, state_views
-from bayesqlp.estimators.common.outlook import Request
+from bayesqlp.estimators.common.outlook import ForecastRequest
 from bayesqlp.estimators.panel import hits, limits
 from bayesqlp.estimators.panel.forecasting import panel_forecast
 from bayesqlp.inference.bands import equal_tails, normal_critical_value
@@ -137,11 +137,12 @@ def forecast(
     data, ragged, recalibrate
         As in `QLPEstimate.forecast`. Newer data are a long table in the data's own units.
     scenario, shock
-        Likewise. A value may be a mapping from units to theirs, and is standardised if the column is.
+        Likewise. A scenario's value is in the data's own units too, and may be a mapping from units to theirs. If the
+        shock is standardised, ``shock`` counts in each unit's standard deviations from its mean.
     intervals
         Whether a posterior adds credible intervals, which take most of a long history's time.
     """
-    request = Request(origin, data, scenario, shock, ragged)
+    request = ForecastRequest(origin, data, scenario, shock, ragged)
     return panel_forecast(self.stored, request, units, horizons, recalibrate, _options.flag("intervals", intervals))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from bayesqlp._types import Array, WholeNumbers
 from bayesqlp.errors import CoverageWarning, warn
 from bayesqlp.estimators.common import forecasting
-from bayesqlp.estimators.common.outlook import Outlook, Request, outlook_of
+from bayesqlp.estimators.common.outlook import ForecastRequest, Outlook, outlook_of
 from bayesqlp.estimators.common.unit_forecasts import LinearQuantiles, UnitForecasts
 from bayesqlp.estimators.qlp.coefficient_errors import factored_root
 from bayesqlp.inference.bands import Uncertainty
@@ -123,7 +123,8 @@ def _linear_quantiles(outlook: Outlook, horizons: Sequence[int]) -> tuple[Linear
     splines = splines_of(stored)
     if splines is None:
         coefficients = partial(_around, usual, partial(_separate_coefficients, stored, horizons))
-        return LinearQuantiles(_separate_quantiles(stored, horizons), coefficients), forecasting.SKEWED_T
+        unsorted = partial(np.matmul, _centers(stored).swapaxes(1, 2)[:, horizons])
+        return LinearQuantiles(_separate_quantiles(stored, horizons), coefficients, unsorted), forecasting.SKEWED_T
     draws = stored.values("weights")[:, :, horizons]
     _warn_of_region(outlook, draws[0], splines)
     quantiles = partial(_spline_quantiles, draws, _bases(stored, horizons, splines))
@@ -132,10 +133,12 @@ def _linear_quantiles(outlook: Outlook, horizons: Sequence[int]) -> tuple[Linear
     return LinearQuantiles(quantiles, coefficients), shape
 
 
-def predictions(stored: Stored, request: Request, horizons: WholeNumbers | None, recalibrate: object) -> Predictions:
+def predictions(
+    stored: Stored, request: ForecastRequest, horizons: WholeNumbers | None, recalibrate: object
+) -> Predictions:
     chosen = forecasting.chosen_horizons(stored, horizons)
     outlook = outlook_of(stored, request)
     quantiles, shape = _linear_quantiles(outlook, chosen)
     forecasts = UnitForecasts(outlook, chosen, lambda _: quantiles, recalibration_for(stored, recalibrate))
-    notes = [*forecasting.notes(stored, shape), *outlook.notes([0]), *forecasts.notes()]
+    notes = [*forecasting.notes(stored, shape), *forecasts.notes([0])]
     return forecasts.predictions(0, quantiles, notes)

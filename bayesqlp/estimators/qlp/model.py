@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import pandas as pd
 import xarray as xr
@@ -227,6 +227,12 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
         if self.problem.many_controls is not None:
             return self._prior_draws(draws, seed)
         return prior_draws(self.problem, self._solution(), draws, seed)
+
+    def _other_priors(self) -> Mapping[str, Self]:
+        many = self.problem.many_controls
+        if many is None:
+            return super()._other_priors()
+        return {name: self.replace(priors=priors) for name, priors in many.other_priors().items()}
 
     def _penalty(self) -> float:
         return self._solution().regressions[0].penalty

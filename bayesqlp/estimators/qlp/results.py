@@ -9,7 +9,7 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._types import Numbers, WholeNumbers
 from bayesqlp.estimators.common import state_views
-from bayesqlp.estimators.common.outlook import Request
+from bayesqlp.estimators.common.outlook import ForecastRequest
 from bayesqlp.estimators.qlp.forecasting import predictions, splines_of
 from bayesqlp.inference.bands import Uncertainty
 from bayesqlp.results.backtest import Backtest
@@ -72,8 +72,8 @@ def forecast(
     data
         Newer data with the model's columns. They replace the fit's from their first date on, and nothing is refitted.
     scenario, shock
-        What if these regressors took these values at t, all else as it was? Names are those of ``coefficients()``,
-        such as ``{"spread": 3, "growth(t-1)": -1}``, or the columns of factors. ``shock`` is short for the shock's.
+        What if these regressors took these values at t, all else as it was? Names are the data's columns or factors
+        with their lags, as in ``{"spread": 3, "growth(t-1)": -1}``. ``shock`` is short for the shock's.
     horizons
         By default all from 1.
     ragged
@@ -82,7 +82,7 @@ def forecast(
     recalibrate
         The model's backtest. Each quantile then moves by what its errors up to the origin call for.
     """
-    request = Request(origin, data, scenario, shock, ragged)
+    request = ForecastRequest(origin, data, scenario, shock, ragged)
     return Forecast(predictions(self.stored, request, horizons, recalibrate))
 
 

@@ -105,6 +105,7 @@ def test_a_date_with_too_few_columns_has_no_factor(wide):
         (lambda data: qlp(data, controls=[bq.Factors(NAMES), bq.Factors(NAMES)]), "lists 'factor' twice"),
         (lambda data: qlp(data.assign(c4=1.0), controls=bq.Factors(NAMES)), "'c4' is constant"),
         (lambda data: qlp(data.assign(c1=data["c0"]), controls=bq.Factors(NAMES[:2], 2)), "collinear"),
+        (lambda data: qlp(data, response="factor", controls=bq.Factors(NAMES)).backtest(), "define it anew"),
         (lambda data: qlp(data).fit().loadings(), "no bq.Factors"),
         (
             lambda data: qlp(data, shock="factor", variables=None, controls=bq.Factors(NAMES)).placebo(),

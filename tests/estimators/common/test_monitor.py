@@ -90,7 +90,10 @@ def test_the_fits_own_data_give_its_own_quantiles(kind, name, tmp_path):
     own = estimates(result.forecast("1990Q2"))
     assert estimates(result.forecast("1990Q2", data=table_of(kind))) == pytest.approx(own)
     if hasattr(result, "states"):
+        whole = result.forecast("1990Q2").drivers(0.5).set_index("driver").sort_index(kind="stable")
         result = result.select(result.states[1])
+        drivers = result.forecast("1990Q2").drivers(0.5).set_index("driver").sort_index(kind="stable")
+        assert drivers["estimate"].to_numpy() == pytest.approx(whole["estimate"].to_numpy())
         assert estimates(result.forecast("1990Q2", data=table_of(kind))) == pytest.approx(own)
     if name in ("noncrossing", "partial"):
         return
@@ -119,14 +122,8 @@ def test_a_scenario_is_data_that_have_its_values_and_drivers_sum_to_it(kind, nam
     result = fit_of(kind, name)
     data = up_to(table_of(kind), "2000Q1").copy()
     scenario = {"y(t-1)": 9.0, "x": -1.0} | ({"a": 8.0, "season": "late"} if name == "factors" else {})
-    if name == "partial":  # whose values are standardised
-        scenario = {"x": 0.0}
-        data["x"] = data["x"].mask(
-            data["date"] == "2000Q1", data["unit"].map(up_to(data, FIT_ENDS).groupby("unit")["x"].mean())
-        )
-    else:
-        for term, value in scenario.items():
-            data.loc[data["date"] == ("1999Q4" if "t-1" in term else "2000Q1"), term.partition("(")[0]] = value
+    for term, value in scenario.items():
+        data.loc[data["date"] == ("1999Q4" if "t-1" in term else "2000Q1"), term.partition("(")[0]] = value
     what_if = result.forecast("2000Q1", data=table_of(kind), scenario=scenario)
     assert estimates(what_if) == pytest.approx(estimates(result.forecast(data=data)))
 
@@ -189,7 +186,7 @@ def test_a_ragged_edge_waits_or_is_filled_as_asked():
     with pytest.warns(bq.BayesQLPWarning, match="lacks y"):
         stale = result.forecast(data=data.assign(y=data["y"].iloc[:-6]), ragged="carry")
     assert str(stale.quantiles()["origin"][0]) == "1999Q3"
-    with pytest.raises(bq.DataError, match="y is missing then"):
+    with pytest.raises(bq.DataError, match="which lack y"):
         result.forecast("2000Q1", data=late)
 
 
@@ -202,7 +199,7 @@ def test_units_have_their_own_edge_and_their_own_scenario():
     assert late.quantiles().groupby("unit")["origin"].first().astype(str).tolist() == ["1999Q4", *["2000Q1"] * 3]
     change = result.forecast(scenario={"x": {second: 2.0}}).change(0.5, since="1995Q4")
     assert set(change.loc[change["estimate"] != 0, "unit"]) == {second}
-    with pytest.warns(bq.BayesQLPWarning, match="no effect for these units.*: 99|lack these units"):
+    with pytest.warns(bq.BayesQLPWarning, match="no effect for these units.*: 99|lack these units|starts before"):
         assert result.forecast(data=data.replace({"unit": {first: 99}})).units == result.units
 
 
@@ -210,7 +207,7 @@ def test_an_unbalanced_panels_history_has_drivers():
     forecast = panel_qlp(ragged(simulated(5, 90)), variables=["y", "x"]).fit().forecast("all", horizons=1)
     assert total(forecast.drivers(0.25)) == pytest.approx(forecast.growth_at_risk(0.25)["estimate"].to_numpy())
     changes = forecast.change(0.25)
-    assert (changes["origin"] == changes["since"] + 1).all() and np.isfinite(changes[BOUNDS]).all(axis=None)
+    assert (changes["origin"] > changes["since"]).all() and np.isfinite(changes[BOUNDS]).all(axis=None)
 
 
 @pytest.mark.filterwarnings("ignore:The forecast leaves out")
@@ -224,25 +221,44 @@ def test_released_files_forecast_from_newer_data_and_have_drivers(name):
     assert total(forecast.drivers()) == pytest.approx(forecast.growth_at_risk(lowest)["estimate"].to_numpy())
 
 
+def test_daily_rows_may_span_a_weekend_but_skipped_days_warn(data):
+    daily = data.set_axis(pd.bdate_range(end="2020-08-10", periods=200))  # a Monday
+    expected = estimates(qlp(daily[:-2]).fit().forecast(data=daily))
+    assert estimates(qlp(daily[:-2]).fit().forecast(data=daily[-2:])) == pytest.approx(expected)
+    with pytest.warns(bq.BayesQLPWarning, match="4 weekdays between"):
+        qlp(daily[:-5]).fit().forecast(data=daily[-1:])
+
+
 def test_doubtful_newer_data_warn():
     result = fit_of("series", "plain")
     data = table_of("series")
     with pytest.warns(bq.BayesQLPWarning, match="far more than revisions do, in y"):
         result.forecast(data=data.assign(y=4 * data["y"]))
-    with pytest.warns(bq.CoverageWarning, match="outside anything that the fit has seen: x"):
+    with pytest.warns(bq.CoverageWarning) as caught:
         result.forecast(scenario={"x": 50})
+    assert "the fit has seen: x" in str(caught[0].message) and "quantiles cross" in str(caught[1].message)
+    with pytest.warns(bq.BayesQLPWarning, match="Neither .* from 1996Q1 to 2004Q3|2004Q4 lacks y.t-1"):
+        after_a_gap = result.forecast(data=data.iloc[-1:], scenario={"y": 0, "x": 0})
+    assert after_a_gap.quantiles()["origin"][0] == FIT_ENDS
+
+    panel = table_of("panel")
+    unit = panel["unit"].max()
+    with pytest.warns(bq.BayesQLPWarning, match=f"than revisions do, in y of {unit}"):
+        fit_of("panel", "plain").forecast(data=panel.assign(y=panel["y"].mask(panel["unit"] == unit, 4 * panel["y"])))
 
 
 @pytest.mark.parametrize(
     ("ask", "cause"),
     [
-        (lambda result, data: result.forecast(data=data.drop(columns="x")), "Unknown column 'x'"),
+        (lambda result, data: result.forecast(data=data.drop(columns="x")), "newer data lack 'x'"),
         (lambda result, data: result.forecast(data=data.iloc[::4]), "one row a quarter, but these have one row a year"),
         (lambda result, data: result.forecast(data=data.drop(columns="date")), "but these have no dates"),
         (lambda result, data: result.forecast(data=data.assign(season="winter")), "Unknown level of 'season' 'winter'"),
         (lambda result, data: result.forecast(scenario={"xx": 1}), "Did you mean 'x'"),
         (lambda result, data: result.forecast(scenario={"x": np.nan}), "must be a finite number"),
         (lambda result, data: result.forecast(scenario={"x": 1}, shock=2), "both set 'x'"),
+        (lambda result, data: result.forecast(scenario={"a": 1, "f": 2}), "both 'f' and its column 'a'"),
+        (lambda result, data: result.forecast("2000Q1"), "pass newer data with data="),
         (lambda result, data: result.forecast(ragged="fill"), "Unknown ragged"),
         (lambda result, data: result.forecast(recalibrate=True), "takes the model's backtest"),
         (lambda result, data: result.forecast().drivers(0.3), "no coefficients at tau = 0.3"),

@@ -81,10 +81,14 @@ def loss_table(table: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
     too_few = set()
     for cell in _cells(table.assign(loss=loss, other=other, difference=loss - other), "difference", dates):
         means = cell.rows[["loss", "other", "difference"]].mean().to_dict()
+        if cell.rows["origin"].nunique() < 2:
+            continue
         test = forecast_tests.loss_test(cell.values, cell.overlap)
         rows.append(cell.labels | means | test._asdict() | {"forecasts": len(cell.rows)})
         if cell.rows["origin"].nunique() < _FEWEST_SEPARATE * cell.overlap:
             too_few.add(int(cell.rows["horizon"].iloc[0]))
+    if not rows:
+        raise DataError("Losses from a single origin cannot be compared. Backtest from more.")
     if too_few:
         warn(
             f"At horizon {min(too_few)}, the backtest has fewer than {_FEWEST_SEPARATE} forecasts that do not overlap. "

@@ -10,6 +10,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from bayesqlp import _options
+from bayesqlp._arrays import linear_in, unit_means
 from bayesqlp._types import Array
 from bayesqlp.data.categories import indicators
 from bayesqlp.data.components import Components
@@ -18,6 +20,7 @@ from bayesqlp.data.panel import by_unit
 from bayesqlp.data.preparation import Preparation, factor_names, preparation_from
 from bayesqlp.data.projection import Term
 from bayesqlp.data.series import shifted
+from bayesqlp.errors import DataError
 from bayesqlp.estimators.common.state import State, as_state, weight_at
 from bayesqlp.estimators.common.state_design import PRODUCT, SPLIT_SHOCK, WEIGHT, weight_column
 from bayesqlp.results.states import REGIMES, SIGNS, selected_state
@@ -39,22 +42,6 @@ class Piece(NamedTuple):
     driver: str
     regressor: int  # counting the constant
     values: Array
-
-
-def unit_means(values: Array) -> Array:
-    """(unit, ...), over the dates that have a value."""
-    return np.ma.masked_invalid(values).mean(axis=0).filled(np.nan)
-
-
-def linear_in(x: Array, target: Array) -> tuple[Array, Array]:
-    """The slopes (regressor) and constants (unit) by which ``x`` (date, unit, regressor) gives ``target`` exactly."""
-    known = np.isfinite(target) & np.isfinite(x).all(axis=2)
-    table = np.where(known[..., None], np.dstack([x, target]), np.nan)
-    means = unit_means(table)
-    within = (table - means)[known]
-    sizes = np.linalg.norm(within[:, :-1], axis=0)
-    slopes = np.linalg.lstsq(within[:, :-1] / sizes, within[:, -1], rcond=None)[0] / sizes
-    return slopes, means[:, -1] - means[:, :-1] @ slopes
 
 
 def _factor(components: Components, number: int, value: Lookup) -> Array:
@@ -83,7 +70,7 @@ def _linear(terms: Sequence[Term], slopes: Array, constants: Array, value: Looku
 
 
 @dataclass(frozen=True)
-class Recipe:
+class RegressorRules:
     stored: Stored
 
     @cached_property
@@ -102,6 +89,20 @@ class Recipe:
     @property
     def characteristics(self) -> list[str]:
         return self.stored.names("characteristic") if "characteristic" in self.stored.arrays else []
+
+    @property
+    def standardised(self) -> tuple[str, ...]:
+        """The columns that a panel has standardised."""
+        return _options.names("standardise", self.stored.record.specification.get("standardise") or [])
+
+    def as_fitted(self, column: str, values: Array) -> Array:
+        """``values`` (..., unit) in the data's own units, standardised if the column was."""
+        if column not in self.standardised:
+            return values
+        if column not in self.preparation.moments:
+            raise DataError(f"This file does not say how {column!r} was standardised. Fit the model again.")
+        centers, scales = self.preparation.moments[column]
+        return (values - centers) / scales
 
     @cached_property
     def regime(self) -> State | None:
@@ -158,6 +159,13 @@ class Recipe:
             rules[name] = Rule(make, _driver(earlier, term.column))
         return rules
 
+    @cached_property
+    def _innovation(self) -> tuple[list[Term], Array, Array]:
+        """Under state="sign", the terms that the shock's innovation is linear in, their slopes, and the constants."""
+        plain = [term for term in self.terms if term != Term(PRODUCT)]
+        x = np.dstack([shifted(self.fitted[column], lag) for column, lag in plain])
+        return plain, *linear_in(x, self.fitted[SPLIT_SHOCK])
+
     def _sign_rules(self, earlier: Mapping[str, Rule]) -> dict[str, Rule]:
         def other_weight(value: Lookup) -> Array:
             positive = np.heaviside(value(Term(SPLIT_SHOCK)), 0)
@@ -165,9 +173,7 @@ class Recipe:
 
         split_shock = partial(_less, Term(self.stored.shock), 0.0)
         if self.stored.record.specification["state"] == "sign":
-            plain = [term for term in self.terms if term != Term(PRODUCT)]
-            x = np.dstack([shifted(self.fitted[column], lag) for column, lag in plain])
-            split_shock = partial(_linear, plain, *linear_in(x, self.fitted[SPLIT_SHOCK]))
+            split_shock = partial(_linear, *self._innovation)
         weight = weight_column(self.fitted)
         driver = _driver(earlier, self.stored.shock)
         return {
@@ -177,7 +183,7 @@ class Recipe:
         }
 
     @cached_property
-    def rules(self) -> dict[str, Rule]:
+    def by_column(self) -> dict[str, Rule]:
         """For the columns that are made from others."""
         rules = self._factor_rules() | self._indicator_rules()
         rules |= self._interaction_rules(rules)
@@ -188,7 +194,7 @@ class Recipe:
     @property
     def sources(self) -> dict[str, Array]:
         """The fitted columns that have no rule."""
-        made = [*self.rules, *self.characteristics]
+        made = [*self.by_column, *self.characteristics]
         return {name: values for name, values in self.fitted.items() if name not in made}
 
     @cached_property
@@ -199,64 +205,37 @@ class Recipe:
         return members - {*of_state, *(term.column for term in self.terms)}
 
     def driver_of(self, column: str) -> str:
-        return _driver(self.rules, column)
+        return _driver(self.by_column, column)
+
+    def _of_others(self, product: str, value: Lookup) -> list[tuple[str, Array]]:
+        """The parts of a product with the state that belong to other drivers than its own variable."""
+        weight = weight_column(self.fitted)
+        if self.regime is not None:
+            # The variable's mean is the regime's part, or the split would depend on where the variable has its zero.
+            mean = np.nanmean(self.fitted[self._split_terms[product].column])
+            return [(self.driver_of(weight), value(Term(weight)) * mean)]
+        if self.stored.record.specification["state"] != "sign":
+            return []
+        # An innovation is the shock less its controls, whose slopes therefore depend on its sign too.
+        parts = []
+        in_use = np.isfinite(self.fitted[SPLIT_SHOCK])
+        terms, slopes, _ = self._innovation
+        for term, slope in zip(terms[:-1], slopes[:-1], strict=True):
+            mean = unit_means(np.where(in_use, shifted(self.fitted[term.column], term.lag), np.nan))
+            parts.append((self.driver_of(term.column), value(Term(weight)) * slope * (value(term) - mean)))
+        return parts
 
     def pieces(self, value: Lookup) -> list[Piece]:
-        """They sum to the regressors after the constant.
-
-        A product with a regime is its variable's only as far as that departs from its mean. The rest is the regime's,
-        or the split would depend on where the variable has its zero.
-        """
+        """They sum to the regressors after the constant."""
         pieces = []
         for number, term in enumerate(self.terms, 1):
             own = value(term)
-            if self.regime is not None and term.column in self._split_terms:
-                weight = weight_column(self.fitted)
-                of_regime = value(Term(weight)) * np.nanmean(self.fitted[self._split_terms[term.column].column])
-                pieces.append(Piece(self.driver_of(weight), number, of_regime))
-                own = own - of_regime
+            for driver, part in self._of_others(term.column, value) if term.column in self._split_terms else []:
+                pieces.append(Piece(driver, number, part))
+                own = own - part
             pieces.append(Piece(self.driver_of(term.column), number, own))
         return pieces
 
 
 def _driver(rules: Mapping[str, Rule], column: str) -> str:
     return rules[column].driver if column in rules else column
-
-
-class Regressors:
-    """What a recipe makes of its ``sources``, with some terms ``assumed`` at every origin; NaN assumes nothing."""
-
-    def __init__(
-        self, recipe: Recipe, sources: Mapping[str, Array], assumed: Mapping[Term, Array] | None = None
-    ) -> None:
-        self.recipe = recipe
-        self.sources = sources
-        self._assumed = assumed or {}
-        self._made: dict[Term, Array] = {}
-        terms = [self.value(term) for term in recipe.terms]
-        self.x = np.dstack([np.ones(terms[0].shape), *terms])  # (date, unit, regressor)
-        self.complete = np.isfinite(self.x).all(axis=2)
-        self.consulted = list(self._made)  # all that the regressors depend on
-
-    def value(self, term: Term) -> Array:
-        if term not in self._made:
-            values = self._as_observed(term)
-            if term in self._assumed:
-                values = np.where(np.isnan(self._assumed[term]), values, self._assumed[term])
-            self._made[term] = values
-        return self._made[term]
-
-    def _as_observed(self, term: Term) -> Array:
-        if term.column in self.sources:
-            return shifted(self.sources[term.column], term.lag)
-        return self.recipe.rules[term.column].make(lambda part: self.value(Term(part.column, part.lag + term.lag)))
-
-    @cached_property
-    def pieces(self) -> list[Piece]:
-        return self.recipe.pieces(self.value)
-
-    def lacking(self, date: int, unit: int) -> list[str]:
-        """The columns and factors whose gaps leave a regressor unknown there."""
-        named = (self.sources.keys() - self.recipe.only_in_factors) | self.recipe.preparation.factor_groups.keys()
-        missing = [term for term in self.consulted if term.column in named and np.isnan(self.value(term)[date, unit])]
-        return list(dict.fromkeys(self.recipe.driver_of(term.column) for term in missing))

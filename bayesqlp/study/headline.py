@@ -1,0 +1,152 @@
+"""A monitor's findings in plain sentences."""
+
+import warnings
+from dataclasses import dataclass
+
+import pandas as pd
+
+from bayesqlp import _options
+from bayesqlp._words import counted
+from bayesqlp.data.dates import label
+from bayesqlp.errors import BayesQLPWarning
+from bayesqlp.results import verdicts
+from bayesqlp.results.drivers import ADJUSTMENTS, RECALIBRATION
+from bayesqlp.results.record import Record
+
+NO_BACKTEST = "This study has no [backtest], so nothing here says how such forecasts have done."
+_NAMED_DRIVERS = 3
+_SIGNIFICANT = 0.05
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A forecast's frames at the one response, horizon and quantile that is monitored."""
+
+    record: Record
+    interval: str
+    assumed: bool  # whether there is a scenario
+    figure: pd.DataFrame
+    change: pd.DataFrame
+    drivers: pd.DataFrame
+    change_drivers: pd.DataFrame
+
+
+def _number(value: float, sign: str = "-") -> str:
+    text = f"{value:{sign}.2f}" if 0.1 <= abs(value) < 1e5 else f"{value:{sign}.2g}"
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+def _between(row: pd.Series) -> str:
+    return f"{_number(row['lower'])} to {_number(row['upper'])}"
+
+
+def _p_value(value: float) -> str:
+    return "p < 0.01" if value < 0.01 else f"p = {value:.2f}"
+
+
+def _subject(reading: Reading) -> str:
+    record = reading.record
+    response, horizon, tau = reading.figure.iloc[0][["response", "horizon", "tau"]]
+    outcome = record.outcome(response).words.on_axes.removeprefix(", ")
+    name = f"{record.label(response)} ({outcome})" if outcome else record.label(response)
+    assumed = "under the scenario, " if reading.assumed else ""
+    corrected = "recalibrated " if (reading.drivers["driver"] == RECALIBRATION).any() else ""
+    return f"{assumed}the {corrected}{100 * tau:g}% quantile of {name}, {record.ahead(horizon)},"
+
+
+def _largest(drivers: pd.DataFrame, most: int) -> pd.DataFrame:
+    return drivers.loc[drivers["estimate"].abs().nlargest(most).index]
+
+
+def _contribution(record: Record, row: pd.Series) -> str:
+    return f"{record.label(row['driver'])} {_number(row['estimate'], '+')}"
+
+
+def of_series(reading: Reading, unit: object) -> list[str]:
+    """Or of one ``unit`` of a panel."""
+    figure = reading.figure.iloc[0]
+    change = reading.change.iloc[0]
+    where = "" if unit is None else f" in {unit}"
+    lines = [
+        f"From {label(figure['origin'])}{where}, {_subject(reading)} is {_number(figure['estimate'])} "
+        f"({reading.interval} {_between(figure)})."
+    ]
+    for correction in reading.drivers.loc[reading.drivers["driver"] == RECALIBRATION, "estimate"]:
+        lines.append(f"Recalibration contributes {_number(correction, '+')} to it.")
+    direction = "lower" if change["estimate"] < 0 else "higher"
+    before = f"{label(change['since'])} without the scenario" if reading.assumed else label(change["since"])
+    is_clear = change["lower"] > 0 or change["upper"] < 0
+    if change["estimate"] == 0:
+        return [*lines, f"The figure is the same as from {before}."]
+    lines.append(
+        f"The figure is {_number(abs(change['estimate']))} {direction} than from {before}"
+        f"{'' if is_clear else ', which is too little to tell from no change'} ({_between(change)})."
+    )
+    parts = []
+    for _, row in _largest(reading.change_drivers, _NAMED_DRIVERS).iterrows():
+        band = "" if row["driver"] in ADJUSTMENTS else f" ({_between(row)})"
+        parts.append(_contribution(reading.record, row) + band)
+    return [*lines, f"The largest contributions to the change: {', '.join(parts)}."]
+
+
+def by_unit(reading: Reading) -> pd.DataFrame:
+    """The latest origin's first, and then the lowest."""
+    table = reading.figure.set_index("unit")[["origin", "estimate", "lower", "upper"]]
+    largest = {unit: _largest(rows, 1).iloc[0] for unit, rows in reading.change_drivers.groupby("unit")}
+    table = table.assign(
+        change=reading.change.set_index("unit")["estimate"],
+        largest_driver=pd.Series({unit: _contribution(reading.record, row) for unit, row in largest.items()}),
+    )
+    return table.sort_values(["origin", "estimate"], ascending=[False, True]).reset_index()
+
+
+def of_panel(reading: Reading) -> list[str]:
+    """Units whose data end earlier are named, and not counted."""
+    every_unit = by_unit(reading)
+    origin = every_unit["origin"].max()
+    table = every_unit[every_unit["origin"] == origin]
+    lowest = table.iloc[0]
+    highest = table.iloc[-1]
+    moved = table.loc[table["change"].abs().idxmax()]
+    since = reading.change.loc[reading.change["origin"] == origin, "since"].iloc[0]
+    lines = [
+        f"From {label(origin)}, {_subject(reading)} is {_number(table['estimate'].median())} in the median unit. It "
+        f"ranges from {_number(lowest['estimate'])} in {lowest['unit']} to {_number(highest['estimate'])} in "
+        f"{highest['unit']}.",
+        f"Since {label(since)} it has fallen in {(table['change'] < 0).sum()} of {counted(len(table), 'unit')}. It "
+        f"moved most in {moved['unit']}, by {_number(moved['change'], '+')}, where the largest contribution is "
+        f"{moved['largest_driver']}.",
+    ]
+    older = [f"{row.unit} ({label(row.origin)})" for row in every_unit.itertuples() if row.origin != origin]
+    if older:
+        lines.append(f"That leaves out the units whose last forecast is older: {_options.abridged(older, 12)}.")
+    return lines
+
+
+def _of_hits(scored: pd.DataFrame, dates: pd.Index) -> str:
+    (test,) = verdicts.coverage_table(scored, dates).itertuples()
+    verdict = "rejects" if test.p_value < _SIGNIFICANT else "does not reject"
+    first, last = map(label, scored["origin"].agg(["min", "max"]))
+    origins = first if first == last else f"{first} to {last}"
+    return (
+        f"with origins {origins}, the outcome was below the quantile in {round(test.hit_rate * test.forecasts)} of "
+        f"{counted(test.forecasts, 'case')} ({test.hit_rate:.0%}). The test {verdict} a rate of {100 * test.tau:g}% "
+        f"({_p_value(test.p_value)})."
+    )
+
+
+def of_backtest(scored: pd.DataFrame, dates: pd.Index) -> list[str]:
+    """``scored`` are the rows of its table."""
+    if scored["origin"].nunique() < 2:
+        return ["The backtest does not score this quantile at this horizon."]
+    with warnings.catch_warnings(action="ignore", category=BayesQLPWarning):  # the backtest's own table gives them
+        (losses,) = verdicts.loss_table(scored, dates).itertuples()
+    direction = "lower" if losses.ratio < 1 else "higher"
+    return [
+        f"In the backtest, {_of_hits(scored, dates)} The loss was {abs(losses.ratio - 1):.0%} {direction} than that of "
+        f"the unconditional quantile, which uses no predictor ({_p_value(losses.p_value)})."
+    ]
+
+
+def since_the_fit(scored: pd.DataFrame, dates: pd.Index) -> list[str]:
+    return [f"Since the fit, {_of_hits(scored, dates)}"] if len(scored) else []
