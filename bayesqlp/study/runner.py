@@ -6,7 +6,6 @@ from typing import cast
 
 from bayesqlp import _options
 from bayesqlp._files import writable_folder, write_whole
-from bayesqlp.bayes.priors import has_horseshoe
 from bayesqlp.data.panel import is_panel
 from bayesqlp.errors import warn
 from bayesqlp.estimators.common.estimator import Estimator
@@ -39,7 +38,7 @@ def _compute(study: Study, model: Estimator, overrides: Mapping[str, object]) ->
         monitor = Monitor(
             cast(Forecasting, estimate), None, monitor_request(study.requests["monitor"]), study.report_options().level
         )
-        monitor.check(has_selected=has_horseshoe(model.problem.inputs.priors) or "priors" in tables["sample"])
+        monitor.check(has_selected=getattr(model.problem, "many_controls", None) is not None)
     backtest = None
     if "backtest" in study.requests:
         backtest = _options.call(getattr(model, "backtest"), {**tables["backtest"], **overrides})  # noqa: B009

@@ -32,6 +32,7 @@ class Vintage(NamedTuple):
     sources: Mapping[str, Array]
     is_listed: Array  # (date): whether either table has a row for it
     notes: Sequence[str] = ()
+    gaps: Sequence[str] = ()  # on periods between the two tables
 
 
 def dummy_periods(stored: Stored) -> Mapping[str, Sequence[str]]:
@@ -185,11 +186,11 @@ def with_newer(rules: RegressorRules, data: object) -> Vintage:
         sources[name] = np.outer(during(dates, ranges, strict=False), np.ones(len(units)))
     doubts = [
         *_of_revisions(fitted, newer, units),
-        *_of_gaps(fitted, has_begun, dates),
         *_of_skipped_days(fitted_dates, own_dates),
         *_of_units(units, units_of(table)),
     ]
     notes = give_warnings(doubts, BayesQLPWarning)
     if dates[-1] < fitted_dates[-1]:
         notes.append(f"These data end in {label(dates[-1])}, before the fit's do, so the coefficients know later ones.")
-    return Vintage(dates, sources, dates.isin(fitted_dates) | dates.isin(own_dates), notes)
+    is_listed = dates.isin(fitted_dates) | dates.isin(own_dates)
+    return Vintage(dates, sources, is_listed, notes, list(_of_gaps(fitted, has_begun, dates)))

@@ -55,6 +55,7 @@ def carried(outlook: Outlook, units: Sequence[int]) -> str:
 
 def _of_factor_gaps(outlook: Outlook, units: Sequence[int], group: str, columns: Sequence[str]) -> Iterator[str]:
     gaps = np.isnan([outlook.assumed.value(Term(name)) for name in columns]).sum(axis=0)
+    gaps[gaps == len(columns)] = 0  # then nothing is filled: the factor is assumed, or enters with a lag
     found = _found(outlook, units, lambda row, unit: f"{gaps[row, unit]} of {len(columns)}" if gaps[row, unit] else "")
     if found:
         yield f"Columns of {group} missing at the origin, and filled from the rest: {found}."
@@ -102,6 +103,8 @@ def outlook_notes(outlook: Outlook, units: Sequence[int], crossed: Finding) -> l
         notes += _of_factor_gaps(outlook, units, group, components.columns)
 
     edge = list(_of_ragged_edge(outlook, units)) if request.origin is None else []
+    if edge or carried(outlook, units):  # otherwise nothing lags into them
+        edge = [*outlook.vintage.gaps, *edge]
     unfamiliar = [*_of_extrapolation(outlook, units), *_of_crossing(outlook, units, crossed)]
     # A forecast from the fit's own data only notes these, so that programs which make warnings errors keep working.
     if request.data is not None:

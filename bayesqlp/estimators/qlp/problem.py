@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesqlp.bayes.priors import has_horseshoe
 from bayesqlp.data.design import Design, plain_design
+from bayesqlp.data.projection import Term
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common import limits
 from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_made_columns
@@ -42,13 +43,20 @@ def _design(frame: pd.DataFrame, impulse: Impulse, lags: int, state: Split | Non
     return plain_design(frame, build_projections(frame, impulse, projection_terms(impulse, lags)))
 
 
+def _terms_as_specified(problem: QLPProblem) -> list[Term]:
+    """Of the columns in use, with any of their lags that selection has dropped."""
+    lags = problem.options.lags[-1]
+    in_use = {term.column for term in projection_terms(problem.impulse, lags)}
+    return [term for term in projection_terms(replace(problem.impulse, selected=None), lags) if term.column in in_use]
+
+
 def _limits(problem: QLPProblem) -> Iterator[str]:
     inputs = problem.inputs
     state = problem.options.state
     most_lags = problem.options.lags[-1]
     projections = problem.designs[most_lags].combinations[0].projections
     yield from limits.short_sample(inputs.quantiles, projections)
-    yield from limits.unit_roots(inputs.frame, projection_terms(problem.impulse, most_lags), len(projections[0].x))
+    yield from limits.unit_roots(inputs.frame, _terms_as_specified(problem), len(projections[0].x))
     yield from limits.correlated_shock(problem.impulse.shock, projections[0])
     if state == "sign":
         yield from limits.sparse_sign(problem.impulse.shock, inputs.frame[problem.impulse.shock])
