@@ -6,6 +6,7 @@ own. One description serves both the PyMC graph and the compiled kernel.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from bayesqlp.bayes.settings import Settings
 from bayesqlp.solvers.basics import dense
 
 SWEEPS = 10  # for each draw
+_PARTNERS = 8
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,16 @@ class HorseshoePosterior:
         controls = len(self.spreads) - 2
         return self.nonzero / (controls - self.nonzero) * self.standard_errors
 
+    @cached_property
+    def _partners(self) -> Array:
+        """As a `Cell` takes them. A lone control is its own; the rows of the constant and the shock are unused."""
+        controls = self.x[:, 1:-1]
+        correlations = np.atleast_2d(np.corrcoef(controls.T))
+        likeness = np.abs(correlations) - 2 * np.eye(len(correlations))
+        nearest = np.argsort(-likeness, axis=1)[:, : max(min(_PARTNERS, len(likeness) - 1), 1)]
+        signs = np.where(np.take_along_axis(correlations, nearest, axis=1) < 0, -1, 1)
+        return np.pad(signs * (1 + nearest), [(1, 1), (0, 0)]).astype(np.int64)
+
     def cell(self, q: int, h: int) -> Cell:
         """The kernel's input for one quantile and horizon. Rows are divided by their sigma."""
         used = self.used[h]
@@ -56,6 +68,7 @@ class HorseshoePosterior:
         return Cell(
             x=dense((self.x[used] / self.spreads).T * rates[units]),
             y=self.y[h, used] * rates[units],
+            partners=self._partners,
             units=units,
             rates=rates,
             tau=float(self.taus[q]),

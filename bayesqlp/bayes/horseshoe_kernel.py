@@ -2,7 +2,8 @@
 
 Most coefficients are tiny, and the data hardly tell them from their prior. Each gets a Metropolis proposal from that
 prior, for one pass over the rows. The few large ones are correlated, and are drawn together by Gibbs sampling in the
-asymmetric Laplace's normal mixture (Kozumi and Kobayashi 2011). No matrix of all the regressors is ever formed.
+asymmetric Laplace's normal mixture (Kozumi and Kobayashi 2011). Where either of two similar controls would do,
+they swap places.
 """
 
 import math
@@ -25,6 +26,7 @@ class Cell(NamedTuple):
 
     x: Array  # (regressor, row)
     y: Array  # (row)
+    partners: Array  # (regressor, partner): a few controls that are most like each one, negated if they oppose it
     units: Array  # (row)
     rates: Array  # (unit)
     tau: float
@@ -87,6 +89,29 @@ def _propose_from_prior(cell: Cell, state: _State, global_scale: float, rng: np.
             loss = proposed
             accepted += 1
     return accepted / (len(cell.x) - 2)
+
+
+@subroutine
+def _swap_with_partners(cell: Cell, state: _State, rng: np.random.Generator) -> None:
+    """Two controls exchange their scales and coefficients, which leaves the prior's density as it is."""
+    loss = _loss(state.residuals, 0.0, cell.x[0], cell.tau)
+    contrast = np.empty(state.residuals.size)
+    for j in range(1, len(cell.x) - 1):
+        partner = cell.partners[j, int(rng.random() * cell.partners.shape[1])]
+        k = abs(partner)
+        if max(state.scales[j], state.scales[k]) < cell.standard_error:  # neither matters
+            continue
+        sign = 1.0 if partner > 0 else -1.0
+        move = sign * state.coefficients[k] - state.coefficients[j]
+        for i in range(contrast.size):
+            contrast[i] = cell.x[j, i] - sign * cell.x[k, i]
+        proposed = _loss(state.residuals, move, contrast, cell.tau)
+        if proposed - loss < rng.standard_exponential():
+            add_scaled(state.residuals, -move, contrast)
+            state.coefficients[j] += move
+            state.coefficients[k] -= sign * move
+            state.scales[j], state.scales[k] = state.scales[k], state.scales[j]
+            loss = proposed
 
 
 @subroutine
@@ -277,6 +302,7 @@ def sample_cell(cell: Cell, tune: int, thin: int, rng: np.random.Generator, chai
         if cell.rates.size > 1:
             _draw_effects(cell, state, rng)
         acceptance = _propose_from_prior(cell, state, global_scale, rng)
+        _swap_with_partners(cell, state, rng)
         _move_local_scales(cell, state, global_scale, rng)
         global_scale = _moved_global_scale(cell, state, global_scale, rng)
         if sweep >= 0 and (sweep + 1) % thin == 0:

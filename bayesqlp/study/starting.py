@@ -68,6 +68,7 @@ level = 0.9
 
 # [forecast]
 # [backtest]
+# [monitor]  # opens the report on today's risk; bayesqlp update renews it
 # [placebo]
 """
 _PANEL_OPTIONS = """

@@ -12,10 +12,15 @@ DRAWS = 40_000
 def cell_of(controls, units):
     rng = np.random.default_rng(controls)
     x = np.vstack([np.ones(12), rng.standard_normal((controls + 1, 12))])
+    x[2] = -0.8 * x[1] + 0.6 * x[2]
+    partners = np.tile([-2, 3], (controls + 2, 1))
+    partners[2] = -1
     y = 0.3 + 1.2 * x[1] + 0.5 * rng.standard_normal(12)
     unit_of = np.arange(12) % units
     rates = np.linspace(1.0, 1.5, units)
-    return Cell(x * rates[unit_of], y * rates[unit_of], unit_of, rates, 0.3, 0.8 / controls, 0.4, 1.5, 0.2, 0.7)
+    return Cell(
+        x * rates[unit_of], y * rates[unit_of], partners, unit_of, rates, 0.3, 0.8 / controls, 0.4, 1.5, 0.2, 0.7
+    )
 
 
 def features(coefficients, effects, global_scales):

@@ -24,6 +24,16 @@ def macro():
     return data.assign(slack=(data["unemployment"] > 6).astype(float))
 
 
+def monitored_macro():
+    data = macro()
+    return data.assign(half=np.where(data.index.quarter > 2, "late", "early"))
+
+
+def monitored_panel():
+    data = bq.simulate.Panel(3).sample(70, seed=1)
+    return data.assign(a=np.sin(np.arange(len(data))) + data["y"], b=np.cos(np.arange(len(data))) + data["y"])
+
+
 def instrumented():
     data = bq.simulate.simultaneous_svar().sample(200, seed=1)
     return data.assign(z2=data["z"] + np.random.default_rng(0).standard_normal(200))
@@ -254,6 +264,21 @@ def ask(result):
     return answers | _QUESTIONS[estimator](result)
 
 
+def monitored(path):
+    """What a file of format 4 or later says of newer data."""
+    result = bq.load(path)
+    if isinstance(result, bq.Backtest):
+        return {"table": result.table(), "again": result.recalibrated(0.02).table(), "tests": result.test_coverage()}
+    data = monitored_panel() if hasattr(result, "units") else monitored_macro()
+    forecast = result.forecast(data=data)
+    return {
+        "irf": result.irf(),
+        "quantiles": forecast.quantiles(),
+        "drivers": forecast.drivers(),
+        "loadings": result.loadings(),
+    }
+
+
 def fitted(name):
     build, options, _ = MODELS[name]
     return build().fit(**options)
@@ -435,6 +460,10 @@ PROGRAMS = {
     **{f"sample-{name}": partial(_asked, sampled, name) for name, (*_, sample) in MODELS.items() if sample is not None},
     **{f"graph-{name}": partial(graph, name) for name in _GRAPHS},
     **{f"study-{estimator}": partial(study, estimator) for estimator in STUDIES},
-    **{f"file-{path.parent.name}-{path.stem}": partial(_asked, bq.load, path) for path in sorted(FILES.glob("*/*.nc"))},
+    **{
+        f"file-{path.parent.name}-{path.stem}": partial(_asked, bq.load, path)
+        for path in sorted(FILES.glob("v[123]/*.nc"))
+    },
+    **{f"monitor-v4-{path.stem}": partial(monitored, path) for path in sorted(FILES.glob("v4/*.nc"))},
     **{each.__name__: each for each in _OTHERS},
 }

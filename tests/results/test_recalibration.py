@@ -117,6 +117,8 @@ def test_losses_are_compared_where_both_models_forecast():
     assert blind.compare(backtest())["p_value"].tolist() == pytest.approx(backtest().compare(blind)["p_value"].tolist())
     assert backtest().compare()["ratio"].tolist() == pytest.approx(backtest().scores()["ratio"].tolist())
     assert (backtest().compare(backtest())["p_value"] == 1).all()
+    with pytest.warns(bq.BayesQLPWarning, match="p-values decide nothing"):
+        backtest().compare(model_up_to("2009Q4").backtest("2008Q1", n_jobs=1))
     with pytest.raises(bq.DataError, match="different outcomes"):
         backtest().compare(model_up_to("2009Q4", outcome="cumulative").backtest("2008Q1", n_jobs=1))
     with pytest.raises(bq.SpecificationError, match=r"first.compare\(second\)"):

@@ -21,6 +21,7 @@ QUICK = (
 )
 
 
+@pytest.mark.filterwarnings("ignore:.*p-values decide nothing")  # its backtest is short
 def test_from_a_workbook_to_a_report_without_python(command, tmp_path, data):
     data.to_timestamp().rename(columns={"y": 'GDP "real"'}).to_excel(tmp_path / "my data.xlsx")
     assert command("init", "my data.xlsx")[0] == 0 and "exists already" in command("init", "my data.xlsx")[1]

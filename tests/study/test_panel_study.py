@@ -32,6 +32,7 @@ def test_init_and_check_understand_the_file(write, command, tmp_path):
     pd.testing.assert_frame_equal(model.fit().irf(), model.replace(data=PANEL, unit="unit").fit().irf())
 
 
+@pytest.mark.filterwarnings("ignore:.*p-values decide nothing")  # its backtest is short
 def test_a_study_writes_each_units_responses_and_forecasts(command, tmp_path):
     write_wide(tmp_path / "panel.csv")
     command("init", "panel.csv")
