@@ -4,6 +4,7 @@ Tables are (origin, unit) on evenly spaced origins, with NaN where there is no f
 origins apart share no period, so under a correct model their breaches are independent.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import special, stats
 
 from bayesqlp._types import Array
 
+FEWEST_SEPARATE = 6  # forecasts that share no period, below which their dependence cannot be estimated
 _PERMUTATIONS = 1999
 _RUN = 4  # the most forecasts by which two breaches may lie apart to count as a cluster
 
@@ -53,8 +55,11 @@ def design_effect(errors: Array, tau: float, overlap: int) -> float:
     """How many forecasts count as one.
 
     A few breaches say little of their own dependence, and none say nothing. So it is the larger of what they show and
-    what the dependence of all the ``errors`` implies.
+    what the dependence of all the ``errors`` implies. With very few origins, all that overlap count as one.
     """
+    origins = int(np.isfinite(errors).any(axis=1).sum())
+    if origins < FEWEST_SEPARATE * overlap:
+        return np.isfinite(errors).sum() / math.ceil(origins / overlap)
     hits = np.where(np.isnan(errors), np.nan, errors < 0)
     of_hits, pairs = _correlations(hits, overlap)
     implied = _of_normal_hits(_correlations(_normal_scores(errors), overlap)[0], tau)

@@ -11,10 +11,10 @@ from bayesqlp._parallel import generator
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError, warn
 from bayesqlp.inference import forecast_tests
+from bayesqlp.inference.forecast_tests import FEWEST_SEPARATE
 from bayesqlp.solvers.basics import check_loss
 
 _CELL = ["response", "horizon", "tau"]
-_FEWEST_SEPARATE = 6  # forecasts that share no period, below which a comparison of losses decides nothing
 
 
 class _Cell(NamedTuple):
@@ -85,13 +85,13 @@ def loss_table(table: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
             continue
         test = forecast_tests.loss_test(cell.values, cell.overlap)
         rows.append(cell.labels | means | test._asdict() | {"forecasts": len(cell.rows)})
-        if cell.rows["origin"].nunique() < _FEWEST_SEPARATE * cell.overlap:
+        if cell.rows["origin"].nunique() < FEWEST_SEPARATE * cell.overlap:
             too_few.add(int(cell.rows["horizon"].iloc[0]))
     if not rows:
         raise DataError("Losses from a single origin cannot be compared. Backtest from more.")
     if too_few:
         warn(
-            f"At horizon {min(too_few)}, the backtest has fewer than {_FEWEST_SEPARATE} forecasts that do not overlap. "
+            f"At horizon {min(too_few)}, the backtest has fewer than {FEWEST_SEPARATE} forecasts that do not overlap. "
             "Its p-values decide nothing there."
         )
     losses = pd.DataFrame(rows)

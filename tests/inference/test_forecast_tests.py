@@ -32,6 +32,12 @@ def test_copies_of_one_unit_count_as_that_unit():
     assert forecast_tests.loss_test(copies, 4) == pytest.approx(forecast_tests.loss_test(errors, 4))
 
 
+def test_one_crisis_among_a_few_overlapping_forecasts_is_one_event():
+    errors = np.tile([[-1.0], [-2.0], [-0.5], [1.0]], 10)
+    test = forecast_tests.coverage_test(errors, 0.05, 4)
+    assert test.effective == 1 and test.p_value == pytest.approx(0.1)
+
+
 def test_the_tests_hold_their_size_under_overlap_and_common_shocks():
     rng = np.random.default_rng(2)
     samples = [overlapping(rng, 100, 12, common=0.5) for _ in range(200)]

@@ -114,6 +114,16 @@ def test_the_graph_is_the_model_that_the_manual_states_and_its_draws_give_a_resu
     assert means == pytest.approx(drawn["coefficients"].mean(axis=0).ravel())
 
 
+@pytest.mark.usefixtures("interpreted")
+def test_several_responses_have_the_usual_checks_of_a_prior():
+    model = model_of(sparse_data(80, 6), response=["y", "c0", "x"], controls=["c1", "c2", "c3"], lags=1)
+    posterior = model.sample(predictive=True, keep_coefficients=True, **QUICK)
+    assert posterior.idata.prior["irf"].dims == posterior.idata.posterior["global_scale"].dims
+    assert posterior.irf().query("response == 'x' and horizon == 0")["estimate"].tolist() == pytest.approx([1, 1])
+    # Of six controls at most three can be expected to matter, so only fewer are another prior.
+    assert set(model.prior_sensitivity(**QUICK).irf()["method"]) == {"As specified", "0.75 nonzero"}
+
+
 def test_its_backtest_beats_the_unshrunk_models_and_says_when_it_is_not_scored():
     data = sparse_data(130, 50)
     model = model_of(data, quantiles=0.25)
