@@ -9,11 +9,12 @@ from bayesqlp import _options
 from bayesqlp._words import counted
 from bayesqlp.data.dates import label
 from bayesqlp.errors import BayesQLPWarning
+from bayesqlp.inference.forecast_tests import FEWEST_SEPARATE
 from bayesqlp.results import verdicts
 from bayesqlp.results.drivers import ADJUSTMENTS, RECALIBRATION
 from bayesqlp.results.record import Record
 
-NO_BACKTEST = "This study has no [backtest], so nothing here says how such forecasts have done."
+NO_BACKTEST = "This study has no [backtest], which would say how such forecasts did before the fit ends."
 _NAMED_DRIVERS = 3
 _SIGNIFICANT = 0.05
 
@@ -55,7 +56,8 @@ def _subject(reading: Reading) -> str:
 
 
 def _largest(drivers: pd.DataFrame, most: int) -> pd.DataFrame:
-    return drivers.loc[drivers["estimate"].abs().nlargest(most).index]
+    sizes = drivers["estimate"].abs()
+    return drivers.loc[sizes[sizes > 0].nlargest(most).index]
 
 
 def _contribution(record: Record, row: pd.Series) -> str:
@@ -90,34 +92,47 @@ def of_series(reading: Reading, unit: object) -> list[str]:
 
 
 def by_unit(reading: Reading) -> pd.DataFrame:
-    """The latest origin's first, and then the lowest."""
+    """The lowest first."""
     table = reading.figure.set_index("unit")[["origin", "estimate", "lower", "upper"]]
-    largest = {unit: _largest(rows, 1).iloc[0] for unit, rows in reading.change_drivers.groupby("unit")}
-    table = table.assign(
-        change=reading.change.set_index("unit")["estimate"],
-        largest_driver=pd.Series({unit: _contribution(reading.record, row) for unit, row in largest.items()}),
+    change = reading.change.set_index("unit")
+    largest = pd.Series("", table.index)
+    for unit, rows in reading.change_drivers.groupby("unit"):
+        for _, row in _largest(rows, 1).iterrows():
+            largest[unit] = _contribution(reading.record, row)
+    table = table.assign(since=change["since"], change=change["estimate"], largest_driver=largest)
+    return table.sort_values("estimate").reset_index()
+
+
+def _of_units_changes(reading: Reading, table: pd.DataFrame) -> str:
+    before = label(table["since"].iloc[0]) if table["since"].nunique() == 1 else "each unit's previous forecast"
+    if reading.assumed:
+        before += " without the scenario"
+    fallen = f"Against {before}, it is lower in {(table['change'] < 0).sum()} of {counted(len(table), 'unit')}."
+    moved = table.loc[table["change"].abs().idxmax()]
+    if moved["change"] == 0:
+        return fallen
+    return (
+        f"{fallen} It moved most in {moved['unit']}, by {_number(moved['change'], '+')}, where the largest "
+        f"contribution is {moved['largest_driver']}."
     )
-    return table.sort_values(["origin", "estimate"], ascending=[False, True]).reset_index()
 
 
 def of_panel(reading: Reading) -> list[str]:
-    """Units whose data end earlier are named, and not counted."""
+    """Units whose data end before the median unit's are named, and not counted."""
     every_unit = by_unit(reading)
-    origin = every_unit["origin"].max()
-    table = every_unit[every_unit["origin"] == origin]
+    usual_origin = every_unit["origin"].sort_values().iloc[len(every_unit) // 2]
+    is_current = every_unit["origin"] >= usual_origin
+    table = every_unit[is_current]
+    origin = label(usual_origin) if table["origin"].nunique() == 1 else f"{label(usual_origin)} or later"
     lowest = table.iloc[0]
     highest = table.iloc[-1]
-    moved = table.loc[table["change"].abs().idxmax()]
-    since = reading.change.loc[reading.change["origin"] == origin, "since"].iloc[0]
     lines = [
-        f"From {label(origin)}, {_subject(reading)} is {_number(table['estimate'].median())} in the median unit. It "
+        f"From {origin}, {_subject(reading)} is {_number(table['estimate'].median())} in the median unit. It "
         f"ranges from {_number(lowest['estimate'])} in {lowest['unit']} to {_number(highest['estimate'])} in "
         f"{highest['unit']}.",
-        f"Since {label(since)} it has fallen in {(table['change'] < 0).sum()} of {counted(len(table), 'unit')}. It "
-        f"moved most in {moved['unit']}, by {_number(moved['change'], '+')}, where the largest contribution is "
-        f"{moved['largest_driver']}.",
+        _of_units_changes(reading, table),
     ]
-    older = [f"{row.unit} ({label(row.origin)})" for row in every_unit.itertuples() if row.origin != origin]
+    older = [f"{row.unit} ({label(row.origin)})" for row in every_unit[~is_current].itertuples()]
     if older:
         lines.append(f"That leaves out the units whose last forecast is older: {_options.abridged(older, 12)}.")
     return lines
@@ -125,13 +140,16 @@ def of_panel(reading: Reading) -> list[str]:
 
 def _of_hits(scored: pd.DataFrame, dates: pd.Index) -> str:
     (test,) = verdicts.coverage_table(scored, dates).itertuples()
-    verdict = "rejects" if test.p_value < _SIGNIFICANT else "does not reject"
+    verdict = f"The test does not reject a rate of {100 * test.tau:g}% ({_p_value(test.p_value)})."
+    if test.p_value < _SIGNIFICANT:
+        verdict = f"The test rejects a rate of {100 * test.tau:g}% ({_p_value(test.p_value)})."
+    elif test.effective < FEWEST_SEPARATE:
+        verdict = "They are too few for a verdict."
     first, last = map(label, scored["origin"].agg(["min", "max"]))
     origins = first if first == last else f"{first} to {last}"
     return (
         f"with origins {origins}, the outcome was below the quantile in {round(test.hit_rate * test.forecasts)} of "
-        f"{counted(test.forecasts, 'case')} ({test.hit_rate:.0%}). The test {verdict} a rate of {100 * test.tau:g}% "
-        f"({_p_value(test.p_value)})."
+        f"{counted(test.forecasts, 'case')} ({test.hit_rate:.0%}). {verdict}"
     )
 
 

@@ -145,6 +145,7 @@ class Monitor:
         ]
 
     def findings(self) -> Findings:
+        """Of a posterior."""
         tables = self.tables()
         record = self.result.stored.record
         interval = interval_name(record, self.level)

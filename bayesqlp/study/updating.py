@@ -18,7 +18,6 @@ from bayesqlp.study.report import render_update
 from bayesqlp.tools.loading import load
 
 FITTED_STUDY = "fitted_study.toml"  # the study file as it was when its folder was written
-_FIGURES = "monitor.csv"
 _DECIDE_THE_FIT = ("transform", "model", "sample", "backtest")
 
 
@@ -45,12 +44,12 @@ def _saved(study: Study, folder: Path) -> tuple[QLPPosterior | PanelQLPPosterior
     return posterior, backtest
 
 
-def _own_folder(fit: Path, origin: str, files: Mapping[str, bytes]) -> Path:
-    """Named after the origin, and numbered if an earlier update from there found something else."""
+def _own_folder(fit: Path, origin: str, report: bytes) -> Path:
+    """Named after the origin, and numbered if an earlier update from there reported something else."""
     name = re.sub(r"[^\w-]", "_", origin)
     folder = fit / name
     number = 1
-    while (folder / _FIGURES).is_file() and (folder / _FIGURES).read_bytes() != files[_FIGURES]:
+    while (folder / "report.html").is_file() and (folder / "report.html").read_bytes() != report:
         number += 1
         folder = fit / f"{name}_{number}"
     return folder
@@ -77,6 +76,6 @@ def update(
     files["report.html"] = render_update(
         study, f"{source} They are read by this earlier fit:", posterior, opening, noted
     )
-    folder = writable_folder(out or _own_folder(fit, findings.origin, files))
+    folder = writable_folder(out or _own_folder(fit, findings.origin, files["report.html"]))
     write_whole({folder / name: content for name, content in files.items()})
     return folder / "report.html", findings.summary(study.title)

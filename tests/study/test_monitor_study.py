@@ -2,9 +2,12 @@ import html
 
 import pandas as pd
 import pytest
-from estimators.panel.panels import simulated
+from estimators.panel.panels import panel_qlp, simulated
+from helpers import QUICK
 
 import bayesqlp as bq
+from bayesqlp.estimators.common.monitor_request import MonitorRequest
+from bayesqlp.study.monitor import Monitor
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesqlp.BayesQLPWarning")
 
@@ -79,10 +82,25 @@ def test_an_update_reports_the_old_fits_forecast_from_the_newer_file(command, tm
         assert page.index("25% quantile of growth") < page.index("<figure>") and "<b>" not in page
     assert f"is {figure}" in html.unescape(page) and f"From {data['date'].max()}" in printed
 
+    assert f"{updated.name}_2" not in command("update", "own.toml", "--data", "new.csv")[1]
     # Another reading of the same quarter leaves this one as it is.
-    (tmp_path / "own.toml").write_text((tmp_path / "own.toml").read_text() + "scenario = { x = 1 }")
+    (tmp_path / "own.toml").write_text((tmp_path / "own.toml").read_text() + f'since = "{data["date"].max() - 9}"')
     assert f"{updated.name}_2" in command("update", "own.toml", "--data", "new.csv")[1]
     assert "would replace" in command("update", "own.toml", "--out", folder)[1]
+
+
+def test_a_panels_headline_counts_current_units_and_dates_their_changes():
+    data = simulated(5, 130)
+    first, stale, gapped, *_ = data["unit"].unique()
+    back = (data["date"].max() - data["date"]).map(lambda offset: offset.n)
+    result = panel_qlp(data[back > 20], variables=["y", "x"], quantiles=[0.25, 0.5, 0.75]).sample(**QUICK)
+    newer = data[((back > 0) | (data["unit"] == first)) & ((back > 8) | (data["unit"] != stale))]
+    newer = newer.assign(y=newer["y"].mask((newer["unit"] == gapped) & back.between(3, 6)))
+    findings = Monitor(result, None, MonitorRequest(), 0.9, newer).findings()
+    figure, change, left_out = findings.headline[:3]
+    assert figure.startswith(f"From {data['date'].max() - 1} or later")
+    assert change.startswith("Against each unit's previous forecast") and "of 4 units" in change
+    assert left_out.endswith(f"{stale} ({data['date'].max() - 9}).")
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.estimators.common.outlook import Outlook
 
 _FAR_OUTSIDE = 0.1  # of a regressor's range in the fit
+_CARRYING = "where other series have come in, ragged='carry' keeps the last ones for up to a year"
 Finding = Callable[[int, int], str]  # from a date's and a unit's number to a few words, or to none
 
 
@@ -45,7 +46,7 @@ def _of_ragged_edge(outlook: Outlook, units: Sequence[int]) -> Iterator[str]:
 
     found = _found(outlook, units, lacking)
     if found:
-        remedy = "" if outlook.request.ragged == "carry" else ", or carry the last ones forward with ragged='carry'"
+        remedy = "" if outlook.request.ragged == "carry" else f"; {_CARRYING}"
         yield f"The forecast starts before the data end, since {found}. Give late values with scenario={remedy}."
 
 
