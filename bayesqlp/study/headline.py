@@ -9,7 +9,6 @@ from bayesqlp import _options
 from bayesqlp._words import counted
 from bayesqlp.data.dates import label
 from bayesqlp.errors import BayesQLPWarning
-from bayesqlp.inference.forecast_tests import FEWEST_SEPARATE
 from bayesqlp.results import verdicts
 from bayesqlp.results.drivers import ADJUSTMENTS, RECALIBRATION
 from bayesqlp.results.record import Record
@@ -143,7 +142,7 @@ def _of_hits(scored: pd.DataFrame, dates: pd.Index) -> str:
     verdict = f"The test does not reject a rate of {100 * test.tau:g}% ({_p_value(test.p_value)})."
     if test.p_value < _SIGNIFICANT:
         verdict = f"The test rejects a rate of {100 * test.tau:g}% ({_p_value(test.p_value)})."
-    elif test.effective < FEWEST_SEPARATE:
+    elif test.effective < verdicts.FEWEST_SEPARATE:
         verdict = "They are too few for a verdict."
     first, last = map(label, scored["origin"].agg(["min", "max"]))
     origins = first if first == last else f"{first} to {last}"
