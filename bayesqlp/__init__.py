@@ -54,6 +54,7 @@ if TYPE_CHECKING:
     from bayesqlp.results.panel_forecast import PanelForecast
     from bayesqlp.results.placebo import Placebo
     from bayesqlp.results.posterior import Posterior
+    from bayesqlp.results.stress import StressTest
     from bayesqlp.results.summary import Summary
     from bayesqlp.tools.comparing import compare
     from bayesqlp.tools.loading import load
@@ -107,6 +108,7 @@ __all__ = [
     "SolverError",
     "SpecificationError",
     "State",
+    "StressTest",
     "Summary",
     "compare",
     "datasets",
@@ -150,6 +152,7 @@ _EXPORTS = {
     "results.panel_forecast": ["PanelForecast"],
     "results.placebo": ["Placebo"],
     "results.posterior": ["Posterior"],
+    "results.stress": ["StressTest"],
     "results.summary": ["Summary"],
     "tools.comparing": ["compare"],
     "tools.loading": ["load"],

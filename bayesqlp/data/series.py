@@ -1,5 +1,6 @@
 """Lags, leads and scales of series on a calendar, in which NaN marks a missing period."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,16 +26,23 @@ def shifted(values: Array, lag: int) -> Array:
 class LaggedTable(NamedTuple):
     """The complete rows of a VAR."""
 
-    x: Array  # (row, regressor): all series at lag 1, then at lag 2, and so on
+    x: Array  # (row, regressor)
     y: Array  # (row, series)
     rows: Array  # their positions on the calendar
 
 
+def regression_table(values: Array, series: int, regressors: Sequence[tuple[int, int]]) -> LaggedTable:
+    """Of the first so many ``series`` in ``values`` (date, column), on ``regressors``, each a column and a lag."""
+    x = np.column_stack([shifted(values[:, column], lag) for column, lag in regressors])
+    y = values[:, :series]
+    rows = np.flatnonzero(~np.isnan(x).any(axis=1) & ~np.isnan(y).any(axis=1))
+    return LaggedTable(x[rows], y[rows], rows)
+
+
 def lagged_table(values: Array, lags: int) -> LaggedTable:
-    """Of ``values`` (date, series)."""
-    x = np.column_stack([shifted(series, lag) for lag in range(1, lags + 1) for series in values.T])
-    rows = np.flatnonzero(~np.isnan(x).any(axis=1) & ~np.isnan(values).any(axis=1))
-    return LaggedTable(x[rows], values[rows], rows)
+    """Of ``values`` (date, series), on all of them at lag 1, then at lag 2, and so on."""
+    series = values.shape[1]
+    return regression_table(values, series, [(column, lag) for lag in range(1, lags + 1) for column in range(series)])
 
 
 class Standardised(NamedTuple):

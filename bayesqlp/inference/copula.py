@@ -10,6 +10,7 @@ from bayesqlp.errors import DataError
 from bayesqlp.inference.longrun import correlations, symmetric_root
 
 COPULAS = ("gaussian", "equicorrelated", "student")
+INDEPENDENT = "independent"  # the family of a recursive model, which users do not choose
 
 
 def _equicorrelation(correlation: Array) -> Array:
@@ -54,8 +55,8 @@ class Copula:
     def fit(cls, family: str, ranks: Array) -> "Copula":
         """Pseudo maximum likelihood, on the order of ``ranks`` (row, series), which may run beyond 0 and 1."""
         rows, size = ranks.shape
-        if size == 1:
-            return cls(family, np.eye(1), np.inf, rows)
+        if size == 1 or family == INDEPENDENT:
+            return cls(family, np.eye(size), np.inf, rows)
         fewest_rows = 10 if family == "equicorrelated" else 2 * size
         if rows < fewest_rows:
             raise DataError(f"{rows} complete rows are too few for the copula of {size} series. Try 'equicorrelated'.")
@@ -72,7 +73,7 @@ class Copula:
     def perturbed(self, rng: np.random.Generator) -> "Copula":
         """With a correlation from its estimate's sampling distribution; the degrees of freedom stay."""
         size = len(self.correlation)
-        if size == 1:
+        if size == 1 or self.family == INDEPENDENT:
             return self
         efficiency = 1 - 2 / (self.degrees + size + 2)  # of a Student sample, against a Gaussian one
         effective_rows = max(self.rows * efficiency, size)

@@ -1,4 +1,4 @@
-"""A quantile VAR as a dynamic system: its paths, its mean, and its stability."""
+"""A quantile VAR as a dynamic system: its conditional quantiles and its paths."""
 
 import math
 from collections.abc import Sequence
@@ -8,14 +8,12 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import qmc
 
-from bayesqlp._arrays import companion_matrix, largest_root
 from bayesqlp._jit import vector_kernel
 from bayesqlp._types import Array
 from bayesqlp.inference.tails import TailedSplines
 
 _BLOCK = 256  # paths at a time, so that they stay in the cache
 _SOBOL_DIMENSIONS = 256
-_POWER_ITERATIONS = 400  # of which the first half is discarded
 
 
 def uniforms(paths: int, periods: int, series: int, rng: np.random.Generator) -> Array:
@@ -30,21 +28,46 @@ def uniforms(paths: int, periods: int, series: int, rng: np.random.Generator) ->
 
 @dataclass(frozen=True)
 class System:
-    """Quantiles never cross, and the mean is linear in the lags, wherever these go.
+    """Quantiles never cross, and the mean is linear in the regressors, wherever these go.
 
-    Beyond its bounds, a lag shifts all quantiles alike, by its mean slope. Outside the non-crossing region, a spline's
-    weight stops at zero, and the curve is shifted back to its mean.
+    Beyond its bounds, a regressor shifts all quantiles alike, by its mean slope. Outside the non-crossing region, a
+    spline's weight stops at zero, and the curve is shifted back to its mean.
+
+    Columns are the series, each with an equation, and then any exogenous ones. An equation may hold the current values
+    of the series before it.
     """
 
     weights: Array  # (coefficient, spline)
-    terms: Array  # (coefficient, [equation, series, lag]); lag 0 marks an intercept
-    bounds: Array  # (2, series)
-    lags: int
+    terms: Array  # (coefficient, [equation, column, lag]), by equation; the first of each is its intercept
+    bounds: Array  # (2, column)
+    lags: int  # of the series
     bases: Sequence[TailedSplines]  # one for each equation
 
     @property
     def series(self) -> int:
+        return len(self.bases)
+
+    @property
+    def columns(self) -> int:
         return self.bounds.shape[1]
+
+    @property
+    def depth(self) -> int:
+        """The longest lag of any column."""
+        return max(self.lags, int(self.terms[:, 2].max()))
+
+    @property
+    def starts(self) -> Array:
+        """(equation + 1,): where each equation's coefficients begin, and where the last one's end."""
+        return np.searchsorted(self.terms[:, 0], np.arange(self.series + 1))
+
+    @cached_property
+    def regressors(self) -> list[tuple[int, int]]:
+        """Their columns and lags: all series at lag 1, then at lag 2 and so on, then the others that are in use."""
+        lagged = [(series, lag) for lag in range(1, self.lags + 1) for series in range(self.series)]
+        slopes = np.delete(self.terms, self.starts[:-1], axis=0)
+        in_use = {(column, lag) for _, column, lag in slopes.tolist()}
+        return lagged + sorted(in_use - set(lagged))
 
     @property
     def spline_count(self) -> int:
@@ -67,138 +90,118 @@ class System:
         """The splines at ``ranks`` (period, path, series), in the kernel's layout (period, series, spline, path)."""
         return np.ascontiguousarray(self.at_ranks(ranks).transpose(0, 2, 3, 1))
 
-    def simulate(self, past: Array, basis: Array) -> Array:
-        """Paths (period, series, path) that follow ``past`` (lag, series), whose last row is the latest."""
-        return self._after(past[..., None], basis)
+    def simulate(self, past: Array, basis: Array, given: Array | None = None, shifts: Array | None = None) -> Array:
+        """Paths (period, series, path) that follow ``past`` (depth, column), whose last row is the latest.
 
-    def continued(self, past: Array, first: Array, basis: Array) -> Array:
-        """The same for paths whose ``first`` period (1, series, path) is given; ``basis`` is that of the others."""
-        shared = np.broadcast_to(past[1:, :, None], (self.lags - 1, *first.shape[1:]))
-        return np.concatenate([first, self._after(np.concatenate([shared, first]), basis)])
-
-    def _after(self, pasts: Array, basis: Array) -> Array:
-        periods, _, _, paths = basis.shape
-        values = np.zeros((self.lags + periods, self.series, paths))
-        values[: self.lags] = pasts
+        ``given`` (period, column, path or 1) holds the exogenous columns, and any values that take the place of a
+        series' equation; elsewhere it is NaN. ``shifts`` (period, series) are added to what the equations give.
+        """
+        periods, series, _, paths = basis.shape
+        values = np.empty((len(past) + periods, self.columns, paths))
+        values[: len(past)] = past[..., None]
+        values[len(past) :] = np.nan if given is None else given
+        is_free = np.isnan(values[len(past) :, :series, 0])
+        shifts = np.zeros((periods, series)) if shifts is None else shifts
         weights = np.array(self.weights, order="C")
-        _simulate(weights, self.spline_means, self.terms, self.bounds, basis, values)
-        return values[self.lags :]
+        _simulate(weights, self.spline_means, self.terms, self.starts, self.bounds, basis, is_free, shifts, values)
+        return values[len(past) :, :series]
+
+    def by_equation(self, coefficients: Array) -> Array:
+        """``coefficients`` (..., coefficient) as (..., equation, intercept and `regressors`); others are zero."""
+        number = {regressor: place for place, regressor in enumerate(self.regressors, 1)}
+        places = np.array([number.get((column, lag), 0) for _, column, lag in self.terms.tolist()])
+        places[self.starts[:-1]] = 0
+        full = np.zeros((*coefficients.shape[:-1], self.series, 1 + len(number)))
+        full[..., self.terms[:, 0], places] = coefficients
+        return full
 
     @cached_property
     def matrices(self) -> Array:
-        """(equation, regressor, spline), for regressors 1, then all series at lag 1, at lag 2, and so on."""
-        equation, series, lag = self.terms.T
-        regressor = np.where(lag > 0, 1 + (lag - 1) * self.series + series, 0)
-        full = np.zeros((self.series, 1 + self.series * self.lags, self.spline_count))
-        full[equation, regressor] = self.weights
-        return full
+        """The weights (equation, intercept and `regressors`, spline)."""
+        return np.ascontiguousarray(np.moveaxis(self.by_equation(self.weights.T), 0, -1))
 
     def curves(self, x: Array) -> Array:
-        """Spline weights (equation, row, spline) of the conditional quantiles, for lagged values (row, regressor)."""
-        lower, upper = np.tile(self.bounds, self.lags)
+        """Spline weights (equation, row, spline) of the conditional quantiles, at values (row, regressor)."""
+        lower, upper = self.bounds[:, [column for column, _ in self.regressors]]
         inside = np.clip(x, lower, upper)
         curves = self.matrices[:, :1] + inside @ self.matrices[:, 1:]
-        curves[..., 0] += self.mean_slopes @ (x - inside).T
+        curves[..., 0] += self.linear(self.weights, None)[:, 1:] @ (x - inside).T
         falls = np.minimum(curves[..., 1:], 0)
         curves[..., 1:] -= falls
         curves[..., 0] += np.einsum("erb,eb->er", falls, self.spline_means[:, 1:])
         return curves
 
-    @property
-    def mean_slopes(self) -> Array:
-        """(equation, lagged regressor)."""
-        return np.einsum("ekb,eb->ek", self.matrices[:, 1:], self.spline_means)
+    def linear(self, weights: Array, tau: float | None) -> Array:
+        """The coefficients `by_equation` of one quantile, or without ``tau`` of the mean.
 
-    def errors(self, x: Array, y: Array) -> Array:
-        """One-step errors of the mean (row, series)."""
-        intercepts = np.sum(self.matrices[:, 0] * self.spline_means, axis=1)
-        return y - x @ self.mean_slopes.T - intercepts
+        ``weights`` (..., coefficient, spline) may be other than the system's own, such as a posterior's draws.
+        """
+        splines = self.spline_means if tau is None else self.at_quantiles(np.array([tau]))[:, 0]
+        return self.by_equation(np.einsum("...kb,kb->...k", weights, splines[self.terms[:, 0]]))
 
-    @property
-    def companion(self) -> Array:
-        """The companion matrix of the mean."""
-        return companion_matrix(self.mean_slopes)
+    def of_current(self, slopes: Array) -> Array:
+        """Of ``slopes`` (..., regressor), those (..., series) on the series' current values."""
+        is_current = [[each == (series, 0) for series in range(self.series)] for each in self.regressors]
+        return slopes @ np.array(is_current, float)
 
-    def variance_shares(self, covariance: Array, horizon: int) -> Array:
-        """Pesaran and Shin's decomposition of the ``horizon``-step error variance, with rows scaled to sum to one."""
-        companion = self.companion
-        responses = np.eye(self.series * self.lags, self.series) @ covariance  # (state, shock)
-        squares = np.zeros(covariance.shape)  # (series, shock)
-        for _ in range(horizon):
-            squares += responses[: self.series] ** 2 / np.diag(covariance)
-            responses = companion @ responses
-        return squares / squares.sum(axis=1, keepdims=True)
+    def reduced(self, coefficients: Array) -> Array:
+        """`linear` coefficients with the series' current values substituted out, so that their slopes are zero."""
+        current = self.of_current(coefficients[..., 1:])
+        if not current.any():
+            return coefficients
+        remains = [True, *(lag > 0 or column >= self.series for column, lag in self.regressors)]
+        return np.linalg.solve(np.eye(self.series) - current, coefficients * remains)
 
-    def stability(self, ranks: Array, scales: Array) -> dict[str, float]:
-        """Growth rates of the mean and of second moments, given draws of ``ranks`` (draw, series); and Lemma 2.2's."""
-        standardising = np.tile(scales, self.lags) / scales[:, None]
-        slopes = self.matrices[:, 1:] * standardising[..., None]  # (equation, lagged regressor, spline)
-        return {
-            "mean_root": largest_root(self.mean_slopes),
-            "mean_square_root": _mean_square_root(slopes, self.at_ranks(ranks)),
-            "lemma_bound": _lemma_bound(slopes @ self.bases[0].splines(np.linspace(0, 1, 101)).T, self.lags),
-        }
+    def of_lags(self, coefficients: Array) -> Array:
+        """Of `linear` coefficients, the slopes (..., equation, lagged series)."""
+        return coefficients[..., 1 : 1 + self.series * self.lags]
 
 
-def _mean_square_root(slopes: Array, basis: Array) -> float:
-    """The root of the growth rate of second moments, by power iteration on ``S -> E[A S A']``.
-
-    The companion matrix ``A`` is random through ``basis`` (draw, series, spline), the splines at the drawn ranks.
-    """
-    series, states, splines = slopes.shape
-    mean_slopes = (slopes @ basis.mean(axis=0)[..., None])[..., 0]
-    companion = companion_matrix(mean_slopes)
-    draws = basis.reshape(len(basis), series * splines)
-    basis_moments = draws.T @ draws / len(draws)
-    loadings = slopes.transpose(0, 2, 1).reshape(series * splines, states)
-
-    second_moments = np.eye(states)
-    growth = []
-    for _ in range(_POWER_ITERATIONS):
-        following = companion @ second_moments @ companion.T
-        # Only the equations' rows of A are random, so only their block needs more than the mean.
-        products = loadings @ second_moments @ loadings.T * basis_moments
-        following[:series, :series] = products.reshape(series, splines, series, splines).sum(axis=(1, 3))
-        growth.append(max(np.trace(following), 1e-300))
-        second_moments = following / growth[-1]
-    settled = growth[_POWER_ITERATIONS // 2 :]
-    return float(np.exp(np.mean(np.log(settled)) / 2))
-
-
-def _lemma_bound(by_tau: Array, lags: int) -> float:
-    """Lemma 2.2's bound, from each lag's matrix of the largest absolute slopes over tau."""
-    largest = np.abs(by_tau).max(axis=2)
-    norms = [np.linalg.norm(matrix, 2) for matrix in np.split(largest, lags, axis=1)]
-    return float(lags * sum(norms))
+def residuals(coefficients: Array, x: Array, y: Array) -> Array:
+    """(..., row, series), from `System.linear` coefficients (..., equation, intercept and regressors)."""
+    return y - x @ coefficients[..., 1:].swapaxes(-1, -2) - coefficients[..., None, :, 0]
 
 
 @vector_kernel
-def _simulate(weights: Array, means: Array, terms: Array, bounds: Array, basis: Array, values: Array) -> None:
-    """Fill ``values`` (lags + period, series, path) after its lags; ``basis`` is (period, series, spline, path).
+def _simulate(
+    weights: Array,
+    means: Array,
+    terms: Array,
+    starts: Array,
+    bounds: Array,
+    basis: Array,
+    is_free: Array,
+    shifts: Array,
+    values: Array,
+) -> None:
+    """Fill ``values`` (depth + period, column, path) where a series ``is_free`` (period, series).
 
-    ``means`` (equation, spline) are the splines' over tau.
+    ``basis`` is (period, series, spline, path), and ``means`` (equation, spline) are the splines' over tau.
     """
     periods, series, splines, paths = basis.shape
-    lags = values.shape[0] - periods
-    curves = np.empty((series, splines, _BLOCK))
+    depth = values.shape[0] - periods
+    curve = np.empty((splines, _BLOCK))
     inside = np.empty(_BLOCK)
     for first in range(0, paths, _BLOCK):
         count = min(_BLOCK, paths - first)
         for t in range(periods):
-            _fill_curves(weights, means, terms, bounds, values, lags + t, first, count, inside, curves)
             for i in range(series):
-                out = values[lags + t, i, first:]
+                if not is_free[t, i]:
+                    continue
+                own = slice(starts[i], starts[i + 1])
+                _fill_curve(weights[own], means[i], terms[own], bounds, values, depth + t, first, count, inside, curve)
+                out = values[depth + t, i, first:]
                 for path in range(count):
-                    out[path] = curves[i, 0, path]
+                    out[path] = curve[0, path] + shifts[t, i]
                 for b in range(1, splines):
                     spline = basis[t, i, b, first:]
                     for path in range(count):
-                        weight = curves[i, b, path]
+                        weight = curve[b, path]
                         out[path] += max(weight, 0.0) * spline[path] + min(weight, 0.0) * means[i, b]
 
 
 @vector_kernel
-def _fill_curves(
+def _fill_curve(
     weights: Array,
     means: Array,
     terms: Array,
@@ -208,30 +211,28 @@ def _fill_curves(
     first: int,
     count: int,
     inside: Array,
-    curves: Array,
+    curve: Array,
 ) -> None:
-    """Spline weights at period ``now``, into ``curves`` (equation, spline, path), for ``count`` paths from ``first``.
+    """One equation's spline weights at period ``now``, into ``curve`` (spline, path), for some paths from ``first``.
 
     ``inside`` is room for one regressor, clipped to its bounds.
     """
-    curves[:] = 0.0
-    for k in range(len(terms)):
-        equation = terms[k, 0]
-        series = terms[k, 1]
-        lag = terms[k, 2]
-        if lag == 0:
-            inside[:] = 1.0
-        else:
-            past = values[now - lag, series, first:]
-            lower = bounds[0, series]
-            upper = bounds[1, series]
-            mean_slope = 0.0
-            for b in range(weights.shape[1]):
-                mean_slope += weights[k, b] * means[equation, b]
-            for path in range(count):
-                inside[path] = min(max(past[path], lower), upper)
-                curves[equation, 0, path] += mean_slope * (past[path] - inside[path])
-        for b in range(weights.shape[1]):
+    splines = weights.shape[1]
+    for b in range(splines):
+        for path in range(count):
+            curve[b, path] = weights[0, b]
+    for k in range(1, len(terms)):
+        column = terms[k, 1]
+        regressor = values[now - terms[k, 2], column, first:]
+        lower = bounds[0, column]
+        upper = bounds[1, column]
+        mean_slope = 0.0
+        for b in range(splines):
+            mean_slope += weights[k, b] * means[b]
+        for path in range(count):
+            inside[path] = min(max(regressor[path], lower), upper)
+            curve[0, path] += mean_slope * (regressor[path] - inside[path])
+        for b in range(splines):
             weight = weights[k, b]
             for path in range(count):
-                curves[equation, b, path] += weight * inside[path]
+                curve[b, path] += weight * inside[path]

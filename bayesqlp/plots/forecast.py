@@ -38,14 +38,8 @@ def plot_fan_chart(
     """
     figure, axes = style.wrapped(len(labels), ax)
     for response, axis in zip(labels, axes.flat, strict=False):
-        fan = table[table["response"] == response].pivot(index="horizon", columns="tau", values="estimate")
-        if response in past:
-            horizons = np.arange(1 - len(past), 1)
-            axis.plot(horizons, past[response].to_numpy(), color="black", linewidth=1.2, label="Data")
-            if fan.index[0] == 1 and past[response].notna().iloc[-1]:  # the fan then opens from the last observation
-                last_observation = pd.DataFrame(past[response].iloc[-1], index=[0], columns=fan.columns)
-                fan = pd.concat([last_observation, fan])
-        draw_fan(axis, fan)
+        _draw_past(axis, past, response)
+        draw_fan(axis, _fan(table, past, response))
         observed = outcomes[outcomes["response"] == response]
         if len(observed):
             axis.plot(observed["horizon"], observed["outcome"], "o", color="black", markersize=3, label="Outcome")
@@ -60,6 +54,44 @@ def plot_fan_chart(
     return figure
 
 
+def _draw_past(axis: Axes, past: pd.DataFrame, response: str) -> None:
+    if response in past:
+        axis.plot(np.arange(1 - len(past), 1), past[response].to_numpy(), color="black", linewidth=1.2, label="Data")
+
+
+def _fan(table: pd.DataFrame, past: pd.DataFrame, response: str) -> pd.DataFrame:
+    """(horizon, tau). It opens from the last observation, if it carries that on."""
+    fan = table[table["response"] == response].pivot(index="horizon", columns="tau", values="estimate")
+    if response in past and fan.index[0] == 1 and past[response].notna().iloc[-1]:
+        last_observation = pd.DataFrame(past[response].iloc[-1], index=[0], columns=fan.columns)
+        return pd.concat([last_observation, fan])
+    return fan
+
+
+def plot_stress(
+    table: pd.DataFrame, past: pd.DataFrame, title: str, labels: Mapping[str, str], dates: pd.Series, ax: Panels
+) -> Figure:
+    """As `plot_fan_chart`, for a ``table`` with a ``scenario``: the fan of "stress", and lines for "baseline"."""
+    figure, axes = style.wrapped(len(labels), ax)
+    for response, axis in zip(labels, axes.flat, strict=False):
+        _draw_past(axis, past, response)
+        draw_fan(axis, _fan(table[table["scenario"] == "stress"], past, response), " under stress")
+        baseline = _fan(table[table["scenario"] == "baseline"], past, response)
+        colour = style.COLOURS[1]
+        axis.plot(baseline[0.5], color=colour, linewidth=1.5, label="Baseline median")
+        axis.plot(
+            baseline[FAN[0]], color=colour, linewidth=1.1, linestyle=style.DASHES[3], label="Baseline central 90%"
+        )
+        axis.plot(baseline[FAN[-1]], color=colour, linewidth=1.1, linestyle=style.DASHES[3])
+        axis.set_ylabel(style.plain(labels[response]), fontsize=style.LABEL_SIZE)
+        shown = dates if response in past else dates.loc[0:]
+        date_ticks(axis, shown, most=6 if len(labels) == 1 else 4)
+        axis.axvline(0, color=style.GREY, linewidth=0.7, linestyle=":")
+    style.figure_title(figure, title, own=ax is None)
+    style.legend(figure, axes, own=ax is None)
+    return figure
+
+
 def date_ticks(axis: Axes, dates: pd.Series, most: int, through: int = 0) -> None:
     """Write the ``dates`` in place of their horizons, at even steps that go ``through`` one of them."""
     step = next((each for each in (1, 2, 4, 6, 12, 24) if len(dates) <= each * most), len(dates) // most)
@@ -67,12 +99,12 @@ def date_ticks(axis: Axes, dates: pd.Series, most: int, through: int = 0) -> Non
     axis.set_xticks(shown.index, shown.astype(str).tolist())
 
 
-def draw_fan(axis: Axes, fan: pd.DataFrame) -> None:
-    """The central intervals and the median of the quantiles in ``fan`` (horizon, tau)."""
+def draw_fan(axis: Axes, fan: pd.DataFrame, whose: str = "") -> None:
+    """The central intervals and the median of the quantiles in ``fan`` (horizon, tau); ``whose`` ends their labels."""
     for lower_tau, upper_tau, shade in zip(FAN, reversed(FAN), _SHADES, strict=False):
-        label = f"Central {100 * (upper_tau - lower_tau):.0f}%"
+        label = f"Central {100 * (upper_tau - lower_tau):.0f}%{whose}"
         axis.fill_between(fan.index, fan[lower_tau], fan[upper_tau], color=shade, linewidth=0, label=label)
-    axis.plot(fan[0.5], color="#053061", linewidth=1.5, linestyle=style.DASHES[1], label="Median")
+    axis.plot(fan[0.5], color="#053061", linewidth=1.5, linestyle=style.DASHES[1], label=f"Median{whose}")
 
 
 def plot_densities(table: pd.DataFrame, title: str, labels: Mapping[str, str], period: str, ax: Panels) -> Figure:

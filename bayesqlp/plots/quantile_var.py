@@ -1,4 +1,4 @@
-"""Figures of a quantile VAR: coefficient functions, simulated responses and connectedness."""
+"""Figures of a quantile VAR: coefficient functions and simulated paths."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,12 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesqlp._types import Array, Panels
+from bayesqlp._types import Panels
 from bayesqlp.plots import style
 from bayesqlp.plots.bands import draw_band
 from bayesqlp.plots.wording import Series
-
-_MOST_NUMBERED_VARIABLES = 16  # with more, the cells have no room for their numbers
 
 
 def plot_functions(series: Sequence[Series], labels: Mapping[str, str], ax: Panels) -> Figure:
@@ -38,19 +36,20 @@ def plot_functions(series: Sequence[Series], labels: Mapping[str, str], ax: Pane
     return figure
 
 
-def plot_paths(series: Series, labels: Mapping[str, str], title: str, period: str, ax: Panels) -> Figure:
+def plot_paths(series: Sequence[Series], labels: Mapping[str, str], title: str, period: str, ax: Panels) -> Figure:
     """A panel for each response, with a line for each quantile if there are any.
 
-    The frame of the ``series`` has ``response``, ``horizon``, ``estimate`` and perhaps ``tau``, ``lower`` and
+    The frames of the ``series`` have ``response``, ``horizon``, ``estimate`` and perhaps ``tau``, ``lower`` and
     ``upper``.
     """
     figure, axes = style.wrapped(len(labels), ax)
     for response, axis in zip(labels, axes.flat, strict=False):
-        rows = series.frame[series.frame["response"] == response]
-        if "tau" in rows:
-            _draw_quantile_paths(axis, rows, series.band)
-        else:
-            draw_band(axis, rows["horizon"], rows, 0, series.line, series.band, filled=True)
+        for index, own in enumerate(series):
+            rows = own.frame[own.frame["response"] == response]
+            if "tau" in rows:
+                _draw_quantile_paths(axis, rows, own.band)
+            else:
+                draw_band(axis, rows["horizon"], rows, index, own.line, own.band, filled=index == 0)
         style.zero_line(axis)
         style.whole_ticks(axis)
         axis.set_ylabel(style.plain(labels[response]), fontsize=style.LABEL_SIZE)
@@ -66,35 +65,3 @@ def _draw_quantile_paths(axis: Axes, rows: pd.DataFrame, band: str) -> None:
         line_label = f"τ = {tau:g}"
         band_label = f"{line_label}: {band}" if several_quantiles else band
         draw_band(axis, path["horizon"], path, index, line_label, band_label, filled=True)
-
-
-def plot_shares(table: pd.DataFrame, title: str, ax: Panels) -> Figure:
-    """A variance decomposition in percent. ``table`` is square: a row for each variable, a column for each shock."""
-    figure, axes = style.panels(1, 1, ax)
-    axis = axes[0, 0]
-    size = len(table)
-    if ax is None:
-        width = min(3.6 + 0.6 * size, 14)
-        height = min(2.4 + 0.45 * size, 12)
-        figure.set_size_inches(width, height)
-    shares = table.to_numpy()
-    mesh = axis.pcolormesh(shares, cmap="Blues", vmin=0, vmax=100)
-    if size <= _MOST_NUMBERED_VARIABLES:
-        _write_shares(axis, shares)
-    centres = np.arange(size) + 0.5
-    names = [style.plain(name) for name in table.index]
-    axis.set_xticks(centres, names, rotation=30, ha="right")
-    axis.set_yticks(centres, names)
-    axis.set(ylim=(size, 0))
-    axis.set_title(title, fontsize=style.TITLE_SIZE)
-    axis.grid(False)
-    figure.colorbar(mesh, ax=axis, label="Share (%)")
-    style.label_grid(axes, "Shock to", ["Variance of"])
-    return figure
-
-
-def _write_shares(axis: Axes, shares: Array) -> None:
-    for (row, column), share in np.ndenumerate(shares):
-        colour = "white" if share > 55 else "black"
-        text = f"{share:.0f}"
-        axis.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=style.SMALL_SIZE, color=colour)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from bayesqlp.plots.wording import Wording
 from bayesqlp.results.frames import landmarks
+from bayesqlp.results.record import Record
 from bayesqlp.results.states import row_name, selected_state, state_names
 from bayesqlp.results.stored import Stored
 
@@ -25,11 +26,11 @@ class Captions:
         return f"{100 * level:g}%{simultaneous} {meaning} {self.noun} ({origin})"
 
 
-def _shock_title(stored: Stored) -> str:
-    unit = stored.record.units.get(stored.shock, "units")
-    if abs(stored.shock_size) == 1:
+def shock_title(record: Record, shock: str, size: float) -> str:
+    unit = record.units.get(shock, "units")
+    if abs(size) == 1:
         unit = unit.removesuffix("s")
-    return f"Shock: {stored.record.label(stored.shock)}, {stored.shock_size:+.3g} {unit}"
+    return f"Shock: {record.label(shock)}, {size:+.3g} {unit}"
 
 
 def _state_titles(stored: Stored, decided_by: str | None = None) -> dict[str, str]:
@@ -69,7 +70,8 @@ def response_wording(stored: Stored, *others: Stored) -> Wording:
     elif selected is not None and all(selected_title(other) == selected for other in others):
         axes = {name: f"{selected}:\n{axis}" for name, axis in axes.items()}
     horizons = landmarks(stored.horizons, 5)
-    return Wording(_shock_title(stored), axes, stored.record.period, horizons[1:] or horizons)
+    title = shock_title(stored.record, stored.shock, stored.shock_size)
+    return Wording(title, axes, stored.record.period, horizons[1:] or horizons)
 
 
 def ratio_wording(stored: Stored, numerator: str, denominator: str) -> Wording:

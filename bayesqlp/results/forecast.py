@@ -1,44 +1,31 @@
 """Forecasts of a whole distribution, and the measures of risk that follow from them."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Array, Numbers, Panels, WholeNumbers
+from bayesqlp._types import Numbers, Panels, WholeNumbers
 from bayesqlp.data.calendars import continued
 from bayesqlp.data.dates import label
 from bayesqlp.errors import SpecificationError
 from bayesqlp.inference.bands import equal_tails
 from bayesqlp.inference.splines import midpoints
 from bayesqlp.plots.wording import Series
+from bayesqlp.results import measures
 from bayesqlp.results.driver_figures import drivers_figure
 from bayesqlp.results.drivers import PREVIOUS, Groups, change_table, driver_table
-from bayesqlp.results.frames import Axes, tidy
+from bayesqlp.results.frames import tidy
+from bayesqlp.results.measures import MEASURES, Measure, measured_at
 from bayesqlp.results.predictions import Predictions
 from bayesqlp.results.summary import Summary, summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FINE = np.concatenate([[0.0002, 0.001], midpoints(200), [0.999, 0.9998]])
 _PAST = 8  # periods before the origin that a fan chart shows
 _DATED_PAST = 16
-MEASURES = {
-    "growth_at_risk": "Quantile {:g}",
-    "expected_shortfall": "Mean beyond the quantile {:g}",
-    "probability_below": "Probability below {:g}",
-}
-
-
-def measured_at(measure: str, at: float | None) -> float:
-    """The tau or the threshold of one of the `MEASURES`."""
-    _options.choice("measure", measure, MEASURES)
-    if at is not None:
-        return at
-    return 0.0 if measure == "probability_below" else 0.05
 
 
 def horizon_dates(predictions: Predictions, before: int = 1) -> pd.Series:
@@ -47,24 +34,6 @@ def horizon_dates(predictions: Predictions, before: int = 1) -> pd.Series:
     origin = predictions.dates.get_loc(predictions.origins[-1])
     dates = continued(predictions.dates, last)[origin + 1 - before : origin + 1 + last]
     return pd.Series(dates, range(1 - before, last + 1))
-
-
-def _distribution_function(quantiles: Array, threshold: float) -> Array:
-    """The probability below ``threshold``, from rising ``quantiles`` (..., `_FINE`), linear in between."""
-    starts = quantiles[..., :-1]
-    steps = np.diff(quantiles)
-    rising = steps > 0
-    share_below = np.where(rising, (threshold - starts) / np.where(rising, steps, 1), starts < threshold)
-    beyond_the_grid = _FINE[0] * np.sum(quantiles[..., [0, -1]] < threshold, axis=-1)
-    return np.clip(share_below, 0, 1) @ np.diff(_FINE) + beyond_the_grid
-
-
-def _tail_quadrature(tau: float) -> tuple[Array, Array]:
-    """Rising quantiles and their weights, for the mean of the tail beyond ``tau``."""
-    roots = midpoints(100)  # the tail's share is their square, which tames a quantile function's pole
-    if tau <= 0.5:
-        return tau * roots**2, roots / roots.sum()
-    return 1 - (1 - tau) * roots[::-1] ** 2, roots[::-1] / roots.sum()
 
 
 class Forecast:
@@ -85,17 +54,16 @@ class Forecast:
         """What the forecast assumed, filled in or warned of."""
         return list(self._predictions.notes)
 
-    def _frame(self, measure: Callable[[Array], Array], taus: Array, level: float, last: Axes) -> pd.DataFrame:
-        """``measure`` maps quantiles at ``taus`` to the values along the ``last`` axis."""
+    def _frame(self, measure: Measure, level: float) -> pd.DataFrame:
         level = _options.probability("level", level)
         estimates = []
         intervals = []
         for origin in range(len(self._predictions.origins)):
-            values = measure(self._predictions.quantiles(origin, taus))
+            values = measure.of(self._predictions.quantiles(origin, measure.taus))
             estimates.append(values[0])
             if len(values) > 1:
                 intervals.append(np.quantile(values[1:], equal_tails(level), axis=0))
-        axes = self._predictions.axes | last
+        axes = self._predictions.axes | measure.axis
         if not intervals:
             return tidy(axes, estimate=np.array(estimates))
         lower, upper = np.stack(intervals, axis=1)
@@ -103,8 +71,7 @@ class Forecast:
 
     def quantiles(self, taus: Numbers | None = None, *, level: float = 0.9) -> pd.DataFrame:
         """The quantiles by ``origin``, ``response``, ``horizon`` and ``tau``; by default the model's."""
-        chosen = np.array(_options.quantiles(self._predictions.taus if taus is None else taus))
-        return self._frame(lambda values: values, chosen, level, {"tau": chosen})
+        return self._frame(measures.quantiles(self._predictions.taus if taus is None else taus), level)
 
     def growth_at_risk(self, tau: float = 0.05, *, level: float = 0.9) -> pd.DataFrame:
         """The outcome that is undershot with probability ``tau``."""
@@ -112,15 +79,11 @@ class Forecast:
 
     def expected_shortfall(self, tau: float = 0.05, *, level: float = 0.9) -> pd.DataFrame:
         """The mean outcome below the ``tau``-quantile; for a tau over one half, above it."""
-        tau = _options.probability("tau", tau)
-        taus, weights = _tail_quadrature(tau)
-        return self._frame(lambda values: values @ weights, taus, level, {"tau": [tau]})
+        return self._frame(measures.expected_shortfall(tau), level)
 
     def probability_below(self, threshold: float = 0.0, *, level: float = 0.9) -> pd.DataFrame:
         """The probability of an outcome under ``threshold``."""
-        threshold = _options.number("threshold", threshold)
-        last: Axes = {"threshold": [threshold]}
-        return self._frame(lambda values: _distribution_function(values, threshold), _FINE, level, last)
+        return self._frame(measures.probability_below(threshold), level)
 
     def density(self) -> pd.DataFrame:
         """The point forecast's ``density`` at the ``value`` of each of 99 quantiles."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Array, Labels, Numbers
+from bayesqlp._types import Array, Labels, Names, Numbers
 from bayesqlp.errors import SpecificationError
 
 Axes = Labels
@@ -69,3 +69,15 @@ def at_quantiles(frame: pd.DataFrame, quantiles: Numbers | None) -> pd.DataFrame
     taus = frame["tau"].unique().tolist()
     chosen = [taus[position("quantile", tau, taus)] for tau in _options.quantiles(quantiles)]
     return frame[frame["tau"].isin(chosen)].reset_index(drop=True)
+
+
+def only_responses(frame: pd.DataFrame, responses: Names | None) -> pd.DataFrame:
+    """Its rows of these ``responses``, in their order; all its rows for None."""
+    if responses is None:
+        return frame
+    names = [
+        _options.choice("response", name, frame["response"].unique()) for name in _options.names("responses", responses)
+    ]
+    if not names:
+        raise SpecificationError("responses is empty.")
+    return pd.concat([frame[frame["response"] == name] for name in names], ignore_index=True)

@@ -13,8 +13,9 @@ from bayesqlp.data.panel import unit_position
 from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.results.driver_figures import unit_drivers_figure
 from bayesqlp.results.drivers import PREVIOUS, Groups
-from bayesqlp.results.forecast import MEASURES, Forecast, horizon_dates, measured_at
+from bayesqlp.results.forecast import Forecast, horizon_dates
 from bayesqlp.results.frames import stacked
+from bayesqlp.results.measures import MEASURES, measured_at
 from bayesqlp.results.predictions import Predictions
 from bayesqlp.results.summary import Summary, summarise
 

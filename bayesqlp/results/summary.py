@@ -9,6 +9,8 @@ import pandas as pd
 
 from bayesqlp._types import Array
 
+_ON_ONE_SCALE = ("estimate", "lower", "upper", "std", "change", "baseline", "stress", "difference")
+
 
 def _layout(values: Array) -> str:
     """A format with three digits for a number of the usual size among ``values``."""
@@ -19,7 +21,7 @@ def _layout(values: Array) -> str:
 
 def formatted(table: pd.DataFrame) -> pd.DataFrame:
     """Numbers as text. Estimates and bounds share their decimals, chosen to suit their size."""
-    bounds = [name for name in table if str(name).split("_")[0] in ("estimate", "lower", "upper", "std", "change")]
+    bounds = [name for name in table.select_dtypes("float") if str(name).split("_")[0] in _ON_ONE_SCALE]
     layouts = {"tau": "{:g}", "penalty": "{:g}"} | dict.fromkeys(bounds, _layout(table[bounds].to_numpy(float)))
     text = table.copy()
     for name in table.select_dtypes("float"):

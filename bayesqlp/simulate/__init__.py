@@ -11,6 +11,7 @@ from bayesqlp.simulate.designs import (
     quantile_var,
     quantile_var_coefficients,
     simultaneous_svar,
+    stress_var,
 )
 from bayesqlp.simulate.panel import Panel
 from bayesqlp.simulate.process import Process
@@ -33,5 +34,6 @@ __all__ = [
     "quantile_var",
     "quantile_var_coefficients",
     "simultaneous_svar",
+    "stress_var",
     "true_response",
 ]

@@ -191,3 +191,21 @@ def quantile_var(weakness: float = 1.0) -> Process:
         return intercepts + np.sum(slopes * past[:, :1], axis=2)
 
     return Process(step, ("y1", "y2", "y3"))
+
+
+def stress_var(widening: float = 0.4) -> Process:
+    """A recursive quantile VAR in which ``stress`` lowers next period's ``growth``, and its lower tail the most.
+
+    Growth's slope on past stress is -0.5 above the median. Below, it falls by ``widening`` with each normal score.
+    Stress is skewed to the right, and falls with current growth.
+    """
+    widening = _options.number("widening", widening, 0)
+
+    def step(past: Array, errors: Array) -> Array:
+        past_growth, past_stress = past[:, 0].T
+        slope = -0.5 + widening * np.minimum(errors[:, 0], 0)
+        growth = 2.5 + 0.3 * past_growth + slope * past_stress + errors[:, 0]
+        stress = 0.6 * past_stress - 0.1 * growth + np.exp(0.5 * errors[:, 1])
+        return np.column_stack([growth, stress])
+
+    return Process(step, ("growth", "stress"))

@@ -2,25 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol, TypeAlias, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
-import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Array, Names
+from bayesqlp._types import Names
 from bayesqlp.data.categories import Categories, categories_among, indicators
 from bayesqlp.data.dates import label
 from bayesqlp.data.outcomes import OUTCOMES, Outcome, outcome_of
 from bayesqlp.data.projection import Projection, Term
-from bayesqlp.data.ranges import during, periods
 from bayesqlp.data.table import as_frame, period_name
 from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.estimators.common.controls import Controls, checked_controls, control_lags, factor_columns, factors_among
+from bayesqlp.estimators.common.dummies import Dummies, KeptDummies, checked_dummies, dummy_columns, with_dummy_columns
 from bayesqlp.estimators.common.factors import Factors, with_factors, with_sign_warnings
-from bayesqlp.estimators.common.inputs import Inputs, dropped_rows, quantile_list, with_columns
-
-Dummies: TypeAlias = Mapping[str, object] | None
+from bayesqlp.estimators.common.inputs import Inputs, dropped_rows, quantile_list
 
 
 @dataclass(frozen=True)
@@ -33,7 +30,7 @@ class Impulse:
     outcome: str | Mapping[str, str] = "level"
     controls: Mapping[str, Sequence[int]] = field(default_factory=dict)  # further columns, with their lags
     factors: Mapping[str, Factors] = field(default_factory=dict)  # by group
-    dummies: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the periods in which each is one
+    dummies: KeptDummies = field(default_factory=dict)
     categories: Categories = field(default_factory=dict)  # of the controls that enter as dummies
     instruments: Sequence[str] = ()
     instrument_lags: int | None = None  # None for as many as the variables have
@@ -95,15 +92,8 @@ class ImpulseArguments(Protocol):
     shock_size: float | str
 
 
-def _dummies(given: Dummies) -> dict[str, list[str]]:
-    if given is None:
-        return {}
-    if not isinstance(given, Mapping):
-        raise SpecificationError("dummies maps names to periods, such as {'crisis': '2008Q3 to 2009Q2'}.")
-    return {str(name): periods("dummies", dates) for name, dates in given.items()}
-
-
-def _size(given: float | str) -> float | None:
+def checked_size(given: float | str) -> float | None:
+    """None for one standard deviation."""
     if isinstance(given, str):
         _options.choice("shock_size", given, ["std"], "a number")
         return None
@@ -113,7 +103,7 @@ def _size(given: float | str) -> float | None:
     return size
 
 
-def _outcome(given: str | Mapping[str, str], responses: Sequence[str]) -> str | dict[str, str]:
+def checked_outcome(given: str | Mapping[str, str], responses: Sequence[str]) -> str | dict[str, str]:
     if not isinstance(given, Mapping):
         return _options.choice("outcome", given, OUTCOMES)
     _options.known_keys("response in outcome", given, responses)
@@ -137,12 +127,12 @@ def checked_impulse(model: ImpulseArguments, response: Names, outcome: str | Map
         shock=shock,
         ordering=ordering,
         horizon=_options.integer("horizon", model.horizon),
-        size=_size(model.shock_size),
-        outcome=_outcome(outcome, responses),
+        size=checked_size(model.shock_size),
+        outcome=checked_outcome(outcome, responses),
         controls=controls,
         factors=factors_among(kept),
         categories=categories_among(as_frame(model.data), controls),
-        dummies=_dummies(model.dummies),
+        dummies=checked_dummies(model.dummies),
     )
 
 
@@ -161,15 +151,12 @@ def impulse_arguments(model: ImpulseArguments, impulse: Impulse) -> dict[str, ob
 def with_dummies(inputs: Inputs, impulse: Impulse) -> Inputs:
     """With a column for each of the user's dummies, and for each of those that categorical controls stand for."""
     frame = inputs.frame
-    dummies: dict[str, Array] = {name: during(frame.index, ranges) * 1.0 for name, ranges in impulse.dummies.items()}
+    dummies = dummy_columns(impulse.dummies, frame.index)
     for name, levels in impulse.categories.items():
         values = frame[name].to_numpy()
         for dummy, number in indicators(name, levels).items():
             dummies[dummy] = np.where(np.isnan(values), np.nan, values == number)
-    for name in dummies:
-        if name in frame:
-            raise SpecificationError(f"The dummy {name!r} has the name of a column in use.")
-    return with_columns(inputs, dummies)
+    return with_dummy_columns(inputs, dummies)
 
 
 def with_made_columns(inputs: Inputs, impulse: Impulse) -> Inputs:
@@ -217,13 +204,3 @@ def sample_sentence(inputs: Inputs, projection: Projection, what: str) -> str:
         f"Sample for {what} from {label(dates[0])} to {label(dates[-1])}, {counts[0]} rows at horizon "
         f"{first_horizon} and {counts[-1]} at horizon {projection.horizon}{dropped}."
     )
-
-
-def dummies_during(impulse: Impulse, dates: pd.Index) -> dict[str, list[str]]:
-    """Those of its dummies, and of their periods, that lie among the ``dates``."""
-    dummies = {}
-    for name, ranges in impulse.dummies.items():
-        seen = [each for each in ranges if during(dates, [each], strict=False).any()]
-        if seen:
-            dummies[name] = seen
-    return dummies

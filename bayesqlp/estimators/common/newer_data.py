@@ -18,9 +18,9 @@ from bayesqlp.data.ranges import during
 from bayesqlp.data.series import is_another_series
 from bayesqlp.data.table import as_frame, check_columns, numbers, on_calendar, period_name
 from bayesqlp.errors import BayesQLPWarning, DataError
+from bayesqlp.estimators.common.dummies import dummy_periods
 from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.estimators.common.regressor_rules import RegressorRules
-from bayesqlp.results.stored import Stored
 
 _FEW_DAYS = 4  # rows, among which a weekend can hide the frequency
 
@@ -33,11 +33,6 @@ class Vintage(NamedTuple):
     is_listed: Array  # (date): whether either table has a row for it
     notes: Sequence[str] = ()
     gaps: Sequence[str] = ()  # on periods between the two tables
-
-
-def dummy_periods(stored: Stored) -> Mapping[str, Sequence[str]]:
-    given = stored.record.specification["dummies"]
-    return {name: _options.names(name, ranges) for name, ranges in given.items()} if isinstance(given, Mapping) else {}
 
 
 def _check_has(table: pd.DataFrame, columns: Sequence[str]) -> None:

@@ -16,7 +16,8 @@ from bayesqlp.data.panel import dates_of, is_panel
 from bayesqlp.data.projection import Term
 from bayesqlp.data.ranges import row_of
 from bayesqlp.errors import DataError
-from bayesqlp.estimators.common.newer_data import Vintage, dummy_periods, with_newer
+from bayesqlp.estimators.common.dummies import dummy_periods
+from bayesqlp.estimators.common.newer_data import Vintage, with_newer
 from bayesqlp.estimators.common.regressor_rules import RegressorRules
 from bayesqlp.estimators.common.regressors import Regressors
 from bayesqlp.estimators.common.scenario import Scenario, checked_scenario

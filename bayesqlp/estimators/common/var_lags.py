@@ -1,6 +1,6 @@
 """The equations of a VAR in a model's variables, and the lag length that they select."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesqlp._arrays import unexplained
 from bayesqlp._types import Array
-from bayesqlp.data.outcomes import LEVEL
+from bayesqlp.data.outcomes import LEVEL, Outcome
 from bayesqlp.data.projection import Projection, Term, build_projection
 from bayesqlp.estimators.common.impulse import Impulse
 from bayesqlp.inference.criteria import parameter_price
@@ -30,12 +30,15 @@ def _information(equations: Sequence[Projection], criterion: str) -> float:
     return float(log_determinant + price * len(y) * regressors / rows)
 
 
-def var_equations(frame: pd.DataFrame, impulse: Impulse, lags: int, horizon: int) -> list[Projection]:
-    """Every variable's, on the rows that all of them have."""
+def var_equations(
+    frame: pd.DataFrame, impulse: Impulse, lags: int, horizon: int, averaged: Collection[str] = ()
+) -> list[Projection]:
+    """Every variable's, on the rows that all of them have. The ``averaged`` explain their mean up to each horizon."""
     shock = Term(impulse.shock)
     state = [Term(name, lag) for lag in range(lags) for name in impulse.ordering]
     terms = [*(term for term in state if term != shock), *impulse.exogenous, shock]
-    equations = [build_projection(frame, name, terms, LEVEL, horizon) for name in impulse.ordering]
+    outcomes = {name: Outcome("average") if name in averaged else LEVEL for name in impulse.ordering}
+    equations = [build_projection(frame, name, terms, outcome, horizon) for name, outcome in outcomes.items()]
     used = np.all([equation.used for equation in equations], axis=0)
     return [replace(equation, used=used, y=equation.y * used) for equation in equations]
 

@@ -14,12 +14,11 @@ from bayesqlp.data.panel import panel_series
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.backtest import Forecaster, backtest, usable_dates
 from bayesqlp.estimators.common.controls import Controls, controls_during
+from bayesqlp.estimators.common.dummies import Dummies, dummies_during
 from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
 from bayesqlp.estimators.common.impulse import (
-    Dummies,
     Impulse,
     checked_impulse,
-    dummies_during,
     impulse_arguments,
 )
 from bayesqlp.estimators.common.inputs import as_window
@@ -249,7 +248,7 @@ class PanelQLP(Estimator[PanelProblem, PanelSolution, PanelQLPPosterior]):
     def _on_stretch(self, stretch: pd.DataFrame) -> "PanelQLP":
         """A dummy counts once the stretch has outcomes for it at every horizon."""
         usable = usable_dates(stretch, self.problem.options.lags[-1], self.horizon)
-        dummies = dummies_during(self.problem.impulse, usable)
+        dummies = dummies_during(self.problem.impulse.dummies, usable)
         controls = controls_during(self.controls, stretch)
         window = as_window(stretch, self.problem.as_given)
         return self.replace(data=window, exclude=None, dummies=dummies, controls=controls)

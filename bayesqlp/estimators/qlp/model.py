@@ -13,8 +13,9 @@ from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.estimators.common.backtest import Forecaster, backtest, usable_dates
 from bayesqlp.estimators.common.controls import Controls, controls_during
+from bayesqlp.estimators.common.dummies import Dummies, dummies_during
 from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
-from bayesqlp.estimators.common.impulse import Dummies, checked_impulse, dummies_during, impulse_arguments
+from bayesqlp.estimators.common.impulse import checked_impulse, impulse_arguments
 from bayesqlp.estimators.common.inputs import as_window
 from bayesqlp.estimators.common.prior_checks import ImproperPriorError
 from bayesqlp.estimators.common.regression_options import regression_arguments, regression_options
@@ -211,7 +212,7 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
     def _on_stretch(self, stretch: pd.DataFrame) -> "QLP":
         """A dummy counts once the stretch has outcomes for it at every horizon."""
         usable = usable_dates(stretch, self.problem.options.lags[-1], self.horizon)
-        dummies = dummies_during(self.problem.impulse, usable)
+        dummies = dummies_during(self.problem.impulse.dummies, usable)
         controls = controls_during(self.controls, stretch)
         window = as_window(stretch, self.problem.inputs)
         return self.replace(data=window, exclude=None, dummies=dummies, controls=controls)

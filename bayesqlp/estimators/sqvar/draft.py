@@ -6,22 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.stats import rankdata
 
 from bayesqlp._types import Array
 from bayesqlp._words import counted
 from bayesqlp.data.dates import label
-from bayesqlp.data.series import lagged_table
+from bayesqlp.data.series import LaggedTable, regression_table
 from bayesqlp.estimators.common.inputs import dropped_rows, give_warnings
 from bayesqlp.estimators.common.spline_model import natural_weights, series_bounds
 from bayesqlp.estimators.sqvar.problem import SQVARProblem
 from bayesqlp.estimators.sqvar.solve import SQVARSolution
 from bayesqlp.inference.copula import Copula
 from bayesqlp.inference.quantile_var import System, uniforms
+from bayesqlp.inference.stability import stability
 from bayesqlp.inference.tails import TailedSplines, fitted_tails
 
 AT_QUANTILES = ("coefficient", "tau")
 AS_WEIGHTS = ("coefficient", "spline")
 _STABILITY_DRAWS = 4096
+_MOST_RANK_CORRELATION = 0.15
+_MOST_RANK_ERRORS = 3.0
 
 
 class SystemDraft(NamedTuple):
@@ -38,8 +42,8 @@ def stacked_weights(problem: SQVARProblem, weights: Sequence[Array]) -> Array:
 
 
 def _terms(problem: SQVARProblem) -> Array:
-    """(coefficient, [equation, series, lag]); lag 0 marks an intercept."""
-    names = list(problem.options.variables)
+    """(coefficient, [equation, column, lag]); the first of each equation is its intercept."""
+    names = list(problem.inputs.frame.columns)
     terms = []
     for number, equation in enumerate(problem.equations):
         terms.append((number, 0, 0))
@@ -56,15 +60,15 @@ def _system(problem: SQVARProblem, weights: Array) -> System:
     bounds = np.array(series_bounds(frame, options.bounds), order="C")
     bare = [TailedSplines(splines, grid, None)] * len(options.variables)
     system = System(weights, _terms(problem), bounds, options.lags, bare)
-    x, y, _ = lagged_table(frame.to_numpy(), options.lags)
+    x, y, _ = regression_table(frame.to_numpy(), system.series, system.regressors)
     tails = [fitted_tails(splines, grid, curves, values) for curves, values in zip(system.curves(x), y.T, strict=True)]
     return replace(system, bases=[TailedSplines(splines, grid, own) for own in tails])
 
 
-def _ranks(system: System, values: Array) -> Array:
+def _ranks(system: System, table: LaggedTable, dates: int) -> Array:
     """(date, series): where each observation lies in its conditional distribution; NaN where a lag is missing."""
-    x, y, rows = lagged_table(values, system.lags)
-    ranks = np.full(values.shape, np.nan)
+    x, y, rows = table
+    ranks = np.full((dates, system.series), np.nan)
     for series, curves in enumerate(system.curves(x)):
         ranks[rows, series] = system.bases[series].ranks(curves, y[:, series])
     return ranks
@@ -74,9 +78,10 @@ def _description(problem: SQVARProblem, solution: SQVARSolution) -> list[str]:
     options = problem.options
     dates = problem.inputs.frame.index
     rows = min((equation.rows[equation.used[0]] for equation in problem.equations), key=len)
-    missing = len(dates) - options.lags - len(rows)
+    missing = len(dates) - options.structure.depth - len(rows)
     lines = [
         f"Quantile VAR of {', '.join(options.variables)} with {counted(options.lags, 'lag')}.",
+        *options.structure.sentences(),
         solution[0].basis.sentence(),
         f"Beyond tau = {0.5 / options.basis.grid:.3g} on either side, the tails are generalised Pareto.",
         f"Sample: {label(dates[rows[0]])} to {label(dates[rows[-1]])}, {len(rows)} rows{dropped_rows(missing)}.",
@@ -84,7 +89,8 @@ def _description(problem: SQVARProblem, solution: SQVARSolution) -> list[str]:
     for name, (lower, upper) in options.bounds.items():
         lines.append(f"The region reaches the bounds of {name}, {lower:g} and {upper:g}.")
     if options.screen is not False:
-        kept = [len(equation.terms) for equation in problem.equations]
+        lagged = set(options.structure.lagged)
+        kept = [len(lagged.intersection(equation.terms)) for equation in problem.equations]
         lines.append(f"Screening kept {min(kept)} to {max(kept)} of {options.lags * len(kept)} lags an equation.")
     return lines
 
@@ -95,26 +101,43 @@ def _explosive(mean_square_root: float) -> Iterator[str]:
         yield f"The fitted VAR is not stationary: its root in mean square is {root}. Difference the data."
 
 
+def _dependent_ranks(names: Sequence[str], ranks: Array) -> Iterator[str]:
+    """Simulations of a recursive model draw the ``ranks`` (row, series) independently."""
+    correlations = np.tril(np.atleast_2d(np.corrcoef(rankdata(ranks, axis=0).T)), -1)
+    later, earlier = np.unravel_index(np.abs(correlations).argmax(), correlations.shape)
+    correlation = correlations[later, earlier]
+    if abs(correlation) > max(_MOST_RANK_CORRELATION, _MOST_RANK_ERRORS / np.sqrt(len(ranks))):
+        yield (
+            f"The ranks of {names[later]} and {names[earlier]} have a correlation of {correlation:.2f}, but the "
+            "recursive model takes them as independent, so its simulations miss that link. If zeros leaves out "
+            f"{names[earlier]}(t), put it back."
+        )
+
+
 def start_draft(problem: SQVARProblem, solution: SQVARSolution, weights: Array) -> SystemDraft:
     """For the system with these ``weights`` (coefficient, spline), in the data's units."""
     options = problem.options
     values = problem.inputs.frame.to_numpy()
     system = _system(problem, weights)
-    ranks = _ranks(system, values)
-    copula = Copula.fit(options.copula, ranks[lagged_table(values, options.lags).rows])
+    table = regression_table(values, system.series, system.regressors)
+    ranks = _ranks(system, table, len(values))
+    copula = Copula.fit(options.copula, ranks[table.rows])
     (noise,) = uniforms(_STABILITY_DRAWS, 1, len(options.variables), np.random.default_rng(0))
-    stability = system.stability(copula.ranks(noise), np.nanstd(values, axis=0))
+    roots = stability(system, copula.ranks(noise), np.nanstd(values[:, : system.series], axis=0))
     arrays = {
         "weights": (AS_WEIGHTS, weights),
         "terms": (("coefficient", "part"), system.terms),
-        "bounds": (("side", "response"), system.bounds),
+        "bounds": (("side", "column"), system.bounds),
         "tails": (("response", "side", "tail_parameter"), [basis.parameters for basis in system.bases]),
         "ranks": (("date", "response"), ranks),
         "correlation": (("response", "other"), copula.correlation),
         "degrees": copula.degrees,
-        **stability,
+        **roots,
     }
-    root = stability["mean_square_root"]
+    root = roots["mean_square_root"]
+    warnings = list(_explosive(root))
+    if options.structure.recursive:
+        warnings += _dependent_ranks(options.variables, ranks[table.rows])
     degrees = f" with {copula.degrees:.1f} degrees of freedom" if np.isfinite(copula.degrees) else ""
     return SystemDraft(
         system,
@@ -123,5 +146,5 @@ def start_draft(problem: SQVARProblem, solution: SQVARSolution, weights: Array) 
             *_description(problem, solution),
             f"Copula: {options.copula}{degrees}. Largest root in mean square: {root:.3f}.",
         ],
-        give_warnings(_explosive(root)),
+        give_warnings(warnings),
     )

@@ -1,12 +1,13 @@
 """An `SQVAR`'s estimate: Algorithm 1, with the bands of Theorem 4.3."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayesqlp._parallel import Workers, run_tasks
 from bayesqlp._types import Array
+from bayesqlp.data.projection import Term
 from bayesqlp.estimators.common.inputs import give_warnings, record_of
 from bayesqlp.estimators.common.spline_checks import constraint_warnings
 from bayesqlp.estimators.common.spline_fit import own_covariances, theorem_covariances
@@ -32,6 +33,7 @@ class EquationFit:
     penalties: Array  # those that were tried
     criteria: Array
     chosen: int
+    kept_lags: Array  # a mask over the regressors that the penalty may drop
 
 
 def _default_penalties(rows: int, lags: int) -> Array:
@@ -39,34 +41,37 @@ def _default_penalties(rows: int, lags: int) -> Array:
     return np.arange(1, 7) / 2 * np.log(rows) / np.sqrt(rows) * max(1, lags / 6)
 
 
-def _kept_lags(weights: Array) -> Array:
+def _kept(weights: Array) -> Array:
     """A mask over the regressors after the constant."""
     return np.count_nonzero(weights[0, 1:], axis=1) > 0
 
 
-def fit_equation(model: SplineModel, penalties: Sequence[float] | None) -> EquationFit:
-    """The group SCAD estimate, under the one of the ``penalties`` that BIC (3.2) prefers."""
+def fit_equation(model: SplineModel, penalties: Sequence[float] | None, exempt: Collection[Term] = ()) -> EquationFit:
+    """The group SCAD estimate, under the one of the ``penalties`` that BIC (3.2) prefers. ``exempt`` terms stay."""
     loss = model.loss
     rows = int(loss.used.sum())
     lower, upper = model.bounds
     lags = len(lower) - 1
     # A coefficient's size is its vertex's gap to the first (section 3.1), in the series' standard deviations.
     spans = lags * (upper - lower) / loss.y[loss.used].std()
+    is_penalised = np.array([term not in exempt for term in model.projection.terms], bool)
+    spans[1:] *= is_penalised
     tried = _default_penalties(rows, lags) if penalties is None else np.array(penalties)
     path = scad_path(loss, monotone_fit(loss), model.splines.root, spans, list(tried))
     price = model.splines.size * parameter_price("bic", rows) / rows
-    criteria = np.array([np.log(loss.losses(weights)[0]) + price * _kept_lags(weights).sum() for weights in path])
+    criteria = np.array([np.log(loss.losses(weights)[0]) + price * _kept(weights).sum() for weights in path])
     (chosen,) = first_minimum(criteria)
+    kept = _kept(path[chosen]) | ~is_penalised
     # A dropped lag has no error, and adds none to the intercept's.
-    to_natural = model.projection.natural_map().matrix * np.append(True, _kept_lags(path[chosen]))
+    to_natural = model.projection.natural_map().matrix * np.append(True, kept)
     (covariances,) = own_covariances(theorem_covariances(model), to_natural)
-    return EquationFit(path[chosen], covariances, tried, criteria, chosen)
+    return EquationFit(path[chosen], covariances, tried, criteria, chosen, kept[is_penalised])
 
 
 def _is_at_the_largest_penalty(fit: EquationFit) -> bool:
     """With lags left that a larger one might drop."""
     last = len(fit.penalties) - 1
-    return last > 0 and fit.chosen == last and bool(_kept_lags(fit.weights).any())
+    return last > 0 and fit.chosen == last and bool(fit.kept_lags.any())
 
 
 def _selection_lines(fits: Sequence[EquationFit]) -> list[str]:
@@ -79,12 +84,15 @@ def _selection_lines(fits: Sequence[EquationFit]) -> list[str]:
     penalty = least if least == most else f"{least} to {most}"
     if len(fits[0].penalties) > 1:
         penalty += " (by BIC)"
-    kept = np.concatenate([_kept_lags(each.weights) for each in fits])
+    kept = np.concatenate([each.kept_lags for each in fits])
     return [*lines, f"Group SCAD: penalty {penalty}, which keeps {kept.sum()} of {len(kept)} lags."]
 
 
 def fit(problem: SQVARProblem, solution: SQVARSolution, workers: Workers) -> SQVAREstimate:
-    fits = run_tasks(fit_equation, [(each, problem.options.penalties) for each in solution], workers, "Fitting")
+    structure = problem.options.structure
+    exempt = {*map(Term, structure.variables), *structure.exogenous}
+    tasks = [(model, problem.options.penalties, exempt) for model in solution]
+    fits = run_tasks(fit_equation, tasks, workers, "Fitting")
     weights = stacked_weights(problem, [each.weights for each in fits])
     _, arrays, lines, warnings = start_draft(problem, solution, weights)
     warnings += give_warnings(constraint_warnings(solution, "region"))

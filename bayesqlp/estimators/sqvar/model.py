@@ -14,10 +14,14 @@ from bayesqlp._parallel import Workers, single_blas
 from bayesqlp._types import Names, Numbers, Panels
 from bayesqlp.bayes.priors import all_flat, resolve
 from bayesqlp.bayes.settings import Settings
+from bayesqlp.data.categories import categories_among
 from bayesqlp.data.outcomes import LEVEL
 from bayesqlp.data.projection import Term
+from bayesqlp.data.table import as_frame
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.common.backtest import Forecaster, backtest
+from bayesqlp.estimators.common.backtest import Forecaster, backtest, usable_dates
+from bayesqlp.estimators.common.controls import Controls
+from bayesqlp.estimators.common.dummies import Dummies, dummies_during
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.inputs import as_window
 from bayesqlp.estimators.common.placebo import PlaceboDesign, chosen_columns
@@ -31,7 +35,8 @@ from bayesqlp.estimators.sqvar.problem import SQVAROptions, SQVARProblem, pose
 from bayesqlp.estimators.sqvar.results import SQVARComparison, SQVAREstimate, SQVARPosterior, placebo_slopes
 from bayesqlp.estimators.sqvar.sample import from_pymc, prior_draws, sample
 from bayesqlp.estimators.sqvar.solve import SQVARSolution, solve
-from bayesqlp.inference.copula import COPULAS
+from bayesqlp.estimators.sqvar.terms import Structure, checked_structure
+from bayesqlp.inference.copula import COPULAS, INDEPENDENT
 from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.comparison import Comparison
 
@@ -47,7 +52,17 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
     Parameters
     ----------
     variables, lags
-        The series, in any order, and the longest lag p.
+        The series, in any order unless the model is recursive, and the longest lag p.
+    recursive
+        Each equation also holds the current values of the series before it, and the ranks are independent
+        (Chavleishvili and Manganelli). That identifies the shocks of ``irf()`` and ``stress()``.
+    controls
+        Exogenous columns, at the date of the outcome; or a mapping to their lags, such as ``{"oil": [0, 1]}``.
+    dummies
+        Such as ``{"lockdown": "2020Q2"}``. Each is one in its periods, and enters every equation.
+    zeros
+        The terms that equations lack, such as ``{"growth": ["rate", "stress(t)", "stress(t-2)"]}``. A bare name stands
+        for all of that column's terms.
     quantiles
         Those that tables report. Coefficients are functions of tau, and can be read at any other.
     knots, quantile_grid
@@ -87,6 +102,10 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
     region: str = "simplex"
     posterior_region: str = "data"
     bounds: Mapping[str, Sequence[float]] | None = None
+    recursive: bool = False
+    controls: Controls = None
+    dummies: Dummies = None
+    zeros: Mapping[str, Names] | None = None
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("slopes", "intercept")
     _comparison: ClassVar[type[Comparison]] = SQVARComparison
@@ -97,12 +116,16 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
             return None
         return tuple(sorted({_options.number("penalty", value, 0) for value in _options.listed(self.penalty)}))
 
+    def _structure(self) -> Structure:
+        return checked_structure(self.variables, self.lags, self.recursive, self.controls, self.dummies, self.zeros)
+
     def _bounds(self) -> dict[str, tuple[float, float]]:
         if self.bounds is None:
             return {}
         if not isinstance(self.bounds, Mapping):
             raise SpecificationError("bounds must map series to a lower and an upper bound, such as {'y': (-5, 5)}.")
-        _options.known_keys("series in bounds", self.bounds, _options.names("variables", self.variables))
+        structure = self._structure()
+        _options.known_keys("series in bounds", self.bounds, [*structure.variables, *structure.controls])
         bounds = {}
         for name, given in self.bounds.items():
             pair = [
@@ -115,17 +138,21 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
         return bounds
 
     def _checked(self) -> dict[str, object]:
-        variables = _options.names("variables", self.variables)
+        structure = self._structure()
         basis = checked_basis(self.knots, self.quantile_grid, self.region)
         penalties = self._penalties()
-        if not variables or penalties == ():
+        if not structure.variables or penalties == ():
             raise SpecificationError("variables and penalty must not be empty.")
         if not all_flat(resolve(self.priors, self._prior_keys)):
             raise SpecificationError("SQVAR takes only priors='flat', or a shrinkage. Extend to_pymc() for more.")
         checked = {
             **super()._checked(),
-            "variables": variables,
-            "lags": _options.integer("lags", self.lags, 1),
+            "variables": structure.variables,
+            "lags": structure.lags,
+            "recursive": structure.recursive,
+            "controls": structure.controls or None,
+            "dummies": structure.dummies or None,
+            "zeros": structure.zeros or None,
             "knots": basis.splines.knots,
             "quantile_grid": basis.grid,
             "shrinkage": _options.number("shrinkage", self.shrinkage, 0),
@@ -139,19 +166,23 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
         return checked
 
     def _pose(self) -> SQVARProblem:
-        inputs = self._inputs(self.variables)
+        structure = self._structure()
+        for name in categories_among(as_frame(self.data), structure.controls):
+            raise SpecificationError(f"SQVAR cannot simulate the categorical control {name!r}. Use dummies=.")
+        inputs = self._inputs([*structure.variables, *structure.controls])
+        if self.recursive:
+            self._warn_if_given("in a recursive model, whose ranks are independent", "copula")
         if "slopes" in inputs.priors and self.shrinkage:
             self._warn_if_given("under flat priors", "shrinkage")
         options = SQVAROptions(
-            variables=self.variables,
-            lags=self.lags,
+            structure=structure,
             basis=checked_basis(self.knots, self.quantile_grid, self.region),
             posterior_region=self.posterior_region,
             bounds=self._bounds(),
             penalties=self._penalties(),
             shrinkage=0.0 if "slopes" in inputs.priors else self.shrinkage,  # that prior can only be flat
             screen=self.screen,
-            copula=self.copula,
+            copula=INDEPENDENT if self.recursive else self.copula,
         )
         return pose(inputs, options)
 
@@ -192,7 +223,7 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
         replaced = chosen_columns(columns, self.variables, default=self.variables[-1:])
         if len(replaced) == len(self.variables):
             raise SpecificationError("A placebo needs a series that stays real.")
-        terms = [str(Term(name, lag)) for name in replaced for lag in range(1, self.lags + 1)]
+        terms = [str(Term(name, lag)) for name in replaced for lag in range(self.lags + 1)]
         return PlaceboDesign(replaced, partial(placebo_slopes, replaced, terms))
 
     @_options.spell_checked
@@ -226,10 +257,12 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
             outcomes=dict.fromkeys(self.variables, LEVEL),
             longest_horizon=None,
             has_every_quantile=True,
-            has_dummies=False,
+            has_dummies=bool(self.dummies),
             rebuild=self._on_stretch,
             forecast=lambda result, horizon: result.forecast(horizon=horizon, draws=20),
         )
 
     def _on_stretch(self, stretch: pd.DataFrame) -> "SQVAR":
-        return self.replace(data=as_window(stretch, self.problem.inputs), exclude=None)
+        structure = self.problem.options.structure
+        dummies = dummies_during(structure.dummies, usable_dates(stretch, structure.depth, 0))
+        return self.replace(data=as_window(stretch, self.problem.inputs), exclude=None, dummies=dummies)

@@ -1,8 +1,9 @@
-"""What an `SQVAR` has to solve: an equation for each series, in the lags that screening leaves."""
+"""What an `SQVAR` has to solve: an equation for each series, in the terms that screening and restrictions leave."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,11 @@ from bayesqlp.data.projection import Projection, Term, build_projection
 from bayesqlp.data.series import lagged_table, standardise
 from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.estimators.common import limits
+from bayesqlp.estimators.common.dummies import dummy_columns, with_dummy_columns
 from bayesqlp.estimators.common.inputs import Inputs, with_warnings
 from bayesqlp.estimators.common.spline_model import SplineBasis, check_memory
 from bayesqlp.estimators.sqvar.screening import kept, screening_scores
+from bayesqlp.estimators.sqvar.terms import Structure
 from bayesqlp.results.frames import Axes
 
 _MOST_REGRESSORS = 100  # beyond which one equation takes many minutes, and its simplex is nearly flat
@@ -26,8 +29,7 @@ _FEWEST_TO_SCREEN = 3 * SPARE_ROWS
 
 @dataclass(frozen=True)
 class SQVAROptions:
-    variables: Sequence[str]
-    lags: int
+    structure: Structure
     basis: SplineBasis  # with the estimate's region
     posterior_region: str
     bounds: Mapping[str, tuple[float, float]]  # of the series for which the user gave them
@@ -35,6 +37,14 @@ class SQVAROptions:
     shrinkage: float
     screen: bool | int
     copula: str
+
+    @property
+    def variables(self) -> Sequence[str]:
+        return self.structure.variables
+
+    @property
+    def lags(self) -> int:
+        return self.structure.lags
 
 
 @dataclass(frozen=True)
@@ -52,24 +62,27 @@ class SQVARProblem:
 
 def _screened_terms(frame: pd.DataFrame, options: SQVAROptions) -> list[list[Term]]:
     """Each equation's regressors."""
-    terms = [Term(name, lag) for lag in range(1, options.lags + 1) for name in options.variables]
+    allowed = [options.structure.terms(name) for name in options.variables]
     if options.screen is False:
-        return [terms for _ in options.variables]
+        return allowed
     series = np.column_stack([standardise(name, frame[name].to_numpy()).values for name in options.variables])
     x, y, rows = lagged_table(series, options.lags)
     if len(rows) < _FEWEST_TO_SCREEN:
         raise DataError(
             f"Screening needs {_FEWEST_TO_SCREEN} rows with every series and lag, and {len(rows)} are left."
         )
+    lagged = options.structure.lagged
+    is_allowed = np.array([[term in own for term in lagged] for own in map(set, allowed)])
     with single_blas():
-        masks = kept(screening_scores(x, y.T), options.screen, len(rows))
-    return [[term for term, keep in zip(terms, mask, strict=True) if keep] for mask in masks]
+        masks = kept(np.where(is_allowed, screening_scores(x, y.T), -np.inf), options.screen, len(rows))
+    dropped = [set(compress(lagged, ~mask)) for mask in masks]
+    return [[term for term in own if term not in gone] for own, gone in zip(allowed, dropped, strict=True)]
 
 
 def _limits(inputs: Inputs, equations: Sequence[Projection]) -> Iterator[str]:
     yield from limits.thin_tails(inputs.quantiles, min(len(equation.x) for equation in equations))
-    for name, values in inputs.frame.items():
-        yield from limits.ties(inputs.quantiles, str(name), values.dropna().to_numpy())
+    for name in (equation.response for equation in equations):
+        yield from limits.ties(inputs.quantiles, name, inputs.frame[name].dropna().to_numpy())
 
 
 def _check_bounds(frame: pd.DataFrame, bounds: Mapping[str, tuple[float, float]]) -> None:
@@ -89,10 +102,12 @@ def _check_bounds(frame: pd.DataFrame, bounds: Mapping[str, tuple[float, float]]
 
 
 def pose(inputs: Inputs, options: SQVAROptions) -> SQVARProblem:
+    structure = options.structure
+    inputs = with_dummy_columns(inputs, dummy_columns(structure.dummies, inputs.frame.index))
     frame = inputs.frame
     _check_bounds(frame, options.bounds)
-    if options.lags >= len(frame):
-        raise DataError(f"{options.lags} lags leave none of the {len(frame)} rows. Use fewer lags.")
+    if structure.depth >= len(frame):
+        raise DataError(f"{structure.depth} lags leave none of the {len(frame)} rows. Use fewer lags.")
     terms = _screened_terms(frame, options)
     most = max(map(len, terms))
     if most > _MOST_REGRESSORS:

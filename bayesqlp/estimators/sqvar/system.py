@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Array
+from bayesqlp._types import Array, Numbers
 from bayesqlp.data.projection import Term
-from bayesqlp.data.series import LaggedTable, lagged_table
+from bayesqlp.data.series import LaggedTable, regression_table
 from bayesqlp.errors import SpecificationError
 from bayesqlp.inference.bands import Uncertainty
-from bayesqlp.inference.copula import Copula
+from bayesqlp.inference.copula import INDEPENDENT, Copula
 from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.inference.quantile_var import System
 from bayesqlp.inference.splines import ISplines
@@ -37,18 +37,35 @@ class FittedVAR:
         return self.stored.responses
 
     @property
+    def columns(self) -> list[str]:
+        """The series, and then any controls and dummies."""
+        return list(self.stored.data.columns)
+
+    @property
+    def is_recursive(self) -> bool:
+        return self.copula.family == INDEPENDENT
+
+    @property
+    def regressor_names(self) -> list[str]:
+        columns = self.columns
+        return [str(Term(columns[column], lag)) for column, lag in self.system.regressors]
+
+    @property
     def lag_names(self) -> list[str]:
-        return [str(Term(name, lag)) for lag in range(1, self.system.lags + 1) for name in self.names]
+        return self.regressor_names[: self.system.series * self.system.lags]
+
+    def taus(self, given: Numbers | None) -> Array:
+        """By default the model's."""
+        return np.array(_options.quantiles(self.stored.taus if given is None else given))
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """Each coefficient's ``response`` and ``term``, indexed by its number."""
-        names = self.names
-        rows = [
-            (names[equation], str(Term(names[series], lag)) if lag else "intercept")
-            for equation, series, lag in self.system.terms
-        ]
-        return pd.DataFrame(rows, columns=["response", "term"])
+        names = self.columns
+        rows = [(names[equation], str(Term(names[column], lag))) for equation, column, lag in self.system.terms]
+        table = pd.DataFrame(rows, columns=["response", "term"])
+        table.loc[self.system.starts[:-1], "term"] = "intercept"
+        return table
 
 
 def fitted_var(stored: Stored) -> FittedVAR:
@@ -56,10 +73,6 @@ def fitted_var(stored: Stored) -> FittedVAR:
     values = stored.data.to_numpy()
     lags = record.whole_number("lags")
     splines = ISplines(record.whole_number("knots"))
-    lagged = lagged_table(values, lags)
-    copula = Copula(
-        record.text("copula"), stored.values("correlation"), float(stored.values("degrees")), len(lagged.rows)
-    )
     # Files of format 1 have neither tails nor bounds of their own.
     tails = stored.values("tails") if "tails" in stored.arrays else [None] * values.shape[1]
     extremes = np.array([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
@@ -67,6 +80,9 @@ def fitted_var(stored: Stored) -> FittedVAR:
     bases = [TailedSplines(splines, record.whole_number("quantile_grid"), own) for own in tails]
     terms = np.array(stored.values("terms"), np.int64, order="C")
     system = System(stored.values("weights"), terms, bounds, lags, bases)
+    lagged = regression_table(values, system.series, system.regressors)
+    family = INDEPENDENT if record.specification.get("recursive") else record.text("copula")
+    copula = Copula(family, stored.values("correlation"), float(stored.values("degrees")), len(lagged.rows))
     return FittedVAR(stored, system, copula, lagged)
 
 
@@ -106,11 +122,11 @@ def drawn_functions(var: FittedVAR, responses: object, terms: object, level: flo
     """Those that a figure shows: by default the first lags, of the first few series."""
     first_lags = var.lag_names[: max(len(var.names), 3)]
     rows = _chosen("response", responses, var.names, var.names)
-    columns = _chosen("term", terms, first_lags, ["intercept", *var.lag_names])
+    columns = _chosen("term", terms, first_lags, ["intercept", *var.regressor_names])
     every = var.coefficients
     chosen = every[every["response"].isin(rows) & every["term"].isin(columns)]
     if chosen.empty:
-        raise SpecificationError("Screening removed all of these lags; pass other terms.")
+        raise SpecificationError("Screening or zeros removed all of these terms; pass others.")
     return functions(var, chosen, FINE, level, band)
 
 

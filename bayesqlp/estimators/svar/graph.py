@@ -72,6 +72,9 @@ def _add_responses(problem: SVARProblem, parameters: Any, one_step: Any, after_i
     if problem.options.kind == "qirf1":
         direct = after_impact.T.reshape((*shape, horizon))
         paths = pymc.math.concatenate([paths[:, :, :2], direct[:, :, 1:]], axis=2)  # one step ahead, both kinds are one
+        paths = problem.cumulation.from_averages(paths)
+    else:
+        paths = problem.cumulation.summed(paths)
     responses = stacked_responses(problem.response_units, reported_paths(problem, paths))
     irf = pymc.Deterministic("irf", responses, dims=RESPONSE_DIMS)
     add_prior_potential("irf_prior", restrictions(problem), irf.ravel()[unknown_responses(problem).reported_places])

@@ -1,4 +1,4 @@
-"""The recursive SVAR in the mean, in standardised units.
+"""The SVAR in the mean, in standardised units.
 
 It is fitted on the quantile equations' own rows, which may have gaps, and its responses are needed for thousands of
 draws at once and as a PyMC graph. statsmodels' VAR does neither, and serves as the oracle in tests.
@@ -9,11 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesqlp._arrays import largest_root, unexplained
+from bayesqlp._arrays import largest_root
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection, Term
 from bayesqlp.errors import DataError
 from bayesqlp.estimators.common.var_lags import one_step_rows
+from bayesqlp.estimators.svar.identification import Identified, centred, instrumented, recursive
+from bayesqlp.inference.instruments import first_stage
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,9 @@ class MeanVAR:
     deviations: Array  # (variable): of the one-step errors
     shocks: Array  # (row): the structural shock
     shock_deviation: float
+    shock: int  # its variable
+    instruments: Array | None  # (row, instrument), centred
+    first_stage: tuple[float, float] | None  # their F statistic and partial R-squared
 
     @property
     def variables(self) -> int:
@@ -32,6 +37,12 @@ class MeanVAR:
     @property
     def impact(self) -> Array:
         return self.parameters[-1, : self.variables]
+
+    @property
+    def unknown_impacts(self) -> list[int]:
+        """The variables whose impact is estimated: those after the shock's, or with an instrument all the others."""
+        first = self.shock if self.instruments is None else 0
+        return [variable for variable in range(first, self.variables) if variable != self.shock]
 
     @property
     def current(self) -> Array:
@@ -43,21 +54,22 @@ class MeanVAR:
         return largest_root(self.parameters[:-1, self.state])
 
 
-def _recursive_impact(errors: Array, shock: int) -> tuple[Array, Array, Array]:
-    """The structural shock (row), its impact (variable), and each row's influence on that (row, variable)."""
-    # The structural shock is what is left of its variable's error after those ordered before it.
-    structural = unexplained(errors[shock], errors[:shock].T)
-    impact = np.eye(len(errors))[shock]
-    influence = np.zeros(errors.T.shape)
-    for later in range(shock + 1, len(errors)):
-        impact[later] = errors[later] @ structural / (structural @ structural)
-        residuals = unexplained(errors[later], errors[: shock + 1].T)
-        influence[:, later] = structural * residuals / (structural @ structural)
-    return structural, impact, influence
+def _identify(errors: Array, shock: int, x: Array, instruments: Array | None) -> Identified:
+    return recursive(errors, shock) if instruments is None else instrumented(errors, shock, x, instruments)
 
 
-def fit_mean(equations: Sequence[Projection], shock: str, lags: int) -> MeanVAR:
-    """By least squares, from each variable's ``equations`` in the recursive order."""
+def _stacked(coefficients: Array, impact: Array) -> Array:
+    """As `MeanVAR.parameters`."""
+    return np.vstack([coefficients, np.pad(impact, (0, coefficients.shape[1] - len(impact)))])
+
+
+def _strength(instruments: Array, shock_errors: Array) -> tuple[float, float]:
+    observed = ~np.isnan(instruments[:, 0])
+    return first_stage(np.ones((observed.sum(), 1)), instruments[observed], shock_errors[observed])
+
+
+def fit_mean(equations: Sequence[Projection], shock: str, lags: int, instruments: Array | None) -> MeanVAR:
+    """By least squares, from each variable's ``equations``. Without ``instruments``, their order identifies it."""
     names = [equation.response for equation in equations]
     x, y = one_step_rows(equations)
     rows, regressors = x.shape
@@ -66,11 +78,11 @@ def fit_mean(equations: Sequence[Projection], shock: str, lags: int) -> MeanVAR:
     errors = y - coefficients @ x.T
     if np.linalg.matrix_rank(errors, rtol=1e-7) < len(names):
         raise DataError("The variables' one-step errors are collinear, so the shock is not identified.")
-    structural, impact, on_impact = _recursive_impact(errors, names.index(shock))
+    place = names.index(shock)
+    padded = None if instruments is None else centred(instruments)
+    structural, impact, on_impact = _identify(errors, place, x, padded)
 
-    parameters = np.zeros((len(names) + 1, regressors))
-    parameters[:-1] = coefficients
-    parameters[-1, : len(names)] = impact
+    parameters = _stacked(coefficients, impact)
     influence = np.zeros((rows, *parameters.shape))
     influence[:, :-1] = errors.T[:, :, None] * pseudo_inverse.T[:, None, :]
     influence[:, -1, : len(names)] = on_impact
@@ -82,7 +94,21 @@ def fit_mean(equations: Sequence[Projection], shock: str, lags: int) -> MeanVAR:
         deviations=np.sqrt(np.sum(errors**2, axis=1) / degrees_of_freedom),
         shocks=structural,
         shock_deviation=float(np.sqrt(structural @ structural / degrees_of_freedom)),
+        shock=place,
+        instruments=padded,
+        first_stage=None if instruments is None else _strength(instruments, errors[place]),
     )
+
+
+def reweighted(mean: MeanVAR, equations: Sequence[Projection], weights: Array) -> Array:
+    """Its parameters under ``weights`` on its rows."""
+    roots = np.sqrt(weights)[:, None]
+    x, y = one_step_rows(equations)
+    x = x * roots
+    y = y.T * roots
+    coefficients = np.linalg.lstsq(x, y, rcond=None)[0]
+    instruments = None if mean.instruments is None else mean.instruments * roots
+    return _stacked(coefficients.T, _identify((y - x @ coefficients).T, mean.shock, x, instruments).impact)
 
 
 def propagate(

@@ -11,8 +11,10 @@ from bayesqlp.bayes.priors import family_of, parts_of, resolve
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.controls import Controls
+from bayesqlp.estimators.common.dummies import Dummies
 from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
-from bayesqlp.estimators.common.impulse import Dummies, Impulse, checked_impulse, impulse_arguments
+from bayesqlp.estimators.common.impulse import Impulse, checked_impulse, impulse_arguments
+from bayesqlp.estimators.common.instruments import instrument_arguments, with_instruments
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.svar.fit import fit
 from bayesqlp.estimators.svar.graph import graph
@@ -21,6 +23,7 @@ from bayesqlp.estimators.svar.results import QuantileSVAREstimate, QuantileSVARP
 from bayesqlp.estimators.svar.sample import from_pymc, sample
 from bayesqlp.estimators.svar.solve import SVARSolution, solve
 from bayesqlp.estimators.svar.system import DENSITIES
+from bayesqlp.inference.bootstrap import requested_bootstrap
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -28,12 +31,18 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
-    """Quantile impulse responses to a shock that a recursive mean SVAR identifies (Lee, Kim and Mizen 2021).
+    """Quantile impulse responses to a shock that a mean SVAR identifies (Lee, Kim and Mizen 2021).
 
     Parameters
     ----------
     variables, shock
         The VAR's columns in recursive order, and the one that is shocked.
+    instrument
+        One or more columns that identify the shock in place of the order, which then does not matter. They may be
+        missing in part of the sample.
+    outcome
+        ``"cumulative"`` for the responses of sums, or a mapping of responses to that. Only ``kind="qirf1"`` is then
+        the response of the sum's quantiles.
     response
         Which variables to report; by default all.
     lags, max_lags
@@ -73,9 +82,10 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
     kind: str = "qirf2"
     criterion: str = "laplace"
     density: str = "residual"
+    outcome: str | Mapping[str, str] = "level"
+    instrument: Names | None = None
 
-    # Not arguments here. Scripts read them from any estimator of responses, as part of the released interface.
-    outcome: ClassVar[str] = "level"
+    # No argument here. Scripts read it from any estimator of responses, as part of the released interface.
     smooth: ClassVar[None] = None
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("slopes", "intercept", "irf")
@@ -85,7 +95,10 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
         if self.variables is None:
             raise SpecificationError("QuantileSVAR needs variables, in their recursive order.")
         _options.integer("horizon", self.horizon, 1)
-        impulse = checked_impulse(self, self.variables if self.response is None else self.response)
+        impulse = checked_impulse(self, self.variables if self.response is None else self.response, self.outcome)
+        for outcome in impulse.outcome.values() if isinstance(impulse.outcome, Mapping) else [impulse.outcome]:
+            _options.choice("outcome of QuantileSVAR", outcome, ("level", "cumulative"))
+        impulse = with_instruments(impulse, self.instrument, None)
         return replace(impulse, estimand="conditional" if self.kind == "qirf1" else None)
 
     def _checked(self) -> dict[str, object]:
@@ -102,9 +115,12 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
             )
         if signs and self.kind != "qirf2":
             raise SpecificationError("Sign restrictions are for kind='qirf2'. For direct responses, use QLP.")
+        impulse = self._impulse()
         return {
             **super()._checked(),
-            **impulse_arguments(self, self._impulse()),
+            **impulse_arguments(self, impulse),
+            "outcome": impulse.outcome,
+            "instrument": instrument_arguments(self.instrument, impulse)["instrument"],
             "lags": _options.integer_or_choice("lags", self.lags, ("bic", "aic"), 1),
             "max_lags": _options.integer("max_lags", self.max_lags, 1),
         }
@@ -144,15 +160,26 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
         *,
         bands: str = "closed_form",
         covariance: str = "factored",
+        replications: int = 1000,
+        block_length: int | None = None,
         seed: int | None = None,
         n_jobs: int = -1,
         progress: bool | None = None,
     ) -> QuantileSVAREstimate:
-        """The estimator of ``criterion``, with factored closed-form bands that include the mean SVAR's error.
+        """The estimator of ``criterion``, with bands that include the mean SVAR's error.
 
-        It is neither random nor slow; the options exist so that one call serves every estimator.
+        Parameters
+        ----------
+        bands
+            ``"closed_form"``, which is factored; or for ``criterion="laplace"``, ``"block_bootstrap"`` or
+            ``"weighted_bootstrap"``, which identify the shock anew in each replication.
+        replications, block_length, seed, n_jobs, progress
+            Of the bootstraps. The block length is by default estimated from the data.
         """
-        _options.choice("bands", bands, ["closed_form"])
+        bootstrap = requested_bootstrap(bands, replications, block_length, seed, Workers(n_jobs, progress))
         _options.choice("covariance", covariance, ["factored"])
+        if bootstrap is not None and self.criterion == "gmm":
+            raise SpecificationError("The bootstraps are for criterion='laplace'. 'gmm' has closed-form bands.")
+        self._warn_of_other_bands(bootstrap, replications, block_length)
         with single_blas():
-            return fit(self.problem, self._solution())
+            return fit(self.problem, self._solution(), bootstrap)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesqlp import _options
 from bayesqlp._types import Array
+from bayesqlp.data.outcomes import LEVEL
 from bayesqlp.data.projection import Projection
 from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.estimators.common import limits
@@ -14,6 +15,8 @@ from bayesqlp.estimators.common.impulse import Impulse, check_feasible, with_mad
 from bayesqlp.estimators.common.inputs import Inputs, with_columns, with_warnings
 from bayesqlp.estimators.common.units import ResponseUnits
 from bayesqlp.estimators.common.var_lags import lag_information, var_equations
+from bayesqlp.estimators.svar.cumulation import Cumulation
+from bayesqlp.estimators.svar.identification import instrument_rows
 from bayesqlp.estimators.svar.mean import MeanVAR, fit_mean
 from bayesqlp.inference.criteria import first_minimum
 
@@ -45,20 +48,30 @@ class SVARProblem:
         return [self.impulse.ordering.index(name) for name in self.impulse.responses]
 
     @property
+    def cumulation(self) -> Cumulation:
+        return Cumulation(np.isin(self.impulse.ordering, _cumulated(self.impulse)), self.impulse.horizon)
+
+    @property
     def coefficient_units(self) -> ResponseUnits:
-        return ResponseUnits([self.equations[each] for each in self.reported], self.inputs.quantiles, self.shock_size)
+        """With the outcomes that are reported, which are sums where the equations explain means."""
+        equations = [self.equations[each] for each in self.reported]
+        reported = [replace(each, outcome=self.impulse.outcome_of(each.response)) for each in equations]
+        return ResponseUnits(reported, self.inputs.quantiles, self.shock_size)
 
     @property
     def response_units(self) -> ResponseUnits:
-        """Unlike the equations' coefficients, the paths of variables after the shock have an unknown impact."""
-        shock = self.impulse.ordering.index(self.impulse.shock)
+        """Unlike the equations' coefficients, some variables' paths have an unknown impact."""
         projections = []
         for variable in self.reported:
             equation = self.equations[variable]
-            if variable > shock:
+            if variable in self.mean.unknown_impacts:
                 equation = replace(equation, impact=None, horizons=np.arange(equation.horizon + 1))
             projections.append(equation)
         return ResponseUnits(projections, self.inputs.quantiles, self.shock_size)
+
+
+def _cumulated(impulse: Impulse) -> list[str]:
+    return [name for name in impulse.responses if impulse.outcome_of(name) != LEVEL]
 
 
 def _unstable(mean: MeanVAR) -> Iterator[str]:
@@ -91,6 +104,9 @@ def _check_variables(impulse: Impulse) -> None:
     for name in impulse.controls:
         if name in impulse.ordering:
             raise SpecificationError(f"controls must be exogenous, but {name!r} is among the variables.")
+    for name in impulse.instruments:
+        if name in impulse.ordering:
+            raise SpecificationError(f"An instrument must be external, but {name!r} is among the variables.")
 
 
 def pose(inputs: Inputs, impulse: Impulse, options: SVAROptions) -> SVARProblem:
@@ -105,9 +121,12 @@ def pose(inputs: Inputs, impulse: Impulse, options: SVAROptions) -> SVARProblem:
     if options.lag_criterion is not None:
         criteria = lag_information(inputs.frame, impulse, options.lags, options.lag_criterion)
         lags = 1 + first_minimum(criteria)[0]
-    equations = var_equations(inputs.frame, impulse, lags, impulse.horizon)
+    equations = var_equations(inputs.frame, impulse, lags, impulse.horizon, _cumulated(impulse))
     inputs = with_warnings(inputs, limits.short_sample(inputs.quantiles, equations))
-    mean = fit_mean(equations, impulse.shock, lags)
+    instruments = None
+    if impulse.instruments:
+        instruments = instrument_rows(inputs.frame[list(impulse.instruments)], equations[0])
+    mean = fit_mean(equations, impulse.shock, lags, instruments)
     inputs = with_warnings(inputs, _unstable(mean))
     if options.density is not None:
         inputs = with_warnings(inputs, _many_moments(equations, len(inputs.quantiles)))

@@ -14,7 +14,8 @@ from bayesqlp.estimators.svar.solve import SVARSolution
 from bayesqlp.estimators.svar.system import covariance_root
 from bayesqlp.inference.longrun import compact_root, long_run_variance, with_deviations
 
-Kinds = dict[str, Array]  # "qirf1", "qirf2" and "mean", each (..., variable, tau, horizon from 0)
+KINDS = ("qirf1", "qirf2", "mean")
+Kinds = dict[str, Array]  # each (..., variable, tau, horizon from 0)
 _STEP = 1e-3  # of the central differences behind the delta method
 
 
@@ -38,8 +39,9 @@ def direct_effects(mean: MeanVAR, coefficients: Array) -> Array:
     return (coefficients @ impact_weights(mean)).swapaxes(-1, -2)
 
 
-def _kinds(mean: MeanVAR, draws: Parameters, coefficients: Array) -> Kinds:
+def kinds_of(problem: SVARProblem, draws: Parameters, coefficients: Array) -> Kinds:
     """``coefficients`` carry the impact's error into QIRF1, which needs no draws of theirs to first order."""
+    mean = problem.mean
     count, _, regressors = draws.one_step.shape
     horizon = len(coefficients)
     by_variable = draws.one_step.reshape(count, mean.variables, -1, regressors)
@@ -47,7 +49,12 @@ def _kinds(mean: MeanVAR, draws: Parameters, coefficients: Array) -> Kinds:
     impact_errors = draws.mean[:, -1, : mean.variables] - mean.impact
     after_impact = draws.direct + np.einsum("hek,sk->seh", coefficients[..., mean.current], impact_errors)
     qirf1 = np.concatenate([qirf2[..., :1], after_impact.reshape(*qirf2.shape[:3], horizon)], axis=-1)
-    return {"qirf1": qirf1, "qirf2": qirf2, "mean": np.broadcast_to(of_mean, qirf2.shape)}
+    cumulation = problem.cumulation
+    return {
+        "qirf1": cumulation.from_averages(qirf1),
+        "qirf2": cumulation.summed(qirf2),
+        "mean": np.broadcast_to(cumulation.summed(of_mean), qirf2.shape),
+    }
 
 
 def one_step_root(mean: MeanVAR, solution: SVARSolution) -> Array:
@@ -76,7 +83,7 @@ def _estimates(mean: MeanVAR, solution: SVARSolution) -> Parameters:
 
 
 def estimated_kinds(problem: SVARProblem, solution: SVARSolution) -> Kinds:
-    kinds = _kinds(problem.mean, _estimates(problem.mean, solution), solution.estimate)
+    kinds = kinds_of(problem, _estimates(problem.mean, solution), solution.estimate)
     return {kind: paths[0] for kind, paths in kinds.items()}
 
 
@@ -99,7 +106,7 @@ def kind_roots(problem: SVARProblem, solution: SVARSolution) -> Kinds:
 
     def moved(step: float) -> Kinds:
         parts = (estimate + step * direction for estimate, direction in zip(estimates, root, strict=True))
-        return _kinds(problem.mean, Parameters(*parts), solution.estimate)
+        return kinds_of(problem, Parameters(*parts), solution.estimate)
 
     above = moved(_STEP)
     below = moved(-_STEP)
@@ -112,12 +119,13 @@ def raw_draws(mean: MeanVAR, coefficients: Array, noise: Array) -> Parameters:
     return Parameters(mean.parameters + errors, coefficients[:, :, 0], direct_effects(mean, coefficients))
 
 
-def drawn_kinds(mean: MeanVAR, draws: Parameters, coefficients: Array) -> Kinds:
+def drawn_kinds(problem: SVARProblem, draws: Parameters, coefficients: Array) -> Kinds:
     """(chain, draw, ...), around the posterior mean of the ``coefficients``."""
+    mean = problem.mean
     estimated = np.any(mean.influence, axis=0)  # the ordering fixes the other parameters
     parameters = np.where(estimated, draws.mean, mean.parameters)
     pooled = Parameters(np.concatenate(parameters), np.concatenate(draws.one_step), np.concatenate(draws.direct))
-    kinds = _kinds(mean, pooled, coefficients)
+    kinds = kinds_of(problem, pooled, coefficients)
     return {kind: paths.reshape(*parameters.shape[:2], *paths.shape[1:]) for kind, paths in kinds.items()}
 
 

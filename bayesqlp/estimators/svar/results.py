@@ -11,12 +11,15 @@ import xarray as xr
 
 from bayesqlp import _options
 from bayesqlp._types import Panels
+from bayesqlp.data.outcomes import LEVEL
 from bayesqlp.errors import CoverageWarning, SpecificationError, warn
+from bayesqlp.estimators.common import instruments
 from bayesqlp.results.captions import Captions, response_wording
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.posterior import Posterior
 from bayesqlp.results.record import Record
 from bayesqlp.results.responses import Responses
+from bayesqlp.results.stored import Stored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,7 +68,8 @@ def select(self: ResultT, kind: str | None = None, *, minus_mean: bool = False) 
         chosen = mean if kind == "mean" else draws[kind]
         groups = {**groups, "posterior": draws.assign(irf=_less(chosen, mean, minus_mean))}
     else:
-        arrays = arrays.assign(root=_less(arrays[f"root_{kind}"], arrays["root_mean"], minus_mean))
+        spread = "bootstrap" if "bootstrap" in arrays else "root"
+        arrays = arrays.assign({spread: _less(arrays[f"{spread}_{kind}"], arrays[f"{spread}_mean"], minus_mean)})
     name = "QIRF2 less the mean response" if minus_mean else _KINDS[kind]
     return type(self)(_showing(record, name), arrays, data, groups)
 
@@ -88,12 +92,29 @@ def plot_fan(self: Responses, *, ax: Panels = None) -> "Figure":
     from bayesqlp.plots import fan
 
     stored = self.stored
+    if is_cumulative(stored):
+        raise SpecificationError("The fan starts from the one-step quantiles, so it cannot show cumulative responses.")
     deviations = stored.arrays["error_deviation"].to_series().to_dict()
     return fan.plot_fan(self.irf(), deviations, stored.shock_size, self.captions.line, response_wording(stored), ax)
 
 
+def first_stage(self: Responses) -> dict[str, float]:
+    """The instrument's heteroskedasticity-robust ``f_statistic`` and ``partial_r2``, for the shock's one-step error."""
+    return instruments.first_stage(self)
+
+
 def _shown(record: Record) -> object:
     return record.options.get("shown", _KINDS[record.text("kind")])
+
+
+def is_cumulative(stored: Stored) -> bool:
+    return any(stored.record.outcome(name) != LEVEL for name in stored.responses)
+
+
+def _line(stored: Stored) -> str:
+    """What a legend calls the responses."""
+    name = str(_shown(stored.record))
+    return name.replace("QIRF2", "Summed QIRF2") if is_cumulative(stored) else name
 
 
 class QuantileSVAREstimate(Estimate):
@@ -104,11 +125,12 @@ class QuantileSVAREstimate(Estimate):
 
     select = select
     irf = irf
+    first_stage = first_stage
     plot_fan = plot_fan
 
     @property
     def captions(self) -> Captions:
-        return replace(super().captions, line=f"{_shown(self.stored.record)}, estimate")
+        return replace(super().captions, line=f"{_line(self.stored)}, estimate")
 
 
 class QuantileSVARPosterior(Posterior):
@@ -119,8 +141,9 @@ class QuantileSVARPosterior(Posterior):
 
     select = select
     irf = irf
+    first_stage = first_stage
     plot_fan = plot_fan
 
     @property
     def captions(self) -> Captions:
-        return replace(super().captions, line=f"{_shown(self.stored.record)}, posterior mean")
+        return replace(super().captions, line=f"{_line(self.stored)}, posterior mean")

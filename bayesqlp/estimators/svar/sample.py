@@ -184,7 +184,7 @@ def _start(problem: SVARProblem, draws: _Draws, settings: Settings) -> Draft:
 def _finish(
     problem: SVARProblem, draft: Draft, draws: _Draws, raw: Kinds | None, settings: Settings
 ) -> QuantileSVARPosterior:
-    kinds = drawn_kinds(problem.mean, draws.reported, draws.means)
+    kinds = drawn_kinds(problem, draws.reported, draws.means)
     if settings.calibrated:  # one step ahead both kinds are one, which QIRF1's linearisation would blur
         kinds["qirf1"][..., 1] = kinds["qirf2"][..., 1]
     _add_kinds(draft, problem, kinds)
@@ -217,7 +217,7 @@ def sample(problem: SVARProblem, solution: SVARSolution, settings: Settings) -> 
         kept = reported_coefficients(problem, chains.draws)
         natural = problem.coefficient_units.coefficient_draws(kept, first=draft.units.first_sampled)
         draft.draws["coefficients_raw"] = TERM_DIMS, natural
-    return _finish(problem, draft, draws, drawn_kinds(mean, raw, means), settings)
+    return _finish(problem, draft, draws, drawn_kinds(problem, raw, means), settings)
 
 
 def from_pymc(problem: SVARProblem, solution: SVARSolution, user_draws: UserDraws) -> QuantileSVARPosterior:

@@ -42,7 +42,7 @@ def _keeps_signs(problem: SVARProblem, vectors: Array) -> Array:
     by_variable = one_step.reshape(len(vectors), problem.mean.variables, -1, one_step.shape[-1])
     _, qirf2 = propagate(problem.mean, parameters, by_variable, problem.impulse.horizon)
     units = problem.response_units
-    irf = units.responses(reported_paths(problem, qirf2))[..., units.first_sampled :]
+    irf = units.responses(reported_paths(problem, problem.cumulation.summed(qirf2)))[..., units.first_sampled :]
     responses = irf.reshape(len(vectors), -1)[:, unknown_responses(problem).reported_places]
     bounds = restrictions(problem)
     return np.all((bounds.lower <= responses) & (responses <= bounds.upper), axis=1)

@@ -30,8 +30,7 @@ class SlopeVector:
     @property
     def _later(self) -> Array:
         """The variables whose impact is unknown."""
-        ordering = self.problem.impulse.ordering
-        return np.arange(ordering.index(self.problem.impulse.shock) + 1, len(ordering))
+        return np.array(self.problem.mean.unknown_impacts, int)
 
     @property
     def axes(self) -> dict[str, Axes]:

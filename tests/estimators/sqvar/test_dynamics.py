@@ -9,6 +9,7 @@ from scipy import stats
 import bayesqlp as bq
 from bayesqlp.inference.quantile_var import System
 from bayesqlp.inference.splines import ISplines
+from bayesqlp.inference.stability import stability
 from bayesqlp.inference.tails import TailedSplines
 
 SLOPES, MIXING = np.array([[0.5, -0.3], [0.1, 0.4]]), np.array([[1, 0], [0.6, 0.8]])
@@ -123,7 +124,7 @@ def test_stability_in_mean_square_of_a_random_coefficient_autoregression():
     system = System(
         weights, np.array([[0, 0, 0], [0, 0, 1]]), np.array([[0.0], [9.0]]), 1, [TailedSplines(ISplines(0), 30, None)]
     )
-    found = system.stability(np.linspace(0, 1, 5001)[:, None], np.ones(1))
+    found = stability(system, np.linspace(0, 1, 5001)[:, None], np.ones(1))
     assert list(found.values()) == pytest.approx([0.75, 1.5 / np.sqrt(3), 1.5], abs=1e-3)
 
 

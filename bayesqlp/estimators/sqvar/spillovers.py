@@ -1,0 +1,190 @@
+"""Variance decompositions and connectedness of a fitted quantile VAR, at its mean or at quantiles."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from bayesqlp import _options
+from bayesqlp._arrays import largest_root
+from bayesqlp._parallel import generator, single_blas
+from bayesqlp._types import Array, Numbers
+from bayesqlp.estimators.common.inputs import give_warnings
+from bayesqlp.estimators.sqvar.simulation import chosen_weights, summarised
+from bayesqlp.estimators.sqvar.system import FittedVAR, fitted_var
+from bayesqlp.inference.quantile_var import residuals
+from bayesqlp.inference.spillovers import DECOMPOSITIONS, error_covariances, variance_shares
+from bayesqlp.results.base import Result
+from bayesqlp.results.frames import Axes
+
+_RESIDUALS = {"centred": True, "centered": True, "uncentred": False, "uncentered": False}
+_MOST_INFLATION = 5.0  # percentage points of the total
+_MOST_NUMBERS = 4_000_000  # residuals at a time
+
+
+@dataclass(frozen=True)
+class _Request:
+    horizon: int
+    taus: tuple[float, ...] | None  # None for the mean
+    centred: bool
+    kind: str
+    draws: int
+    seed: int
+
+    @property
+    def axes(self) -> Axes:
+        return {} if self.taus is None else {"tau": self.taus}
+
+
+def _request(horizon: int, tau: Numbers | None, residuals: str, kind: str, draws: int, seed: int) -> _Request:
+    return _Request(
+        horizon=_options.integer("horizon", horizon, 1),
+        taus=None if tau is None else _options.quantiles(tau),
+        centred=_RESIDUALS[_options.choice("residuals", residuals, _RESIDUALS)],
+        kind=_options.choice("kind", kind, DECOMPOSITIONS),
+        draws=draws,
+        seed=_options.integer("seed", seed),
+    )
+
+
+@lru_cache(maxsize=1)  # rolling windows all ask for the same
+def _row_weights(draws: int, rows: int, seed: int) -> Array:
+    """(draw, row): the Bayesian bootstrap's, and equal ones for an estimate."""
+    if draws == 1:
+        return np.full((1, rows), 1 / rows)
+    weights = np.array([generator(seed, "draw", number).standard_exponential(rows) for number in range(draws)])
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _shares(var: FittedVAR, weights: Array, tau: float | None, request: _Request, *, centred: bool) -> Array:
+    """(draw, response, shock) in percent, for these ``weights`` (draw, coefficient, spline)."""
+    system = var.system
+    x, y, _ = var.lagged
+    coefficients = system.reduced(system.linear(weights, tau))
+    row_weights = _row_weights(len(weights), len(y), request.seed)
+    # A quantile's residuals move with its slopes, whereas the mean's are orthogonal to the regressors.
+    of_residuals = coefficients
+    if tau is None:
+        of_residuals = np.broadcast_to(system.reduced(system.linear(system.weights, None)), coefficients.shape)
+    covariances = []
+    step = max(_MOST_NUMBERS // y.size, 1)
+    for first in range(0, len(weights), step):
+        some = slice(first, first + step)
+        covariances.append(error_covariances(residuals(of_residuals[some], x, y), row_weights[some], centred=centred))
+    return 100 * variance_shares(
+        system.of_lags(coefficients), np.concatenate(covariances), request.horizon, request.kind
+    )
+
+
+def _total(shares: Array) -> float:
+    """Of an estimate's."""
+    return float(100 - np.diagonal(shares[0]).mean())
+
+
+def _doubts(var: FittedVAR, tau: float, request: _Request) -> Iterator[str]:
+    system = var.system
+    root = largest_root(system.of_lags(system.reduced(system.linear(system.weights, tau))))
+    if root >= 1:
+        yield (
+            f"The coefficients at tau = {tau:g}, held for good, are explosive (a root of {root:.2f}). Their shares "
+            "then tell of that root more than of spillovers, and change with the horizon."
+        )
+    if not request.centred:
+        centred = _total(_shares(var, system.weights[None], tau, request, centred=True))
+        uncentred = _total(_shares(var, system.weights[None], tau, request, centred=False))
+        if uncentred > centred + _MOST_INFLATION:
+            yield (
+                f"At tau = {tau:g}, uncentred residuals raise total connectedness from {centred:.0f}% to "
+                f"{uncentred:.0f}%. That part is no spillover: it comes from their means, as in independent series."
+            )
+
+
+def _all_shares(var: FittedVAR, request: _Request) -> Array:
+    """(draw, response, shock, tau)."""
+    weights = chosen_weights(var, request.draws)
+    with single_blas():
+        for tau in request.taus or ():
+            give_warnings(_doubts(var, tau, request))
+        by_tau = [_shares(var, weights, tau, request, centred=request.centred) for tau in request.taus or [None]]
+    return np.stack(by_tau, axis=-1)
+
+
+@_options.spell_checked
+def variance_decomposition(
+    self: Result,
+    horizon: int = 10,
+    *,
+    tau: Numbers | None = None,
+    residuals: str = "centred",
+    kind: str = "generalized",
+    level: float = 0.9,
+    draws: int = 400,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """The percentage of each ``response``'s ``horizon``-step error variance that goes with each ``shock``.
+
+    Parameters
+    ----------
+    tau
+        One or several, in a column ``tau``: the shares of the linear VAR that has this quantile's coefficients (Ando,
+        Greenwood-Nimmo and Shin 2022). By default it has the mean's.
+    residuals
+        ``"uncentred"`` is the convention of R's ConnectednessApproach. It finds spillovers in the tails of pure noise.
+    kind
+        ``"generalized"`` (Pesaran and Shin), or ``"cholesky"`` in the order of the variables.
+    """
+    var = fitted_var(self.stored)
+    request = _request(horizon, tau, residuals, kind, draws, seed)
+    return summarised({"response": var.names, "shock": var.names, **request.axes}, _all_shares(var, request), level)
+
+
+@_options.spell_checked
+def connectedness(
+    self: Result,
+    horizon: int = 10,
+    *,
+    tau: Numbers | None = None,
+    residuals: str = "centred",
+    kind: str = "generalized",
+    level: float = 0.9,
+    draws: int = 400,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Diebold and Yilmaz's ``measure``: percentages ``from`` and ``to`` the others, ``net``, and the ``total``.
+
+    The options are those of `variance_decomposition`.
+    """
+    var = fitted_var(self.stored)
+    request = _request(horizon, tau, residuals, kind, draws, seed)
+    spillovers = _all_shares(var, request) * (1 - np.eye(len(var.names)))[..., None]
+    received = spillovers.sum(axis=2)
+    given = spillovers.sum(axis=1)
+    measures = np.stack([received, given, given - received], axis=1)
+    by_series = summarised({"measure": ["from", "to", "net"], "series": var.names, **request.axes}, measures, level)
+    total = summarised({"measure": ["total"], "series": ["all"], **request.axes}, received.mean(axis=1), level)
+    return pd.concat([by_series, total], ignore_index=True)
+
+
+@_options.spell_checked
+def net_spillovers(
+    self: Result,
+    horizon: int = 10,
+    *,
+    tau: Numbers | None = None,
+    residuals: str = "centred",
+    kind: str = "generalized",
+    level: float = 0.9,
+    draws: int = 400,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """For each pair, in both directions: the ``source``'s share of the ``target``'s variance, less the reverse.
+
+    A source's rows sum to its ``net`` connectedness. The options are those of `variance_decomposition`.
+    """
+    var = fitted_var(self.stored)
+    request = _request(horizon, tau, residuals, kind, draws, seed)
+    shares = _all_shares(var, request)
+    net = summarised({"source": var.names, "target": var.names, **request.axes}, shares.swapaxes(1, 2) - shares, level)
+    return net[net["source"] != net["target"]].reset_index(drop=True)
