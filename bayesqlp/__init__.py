@@ -54,6 +54,7 @@ if TYPE_CHECKING:
     from bayesqlp.results.panel_forecast import PanelForecast
     from bayesqlp.results.placebo import Placebo
     from bayesqlp.results.posterior import Posterior
+    from bayesqlp.results.rolling import Rolling
     from bayesqlp.results.stress import StressTest
     from bayesqlp.results.summary import Summary
     from bayesqlp.tools.comparing import compare
@@ -100,6 +101,7 @@ __all__ = [
     "QuantileSVARPosterior",
     "Result",
     "Robustness",
+    "Rolling",
     "SQVARComparison",
     "SQVAREstimate",
     "SQVARPosterior",
@@ -152,6 +154,7 @@ _EXPORTS = {
     "results.panel_forecast": ["PanelForecast"],
     "results.placebo": ["Placebo"],
     "results.posterior": ["Posterior"],
+    "results.rolling": ["Rolling"],
     "results.stress": ["StressTest"],
     "results.summary": ["Summary"],
     "tools.comparing": ["compare"],

@@ -2,6 +2,8 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class BayesQLPError(Exception):
@@ -44,3 +46,13 @@ def warn(message: str, category: type[BayesQLPWarning] = BayesQLPWarning) -> Non
         frame = frame.f_back
         depth += 1
     warnings.warn(message, category, stacklevel=depth)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keep back the warnings of one of many runs. Ours are in the list once the block has ended."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayesQLPWarning)
+        yield messages
+    messages += [str(each.message) for each in caught if issubclass(each.category, BayesQLPWarning)]

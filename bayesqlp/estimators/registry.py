@@ -22,6 +22,7 @@ from bayesqlp.estimators.qlpi.model import QLPI
 from bayesqlp.estimators.qlpi.results import QLPIEstimate, QLPIPosterior
 from bayesqlp.estimators.sqvar import exhibits as sqvar
 from bayesqlp.estimators.sqvar.model import SQVAR
+from bayesqlp.estimators.sqvar.requests import REQUESTS as SQVAR_REQUESTS
 from bayesqlp.estimators.sqvar.results import SQVARComparison, SQVAREstimate, SQVARPosterior
 from bayesqlp.estimators.svar import exhibits as svar
 from bayesqlp.estimators.svar.model import QuantileSVAR
@@ -30,9 +31,16 @@ from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.base import Result
 from bayesqlp.results.comparison import Comparison
 from bayesqlp.results.estimate import Estimate
-from bayesqlp.results.exhibits import Exhibits, StudyResults, response_exhibits
+from bayesqlp.results.exhibits import (
+    Exhibits,
+    StudyResults,
+    response_exhibits,
+    rolling_response_exhibits,
+    rolling_slope_exhibits,
+)
 from bayesqlp.results.panel_backtest import PanelBacktest
 from bayesqlp.results.posterior import Posterior
+from bayesqlp.results.rolling import Rolling
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,7 @@ class Registration:
     # The optional tables that a study may have, each with a function of the model and the table that checks it.
     requests: Mapping[str, Callable[..., None]] = field(default_factory=dict)
     comparison: type[Comparison] = Comparison
+    rolling_exhibits: Callable[[Rolling, StudyResults], Exhibits] = rolling_response_exhibits
 
 
 REGISTRY = [
@@ -50,8 +59,16 @@ REGISTRY = [
     Registration(QLPI, (QLPIEstimate, QLPIPosterior), qlpi.exhibits, RESPONSE_REQUESTS),
     Registration(GQLP, (GQLPEstimate, GQLPPosterior), gqlp.exhibits, RESPONSE_REQUESTS),
     Registration(QuantileSVAR, (QuantileSVAREstimate, QuantileSVARPosterior), svar.exhibits, RESPONSE_REQUESTS),
-    Registration(IVXQR, (IVXQREstimate, IVXQRPosterior), ivxqr.exhibits, comparison=IVXQRComparison),
-    Registration(SQVAR, (SQVAREstimate, SQVARPosterior), sqvar.exhibits, sqvar.REQUESTS, SQVARComparison),
+    Registration(
+        IVXQR,
+        (IVXQREstimate, IVXQRPosterior),
+        ivxqr.exhibits,
+        comparison=IVXQRComparison,
+        rolling_exhibits=rolling_slope_exhibits,
+    ),
+    Registration(
+        SQVAR, (SQVAREstimate, SQVARPosterior), sqvar.exhibits, SQVAR_REQUESTS, SQVARComparison, sqvar.rolling_exhibits
+    ),
     Registration(
         PanelQLP, (PanelQLPEstimate, PanelQLPPosterior), panel.exhibits, {**panel.REQUESTS, **RESPONSE_REQUESTS}
     ),

@@ -26,6 +26,17 @@ class Wording:
 
 
 @dataclass(frozen=True)
+class Timeline:
+    """The title and axes of a figure of rolling windows."""
+
+    title: str
+    rows: Mapping[str, str]  # the vertical axis of each
+    dates: pd.Index  # on which windows end, whether or not they have a result
+    axis: str
+    from_zero: bool  # whether no value can be negative
+
+
+@dataclass(frozen=True)
 class Bars:
     """One quantile's drivers. The frames are those of ``drivers()``, for one response and one horizon."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar, cast
 
 import pandas as pd
 
@@ -20,6 +20,8 @@ from bayesqlp.results.panel_forecast import PanelForecast
 from bayesqlp.results.placebo import Placebo
 from bayesqlp.results.posterior import Posterior
 from bayesqlp.results.predictions import interval_name
+from bayesqlp.results.rolling import ResponseRolling, Rolling
+from bayesqlp.results.stress import StressTest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -114,7 +116,9 @@ def risk_measures(request: Mapping[str, object]) -> dict[str, float]:
     return {"growth_at_risk": tau, "expected_shortfall": tau, "probability_below": threshold}
 
 
-def risk_table(forecast: Forecast | PanelForecast, measures: Mapping[str, float], level: float) -> pd.DataFrame:
+def risk_table(
+    forecast: Forecast | PanelForecast | StressTest, measures: Mapping[str, float], level: float
+) -> pd.DataFrame:
     frames = {name: getattr(forecast, name)(at, level=level) for name, at in measures.items()}
     return stacked(
         {name: frame.rename(columns=dict.fromkeys(RISK_ENTRIES, "at")) for name, frame in frames.items()}, "measure"
@@ -177,6 +181,20 @@ def backtest_exhibits(backtest: Backtest, horizon: int = 1) -> Exhibits:
         figures.append(Exhibit("backtest_pit", caption, backtest.plot_pit(horizon)))
     caption = f"Backtest: {backtest.stored.record.description[0]}"
     return Exhibits(tables, figures, {caption: backtest.summary().tables["Pinball loss"]}) + _verdict_exhibits(backtest)
+
+
+def rolling_response_exhibits(rolling: Rolling, results: StudyResults[Result, Result]) -> Exhibits:
+    responses = cast(ResponseRolling, rolling)
+    horizons = results.estimate.stored.horizons
+    horizon = _options.integer("horizon", results.requests["rolling"].get("horizon", min(1, horizons[-1])))
+    figure = responses.plot_irf(horizon=horizon, level=results.level)
+    caption = "The responses at one horizon, estimated anew in each window."
+    return Exhibits({"rolling": responses.irf(results.level)}, [Exhibit("rolling", caption, figure)])
+
+
+def rolling_slope_exhibits(rolling: Rolling, results: StudyResults[Result, Result]) -> Exhibits:
+    figure = Exhibit("rolling", "The slopes, estimated anew in each window.", rolling.plot(level=results.level))
+    return Exhibits({"rolling": rolling.coefficients(results.level)}, [figure])
 
 
 def placebo_exhibits(placebo: Placebo) -> Exhibits:

@@ -14,15 +14,18 @@ from bayesqlp.estimators.common.specification import option_fields
 from bayesqlp.estimators.registry import REGISTRY, Registration, registrations
 from bayesqlp.results.exporting import FORMATS
 from bayesqlp.results.placebo import Placebo
+from bayesqlp.results.rolling import Rolling
 from bayesqlp.study.sources import DATA_KEYS, assemble
 from bayesqlp.study.toml_file import Layout, TomlFile, locate, read_toml
 
 _TEXTS = ("title", "description", "estimator")
+_OF_THE_POSTERIOR = ("priors", "calibration")  # the entries of [sample] that change what is sampled
+_OF_ONE_RUN = ("seed", "n_jobs", "progress")
 
 
 def _request_tables() -> list[str]:
     """The optional tables that any estimator takes."""
-    return list(dict.fromkeys(table for registration in REGISTRY for table in registration.requests))
+    return ["rolling", *dict.fromkeys(table for registration in REGISTRY for table in registration.requests)]
 
 
 def _layout() -> Layout:
@@ -33,6 +36,13 @@ def _layout() -> Layout:
 def registration_of(file: TomlFile) -> Registration:
     known = registrations()
     return known[_options.choice("estimator", file.texts.get("estimator", "QLP"), known)]
+
+
+def _check_rolling(model: Estimator, table: Mapping[str, object]) -> None:
+    last_horizon = getattr(model, "horizon", None)
+    _options.check_table("rolling", table, type(model).rolling, *([] if last_horizon is None else ["horizon"]))
+    if last_horizon is not None and _options.integer("horizon", table.get("horizon", 0)) > last_horizon:
+        raise SpecificationError(f"horizon in [rolling] must be at most the model's, {last_horizon}.")
 
 
 def build_model(file: TomlFile, data: pd.DataFrame) -> Estimator:
@@ -88,14 +98,29 @@ class Study:
             exports=[_options.choice("export", kind, FORMATS) for kind in _options.listed(table.get("export", []))],
         )
 
+    def _fit_options(self) -> dict[str, object]:
+        return {name: value for name, value in self.file.tables["fit"].items() if name not in _OF_ONE_RUN}
+
+    def _posterior_options(self) -> dict[str, object]:
+        return {name: value for name, value in self.file.tables["sample"].items() if name in _OF_THE_POSTERIOR}
+
+    def rolling(self, model: Estimator, overrides: Mapping[str, object]) -> Rolling:
+        """By default, of the posterior or the estimate that the report shows."""
+        table = {name: value for name, value in self.file.tables["rolling"].items() if name != "horizon"}
+        if table.get("method") == "frequentist":
+            table.setdefault("fit", self._fit_options())
+        elif isinstance(chains := table.get("sample", {}), Mapping):
+            table["sample"] = {**self._posterior_options(), **chains}
+        return _options.call(model.rolling, {"seed": self.file.tables["sample"].get("seed"), **table, **overrides})
+
     def placebo(self, model: Estimator, overrides: Mapping[str, object]) -> Placebo:
         """By default, of the bands that the report shows."""
         tables = self.file.tables
         of_report = {
             "seed": tables["sample"].get("seed"),
             "level": self.report_options().level,
-            "fit": {name: value for name, value in tables["fit"].items() if name not in ("seed", "n_jobs", "progress")},
-            "sample": {name: value for name, value in tables["sample"].items() if name in ("priors", "calibration")},
+            "fit": self._fit_options(),
+            "sample": self._posterior_options(),
         }
         options = {**of_report, **tables["placebo"], **overrides}
         return _options.call(model.placebo, options)
@@ -129,7 +154,7 @@ class Study:
         _options.check_table("sample", self.file.tables["sample"], type(model).sample)
         _options.check_table("placebo", self.file.tables["placebo"], type(model).placebo)
         chosen_methods(self.file.tables["placebo"].get("methods", "posterior"), ["posterior", *FITS, "test"])
-        checks = registration_of(self.file).requests
+        checks = {"rolling": _check_rolling, **registration_of(self.file).requests}
         for name, table in self.requests.items():
             if name not in checks:
                 raise SpecificationError(f"[{name}] does not apply to {type(model).__name__}.")

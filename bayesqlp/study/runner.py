@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 from bayesqlp import _options
 from bayesqlp._files import writable_folder, write_whole
@@ -14,6 +14,7 @@ from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.base import file_bytes
 from bayesqlp.results.exhibits import StudyResults, backtest_exhibits, placebo_exhibits
 from bayesqlp.results.placebo import Placebo
+from bayesqlp.results.rolling import Rolling
 from bayesqlp.results.summary import Summary
 from bayesqlp.study.definition import Study, registration_of
 from bayesqlp.study.monitor import Findings, Forecasting, Monitor
@@ -27,12 +28,23 @@ _SUFFIXES = (".csv", ".png", ".pdf", ".tex", ".nc")
 _STEMS = {
     "irf", "spread", "minus", "fan", "quantile", "wald", "criterion", "slopes", "p", "tests", "persistence",
     "coefficients", "girf", "scenario", "connectedness", "forecast", "backtest", "state", "ratio", "placebo",
-    "unit", "interaction", "monitor",
+    "unit", "interaction", "monitor", "rolling", "stress", "network", "net", "variance",
 }  # fmt: skip
 
 
-def _compute(study: Study, model: Estimator, overrides: Mapping[str, object]) -> tuple[StudyResults, Backtest | None]:
+class _Computed(NamedTuple):
+    """The last three are None unless the study asks for them."""
+
+    results: StudyResults
+    backtest: Backtest | None
+    placebo: Placebo | None
+    rolling: Rolling | None
+
+
+def _compute(study: Study, model: Estimator, overrides: Mapping[str, object]) -> _Computed:
     tables = study.file.tables
+    placebo = study.placebo(model, overrides) if "placebo" in study.file.given else None
+    rolling = study.rolling(model, overrides) if "rolling" in study.requests else None
     estimate = _options.call(model.fit, {**tables["fit"], **overrides})
     if "monitor" in study.requests:
         monitor = Monitor(
@@ -46,7 +58,7 @@ def _compute(study: Study, model: Estimator, overrides: Mapping[str, object]) ->
     options = study.report_options()
     comparison = compare(posterior, estimate, level=options.level, band=options.band)
     results = StudyResults(estimate, posterior, comparison, options.level, options.band, options.mean, study.requests)
-    return results, backtest
+    return _Computed(results, backtest, placebo, rolling)
 
 
 def _findings(study: Study, results: StudyResults, backtest: Backtest | None) -> Findings | None:
@@ -55,10 +67,9 @@ def _findings(study: Study, results: StudyResults, backtest: Backtest | None) ->
     return Monitor(results.posterior, backtest, monitor_request(study.requests["monitor"]), results.level).findings()
 
 
-def _files(
-    study: Study, source: str, results: StudyResults, backtest: Backtest | None, placebo: Placebo | None
-) -> tuple[dict[str, bytes], str]:
+def _files(study: Study, source: str, computed: _Computed) -> tuple[dict[str, bytes], str]:
     """By name; and what the command prints, which is a monitor's headline or else the posterior's summary."""
+    results, backtest, placebo, rolling = computed
     files = {"posterior.nc": file_bytes(results.posterior), "estimate.nc": file_bytes(results.estimate)}
     if "monitor" in registration_of(study.file).requests:  # a [monitor] may be added later, and needs no new fit
         files[FITTED_STUDY] = study.file.source.encode()
@@ -71,6 +82,9 @@ def _files(
                 backtest, 1 if findings is None else min(findings.horizon, backtest.stored.horizons[-1])
             )
             files["backtest.nc"] = file_bytes(backtest)
+        if rolling is not None:
+            exhibits += registration_of(study.file).rolling_exhibits(rolling, results)
+            noted += rolling.warnings
     if placebo is not None:
         exhibits += placebo_exhibits(placebo)
         noted += placebo.warnings
@@ -113,9 +127,7 @@ def run(
     """Fit, sample and write; returns the report's path and a summary."""
     model, source, folder = _prepared(study, data, out)
     started()
-    placebo = study.placebo(model, overrides) if "placebo" in study.file.given else None
-    results, backtest = _compute(study, model, overrides)
-    files, printed = _files(study, source, results, backtest, placebo)
+    files, printed = _files(study, source, _compute(study, model, overrides))
     write_whole({folder / name: content for name, content in files.items()})
     _warn_of_leftovers(folder, files)
     return folder / "report.html", printed

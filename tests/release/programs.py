@@ -390,7 +390,8 @@ def figures():
         result = bq.load(path)
         assert result.summary().startswith(repr(result).strip("<").split()[0])
         for name in dir(result):
-            if name.startswith("plot") and name not in ("plot_criterion", "plot_girf", "plot_ratio", "plot_scenario"):
+            needs_more = name in ("plot_criterion", "plot_girf", "plot_irf", "plot_ratio", "plot_scenario")
+            if name.startswith("plot") and not needs_more:
                 figure = getattr(result, name)()
                 panels[f"{path.stem}.{name}"] = len(figure.axes)
                 plt.close(figure)

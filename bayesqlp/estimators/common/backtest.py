@@ -1,6 +1,5 @@
 """Forecasts made as they could have been at the time."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, TypeVar
@@ -18,7 +17,7 @@ from bayesqlp.data.outcomes import Outcome, stacked_outcomes
 from bayesqlp.data.panel import between_periods, by_unit, dates_of, is_panel, units_of
 from bayesqlp.data.preparation import Preparation
 from bayesqlp.data.ranges import row_of
-from bayesqlp.errors import BayesQLPError, BayesQLPWarning, DataError, SpecificationError, warn
+from bayesqlp.errors import BayesQLPError, DataError, SpecificationError, collected_warnings, warn
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.inputs import Inputs, record_of
 from bayesqlp.estimators.common.methods import FITS
@@ -67,13 +66,6 @@ class _Origin(NamedTuple):
     warnings: list[str]
 
 
-def usable_dates(stretch: pd.DataFrame, lags: int, horizon: int) -> pd.Index:
-    """Those at which some unit has all its columns, from the longest lag to the last horizon."""
-    complete = pd.DataFrame(by_unit(stretch.notna().all(axis=1)).T)
-    span_is_complete = complete.rolling(lags + horizon + 1).min().shift(-horizon) == 1
-    return dates_of(stretch)[span_is_complete.any(axis=1)]
-
-
 def _outcomes(plan: _Plan, frame: pd.DataFrame, part: Callable[[Outcome, Array, int], Array] = Outcome.of) -> Array:
     """(unit, response, horizon from 1, date), or a ``part`` of them. One series is a single unit."""
     series = [(outcome, by_unit(frame[name]).T) for name, outcome in plan.forecaster.outcomes.items()]
@@ -95,8 +87,7 @@ def _forecast_from(plan: _Plan, stretch: pd.DataFrame) -> tuple[Forecast | Panel
     last_date = label(dates_of(stretch)[-1])
     options = {"seed": int(generator(plan.seed, last_date).integers(2**62)), "n_jobs": 1, "progress": False}
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", BayesQLPWarning)
+        with collected_warnings() as warned:
             model = plan.forecaster.rebuild(stretch)
             if plan.sample is None:
                 result = _options.call(model.fit, {**FITS["factored"], **options})
@@ -105,7 +96,7 @@ def _forecast_from(plan: _Plan, stretch: pd.DataFrame) -> tuple[Forecast | Panel
             forecast = plan.forecaster.forecast(result, plan.horizon)
     except BayesQLPError as error:
         raise type(error)(f"In the window that ends in {last_date}: {error}") from error
-    return forecast, [str(each.message) for each in caught if issubclass(each.category, BayesQLPWarning)]
+    return forecast, warned
 
 
 def _from_last_date(table: pd.DataFrame, stretch: pd.DataFrame, shape: tuple[int, ...]) -> Array:

@@ -20,7 +20,7 @@ from bayesqlp.data.ranges import during, periods
 from bayesqlp.data.table import as_frame, time_series
 from bayesqlp.errors import SpecificationError, warn
 from bayesqlp.estimators.common.impulse import ResponseProblem
-from bayesqlp.estimators.common.inputs import Inputs, Problem
+from bayesqlp.estimators.common.inputs import Inputs, Problem, as_window
 from bayesqlp.estimators.common.methods import FITS
 from bayesqlp.estimators.common.placebo import PlaceboDesign, placebo, response_design
 from bayesqlp.estimators.common.prior_checks import (
@@ -33,13 +33,16 @@ from bayesqlp.estimators.common.prior_checks import (
     typical_size,
     with_prior_group,
 )
+from bayesqlp.estimators.common.rolling import rolling
 from bayesqlp.estimators.common.smooth import with_penalty
 from bayesqlp.estimators.common.specification import Specification, recorded_arguments
+from bayesqlp.estimators.common.stretches import ResponseArguments, response_arguments_during
 from bayesqlp.estimators.common.user_draws import UserDraws, marked, user_draws
 from bayesqlp.inference.bootstrap import Bootstrap
 from bayesqlp.results.base import Result
 from bayesqlp.results.chains import InferenceData
 from bayesqlp.results.comparison import Comparison, check_count
+from bayesqlp.results.rolling import ResponseRolling, Rolling
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -91,6 +94,7 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
     _takes_horseshoe: ClassVar[bool] = False
     _reported: ClassVar[str] = "irf"  # the variable that bands are about
     _comparison: ClassVar[type[Comparison]] = Comparison
+    _rolling: ClassVar[type[Rolling]] = ResponseRolling
 
     def __repr__(self) -> str:
         given = [f"{name}={value!r}" for name, value in self.problem.inputs.arguments.items() if value is not None]
@@ -336,6 +340,21 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
 
     def _placebo_design(self, columns: Names | None) -> PlaceboDesign:
         return response_design(cast(ResponseProblem, self.problem).impulse, columns)
+
+    rolling = rolling
+
+    def _inputs_as_given(self) -> Inputs:
+        """Before any step that depends on the whole sample."""
+        return self.problem.inputs
+
+    def _arguments_during(self, stretch: pd.DataFrame) -> dict[str, object]:
+        """Those that change with the stretch."""
+        return response_arguments_during(cast(ResponseArguments, self), stretch)
+
+    def _on_stretch(self, stretch: pd.DataFrame) -> Self:
+        """The same specification on some periods of the frame of `_inputs_as_given`."""
+        window = as_window(stretch, self._inputs_as_given())
+        return self.replace(data=window, exclude=None, **self._arguments_during(stretch))
 
     def _with_penalty(self, penalty: object) -> Self:
         smooth = getattr(self, "smooth", None)

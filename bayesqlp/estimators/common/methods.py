@@ -22,7 +22,7 @@ FITS: dict[str, dict[str, str]] = {
 _SAMPLE = {"draws": 500, "chains": 1, "tune": 200, "thin": 2, "check": False}
 
 
-class _Model(Protocol):
+class Model(Protocol):
     @property
     def fit(self) -> Callable[..., Result]: ...
 
@@ -37,7 +37,7 @@ class MethodOptions:
     sample: Mapping[str, object]
     fit: Mapping[str, object]
 
-    def result(self, model: _Model, method: str, seed: int) -> Result:
+    def result(self, model: Model, method: str, seed: int) -> Result:
         """Of "posterior", or of one of the `FITS`."""
         quiet = {"seed": seed, "n_jobs": 1, "progress": False}
         if method == "posterior":

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
+import pandas as pd
 import xarray as xr
 
 from bayesqlp import _options
@@ -29,6 +30,7 @@ from bayesqlp.estimators.ivxqr.results import (
 from bayesqlp.estimators.ivxqr.sample import from_pymc, sample
 from bayesqlp.estimators.ivxqr.solve import IVXQRSolution, solve
 from bayesqlp.results.comparison import Comparison
+from bayesqlp.results.rolling import Rolling
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -75,6 +77,7 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
     _prior_keys: ClassVar[tuple[str, ...]] = ("slopes", "intercept")
     _reported: ClassVar[str] = "slope"
     _comparison: ClassVar[type[Comparison]] = IVXQRComparison
+    _rolling: ClassVar[type[Rolling]] = Rolling
 
     def _checked(self) -> dict[str, object]:
         predictors = _options.names("predictors", self.predictors)
@@ -120,6 +123,9 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
 
         series = prior_and_estimate(draws.transpose("draw", "predictor", "tau"), self.fit().coefficients(level), level)
         return plot_slopes(series, self.problem.inputs.labels, self.problem.inputs.units, ax)
+
+    def _arguments_during(self, stretch: pd.DataFrame) -> dict[str, object]:
+        return {}
 
     def _placebo_design(self, columns: Names | None) -> PlaceboDesign:
         """A predictor that is the response's own past stays real."""

@@ -12,16 +12,16 @@ from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
 from bayesqlp.data.panel import panel_series
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.common.backtest import Forecaster, backtest, usable_dates
-from bayesqlp.estimators.common.controls import Controls, controls_during
-from bayesqlp.estimators.common.dummies import Dummies, dummies_during
+from bayesqlp.estimators.common.backtest import Forecaster, backtest
+from bayesqlp.estimators.common.controls import Controls
+from bayesqlp.estimators.common.dummies import Dummies
 from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
 from bayesqlp.estimators.common.impulse import (
     Impulse,
     checked_impulse,
     impulse_arguments,
 )
-from bayesqlp.estimators.common.inputs import as_window
+from bayesqlp.estimators.common.inputs import Inputs
 from bayesqlp.estimators.common.instruments import instrument_arguments, with_instruments
 from bayesqlp.estimators.common.regression_options import regression_arguments, regression_options
 from bayesqlp.estimators.common.smooth import SmoothOption
@@ -245,10 +245,5 @@ class PanelQLP(Estimator[PanelProblem, PanelSolution, PanelQLPPosterior]):
             forecast=lambda result, horizon: result.forecast(horizons=range(1, horizon + 1), intervals=False),
         )
 
-    def _on_stretch(self, stretch: pd.DataFrame) -> "PanelQLP":
-        """A dummy counts once the stretch has outcomes for it at every horizon."""
-        usable = usable_dates(stretch, self.problem.options.lags[-1], self.horizon)
-        dummies = dummies_during(self.problem.impulse.dummies, usable)
-        controls = controls_during(self.controls, stretch)
-        window = as_window(stretch, self.problem.as_given)
-        return self.replace(data=window, exclude=None, dummies=dummies, controls=controls)
+    def _inputs_as_given(self) -> Inputs:
+        return self.problem.as_given

@@ -11,12 +11,11 @@ from bayesqlp import _options
 from bayesqlp._parallel import Workers, single_blas
 from bayesqlp._types import Names
 from bayesqlp.bayes.settings import Settings
-from bayesqlp.estimators.common.backtest import Forecaster, backtest, usable_dates
-from bayesqlp.estimators.common.controls import Controls, controls_during
-from bayesqlp.estimators.common.dummies import Dummies, dummies_during
+from bayesqlp.estimators.common.backtest import Forecaster, backtest
+from bayesqlp.estimators.common.controls import Controls
+from bayesqlp.estimators.common.dummies import Dummies
 from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
 from bayesqlp.estimators.common.impulse import checked_impulse, impulse_arguments
-from bayesqlp.estimators.common.inputs import as_window
 from bayesqlp.estimators.common.prior_checks import ImproperPriorError
 from bayesqlp.estimators.common.regression_options import regression_arguments, regression_options
 from bayesqlp.estimators.common.smooth import SmoothOption
@@ -208,14 +207,6 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
             rebuild=self._on_stretch,
             forecast=lambda result, horizon: result.forecast(horizons=range(1, horizon + 1)),
         )
-
-    def _on_stretch(self, stretch: pd.DataFrame) -> "QLP":
-        """A dummy counts once the stretch has outcomes for it at every horizon."""
-        usable = usable_dates(stretch, self.problem.options.lags[-1], self.horizon)
-        dummies = dummies_during(self.problem.impulse.dummies, usable)
-        controls = controls_during(self.controls, stretch)
-        window = as_window(stretch, self.problem.inputs)
-        return self.replace(data=window, exclude=None, dummies=dummies, controls=controls)
 
     def _prior_draws(self, draws: int, seed: int) -> xr.DataArray:
         if self.noncrossing:

@@ -19,26 +19,28 @@ from bayesqlp.data.outcomes import LEVEL
 from bayesqlp.data.projection import Term
 from bayesqlp.data.table import as_frame
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.common.backtest import Forecaster, backtest, usable_dates
+from bayesqlp.estimators.common.backtest import Forecaster, backtest
 from bayesqlp.estimators.common.controls import Controls
 from bayesqlp.estimators.common.dummies import Dummies, dummies_during
 from bayesqlp.estimators.common.estimator import Estimator
-from bayesqlp.estimators.common.inputs import as_window
 from bayesqlp.estimators.common.placebo import PlaceboDesign, chosen_columns
 from bayesqlp.estimators.common.prior_checks import SENSITIVITY, labelled_draws, prior_and_estimate
 from bayesqlp.estimators.common.spline_model import REGIONS, checked_basis
+from bayesqlp.estimators.common.stretches import usable_dates
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.sqvar.draft import AT_QUANTILES
 from bayesqlp.estimators.sqvar.fit import fit
 from bayesqlp.estimators.sqvar.graph import graph
 from bayesqlp.estimators.sqvar.problem import SQVAROptions, SQVARProblem, pose
 from bayesqlp.estimators.sqvar.results import SQVARComparison, SQVAREstimate, SQVARPosterior, placebo_slopes
+from bayesqlp.estimators.sqvar.rolling import SQVARRolling
 from bayesqlp.estimators.sqvar.sample import from_pymc, prior_draws, sample
 from bayesqlp.estimators.sqvar.solve import SQVARSolution, solve
 from bayesqlp.estimators.sqvar.terms import Structure, checked_structure
 from bayesqlp.inference.copula import COPULAS, INDEPENDENT
 from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.comparison import Comparison
+from bayesqlp.results.rolling import Rolling
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -109,6 +111,7 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
 
     _prior_keys: ClassVar[tuple[str, ...]] = ("slopes", "intercept")
     _comparison: ClassVar[type[Comparison]] = SQVARComparison
+    _rolling: ClassVar[type[Rolling]] = SQVARRolling
 
     def _penalties(self) -> tuple[float, ...] | None:
         if isinstance(self.penalty, str):
@@ -262,7 +265,7 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
             forecast=lambda result, horizon: result.forecast(horizon=horizon, draws=20),
         )
 
-    def _on_stretch(self, stretch: pd.DataFrame) -> "SQVAR":
+    def _arguments_during(self, stretch: pd.DataFrame) -> dict[str, object]:
         structure = self.problem.options.structure
         dummies = dummies_during(structure.dummies, usable_dates(stretch, structure.depth, 0))
-        return self.replace(data=as_window(stretch, self.problem.inputs), exclude=None, dummies=dummies)
+        return {"dummies": dummies, "zeros": structure.zeros_with(dummies)}

@@ -52,6 +52,14 @@ class Structure:
         left_out = {term for name in named for term in meanings[name]}
         return [term for term in terms if term not in left_out]
 
+    def zeros_with(self, dummies: KeptDummies) -> dict[str, list[str]]:
+        """The ``zeros`` of a model that has only these of the dummies."""
+        gone = self.dummies.keys() - dummies.keys()
+        return {
+            response: [term for term in terms if term.removesuffix("(t)") not in gone]
+            for response, terms in self.zeros.items()
+        }
+
     def sentences(self) -> list[str]:
         lines = []
         if self.recursive:
