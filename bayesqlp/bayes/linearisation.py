@@ -132,8 +132,9 @@ def _quantile_deviations(regression: _Regression, covariance: Array) -> Array:
     x = regression.x
     basis = regression.basis
     blocks = covariance.reshape(x.shape[1], basis.shape[1], x.shape[1], basis.shape[1])
-    by_tau = np.einsum("qa,iakb,qb->qik", basis, blocks, basis, optimize=True)
-    return np.sqrt([np.sum(x @ own * x, axis=1) for own in by_tau]).T
+    by_row = np.einsum("takb,tk->tab", np.tensordot(x, blocks, 1), x)  # (row, spline, spline)
+    products = basis[:, :, None] * basis[:, None, :]  # (tau, spline, spline)
+    return np.sqrt(np.tensordot(by_row, products, ([1, 2], [1, 2])))
 
 
 def _mean_score(regression: _Regression, weights: Array, blur: Array) -> Array:

@@ -9,6 +9,7 @@ from bayesqlp._types import Array
 from bayesqlp.inference.quantile_var import System
 
 _POWER_ITERATIONS = 400  # of which the first half is discarded
+_SETTLED = 1e-10  # a change in second moments whose trace is one
 
 
 def stability(system: System, ranks: Array, scales: Array) -> dict[str, float]:
@@ -36,7 +37,10 @@ def _growth_root(advance: Callable[[Array], Array], states: int) -> float:
     for _ in range(_POWER_ITERATIONS):
         following = advance(second_moments)
         growth.append(max(np.trace(following), 1e-300))
-        second_moments = following / growth[-1]
+        following /= growth[-1]
+        if np.abs(following - second_moments).max() < _SETTLED:
+            return float(np.sqrt(growth[-1]))
+        second_moments = following
     settled = growth[_POWER_ITERATIONS // 2 :]
     return float(np.exp(np.mean(np.log(settled)) / 2))
 

@@ -93,15 +93,22 @@ class TailedSplines:
 def _pareto_fit(excesses: Array, prior_scale: float) -> Array:
     """The scale and shape that maximise the likelihood times the priors."""
 
-    def cost(parameters: Array) -> float:
+    def cost_and_gradient(parameters: Array) -> tuple[float, Array]:
         log_scale, shape = parameters
-        log_likelihood = -np.sum(log_scale + (1 + shape) / shape * np.log1p(shape * excesses / np.exp(log_scale)))
+        stretched = shape * excesses / np.exp(log_scale)
+        logs = np.log1p(stretched).sum()
+        shares = (stretched / (1 + stretched)).sum()
+        power = (1 + shape) / shape
         from_scale = (log_scale - np.log(prior_scale)) / _PRIOR_LOG_SCALE_DEVIATION
         from_shape = (shape - _PRIOR_SHAPE) / _PRIOR_SHAPE_DEVIATION
-        return (from_scale**2 + from_shape**2) / 2 - log_likelihood
+        cost = (from_scale**2 + from_shape**2) / 2 + len(excesses) * log_scale + power * logs
+        by_scale = from_scale / _PRIOR_LOG_SCALE_DEVIATION + len(excesses) - power * shares
+        by_shape = from_shape / _PRIOR_SHAPE_DEVIATION + power * shares / shape - logs / shape**2
+        return cost, np.array([by_scale, by_shape])
 
     start = [np.log(prior_scale), _PRIOR_SHAPE]
-    log_scale, shape = optimize.minimize(cost, start, bounds=[(None, None), (1e-3, _LARGEST_SHAPE)], tol=1e-12).x
+    bounds = [(None, None), (1e-3, _LARGEST_SHAPE)]
+    log_scale, shape = optimize.minimize(cost_and_gradient, start, jac=True, bounds=bounds, tol=1e-12).x
     return np.array([np.exp(log_scale), shape])
 
 

@@ -47,12 +47,16 @@ class MethodOptions:
 
 
 def method_options(
-    sample: Mapping[str, object] | None, fit: Mapping[str, object] | None, *taken_too: str
+    sample: Mapping[str, object] | None,
+    fit: Mapping[str, object] | None,
+    *taken_too: str,
+    chains: Mapping[str, int] | None = None,
 ) -> MethodOptions:
+    """``chains`` replaces some of the defaults of ``sample``."""
     for name, given in (("sample", sample), ("fit", fit)):
         if not isinstance(given, Mapping | None):
             raise SpecificationError(f"{name} must be a dictionary of options for {name}(), not {given!r}.")
-    options = MethodOptions({**_SAMPLE, **(sample or {})}, dict(fit or {}))
+    options = MethodOptions({**_SAMPLE, **(chains or {}), **(sample or {})}, dict(fit or {}))
     taken = {"seed", "n_jobs", "progress", *taken_too} & {*options.sample, *options.fit}
     if taken:
         raise SpecificationError(f"The study sets {', '.join(sorted(taken))} itself; leave that out of sample and fit.")

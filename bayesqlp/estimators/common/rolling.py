@@ -27,6 +27,7 @@ from bayesqlp.results.base import Result
 from bayesqlp.results.chains import diagnostics
 from bayesqlp.results.rolling import Rolling, window_warnings
 
+_CHAINS = {"draws": 200, "tune": 100}  # of every window, unless the user says otherwise
 _LEAST_ESS = 40  # at which a 90% band's ends have an error of a tenth of its width
 
 
@@ -168,7 +169,7 @@ def rolling(
     method
         ``"posterior"``, or ``"frequentist"``, whose bands are the factored ones unless ``fit`` is given.
     sample, fit
-        Options for ``sample()`` and ``fit()``. Sampling defaults to one chain of 500 draws, two sweeps each.
+        Options for ``sample()`` and ``fit()``. Sampling defaults to one chain of 200 draws, two sweeps each.
     seed
         With the same seed, a window gives the same result whatever the ``step`` and ``n_jobs``.
     """
@@ -178,7 +179,7 @@ def rolling(
         rebuild=self._on_stretch,
         window=_options.integer("window", window, 10),
         method=_method(method, sample, fit),
-        options=method_options(sample, fit),
+        options=method_options(sample, fit, chains=_CHAINS),
         seed=resolve_seed(seed),
     )
     last_rows = _last_rows(plan.dates, plan.window, _options.integer("step", step, 1), start, end)

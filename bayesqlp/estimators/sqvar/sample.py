@@ -1,6 +1,6 @@
 """An `SQVAR`'s posterior."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from bayesqlp.estimators.common.spline_checks import (
 from bayesqlp.estimators.common.spline_model import PROJECTED, standardised_weights
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.sqvar.draft import AS_WEIGHTS, AT_QUANTILES, stacked_weights, start_draft
-from bayesqlp.estimators.sqvar.posteriors import equation_posteriors, in_posterior_region
+from bayesqlp.estimators.sqvar.posteriors import equation_posteriors, in_posterior_region, rows_per_regressor
 from bayesqlp.estimators.sqvar.problem import SQVARProblem
 from bayesqlp.estimators.sqvar.results import SQVARPosterior
 from bayesqlp.estimators.sqvar.solve import SQVARSolution
@@ -31,6 +31,7 @@ from bayesqlp.inference.quantile_var import System
 from bayesqlp.results.chains import posterior_groups
 
 _INTERCEPT_WIDTH = 10.0  # in standardised units: how a flat prior shows among the prior's draws
+_ROWS_FOR_ASYMMETRY = 25  # for each regressor; see benchmarks/stress_coverage.py
 
 
 def _by_equation(problem: SQVARProblem, weights: Array) -> list[Array]:
@@ -48,6 +49,15 @@ def _fits(problem: SQVARProblem, system: System, weights: Array) -> list[Fitted]
         drawn = np.einsum("cshkb,qb->csqkh", own, basis)
         fits.append(Fitted(equation, drawn.mean(axis=(0, 1)).swapaxes(1, 2), drawn[..., 1:, :]))
     return fits
+
+
+def _few_rows(problem: SQVARProblem) -> Iterator[str]:
+    rows = min(map(rows_per_regressor, problem.equations))
+    if problem.options.structure.recursive and rows < _ROWS_FOR_ASYMMETRY:
+        yield (
+            f"With {rows:.0f} rows for each regressor, the posterior keeps only part of any asymmetry. A tail's first "
+            "responses then lie too near the median's, and their bands may miss. Fewer lags, or zeros, help."
+        )
 
 
 def _posterior(
@@ -71,6 +81,7 @@ def _posterior(
     warnings += give_warnings(lean_warnings(models, not options.shrinkage, "posterior_region"))
     warnings += give_warnings(flattening_warnings(models, _by_equation(problem, mean), slice(1, None)))
     warnings += give_warnings(misfit_warnings(models, _by_equation(problem, mean)))
+    warnings += give_warnings(_few_rows(problem))
     prior = f"Cauchy on the slopes' shapes, with shrinkage {options.shrinkage:g}" if options.shrinkage else "flat"
     lines.append(f"Quasi-likelihood: composite asymmetric Laplace. Priors: {prior}. {PROJECTED}")
     record = record_of(

@@ -221,7 +221,7 @@ def test_views_and_the_fan(heteroskedastic):
         ({"variables": ["y"]}, "must include the shock"),
         ({"lags": 0}, "at least 1"),
         ({"controls": ["y"]}, "exogenous"),
-        ({"outcome": "cumulative"}, "Unknown option"),
+        ({"outcome": "long_difference"}, "outcome of QuantileSVAR"),
         ({"criterion": "gmm", "priors": "flat"}, "criterion='laplace'"),
         ({"horizon": 190}, "largest horizon"),
     ],
