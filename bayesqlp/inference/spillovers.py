@@ -1,6 +1,7 @@
 """Forecast error variance decompositions of a linear VAR, for many draws at once."""
 
 import numpy as np
+from scipy.stats import norm
 
 from bayesqlp._types import Array
 
@@ -30,3 +31,21 @@ def variance_shares(slopes: Array, covariances: Array, horizon: int, kind: str) 
         squares += responses[:, :series] ** 2
         responses = np.concatenate([slopes @ responses, responses[:, :-series]], axis=1)
     return squares / squares.sum(axis=2, keepdims=True)
+
+
+def with_noise_allowed(at_mean: Array, mean: Array, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
+    """The estimate and band of a share, from its value ``at_mean`` coefficients and its draws' ``mean`` and band.
+
+    A share is a sum of squares, so error in the coefficients raises it: once in their mean, and again in each draw.
+    The draws show the second part, which is the first's size where there is no spillover, and overstates it where there
+    is much. So the band spans the draws' band moved back by one such part, and by two.
+    """
+    noise = mean - at_mean
+    return at_mean, np.minimum(lower - noise, lower - 2 * noise), np.maximum(upper - noise, upper - 2 * noise)
+
+
+def noise_total(cross_lags: float, rows: int, tau: float | None) -> float:
+    """The total, in percent, that the errors of this many slopes in each equation give to Gaussian noise."""
+    variance = 1.0 if tau is None else tau * (1 - tau) / norm.pdf(norm.ppf(tau)) ** 2
+    squares = cross_lags * variance / rows
+    return 100 * squares / (1 + squares)

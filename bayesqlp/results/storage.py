@@ -14,7 +14,7 @@ from bayesqlp.errors import FileError
 from bayesqlp.results.record import Record
 from bayesqlp.results.stored import Stored
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _ARRAYS = "bayesqlp"
 _DATA = "bayesqlp_data"
 # The format gives results with states a kind of their own, though they are of the same class as those without.

@@ -279,6 +279,20 @@ def monitored(path):
     }
 
 
+def structural(path):
+    """What a file of format 5 or later says of identified shocks."""
+    result = bq.load(path)
+    if not hasattr(result, "stress"):
+        return {"irf": result.irf(), "mean": result.irf(kind="mean"), "first_stage": result.first_stage()}
+    simulation = {"horizon": 2, "paths": 64, "draws": 20}
+    test = result.stress({"credit_spread": [2.0], "inflation": [5.0]}, **simulation)
+    return {
+        "irf": result.irf("credit_spread", **simulation),
+        "stress": test.expected_shortfall(),
+        "coefficients": result.coefficients(),
+    }
+
+
 def fitted(name):
     build, options, _ = MODELS[name]
     return build().fit(**options)
@@ -467,5 +481,6 @@ PROGRAMS = {
         for path in sorted(FILES.glob("v[123]/*.nc"))
     },
     **{f"monitor-v4-{path.stem}": partial(monitored, path) for path in sorted(FILES.glob("v4/*.nc"))},
+    **{f"structural-v5-{path.stem}": partial(structural, path) for path in sorted(FILES.glob("v5/*.nc"))},
     **{each.__name__: each for each in _OTHERS},
 }

@@ -9,6 +9,7 @@ from release import answers, programs
 
 import bayesqlp as bq
 from bayesqlp.estimators.common import table_posterior
+from bayesqlp.estimators.sqvar import spillovers
 from bayesqlp.inference import bootstrap, composite, corrected, density, factored
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesqlp.BayesQLPWarning")
@@ -45,6 +46,7 @@ def _released_variances(monkeypatch):
     monkeypatch.setattr(composite, "gaps_over_kernel", lambda r, taus, x: np.ones(len(taus)))
     monkeypatch.setattr(table_posterior, "under_matching_prior", lambda table: table)
     monkeypatch.setattr(factored, "with_clustered_hits", lambda covariance, x, signs: covariance)
+    monkeypatch.setattr(spillovers, "with_noise_allowed", lambda at_mean, *of_draws: of_draws)
     monkeypatch.setitem(bq.IVXQR.__init__.__kwdefaults__, "covariance", "iid")
     monkeypatch.setattr(
         bootstrap, "row_weights", lambda kind, rng, times, length: row_weights(kind, rng, np.arange(len(times)), length)

@@ -1,6 +1,6 @@
 """Variance decompositions and connectedness of a fitted quantile VAR, at its mean or at quantiles."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,12 +15,19 @@ from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.estimators.sqvar.simulation import chosen_weights, summarised
 from bayesqlp.estimators.sqvar.system import FittedVAR, fitted_var
 from bayesqlp.inference.quantile_var import residuals
-from bayesqlp.inference.spillovers import DECOMPOSITIONS, error_covariances, variance_shares
+from bayesqlp.inference.spillovers import (
+    DECOMPOSITIONS,
+    error_covariances,
+    noise_total,
+    variance_shares,
+    with_noise_allowed,
+)
 from bayesqlp.results.base import Result
 from bayesqlp.results.frames import Axes
 
 _RESIDUALS = {"centred": True, "centered": True, "uncentred": False, "uncentered": False}
 _MOST_INFLATION = 5.0  # percentage points of the total
+_MOST_NOISE = 3.0
 _MOST_NUMBERS = 4_000_000  # residuals at a time
 
 
@@ -49,7 +56,7 @@ def _request(horizon: int, tau: Numbers | None, residuals: str, kind: str, draws
     )
 
 
-@lru_cache(maxsize=1)  # rolling windows all ask for the same
+@lru_cache(maxsize=2)  # rolling windows all ask for the same two
 def _row_weights(draws: int, rows: int, seed: int) -> Array:
     """(draw, row): the Bayesian bootstrap's, and equal ones for an estimate."""
     if draws == 1:
@@ -78,9 +85,31 @@ def _shares(var: FittedVAR, weights: Array, tau: float | None, request: _Request
     )
 
 
-def _total(shares: Array) -> float:
-    """Of an estimate's."""
-    return float(100 - np.diagonal(shares[0]).mean())
+def _totals(shares: Array) -> Array:
+    """Of ``shares`` (draw, response, shock)."""
+    return 100 - np.diagonal(shares, axis1=1, axis2=2).mean(axis=1)
+
+
+def _noise_in_total(var: FittedVAR, shares: Array, tau: float | None) -> float:
+    """The points that the error of the estimate adds to its total. The ``shares`` are those of `_shares_at`."""
+    totals = _totals(shares)
+    if len(totals) > 1:
+        return float(totals[1:].mean() - totals[0])
+    equation, column, lag = var.system.terms.T
+    is_cross_lag = (lag > 0) & (column != equation) & (column < var.system.series) & var.system.weights.any(axis=1)
+    return noise_total(is_cross_lag.sum() / var.system.series, len(var.lagged.rows), tau)
+
+
+def _noisy(var: FittedVAR, shares_by_tau: Mapping[float | None, Array]) -> Iterator[str]:
+    noise = {tau: _noise_in_total(var, shares, tau) for tau, shares in shares_by_tau.items()}
+    tau = max(noise, key=noise.__getitem__)
+    if noise[tau] > _MOST_NOISE:
+        total = _totals(shares_by_tau[tau])[0]
+        place = "" if tau is None else f" at tau = {tau:g}"
+        yield (
+            f"Estimation error adds to connectedness, and most in the tails: up to about {noise[tau]:.0f} points of "
+            f"the total of {total:.0f}%{place}. A posterior's band allows for it. Fewer lags or more rows lessen it."
+        )
 
 
 def _doubts(var: FittedVAR, tau: float, request: _Request) -> Iterator[str]:
@@ -92,8 +121,8 @@ def _doubts(var: FittedVAR, tau: float, request: _Request) -> Iterator[str]:
             "then tell of that root more than of spillovers, and change with the horizon."
         )
     if not request.centred:
-        centred = _total(_shares(var, system.weights[None], tau, request, centred=True))
-        uncentred = _total(_shares(var, system.weights[None], tau, request, centred=False))
+        (centred,) = _totals(_shares(var, system.weights[None], tau, request, centred=True))
+        (uncentred,) = _totals(_shares(var, system.weights[None], tau, request, centred=False))
         if uncentred > centred + _MOST_INFLATION:
             yield (
                 f"At tau = {tau:g}, uncentred residuals raise total connectedness from {centred:.0f}% to "
@@ -101,14 +130,31 @@ def _doubts(var: FittedVAR, tau: float, request: _Request) -> Iterator[str]:
             )
 
 
+def _shares_at(var: FittedVAR, tau: float | None, request: _Request) -> Array:
+    """(1 + draw, response, shock): first at the estimate or the posterior's mean, and then at any draws."""
+    drawn = chosen_weights(var, request.draws)
+    weights = [var.system.weights[None], drawn] if var.stored.groups else [drawn]
+    return np.concatenate([_shares(var, own, tau, request, centred=request.centred) for own in weights])
+
+
 def _all_shares(var: FittedVAR, request: _Request) -> Array:
-    """(draw, response, shock, tau)."""
-    weights = chosen_weights(var, request.draws)
+    """`_shares_at` each tau, on a last axis."""
     with single_blas():
         for tau in request.taus or ():
             give_warnings(_doubts(var, tau, request))
-        by_tau = [_shares(var, weights, tau, request, centred=request.centred) for tau in request.taus or [None]]
-    return np.stack(by_tau, axis=-1)
+        by_tau = {tau: _shares_at(var, tau, request) for tau in request.taus or [None]}
+    give_warnings(_noisy(var, by_tau))
+    return np.stack(list(by_tau.values()), axis=-1)
+
+
+def _percentages(axes: Axes, values: Array, level: float, limits: tuple[float, float] = (0, 100)) -> pd.DataFrame:
+    """The frame of ``values`` (1 + draw, *axes), which are in the order of `_shares_at`."""
+    if len(values) == 1:
+        return summarised(axes, values, level)
+    of_draws = summarised(axes, values[1:], level)
+    mean, lower, upper = of_draws[["estimate", "lower", "upper"]].to_numpy().T
+    estimate, lower, upper = with_noise_allowed(values[0].ravel(), mean, lower, upper)
+    return of_draws.assign(estimate=estimate, lower=lower.clip(*limits), upper=upper.clip(*limits))
 
 
 @_options.spell_checked
@@ -125,6 +171,8 @@ def variance_decomposition(
 ) -> pd.DataFrame:
     """The percentage of each ``response``'s ``horizon``-step error variance that goes with each ``shock``.
 
+    A posterior's ``estimate`` is that of its mean coefficients, and its band allows for what their error adds.
+
     Parameters
     ----------
     tau
@@ -137,7 +185,7 @@ def variance_decomposition(
     """
     var = fitted_var(self.stored)
     request = _request(horizon, tau, residuals, kind, draws, seed)
-    return summarised({"response": var.names, "shock": var.names, **request.axes}, _all_shares(var, request), level)
+    return _percentages({"response": var.names, "shock": var.names, **request.axes}, _all_shares(var, request), level)
 
 
 @_options.spell_checked
@@ -161,10 +209,14 @@ def connectedness(
     spillovers = _all_shares(var, request) * (1 - np.eye(len(var.names)))[..., None]
     received = spillovers.sum(axis=2)
     given = spillovers.sum(axis=1)
-    measures = np.stack([received, given, given - received], axis=1)
-    by_series = summarised({"measure": ["from", "to", "net"], "series": var.names, **request.axes}, measures, level)
-    total = summarised({"measure": ["total"], "series": ["all"], **request.axes}, received.mean(axis=1), level)
-    return pd.concat([by_series, total], ignore_index=True)
+    by_series: Axes = {"series": var.names, **request.axes}
+    tables = [
+        _percentages({"measure": ["from"], **by_series}, received, level),
+        _percentages({"measure": ["to"], **by_series}, given, level, limits=(0, np.inf)),
+        _percentages({"measure": ["net"], **by_series}, given - received, level, limits=(-100, np.inf)),
+        _percentages({"measure": ["total"], "series": ["all"], **request.axes}, received.mean(axis=1), level),
+    ]
+    return pd.concat(tables, ignore_index=True)
 
 
 @_options.spell_checked
@@ -186,5 +238,6 @@ def net_spillovers(
     var = fitted_var(self.stored)
     request = _request(horizon, tau, residuals, kind, draws, seed)
     shares = _all_shares(var, request)
-    net = summarised({"source": var.names, "target": var.names, **request.axes}, shares.swapaxes(1, 2) - shares, level)
+    pairs: Axes = {"source": var.names, "target": var.names, **request.axes}
+    net = _percentages(pairs, shares.swapaxes(1, 2) - shares, level, limits=(-100, 100))
     return net[net["source"] != net["target"]].reset_index(drop=True)

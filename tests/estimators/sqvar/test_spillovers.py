@@ -60,6 +60,18 @@ def test_independent_series_are_not_connected_in_their_tails(noise):
     assert np.all(total(noise.connectedness(tau=[0.05, 0.5, 0.95])) < 5)
 
 
+@pytest.mark.parametrize("method", ["fit", "sample"])
+def test_a_short_sample_of_noise_warns_and_its_band_reaches_zero(noise, method):
+    model = bq.SQVAR(noise.data[:200], variables=list("abcd"), lags=4, knots=1, penalty=0, region="data")
+    result = model.fit() if method == "fit" else model.sample(**QUICK)
+    with pytest.warns(bq.CoverageWarning, match=r"Estimation error adds .* at tau = 0.05"):
+        table = result.connectedness(tau=[0.05, 0.5])
+    assert np.all(total(table) > 3)
+    if method == "sample":
+        assert table.query("measure == 'total'")["lower"].max() < 1
+        assert table["estimate"].between(table["lower"], table["upper"]).all()
+
+
 def test_uncentred_residuals_connect_them_and_say_so(noise):
     with pytest.warns(bq.CoverageWarning, match="That part is no spillover"):
         table = noise.connectedness(tau=0.05, residuals="uncentred")

@@ -103,7 +103,7 @@ def test_where_stress_widens_the_lower_tail_the_responses_are_the_simulated_ones
     def quantiles(shift):
         state = np.tile([1.0, stress], (errors.shape[1], 1))
         for period, current in enumerate(errors):
-            state = process.step(state[:, None], current) + [0, shift * (period == 0)]
+            state = process.step(state[:, None], current) + np.array([0, shift * (period == 0)])
             yield np.quantile(state[:, 0], [0.05, 0.5, 0.95])
 
     truth = np.subtract(list(quantiles(1)), list(quantiles(0))).T
