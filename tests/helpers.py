@@ -44,6 +44,11 @@ def qlp(data, **options):
     return bq.QLP(data, **defaults | options)
 
 
+def has_one_shock(result):
+    """Whether irf() needs no argument."""
+    return "shock" in result.specification
+
+
 def rho(residuals, tau):
     return np.maximum(tau * residuals, (tau - 1) * residuals)
 

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BOUNDS
+from helpers import BOUNDS, has_one_shock
 from numpy.testing import assert_allclose
 
 import bayesqlp as bq
@@ -200,7 +200,7 @@ def result_of(estimator, data, options, unit=1.0):
 
 def reported(result):
     """The bands of y, indexed by their cells."""
-    rows = result.irf() if hasattr(result, "irf") else result.coefficients().query("term in ('x', 'x(t-1)')")
+    rows = result.irf() if has_one_shock(result) else result.coefficients().query("term in ('x', 'x(t-1)')")
     return rows.query("response == 'y'").set_index([key for key in ("state", "tau", "horizon") if key in rows])[BOUNDS]
 
 
@@ -282,7 +282,7 @@ def test_options_together_obey_the_invariants(estimator, names, tmp_path):
     rows = reported(result)
     assert np.isfinite(rows["estimate"]).all()
     check_disguise(estimator, options, rows)
-    if hasattr(result, "irf"):
+    if has_one_shock(result):
         check_tables(result)
     if estimator == "QLP":
         check_forecast(result, options)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BOUNDS, QUICK
+from helpers import BOUNDS, QUICK, has_one_shock
 
 import bayesqlp as bq
 
@@ -37,7 +37,7 @@ def fit(model):
 
 def slopes(result):
     """Of y on x."""
-    if hasattr(result, "irf"):
+    if has_one_shock(result):
         return result.irf().query("response == 'y'")
     return result.coefficients().query("response == 'y' and term.str.startswith('x')")
 

@@ -405,7 +405,8 @@ def figures():
         assert result.summary().startswith(repr(result).strip("<").split()[0])
         for name in dir(result):
             needs_more = name in ("plot_criterion", "plot_girf", "plot_irf", "plot_ratio", "plot_scenario")
-            if name.startswith("plot") and not needs_more:
+            is_later = name == "plot_network"  # and needs more than the saved model's one series
+            if name.startswith("plot") and not needs_more and not is_later:
                 figure = getattr(result, name)()
                 panels[f"{path.stem}.{name}"] = len(figure.axes)
                 plt.close(figure)

@@ -47,7 +47,11 @@ OBSERVED = {
     "sqvar": (partial(bq.SQVAR, MACRO, variables=["gdp_growth", "inflation"], lags=1, **SPLINES), "spline_weights"),
 }
 MOMENTS = {"qlpi_gmm": qlpi, "gqlp_gmm": gqlp, "svar_gmm": partial(svar, criterion="gmm"), "ivxqr_gmm": ivxqr}
-MODELS = {name: build for name, (build, _) in OBSERVED.items()} | MOMENTS
+SUMS = partial(
+    bq.QuantileSVAR, SIMULATED, variables=["y", "x"], shock="x", instrument="z", outcome="cumulative", **SMALL
+)
+INSTRUMENTED = {"svar_sums": SUMS, "svar_direct_sums": partial(SUMS, kind="qirf1")}
+MODELS = {name: build for name, (build, _) in OBSERVED.items()} | MOMENTS | INSTRUMENTED
 
 
 def reported_name(names):
@@ -135,16 +139,7 @@ def test_from_pymc_reports_the_draws_that_it_is_given(interpreted, name, tmp_pat
     assert bq.compare(result, compiled).table() is not None
     result.save(tmp_path / "own.nc")
     assert bq.load(tmp_path / "own.nc").coefficients().equals(result.coefficients())
-    if name in (
-        "qlp",
-        "qlp_states",
-        "panel",
-        "qlpi",
-        "gqlp",
-        "svar",
-        "svar_direct",
-        "ivxqr",
-    ):  # whitened nearly exactly
+    if name not in (*MOMENTS, "qlp_noncrossing", "sqvar"):  # the others are whitened nearly exactly
         ours, theirs = pooled(compiled, kept), pooled(result, kept)
         deviations = np.maximum(ours.std(axis=0), 1e-9)
         assert np.abs((ours.mean(axis=0) - theirs.mean(axis=0)) / deviations).max() < 0.5

@@ -86,6 +86,7 @@ def test_the_total_is_near_diebold_and_yilmazs(paper_data):
     assert row.lower < 12.59 < row.upper and row.upper - row.lower < 5
 
 
+@pytest.mark.filterwarnings("ignore:Estimation error adds")
 def test_the_network_points_from_those_who_give(estimate):
     net = estimate.net_spillovers(tau=0.5).query("estimate > 0")
     (axis,) = estimate.plot_network(tau=0.5).axes

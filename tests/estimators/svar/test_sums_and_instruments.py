@@ -93,16 +93,3 @@ def test_bootstraps_agree_with_the_closed_form_where_both_hold(bands):
     assert resampled.irf().equals(model.fit(**options, n_jobs=2).irf())
     with pytest.raises(bq.SpecificationError, match="bootstraps are for"):
         svar(simultaneous(200), criterion="gmm").fit(bands=bands)
-
-
-@pytest.mark.parametrize("kind", ["qirf1", "qirf2"])
-def test_the_graph_is_the_posterior_under_an_instrument_and_sums(kind, interpreted):
-    from bayesqlp.bayes import compat
-
-    model = svar(simultaneous(300), instrument="z", outcome="cumulative", kind=kind, horizon=2)
-    with model.to_pymc(calibration="sandwich"):
-        idata = compat.pymc().sample(600, tune=300, chains=1, step=bq.LTE(), random_seed=1, progressbar=False)
-    own = model.from_pymc(idata, check=False)
-    kernel = model.sample(**QUICK)
-    assert np.all(np.abs(grid(own) - grid(kernel)) <= 0.2 * widths(kernel) + 1e-9)
-    np.testing.assert_allclose(widths(own), widths(kernel), rtol=0.4, atol=1e-9)
