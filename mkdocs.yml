@@ -27,7 +27,7 @@ nav:
   - Start: index.md
   - Coming from R or Stata: migrating.md
   - Estimators: [qlp.md, qlpi.md, gqlp.md, svar.md, ivxqr.md, sqvar.md, panel.md]
-  - Risk: [forecasting.md, monitor.md, predictors.md]
-  - Using them: [data.md, studies.md, sampling.md, results.md, placebo.md, simulation.md]
+  - Risk: [forecasting.md, monitor.md, predictors.md, stress.md, spillovers.md]
+  - Using them: [data.md, studies.md, sampling.md, results.md, rolling.md, placebo.md, simulation.md]
   - Evidence: [coverage.md, performance.md]
   - Reference: [api.md, architecture.md]

@@ -69,9 +69,9 @@ class Settings:
         )
         return replace(self, sampler="lte-pymc")
 
-    def for_rounds(self) -> "Settings":
+    def for_rounds(self, sweeps: int = 3) -> "Settings":
         """These settings for the non-crossing kernel, one of whose sweeps moves each coordinate several times."""
-        return replace(self, thin=self.sweeps(compiled=3))
+        return replace(self, thin=self.sweeps(compiled=sweeps))
 
     def recorded(self) -> dict[str, Json]:
         """Those that decide the draws."""

@@ -101,7 +101,7 @@ class StressTest:
 
     @_options.spell_checked
     def summary(self, tau: float = 0.05, *, responses: Names | None = None, level: float = 0.9) -> Summary:
-        """What was fixed, any warnings, and the measures of risk at a few horizons."""
+        """What was fixed, any warnings, and the measures of risk at a few horizons and at their peak."""
         frames = {
             "Mean": self.mean(level=level),
             MEASURES["growth_at_risk"].format(tau): self.growth_at_risk(tau, level=level),
@@ -110,7 +110,7 @@ class StressTest:
         tables = {}
         for name, frame in frames.items():
             interval = f", and the difference's {self._predictions.interval(level)}" if "lower" in frame else ""
-            tables[name + interval] = _side_by_side(at_landmarks(only_responses(frame, responses), 4))
+            tables[name + interval] = _side_by_side(_at_landmarks_and_peak(only_responses(frame, responses)))
         kinds = {name: self._record.outcome(name) for name in self._predictions.responses}
         outcomes = [f"Of {name}, {own.words.in_summaries}." for name, own in kinds.items() if own.kind != "level"]
         title = f"{self._record.estimator} stress test from {self._origin}"
@@ -159,6 +159,14 @@ class StressTest:
             labels = {name: text.partition("\n")[0] + "\n(probability)" for name, text in labels.items()}
         title = f"{MEASURES[measure].format(at)}, from {self._origin}"
         return plot_paths(series, labels, title, self._record.period, ax)
+
+
+def _at_landmarks_and_peak(frame: pd.DataFrame) -> pd.DataFrame:
+    """A few horizons, and for each response the one with the largest difference."""
+    difference = frame[frame["scenario"] == "difference"]
+    peaks = difference["estimate"].abs().groupby(difference["response"]).idxmax()
+    shown = pd.concat([at_landmarks(difference, 4), difference.loc[peaks]])
+    return frame.merge(shown[["response", "horizon"]].drop_duplicates())
 
 
 def _side_by_side(frame: pd.DataFrame) -> pd.DataFrame:

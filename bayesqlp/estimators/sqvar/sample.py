@@ -31,6 +31,7 @@ from bayesqlp.inference.quantile_var import System
 from bayesqlp.results.chains import posterior_groups
 
 _INTERCEPT_WIDTH = 10.0  # in standardised units: how a flat prior shows among the prior's draws
+_RECURSIVE_SWEEPS = 8  # for each draw: chains mix more slowly under the wider prior
 _ROWS_FOR_ASYMMETRY = 25  # for each regressor; see benchmarks/stress_coverage.py
 
 
@@ -91,7 +92,7 @@ def _posterior(
 
 
 def sample(problem: SQVARProblem, solution: SQVARSolution, settings: Settings) -> SQVARPosterior:
-    settings = settings.for_rounds()
+    settings = settings.for_rounds(_RECURSIVE_SWEEPS) if problem.options.structure.recursive else settings.for_rounds()
     posteriors = equation_posteriors(problem, solution, settings.calibrated)
     runs = sample_monotone(posteriors, problem.options.variables, settings)
     weights = stacked_weights(problem, [run.draws for run in runs])
