@@ -351,6 +351,10 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         """Those that change with the stretch."""
         return response_arguments_during(cast(ResponseArguments, self), stretch)
 
+    def _window_chain(self) -> Mapping[str, int | None]:
+        """The options with which `rolling` samples, unless it is given others."""
+        return {"draws": 400, "tune": 300, "thin": None}
+
     def _on_stretch(self, stretch: pd.DataFrame) -> Self:
         """The same specification on some periods of the frame of `_inputs_as_given`."""
         window = as_window(stretch, self._inputs_as_given())

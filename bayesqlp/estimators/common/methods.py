@@ -50,7 +50,7 @@ def method_options(
     sample: Mapping[str, object] | None,
     fit: Mapping[str, object] | None,
     *taken_too: str,
-    chains: Mapping[str, int] | None = None,
+    chains: Mapping[str, int | None] | None = None,
 ) -> MethodOptions:
     """``chains`` replaces some of the defaults of ``sample``."""
     for name, given in (("sample", sample), ("fit", fit)):

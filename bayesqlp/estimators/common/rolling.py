@@ -27,7 +27,6 @@ from bayesqlp.results.base import Result
 from bayesqlp.results.chains import diagnostics
 from bayesqlp.results.rolling import Rolling, window_warnings
 
-_CHAINS = {"draws": 200, "tune": 100}  # of every window, unless the user says otherwise
 _LEAST_ESS = 40  # at which a 90% band's ends have an error of a tenth of its width
 
 
@@ -37,6 +36,8 @@ class _Rolls(Protocol):
 
     @property
     def _rolling(self) -> type[Rolling]: ...
+
+    def _window_chain(self) -> Mapping[str, int | None]: ...
 
     def _inputs_as_given(self) -> Inputs: ...
 
@@ -133,7 +134,7 @@ def _short_chains(smallest_ess: float) -> Iterator[str]:
     if smallest_ess < _LEAST_ESS:
         yield (
             f"The last window's chain has an effective sample size of only {smallest_ess:.0f}, so the bands are "
-            "noisy and too narrow. Pass longer chains, such as sample={'thin': 10, 'tune': 1000}."
+            "noisy and too narrow. Pass longer chains, such as sample={'draws': 1000, 'thin': 10, 'tune': 1000}."
         )
 
 
@@ -169,7 +170,7 @@ def rolling(
     method
         ``"posterior"``, or ``"frequentist"``, whose bands are the factored ones unless ``fit`` is given.
     sample, fit
-        Options for ``sample()`` and ``fit()``. Sampling defaults to one chain of 200 draws, two sweeps each.
+        Options for ``sample()`` and ``fit()``. Sampling defaults to one short chain.
     seed
         With the same seed, a window gives the same result whatever the ``step`` and ``n_jobs``.
     """
@@ -179,7 +180,7 @@ def rolling(
         rebuild=self._on_stretch,
         window=_options.integer("window", window, 10),
         method=_method(method, sample, fit),
-        options=method_options(sample, fit, chains=_CHAINS),
+        options=method_options(sample, fit, chains=self._window_chain()),
         seed=resolve_seed(seed),
     )
     last_rows = _last_rows(plan.dates, plan.window, _options.integer("step", step, 1), start, end)

@@ -113,6 +113,10 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
     _comparison: ClassVar[type[Comparison]] = SQVARComparison
     _rolling: ClassVar[type[Rolling]] = SQVARRolling
 
+    def _window_chain(self) -> Mapping[str, int | None]:
+        # Under the narrower prior a shorter chain will do, and studies of connectedness have thousands of windows.
+        return super()._window_chain() if self.recursive else {"draws": 200, "tune": 100, "thin": 2}
+
     def _penalties(self) -> tuple[float, ...] | None:
         if isinstance(self.penalty, str):
             _options.choice("penalty", self.penalty, ["bic"], "numbers")
