@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from bayesqlp.estimators.qlpi.results import QLPIEstimate, QLPIPosterior
     from bayesqlp.estimators.sqvar.model import SQVAR
     from bayesqlp.estimators.sqvar.results import SQVARComparison, SQVAREstimate, SQVARPosterior
+    from bayesqlp.estimators.sqvar.rolling import SQVARRolling
     from bayesqlp.estimators.svar.model import QuantileSVAR
     from bayesqlp.estimators.svar.results import QuantileSVAREstimate, QuantileSVARPosterior
     from bayesqlp.results.backtest import Backtest
@@ -54,7 +55,7 @@ if TYPE_CHECKING:
     from bayesqlp.results.panel_forecast import PanelForecast
     from bayesqlp.results.placebo import Placebo
     from bayesqlp.results.posterior import Posterior
-    from bayesqlp.results.rolling import Rolling
+    from bayesqlp.results.rolling import ResponseRolling, Rolling
     from bayesqlp.results.stress import StressTest
     from bayesqlp.results.summary import Summary
     from bayesqlp.tools.comparing import compare
@@ -99,12 +100,14 @@ __all__ = [
     "QuantileSVAR",
     "QuantileSVAREstimate",
     "QuantileSVARPosterior",
+    "ResponseRolling",
     "Result",
     "Robustness",
     "Rolling",
     "SQVARComparison",
     "SQVAREstimate",
     "SQVARPosterior",
+    "SQVARRolling",
     "Sign",
     "Smooth",
     "SolverError",
@@ -154,7 +157,8 @@ _EXPORTS = {
     "results.panel_forecast": ["PanelForecast"],
     "results.placebo": ["Placebo"],
     "results.posterior": ["Posterior"],
-    "results.rolling": ["Rolling"],
+    "results.rolling": ["ResponseRolling", "Rolling"],
+    "estimators.sqvar.rolling": ["SQVARRolling"],
     "results.stress": ["StressTest"],
     "results.summary": ["Summary"],
     "tools.comparing": ["compare"],

@@ -50,9 +50,13 @@ def warn(message: str, category: type[BayesQLPWarning] = BayesQLPWarning) -> Non
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Keep back the warnings of one of many runs. Ours are in the list once the block has ended."""
+    """Keep back our warnings of one of many runs. They are in the list once the block has ended."""
     messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BayesQLPWarning)
         yield messages
-    messages += [str(each.message) for each in caught if issubclass(each.category, BayesQLPWarning)]
+    for each in caught:
+        if issubclass(each.category, BayesQLPWarning):
+            messages.append(str(each.message))
+        else:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)

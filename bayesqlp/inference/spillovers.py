@@ -30,6 +30,10 @@ def variance_shares(slopes: Array, covariances: Array, horizon: int, kind: str) 
     for _ in range(horizon):
         squares += responses[:, :series] ** 2
         responses = np.concatenate([slopes @ responses, responses[:, :-series]], axis=1)
+        # Shares are free of scale, and an explosive system would overflow.
+        growth = np.maximum(np.abs(responses).max(axis=(1, 2), keepdims=True), 1)
+        responses /= growth
+        squares /= growth**2
     return squares / squares.sum(axis=2, keepdims=True)
 
 

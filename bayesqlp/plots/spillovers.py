@@ -1,5 +1,6 @@
 """Figures of connectedness: tables of shares, the total across quantiles, and networks."""
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -84,14 +85,14 @@ def plot_networks(
     for (name, table), axis in zip(tables.items(), axes.flat, strict=False):
         _draw_nodes(axis, table, places, labels)
         _draw_arrows(axis, table, places, largest)
-        axis.set(xlim=(-1.45, 1.45), ylim=(-1.35, 1.35), aspect="equal")
+        axis.set(xlim=(-1.55, 1.55), ylim=(-1.35, 1.35), aspect="equal")
         axis.set_title(name, fontsize=style.TITLE_SIZE)
         axis.set_axis_off()
     if ax is None:
         side = min(3.1 + 0.15 * len(labels), 8)
         figure.set_size_inches(max(side * axes.shape[1], 6.5), side * len(axes) + 1.0)
     style.figure_title(figure, title, own=ax is None)
-    style.legend(figure, axes, own=ax is None, extra=_network_key(table, interval))
+    style.legend(figure, axes, own=ax is None, extra=_network_key(table, interval, largest))
     return figure
 
 
@@ -103,12 +104,14 @@ def _draw_nodes(axis: Axes, table: pd.DataFrame, places: Mapping[str, Array], la
         ink = "white" if net > 0 else "black"
         axis.text(x, y, f"{net:+.1f}".replace("-", "\N{MINUS SIGN}"), ha="center", va="center", fontsize=8, color=ink)
         is_above = y > -0.01
+        # At the sides, a centred name would reach the arrow to the next node.
+        side = int(np.sign(x)) if abs(x) > 0.75 and len(places) > 4 else 0
         axis.annotate(
-            style.plain(labels[str(name)]),
+            textwrap.fill(style.plain(labels[str(name)]), 12 if side else 24),
             (x, y),
-            (0, (_NODE_POINTS / 2 + 3) * (1 if is_above else -1)),
+            (-side * _NODE_POINTS / 4, (_NODE_POINTS / 2 + 3) * (1 if is_above else -1)),
             textcoords="offset points",
-            ha="center",
+            ha={-1: "right", 0: "center", 1: "left"}[side],
             va="bottom" if is_above else "top",
             fontsize=style.SMALL_SIZE,
         )
@@ -133,12 +136,13 @@ def _draw_arrows(axis: Axes, table: pd.DataFrame, places: Mapping[str, Array], l
         )
         axis.add_patch(arrow)
         if len(places) <= _MOST_NUMBERED_NODES:
-            x, y = source + 0.36 * (target - source)  # off the middle, where arrows cross
+            way = 0.5 if len(places) % 2 else 0.36  # among an even number of nodes, arrows cross in the middle
+            x, y = source + way * (target - source)
             backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             axis.text(x, y, f"{pair['estimate']:.1f}", ha="center", va="center", fontsize=8, bbox=backing)
 
 
-def _network_key(table: pd.DataFrame, interval: str) -> list[tuple[Artist, str]]:
+def _network_key(table: pd.DataFrame, interval: str, largest: float) -> list[tuple[Artist, str]]:
     def node(colour: str) -> Artist:
         return Line2D([], [], linestyle="", marker="o", markersize=9, markerfacecolor=colour, markeredgecolor=_CLEAR)
 
@@ -147,6 +151,7 @@ def _network_key(table: pd.DataFrame, interval: str) -> list[tuple[Artist, str]]
 
     key = [(node(_GIVES), "Net transmitter"), (node(_RECEIVES), "Net receiver")]
     shown = f" (largest {_MOST_ARROWS})" if len(table) > 2 * _MOST_ARROWS else ""
+    shown += f"; the widest is {largest:.1f}"
     if "lower" not in table:
         return [*key, (arrow(_CLEAR), f"Net spillover{shown}")]
     return [*key, (arrow(_CLEAR), f"Net spillover{shown}"), (arrow(_UNCLEAR), f"Its {interval} holds zero")]

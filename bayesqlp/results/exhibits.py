@@ -185,8 +185,7 @@ def backtest_exhibits(backtest: Backtest, horizon: int = 1) -> Exhibits:
 
 def rolling_response_exhibits(rolling: Rolling, results: StudyResults[Result, Result]) -> Exhibits:
     responses = cast(ResponseRolling, rolling)
-    horizons = results.estimate.stored.horizons
-    horizon = _options.integer("horizon", results.requests["rolling"].get("horizon", min(1, horizons[-1])))
+    horizon = _options.optional_integer("horizon", results.requests["rolling"].get("horizon"), 0)
     figure = responses.plot_irf(horizon=horizon, level=results.level)
     caption = "The responses at one horizon, estimated anew in each window."
     return Exhibits({"rolling": responses.irf(results.level)}, [Exhibit("rolling", caption, figure)])

@@ -25,13 +25,17 @@ if TYPE_CHECKING:
 _MOST_KINDS = 4  # of warning that are spelt out
 
 
+def _opening_words(message: str) -> str:
+    """Without names and numbers. Warnings of one kind open alike."""
+    return " ".join(re.sub(r"'[^']*'|[^A-Za-z ]", "", message).split()[:4])
+
+
 def window_warnings(messages: Mapping[object, Sequence[str]]) -> Iterator[str]:
-    """One for each kind among the ``messages`` by date, the most frequent first. Those of a kind open alike."""
+    """One for each kind among the ``messages`` by date, the most frequent first."""
     kinds: dict[str, dict[object, str]] = {}
     for date, own in messages.items():
         for message in own:
-            opening = " ".join(re.sub(r"'[^']*'|[^A-Za-z ]", "", message).split()[:4])
-            kinds.setdefault(opening, {})[date] = message
+            kinds.setdefault(_opening_words(message), {})[date] = message
     by_frequency = sorted(kinds.values(), key=len, reverse=True)
     for kind in by_frequency[:_MOST_KINDS]:
         date, message = list(kind.items())[-1]
@@ -95,8 +99,9 @@ class Rolling:
         frames = {}
         messages = {}
         for date, result in self._results.items():
-            with collected_warnings() as messages[date]:
+            with collected_warnings() as warned:
                 frame = function(result)
+            messages[date] = warned
             if not isinstance(frame, pd.DataFrame):
                 raise SpecificationError(
                     f"apply needs a function that returns a DataFrame, not {type(frame).__name__}."
@@ -151,7 +156,7 @@ class Rolling:
 
 
 class ResponseRolling(Rolling):
-    """That of an estimator of responses."""
+    """The `Rolling` of an estimator of responses."""
 
     def irf(self, *arguments: object, **options: object) -> pd.DataFrame:
         """Each window's ``irf()``."""
@@ -173,14 +178,16 @@ class ResponseRolling(Rolling):
     def plot_irf(
         self,
         *,
-        horizon: int = 1,
+        horizon: int | None = None,
         responses: Names | None = None,
         quantiles: Numbers | None = None,
         ax: Panels = None,
         **options: object,
     ) -> "Figure":
-        """Draw the responses at one ``horizon`` through time. `irf` takes the ``options``."""
+        """Draw the responses at one ``horizon``, by default 1, through time. `irf` takes the ``options``."""
         stored = cast(Responses, self._last).stored
+        if horizon is None:
+            horizon = min(1, stored.horizons[-1])
         frame = at_quantiles(only_responses(self.irf(**options), responses), quantiles)
         wording = response_wording(stored)
         is_own_size = stored.record.specification["shock_size"] == "std"

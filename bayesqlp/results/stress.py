@@ -50,6 +50,11 @@ class StressTest:
         return self.summary().html
 
     @property
+    def notes(self) -> list[str]:
+        """What was fixed, and how the rest was simulated."""
+        return list(self._predictions.notes)
+
+    @property
     def stressed(self) -> Forecast:
         """The forecast under stress alone, with its densities."""
         return Forecast(replace(self._predictions, caveat=", under stress"))
@@ -114,7 +119,7 @@ class StressTest:
         kinds = {name: self._record.outcome(name) for name in self._predictions.responses}
         outcomes = [f"Of {name}, {own.words.in_summaries}." for name, own in kinds.items() if own.kind != "level"]
         title = f"{self._record.estimator} stress test from {self._origin}"
-        return summarise(title, [*self._predictions.notes, *outcomes], tables, self._record.warnings)
+        return summarise(title, [*self.notes, *outcomes], tables, self._record.warnings)
 
     def _axis_labels(self, frame: pd.DataFrame) -> dict[str, str]:
         return {name: self._record.axis_label(name, outcome=True) for name in frame["response"].unique()}

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._files import shipped
+from bayesqlp.data.panel import dates_of
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.methods import FITS, chosen_methods
@@ -41,6 +42,9 @@ def registration_of(file: TomlFile) -> Registration:
 def _check_rolling(model: Estimator, table: Mapping[str, object]) -> None:
     last_horizon = getattr(model, "horizon", None)
     _options.check_table("rolling", table, type(model).rolling, *([] if last_horizon is None else ["horizon"]))
+    periods = len(dates_of(model.problem.inputs.frame))
+    if _options.integer("window", table["window"]) > periods:
+        raise SpecificationError(f"window in [rolling] is longer than the data, which have {periods} periods.")
     if last_horizon is not None and _options.integer("horizon", table.get("horizon", 0)) > last_horizon:
         raise SpecificationError(f"horizon in [rolling] must be at most the model's, {last_horizon}.")
 

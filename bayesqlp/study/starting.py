@@ -70,6 +70,7 @@ level = 0.9
 # [backtest]
 # [monitor]  # opens the report on today's risk; bayesqlp update renews it
 # [placebo]
+# [rolling]  # with window = 100, say
 """
 _PANEL_OPTIONS = """
 # standardise = [{shock}]  # within each unit

@@ -156,3 +156,8 @@ def test_a_result_class_cannot_take_over_anothers_files(monkeypatch):
     monkeypatch.setattr(registry, "REGISTRY", [*REGISTRY, Registration(BareLP, [Borrowed])])
     with pytest.raises(TypeError, match="Borrowed needs a saved_as of its own"):
         registry.result_classes()
+
+
+def test_it_rolls_without_further_code(model, data):
+    windows = model.rolling(len(data), method="frequentist", fit={}, n_jobs=1)
+    np.testing.assert_allclose(windows.irf()["estimate"], exact_slopes(data))

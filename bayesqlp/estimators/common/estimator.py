@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar, Generic, Protocol, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -15,10 +16,13 @@ from bayesqlp._types import Array, Names, Numbers, Panels
 from bayesqlp.bayes.priors import Prior, Priors, has_horseshoe, resolve
 from bayesqlp.bayes.settings import CALIBRATIONS, SAMPLERS, Settings
 from bayesqlp.data.categories import Categories, as_numbers
+from bayesqlp.data.panel import dates_of
 from bayesqlp.data.preparation import Preparation
 from bayesqlp.data.ranges import during, periods
 from bayesqlp.data.table import as_frame, time_series
 from bayesqlp.errors import SpecificationError, warn
+from bayesqlp.estimators.common.controls import controls_during
+from bayesqlp.estimators.common.dummies import KeptDummies, checked_dummies, dummies_during
 from bayesqlp.estimators.common.impulse import ResponseProblem
 from bayesqlp.estimators.common.inputs import Inputs, Problem, as_window
 from bayesqlp.estimators.common.methods import FITS
@@ -36,7 +40,7 @@ from bayesqlp.estimators.common.prior_checks import (
 from bayesqlp.estimators.common.rolling import rolling
 from bayesqlp.estimators.common.smooth import with_penalty
 from bayesqlp.estimators.common.specification import Specification, recorded_arguments
-from bayesqlp.estimators.common.stretches import ResponseArguments, response_arguments_during
+from bayesqlp.estimators.common.stretches import ResponseArguments, dummies_with_outcomes, with_estimable_dummies
 from bayesqlp.estimators.common.user_draws import UserDraws, marked, user_draws
 from bayesqlp.inference.bootstrap import Bootstrap
 from bayesqlp.results.base import Result
@@ -347,18 +351,31 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         """Before any step that depends on the whole sample."""
         return self.problem.inputs
 
-    def _arguments_during(self, stretch: pd.DataFrame) -> dict[str, object]:
+    def _arguments_during(self, stretch: pd.DataFrame, dummies: KeptDummies) -> dict[str, object]:
         """Those that change with the stretch."""
-        return response_arguments_during(cast(ResponseArguments, self), stretch)
+        if not isinstance(self, ResponseArguments):
+            return {}
+        return {"dummies": dummies, "controls": controls_during(self.controls, stretch)}
+
+    def _forecasting_dummies(self, stretch: pd.DataFrame) -> KeptDummies:
+        impulse = cast(ResponseProblem, self.problem).impulse
+        return dummies_with_outcomes(cast(ResponseArguments, self), impulse, stretch)
 
     def _window_chain(self) -> Mapping[str, int | None]:
         """The options with which `rolling` samples, unless it is given others."""
         return {"draws": 400, "tune": 300, "thin": None}
 
-    def _on_stretch(self, stretch: pd.DataFrame) -> Self:
+    def _on_stretch(self, stretch: pd.DataFrame, dummies: KeptDummies) -> Self:
         """The same specification on some periods of the frame of `_inputs_as_given`."""
         window = as_window(stretch, self._inputs_as_given())
-        return self.replace(data=window, exclude=None, **self._arguments_during(stretch))
+        return self.replace(data=window, exclude=None, **self._arguments_during(stretch, dummies))
+
+    def _for_backtest(self, stretch: pd.DataFrame) -> Self:
+        return self._on_stretch(stretch, self._forecasting_dummies(stretch))
+
+    def _for_rolling(self, stretch: pd.DataFrame) -> Self:
+        dummies = dummies_during(checked_dummies(getattr(self, "dummies", None)), dates_of(stretch))
+        return with_estimable_dummies(partial(self._on_stretch, stretch), dummies)
 
     def _with_penalty(self, penalty: object) -> Self:
         smooth = getattr(self, "smooth", None)

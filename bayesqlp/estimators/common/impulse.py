@@ -92,7 +92,7 @@ class ImpulseArguments(Protocol):
     shock_size: float | str
 
 
-def checked_size(given: float | str) -> float | None:
+def checked_size(given: object) -> float | None:
     """None for one standard deviation."""
     if isinstance(given, str):
         _options.choice("shock_size", given, ["std"], "a number")

@@ -41,7 +41,7 @@ class _Rolls(Protocol):
 
     def _inputs_as_given(self) -> Inputs: ...
 
-    def _on_stretch(self, stretch: pd.DataFrame) -> Model: ...
+    def _for_rolling(self, stretch: pd.DataFrame) -> Model: ...
 
 
 @dataclass(frozen=True)
@@ -177,7 +177,7 @@ def rolling(
     _check_no_factors(self.problem)
     plan = _Plan(
         frame=self._inputs_as_given().frame,
-        rebuild=self._on_stretch,
+        rebuild=self._for_rolling,
         window=_options.integer("window", window, 10),
         method=_method(method, sample, fit),
         options=method_options(sample, fit, chains=self._window_chain()),

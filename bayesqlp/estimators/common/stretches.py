@@ -1,14 +1,20 @@
 """A specification on a stretch of its data, as backtests and rolling windows need it."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Protocol, TypeVar, runtime_checkable
 
 import pandas as pd
 
 from bayesqlp.data.panel import by_unit, dates_of
-from bayesqlp.estimators.common.controls import Controls, controls_during
-from bayesqlp.estimators.common.dummies import Dummies, checked_dummies, dummies_during
+from bayesqlp.errors import CoverageWarning, DataError, warn
+from bayesqlp.estimators.common.controls import Controls
+from bayesqlp.estimators.common.dummies import Dummies, KeptDummies, checked_dummies, dummies_during
+from bayesqlp.estimators.common.impulse import Impulse
+
+M = TypeVar("M")
 
 
+@runtime_checkable
 class ResponseArguments(Protocol):
     """An estimator with these arguments."""
 
@@ -26,11 +32,33 @@ def usable_dates(stretch: pd.DataFrame, lags: int, horizon: int) -> pd.Index:
     return dates_of(stretch)[span_is_complete.any(axis=1)]
 
 
-def response_arguments_during(model: ResponseArguments, stretch: pd.DataFrame) -> dict[str, object]:
-    """Those that change with the stretch. A dummy counts once it has outcomes at every horizon."""
-    longest_lag = model.max_lags if isinstance(model.lags, str) else model.lags
-    usable = usable_dates(stretch, longest_lag, model.horizon)
-    return {
-        "dummies": dummies_during(checked_dummies(model.dummies), usable),
-        "controls": controls_during(model.controls, stretch),
-    }
+def _longest_lag(model: ResponseArguments, impulse: Impulse) -> int:
+    of_variables = model.max_lags if isinstance(model.lags, str) else model.lags
+    return max(of_variables, impulse.instrument_lags or 0, *(term.lag for term in impulse.exogenous))
+
+
+def dummies_with_outcomes(model: ResponseArguments, impulse: Impulse, stretch: pd.DataFrame) -> KeptDummies:
+    """Those with outcomes at every horizon, which are all that a forecast from the stretch should rest on."""
+    usable = usable_dates(stretch, _longest_lag(model, impulse), model.horizon)
+    return dummies_during(checked_dummies(model.dummies), usable)
+
+
+def with_estimable_dummies(build: Callable[[KeptDummies], M], dummies: KeptDummies) -> M:
+    """The model with all these ``dummies``, or else with those that it can estimate. Only it knows the rows it uses."""
+    try:
+        return build(dummies)
+    except DataError:
+        model = build({})
+    kept: KeptDummies = {}
+    for name, periods in dummies.items():
+        try:
+            model = build({**kept, name: periods})
+        except DataError:
+            warn(
+                f"The dummy {name!r} lies in the window but cannot be estimated there, as near its edges. It is left "
+                "out, so its periods may count as ordinary ones. To keep them out of every window, exclude them.",
+                CoverageWarning,
+            )
+        else:
+            kept = {**kept, name: periods}
+    return model

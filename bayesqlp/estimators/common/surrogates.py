@@ -40,10 +40,8 @@ def _least_squares(series: Array, lags: int, most_lags: int) -> tuple[Array, Arr
 
 
 def _order_by_bic(series: Array) -> int:
-    """Zero for a record of events, which so keeps its zeros, and for a series with too many gaps to have lags."""
+    """Zero for a series with too many gaps to have lags."""
     values = series[~np.isnan(series)]
-    if np.unique(values, return_counts=True)[1].max() > _SPARSE * len(values):
-        return 0
     candidates = range(1, min(_MOST_LAGS, round(len(values) ** (1 / 3))) + 1)
     feasible = [lags for lags in candidates if len(lagged_table(series[:, None], lags).rows) > _ROWS_PER_LAG * lags]
     if not feasible:
@@ -57,10 +55,18 @@ def _order_by_bic(series: Array) -> int:
     return min([0, *feasible], key=bic)
 
 
-def autoregression(series: Array) -> Autoregression:
-    """Of a ``series`` (date) with gaps. A root above one is drawn in to one."""
+def _is_sparse(series: Array) -> bool:
+    values = series[~np.isnan(series)]
+    return bool(np.unique(values, return_counts=True)[1].max() > _SPARSE * len(values))
+
+
+def autoregression(series: Array, *, may_be_events: bool = True) -> Autoregression:
+    """Of a ``series`` (date) with gaps. A root above one is drawn in to one.
+
+    A record of events gets no lags, and so keeps its zeros.
+    """
     mean = float(np.nanmean(series))
-    lags = _order_by_bic(series)
+    lags = 0 if may_be_events and _is_sparse(series) else _order_by_bic(series)
     if lags == 0:
         return Autoregression(0.0, np.zeros(0), series)
     slopes, innovations = _least_squares(series, lags, lags)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
-import pandas as pd
 import xarray as xr
 
 from bayesqlp import _options
@@ -123,9 +122,6 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
 
         series = prior_and_estimate(draws.transpose("draw", "predictor", "tau"), self.fit().coefficients(level), level)
         return plot_slopes(series, self.problem.inputs.labels, self.problem.inputs.units, ax)
-
-    def _arguments_during(self, stretch: pd.DataFrame) -> dict[str, object]:
-        return {}
 
     def _placebo_design(self, columns: Names | None) -> PlaceboDesign:
         """A predictor that is the response's own past stays real."""

@@ -241,7 +241,7 @@ class PanelQLP(Estimator[PanelProblem, PanelSolution, PanelQLPPosterior]):
             longest_horizon=self.horizon,
             has_every_quantile=False,
             has_dummies=bool(impulse.dummies),
-            rebuild=self._on_stretch,
+            rebuild=self._for_backtest,
             forecast=lambda result, horizon: result.forecast(horizons=range(1, horizon + 1), intervals=False),
         )
 

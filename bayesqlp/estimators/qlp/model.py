@@ -204,7 +204,7 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
             longest_horizon=self.horizon,
             has_every_quantile=self.noncrossing,
             has_dummies=bool(impulse.dummies),
-            rebuild=self._on_stretch,
+            rebuild=self._for_backtest,
             forecast=lambda result, horizon: result.forecast(horizons=range(1, horizon + 1)),
         )
 

@@ -1,6 +1,6 @@
 """What a stress test fixes, from the forms in which users give it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import compress
 from numbers import Real
 from typing import NamedTuple, TypeAlias
@@ -10,9 +10,12 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array
+from bayesqlp.data.calendars import continued
+from bayesqlp.data.dates import label
 from bayesqlp.data.ranges import during, periods
-from bayesqlp.errors import DataError, SpecificationError
-from bayesqlp.estimators.sqvar.scenarios import checked_rank, within_reach
+from bayesqlp.errors import DataError, SpecificationError, warn
+from bayesqlp.estimators.common.dummies import dummy_periods
+from bayesqlp.estimators.sqvar.ranks import within_reach
 from bayesqlp.estimators.sqvar.system import FittedVAR
 
 Paths: TypeAlias = Mapping[str, object] | pd.DataFrame | None
@@ -26,19 +29,33 @@ class Assumptions(NamedTuple):
     values: Array  # (period, column)
     ranks: Array  # (period, series)
 
+    def names(self, var: FittedVAR) -> list[str]:
+        """The columns of which anything is fixed."""
+        is_fixed = ~np.isnan(self.values).all(axis=0)
+        is_fixed[: len(var.names)] |= ~np.isnan(self.ranks).all(axis=0)
+        return list(compress(var.columns, is_fixed))
+
 
 def _is_free(entry: object) -> bool:
     return entry is None or entry is pd.NA or (isinstance(entry, Real) and np.isnan(float(entry)))
 
 
+def checked_entry(option: str, entry: object) -> float:
+    """One period of a path of "values" or "ranks"; NaN if it is free."""
+    if _is_free(entry):
+        return np.nan
+    return _options.probability("A rank", entry) if option == "ranks" else _options.number("A value", entry)
+
+
 def _historical(option: str, history: pd.Series, dates: str) -> Array:
     path = history[during(history.index, periods(option, dates))]
-    if path.isna().any():
+    runs_past_the_data = during(continued(history.index, 1), periods(option, dates))[-1]
+    if path.isna().any() or runs_past_the_data:
         raise DataError(f"The {option} of {history.name} in {dates} are not all known.")
     return within_reach(path.to_numpy(), f"of {history.name} in {dates}") if option == "ranks" else path.to_numpy()
 
 
-def _table(option: str, given: Paths, history: pd.DataFrame, checked: Callable[[object], float], horizon: int) -> Array:
+def _table(option: str, given: Paths, history: pd.DataFrame, horizon: int) -> Array:
     """(period, column of ``history``)."""
     table = np.full((horizon, history.shape[1]), np.nan)
     if given is None:
@@ -58,21 +75,61 @@ def _table(option: str, given: Paths, history: pd.DataFrame, checked: Callable[[
         if isinstance(path, str):
             own = _historical(option, history[name], path)
         else:
-            own = np.array([np.nan if _is_free(entry) else checked(entry) for entry in _options.listed(path)])
+            own = np.array([checked_entry(option, entry) for entry in _options.listed(path)])
+        if not np.isnan(own[horizon:]).all():
+            warn(f"The {option} of {name!r} run for {len(own)} periods, and those after horizon {horizon} are ignored.")
         table[: len(own), history.columns.get_loc(name)] = own[:horizon]
     return table
 
 
-def checked_assumptions(var: FittedVAR, values: Paths, ranks: Paths, horizon: int) -> Assumptions:
+def _check_dates(option: str, given: Paths, dates: pd.Index) -> None:
+    """Paths count from horizon 1, so the dates of a Series or a DataFrame must not say otherwise."""
+    for name, path in given.items() if isinstance(given, Mapping | pd.DataFrame) else ():
+        if not isinstance(path, pd.Series) or not isinstance(path.index, pd.PeriodIndex | pd.DatetimeIndex):
+            continue
+        for horizon, (date, expected) in enumerate(zip(path.index, dates, strict=False), 1):
+            if not _same_date(date, expected):
+                raise SpecificationError(
+                    f"The {option} of {name!r} have {label(date)} at horizon {horizon}, which is {label(expected)}. "
+                    "Set origin, or pass the path as a list to impose it from horizon 1."
+                )
+
+
+def _same_date(date: pd.Period | pd.Timestamp, other: object) -> bool:
+    if isinstance(other, pd.Period) and isinstance(date, pd.Timestamp):
+        return bool(date.to_period(other.freq) == other)
+    return label(date) == label(other)
+
+
+def _warn_of_absorbed_ranks(var: FittedVAR, values: Paths, ranks: Paths) -> None:
     data = var.stored.data
+    ranges = [path for path in ranks.values() if isinstance(path, str)] if isinstance(ranks, Mapping) else []
+    replayed = during(data.index, periods("ranks", ranges))
+    unset = [name for name in dummy_periods(var.stored) if not isinstance(values, Mapping) or name not in values]
+    absorbing = [name for name in unset if data.loc[replayed, name].any()]
+    if absorbing:
+        warn(
+            f"In these dates the dummies {', '.join(absorbing)} absorb the shocks, so the ranks are ordinary and "
+            "replay no crisis. Give the dummies values too, or replay the series' values."
+        )
+
+
+def checked_assumptions(var: FittedVAR, values: Paths, ranks: Paths, origin_row: int, horizon: int) -> Assumptions:
+    data = var.stored.data
+    dates = continued(data.index, horizon)[origin_row + 1 :][:horizon]
+    _check_dates("values", values, dates)
+    _check_dates("ranks", ranks, dates)
+    _warn_of_absorbed_ranks(var, values, ranks)
     past_ranks = pd.DataFrame(var.stored.values("ranks"), data.index, var.names)
     assumed = Assumptions(
-        _table("values", values, data, lambda value: _options.number("A value", value), horizon),
-        _table("ranks", ranks, past_ranks, checked_rank, horizon),
+        _table("values", values, data, horizon),
+        _table("ranks", ranks, past_ranks, horizon),
     )
     if np.isnan(assumed.values).all() and np.isnan(assumed.ranks).all():
         raise SpecificationError("A stress test needs some values or ranks within its horizon; forecast() fixes none.")
-    for period, series in np.argwhere(~np.isnan(assumed.values[:, : len(var.names)] + assumed.ranks)):
+    is_fixed_twice = ~np.isnan(assumed.values[:, : len(var.names)]) & ~np.isnan(assumed.ranks)
+    if is_fixed_twice.any():
+        period, series = np.argwhere(is_fixed_twice)[0]
         raise SpecificationError(f"{var.names[series]!r} has both a value and a rank at horizon {period + 1}.")
     return assumed
 

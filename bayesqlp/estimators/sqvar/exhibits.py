@@ -60,7 +60,7 @@ def _stress_exhibits(results: _Results, name: str, table: Table) -> Exhibits:
     }
     change = test.plot_risk("growth_at_risk", tau, responses=responses, difference=True, level=results.level)
     figures = [
-        Exhibit(f"stress_{name}", f"The stress test {name}, from the posterior.", test.plot(responses=responses)),
+        Exhibit(f"stress_{name}", " ".join([f"The stress test {name}.", *test.notes]), test.plot(responses=responses)),
         Exhibit(f"stress_{name}_risk", f"What the stress test {name} does to the tail.", change),
     ]
     summaries = test.summary(tau, responses=responses, level=results.level).tables
@@ -102,13 +102,14 @@ def _network_exhibits(results: _Results) -> Exhibits:
 
 
 def exhibits(results: _Results) -> Exhibits:
+    found = Exhibits()
+    for name, table in stress_tables(results.requests.get("stress", {})).items():
+        found += _stress_exhibits(results, name, table)
     coefficients = Exhibit("coefficients", "The first lags' coefficients across quantiles.", results.comparison.plot())
-    found = Exhibits({"coefficients": results.comparison.irf()}, [coefficients])
+    found += Exhibits({"coefficients": results.comparison.irf()}, [coefficients])
     found += _irf_exhibits(results) + _girf_exhibits(results)
     for name, table in scenario_tables(results.requests.get("scenarios", {})).items():
         found += _scenario_exhibits(results, name, table)
-    for name, table in stress_tables(results.requests.get("stress", {})).items():
-        found += _stress_exhibits(results, name, table)
     found += _connectedness_exhibits(results) + _network_exhibits(results)
     return found + forecast_exhibits(results.posterior.forecast, results)
 

@@ -111,6 +111,11 @@ def plot_scenario(
     return _plot_paths(self, frame, "Scenario less baseline", title, options, ax)
 
 
+def spillover_line(result: Result) -> str:
+    """In a legend."""
+    return "SQVAR, at the posterior mean of the coefficients" if result.stored.groups else result.captions.line
+
+
 def spillover_words(result: Result, horizon: object, options: Mapping[str, object]) -> str:
     """The end of a title."""
     words = result.stored.record.ahead(_options.integer("horizon", horizon))
@@ -144,7 +149,7 @@ def plot_connectedness(
     if _options.choice("by", by, ("series", "quantile")) == "quantile":
         options["tau"] = _ACROSS_QUANTILES if tau is None else tau
         table = _options.call(connectedness, options, self, horizon)
-        total = _series(self, table[table["measure"] == "total"], self.captions.line, options)
+        total = _series(self, table[table["measure"] == "total"], spillover_line(self), options)
         return plot_total(total, f"Total connectedness, {words}", ax)
     names = [self.stored.record.label(name) for name in self.stored.responses]
     shares = _options.call(variance_decomposition, {**options, "tau": tau}, self, horizon)

@@ -1,6 +1,6 @@
 """A fitted quantile VAR's forecasts, free and under stress."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,15 +12,17 @@ from bayesqlp.data.outcomes import Outcome
 from bayesqlp.errors import DataError
 from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.estimators.sqvar.assumptions import Assumptions, Paths, beyond_bounds, checked_assumptions, sentences
+from bayesqlp.estimators.sqvar.exogenous import exogenous_notes, given_values, nothing_fixed
 from bayesqlp.estimators.sqvar.simulation import (
     Accumulation,
     Simulation,
     check_recursive,
     over_draws,
     path_quantiles,
+    warn_if_dropped,
     with_outcome,
 )
-from bayesqlp.estimators.sqvar.starts import Start, dated_start, exogenous_notes, nothing_fixed
+from bayesqlp.estimators.sqvar.starts import Start, dated_start, typical_start
 from bayesqlp.estimators.sqvar.system import FittedVAR, fitted_var
 from bayesqlp.inference.quantile_var import System
 from bayesqlp.inference.skewed_t import tabulated
@@ -31,6 +33,7 @@ from bayesqlp.results.predictions import Predictions
 from bayesqlp.results.record import Record
 from bayesqlp.results.stress import Arm, StressTest
 
+_LEAST_SPREAD = 0.15  # of the usual one
 _TAUS = np.concatenate([[0.0002, 0.002], midpoints(100), [0.998, 0.9998]])
 
 
@@ -91,6 +94,23 @@ class _Outlook:
         notes = [*notes, *exogenous_notes(var), f"Simulated from {basis.shape[3]} paths."]
         return Arm(self._predictions(table[..., 1:], notes), table[..., 0])
 
+    def _first_spreads(self, start: Start) -> Array:
+        """(series): from the 10% to the 90% quantile, one period after ``start``."""
+        var = self.var
+        basis = var.system.basis(var.copula.ranks(self.simulation.noise(var, 1)))
+        given = given_values(var, replace(start, row=None), nothing_fixed(var, 1), 1, None)
+        lower, upper = np.quantile(var.system.simulate(start.past(var), basis, given)[0], [0.1, 0.9], axis=1)
+        return upper - lower
+
+    def collapse_warnings(self) -> Iterator[str]:
+        shares = self._first_spreads(self.start) / self._first_spreads(typical_start(self.var))
+        if shares.min() < _LEAST_SPREAD:
+            name = self.var.names[shares.argmin()]
+            yield (
+                f"From this origin the quantiles of {name} nearly meet, at {shares.min():.0%} "
+                "of their usual spread. That tells of extreme regressors more than of certainty, so distrust it."
+            )
+
     def free_arm(self) -> Arm:
         free = nothing_fixed(self.var, len(self.horizons))
         return self.arm(*self.drive(Assumptions(free, free[:, : len(self.var.names)])))
@@ -118,7 +138,9 @@ def _outlook(
     var: FittedVAR, origin: object, horizon: int, outcome: str | Mapping[str, str], simulation: Simulation
 ) -> _Outlook:
     horizons = range(1, _options.integer("horizon", horizon, 1) + 1)
-    return _Outlook(var, dated_start(var, origin), horizons, with_outcome(var, outcome), simulation)
+    outlook = _Outlook(var, dated_start(var, origin), horizons, with_outcome(var, outcome), simulation)
+    give_warnings(outlook.collapse_warnings())
+    return outlook
 
 
 @_options.spell_checked
@@ -168,7 +190,8 @@ def stress(
     var = fitted_var(self.stored)
     check_recursive(var, "stress", "scenario")
     outlook = _outlook(var, origin, horizon, outcome, Simulation(paths, draws, seed))
-    assumed = checked_assumptions(var, values, ranks, len(outlook.horizons))
+    assumed = checked_assumptions(var, values, ranks, outlook.row, len(outlook.horizons))
+    warn_if_dropped(var, assumed.names(var))
     basis, given = outlook.drive(assumed)
     medians = np.median(var.system.simulate(outlook.start.past(var), basis, given), axis=2)
     warnings = [*outlook.record.warnings, *give_warnings(beyond_bounds(var, medians, assumed))]

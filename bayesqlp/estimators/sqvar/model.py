@@ -21,7 +21,7 @@ from bayesqlp.data.table import as_frame
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.backtest import Forecaster, backtest
 from bayesqlp.estimators.common.controls import Controls
-from bayesqlp.estimators.common.dummies import Dummies, dummies_during
+from bayesqlp.estimators.common.dummies import Dummies, KeptDummies, dummies_during
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.placebo import PlaceboDesign, chosen_columns
 from bayesqlp.estimators.common.prior_checks import SENSITIVITY, labelled_draws, prior_and_estimate
@@ -174,8 +174,9 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
 
     def _pose(self) -> SQVARProblem:
         structure = self._structure()
-        for name in categories_among(as_frame(self.data), structure.controls):
-            raise SpecificationError(f"SQVAR cannot simulate the categorical control {name!r}. Use dummies=.")
+        categorical = list(categories_among(as_frame(self.data), structure.controls))
+        if categorical:
+            raise SpecificationError(f"SQVAR cannot simulate the categorical control {categorical[0]!r}. Use dummies=.")
         inputs = self._inputs([*structure.variables, *structure.controls])
         if self.recursive:
             self._warn_if_given("in a recursive model, whose ranks are independent", "copula")
@@ -265,11 +266,13 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
             longest_horizon=None,
             has_every_quantile=True,
             has_dummies=bool(self.dummies),
-            rebuild=self._on_stretch,
+            rebuild=self._for_backtest,
             forecast=lambda result, horizon: result.forecast(horizon=horizon, draws=20),
         )
 
-    def _arguments_during(self, stretch: pd.DataFrame) -> dict[str, object]:
+    def _forecasting_dummies(self, stretch: pd.DataFrame) -> KeptDummies:
         structure = self.problem.options.structure
-        dummies = dummies_during(structure.dummies, usable_dates(stretch, structure.depth, 0))
-        return {"dummies": dummies, "zeros": structure.zeros_with(dummies)}
+        return dummies_during(structure.dummies, usable_dates(stretch, structure.depth, 0))
+
+    def _arguments_during(self, stretch: pd.DataFrame, dummies: KeptDummies) -> dict[str, object]:
+        return {"dummies": dummies, "zeros": self.problem.options.structure.zeros_with(dummies)}

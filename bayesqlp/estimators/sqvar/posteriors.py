@@ -30,7 +30,7 @@ def rows_per_regressor(equation: Projection) -> float:
     return float(equation.used.sum()) / max(equation.regressors - 1, 1)
 
 
-def _shrinkage(problem: SQVARProblem, model: SplineModel) -> float:
+def equation_shrinkage(problem: SQVARProblem, model: SplineModel) -> float:
     """A recursive model is asked about asymmetry above all, so its prior is as wide as its rows allow.
 
     With few rows for each regressor a wide prior makes most draws cross, and mending that widens the tails.
@@ -43,4 +43,4 @@ def _shrinkage(problem: SQVARProblem, model: SplineModel) -> float:
 
 def equation_posteriors(problem: SQVARProblem, solution: SQVARSolution, calibrated: bool) -> list[MonotonePosterior]:
     models = in_posterior_region(problem, solution)
-    return [equation_posterior(model, _shrinkage(problem, model), calibrated) for model in models]
+    return [equation_posterior(model, equation_shrinkage(problem, model), calibrated) for model in models]

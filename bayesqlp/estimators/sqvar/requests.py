@@ -4,8 +4,13 @@ import re
 from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
+import pandas as pd
+
 from bayesqlp import _options
+from bayesqlp.data.ranges import during, periods, row_of
 from bayesqlp.errors import SpecificationError
+from bayesqlp.estimators.common.impulse import checked_size
+from bayesqlp.estimators.sqvar.assumptions import checked_entry
 from bayesqlp.estimators.sqvar.model import SQVAR
 from bayesqlp.estimators.sqvar.results import SQVARPosterior
 from bayesqlp.results.exhibits import RISK_ENTRIES, risk_measures
@@ -28,6 +33,11 @@ def scenario_tables(table: Table) -> dict[str, Table]:
 
 
 def stress_tables(table: Table) -> dict[str, Table]:
+    if table.keys() & {"values", "ranks"}:
+        raise SpecificationError("A stress test needs a name, as in [stress.adverse].")
+    for name in table:
+        if f"{name}_risk" in table:
+            raise SpecificationError(f"[stress.{name}] writes the files of [stress.{name}_risk] too. Rename one.")
     return _named_tables("stress", table, SQVARPosterior.stress, *STRESS_ENTRIES)
 
 
@@ -42,8 +52,24 @@ def _check_responses(model: SQVAR, table: Table) -> None:
 
 
 def _check_no_bands(name: str, table: Table) -> None:
-    for entry in {"level", "band"} & table.keys():
-        raise SpecificationError(f"{entry} belongs under [report], not [{name}].")
+    for entry in ("level", "band"):
+        if entry in table:
+            raise SpecificationError(f"{entry} belongs under [report], not [{name}].")
+
+
+def _check_span(model: SQVAR, table: Table, least_horizon: int) -> None:
+    _options.integer("horizon", table.get("horizon", 1), least_horizon)
+    if "origin" in table:
+        row_of(model.problem.inputs.frame.index, table["origin"])
+
+
+def _check_paths(kind: str, paths: Table, dates: pd.Index) -> None:
+    for path in paths.values():
+        if isinstance(path, str):
+            during(dates, periods(kind, path))
+            continue
+        for entry in _options.listed(path):
+            checked_entry(kind, entry)
 
 
 def _check_irf(model: SQVAR, table: Table) -> None:
@@ -52,6 +78,8 @@ def _check_irf(model: SQVAR, table: Table) -> None:
     _options.check_table("irf", table, SQVARPosterior.irf, "responses")
     _options.choice("shock", table["shock"], model.variables)
     _check_responses(model, table)
+    _check_span(model, table, 0)
+    checked_size(table.get("shock_size", 1))
 
 
 def _check_girf(model: SQVAR, table: Table) -> None:
@@ -70,16 +98,20 @@ def _check_stress(model: SQVAR, table: Table) -> None:
     for name, options in stress_tables(table).items():
         risk_measures(options)
         _check_responses(model, options)
+        _check_span(model, options, 1)
         if not columns.keys() & options.keys():
             raise SpecificationError(f"[stress.{name}] needs values or ranks.")
         for kind, valid in columns.items():
             if isinstance(paths := options.get(kind), Mapping):
                 _options.known_keys(f"series in {kind}", paths, valid)
+                _check_paths(kind, paths, model.problem.inputs.frame.index)
 
 
 def _check_connectedness(model: SQVAR, table: Table) -> None:
     _check_no_bands("connectedness", table)
     _options.check_table("connectedness", table, SQVARPosterior.connectedness)
+    _check_span(model, table, 1)
+    _options.quantiles(table.get("tau", 0.5))
 
 
 def _check_forecast(model: SQVAR, table: Table) -> None:

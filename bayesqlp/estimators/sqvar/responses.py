@@ -11,6 +11,7 @@ from bayesqlp import _options
 from bayesqlp._types import Array, Numbers
 from bayesqlp.errors import CoverageWarning, warn
 from bayesqlp.estimators.common.impulse import checked_size
+from bayesqlp.estimators.sqvar.exogenous import nothing_fixed
 from bayesqlp.estimators.sqvar.simulation import (
     Accumulation,
     Simulation,
@@ -18,9 +19,10 @@ from bayesqlp.estimators.sqvar.simulation import (
     over_draws,
     path_quantiles,
     summarised,
+    warn_if_dropped,
     with_outcome,
 )
-from bayesqlp.estimators.sqvar.starts import Start, dated_start, nothing_fixed, typical_start, with_initial
+from bayesqlp.estimators.sqvar.starts import Start, dated_start, typical_start, with_initial
 from bayesqlp.estimators.sqvar.system import FittedVAR, fitted_var
 from bayesqlp.inference.quantile_var import System, residuals
 from bayesqlp.inference.splines import midpoints
@@ -134,6 +136,7 @@ def irf(
     var = fitted_var(self.stored)
     check_recursive(var, "irf", "girf")
     series = var.names.index(_options.choice("shock", shock, var.names))
+    warn_if_dropped(var, [shock])
     shift = _Shift(series, shift_size(var, shock, shock_size))
     horizons = range(_options.integer("horizon", horizon) + 1)
     taus = var.taus(quantiles)
@@ -156,9 +159,9 @@ def _generalized_responses(
     basis = var.system.basis(var.copula.ranks(noise))
 
     def summary(system: System, impact: Array) -> Array:
-        after_impact = np.broadcast_to(given, (*given.shape[:2], impact.shape[2])).copy()
-        after_impact[:1, : system.series] = impact
-        values = system.simulate(past, basis, after_impact)
+        with_impact = np.broadcast_to(given, (*given.shape[:2], impact.shape[2])).copy()
+        with_impact[:1, : system.series] = impact
+        values = system.simulate(past, basis, with_impact)
         return values.mean(axis=2, keepdims=True) if taus is None else path_quantiles(values, taus)
 
     def response(system: System, rng: np.random.Generator | None) -> Array:

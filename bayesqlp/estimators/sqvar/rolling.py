@@ -6,7 +6,8 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Names, Panels
-from bayesqlp.estimators.sqvar.figures import irf_wording, spillover_words
+from bayesqlp.estimators.sqvar.figures import irf_wording, spillover_line, spillover_words
+from bayesqlp.plots.wording import Series
 from bayesqlp.results.frames import only_responses
 from bayesqlp.results.rolling import ResponseRolling
 
@@ -22,6 +23,8 @@ _MEASURES = {
 
 
 class SQVARRolling(ResponseRolling):
+    """The `Rolling` of an `SQVAR`."""
+
     def connectedness(self, *arguments: object, **options: object) -> pd.DataFrame:
         """Each window's ``connectedness()``."""
         return self._asked("connectedness", *arguments, **options)
@@ -49,7 +52,8 @@ class SQVARRolling(ResponseRolling):
             rows = {"all": "Variance from\nother series (%)"}
         title = f"{name}, {spillover_words(self._last, horizon, options)}"
         timeline = self._timeline(title, rows, from_zero=measure != "net")
-        return plot_timelines(self._series(frame.assign(row=frame["series"]), options), timeline, ax)
+        series = self._series(frame.assign(row=frame["series"]), options)
+        return plot_timelines(Series(series.frame, spillover_line(self._last), series.band), timeline, ax)
 
     def plot_irf(  # type: ignore[override]
         self, shock: str, *, horizon: int = 1, responses: Names | None = None, ax: Panels = None, **options: object

@@ -23,7 +23,12 @@ from bayesqlp.estimators.common.spline_checks import (
 from bayesqlp.estimators.common.spline_model import PROJECTED, standardised_weights
 from bayesqlp.estimators.common.user_draws import UserDraws
 from bayesqlp.estimators.sqvar.draft import AS_WEIGHTS, AT_QUANTILES, stacked_weights, start_draft
-from bayesqlp.estimators.sqvar.posteriors import equation_posteriors, in_posterior_region, rows_per_regressor
+from bayesqlp.estimators.sqvar.posteriors import (
+    equation_posteriors,
+    equation_shrinkage,
+    in_posterior_region,
+    rows_per_regressor,
+)
 from bayesqlp.estimators.sqvar.problem import SQVARProblem
 from bayesqlp.estimators.sqvar.results import SQVARPosterior
 from bayesqlp.estimators.sqvar.solve import SQVARSolution
@@ -61,6 +66,16 @@ def _few_rows(problem: SQVARProblem) -> Iterator[str]:
         )
 
 
+def _prior_words(problem: SQVARProblem, models: SQVARSolution) -> str:
+    if not problem.options.shrinkage:
+        return "flat"
+    words = f"Cauchy on the slopes' shapes, with shrinkage {problem.options.shrinkage:g}"
+    widenings = [problem.options.shrinkage / equation_shrinkage(problem, model) for model in models]
+    if max(widenings) > 1:
+        words += f", and up to {max(widenings):.2g} times as wide since the model is recursive"
+    return words
+
+
 def _posterior(
     problem: SQVARProblem, solution: SQVARSolution, weights: Array, statistics: Sequence[Statistics], settings: Settings
 ) -> SQVARPosterior:
@@ -83,8 +98,9 @@ def _posterior(
     warnings += give_warnings(flattening_warnings(models, _by_equation(problem, mean), slice(1, None)))
     warnings += give_warnings(misfit_warnings(models, _by_equation(problem, mean)))
     warnings += give_warnings(_few_rows(problem))
-    prior = f"Cauchy on the slopes' shapes, with shrinkage {options.shrinkage:g}" if options.shrinkage else "flat"
-    lines.append(f"Quasi-likelihood: composite asymmetric Laplace. Priors: {prior}. {PROJECTED}")
+    lines.append(
+        f"Quasi-likelihood: composite asymmetric Laplace. Priors: {_prior_words(problem, models)}. {PROJECTED}"
+    )
     record = record_of(
         problem.inputs, lines + convergence.lines, settings.band, settings.recorded(), warnings + convergence.warnings
     )

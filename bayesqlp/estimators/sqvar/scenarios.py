@@ -1,7 +1,6 @@
 """Ando, Hoshino and Tsay's scenarios: the one path that a fitted quantile VAR takes under given ranks."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,11 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._types import Array
 from bayesqlp.data.ranges import row_of
-from bayesqlp.errors import DataError, warn
+from bayesqlp.errors import DataError
+from bayesqlp.estimators.sqvar.exogenous import given_values, nothing_fixed
+from bayesqlp.estimators.sqvar.ranks import checked_rank, within_reach
 from bayesqlp.estimators.sqvar.simulation import over_draws, summarised
-from bayesqlp.estimators.sqvar.starts import Start, dated_start, given_values, nothing_fixed
+from bayesqlp.estimators.sqvar.starts import Start, dated_start
 from bayesqlp.estimators.sqvar.system import FittedVAR, fitted_var
 from bayesqlp.inference.quantile_var import System
 from bayesqlp.results.base import Result
@@ -36,23 +37,6 @@ def scenario_words(scenario: object) -> str:
     if scenario is None:
         return "median ranks"
     return "given ranks" if _names_ranks(scenario) else f"ranks from {scenario}"
-
-
-def checked_rank(given: object) -> float:
-    """It may be 0 or 1, as those of ``ranks()`` are for observations beyond the model's most extreme quantiles."""
-    is_end = isinstance(given, Real) and not isinstance(given, bool) and given in (0, 1)
-    return _options.number("A rank", given) if is_end else _options.probability("A rank", given)
-
-
-def within_reach(ranks: Array, when: str) -> Array:
-    """History's ``ranks``, between 0 and 1."""
-    beyond = int(np.sum((ranks < 0) | (ranks > 1)))
-    if beyond:
-        warn(
-            f"{beyond} of the {ranks.size} observations {when} lie beyond the model's most extreme quantiles. "
-            "They count as ranks 0 and 1, so the scenario is milder than history."
-        )
-    return np.clip(ranks, 0, 1)
 
 
 def _given_arm(var: FittedVAR, given: Mapping[str, object], start: Start, periods: int) -> _Arm:
@@ -94,7 +78,7 @@ def _lead_up(var: FittedVAR, arm: _Arm, before: int) -> Array:
 def _paths(var: FittedVAR, arms: list[_Arm], start: Start, before: int) -> Array:
     """(draw, period, series, arm)."""
     basis = var.system.basis(np.stack([arm.ranks for arm in arms], axis=1))
-    given = np.concatenate([arm.given for arm in arms], axis=2)
+    given = arms[0].given  # the scenario's for both, so that they differ in their ranks alone
     lead_up = np.stack([_lead_up(var, arm, before) for arm in arms], axis=2)
 
     def path(system: System, _: object) -> Array:
@@ -122,7 +106,8 @@ def scenario(
     ----------
     ranks, baseline
         A date, for the recovered ranks from then on, or rank paths such as ``{"y": [0.01, 0.05]}``. Ranks that are
-        not given are 0.5, as the default baseline's are.
+        not given are 0.5, as the default baseline's are. Both paths have the scenario's controls and dummies, which
+        for a date are history's.
     origin
         The last date that is known, from which both paths start: by default the one before a historical
         scenario, or else the data's last.

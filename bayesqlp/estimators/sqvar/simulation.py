@@ -15,7 +15,8 @@ from bayesqlp._types import Array
 from bayesqlp.data.outcomes import LEVEL, Outcome
 from bayesqlp.errors import CoverageWarning, SpecificationError, warn
 from bayesqlp.estimators.common.impulse import checked_outcome
-from bayesqlp.estimators.sqvar.starts import Start, given_values
+from bayesqlp.estimators.sqvar.exogenous import given_values
+from bayesqlp.estimators.sqvar.starts import Start
 from bayesqlp.estimators.sqvar.system import FittedVAR
 from bayesqlp.inference.bands import Uncertainty
 from bayesqlp.inference.quantile_var import System, uniforms
@@ -54,6 +55,23 @@ class Simulation:
         """`given_values`, with the same errors of the controls whatever is ``fixed``."""
         rng = generator(_options.integer("seed", self.seed), "controls")
         return given_values(var, start, fixed, self.path_count(var), rng)
+
+
+def warn_if_dropped(var: FittedVAR, moved: Sequence[str]) -> None:
+    """An estimate's selection may leave nothing by which the ``moved`` columns reach a series, and has no band."""
+    intercepts = var.system.starts[:-1]
+    equations, columns, _ = np.delete(var.system.terms, intercepts, axis=0).T
+    is_kept = np.delete(var.system.weights, intercepts, axis=0).any(axis=1)
+    for name in moved:
+        is_own = columns == var.columns.index(name)
+        cut_off = [var.names[each] for each in np.setdiff1d(equations[is_own], equations[is_own & is_kept])]
+        others = [each for each in cut_off if each != name]
+        if others:
+            warn(
+                f"The penalty dropped every term of {name} from the equations of {', '.join(others)}, so it has no "
+                "direct effect on them. That is no evidence of none: use sample(), or penalty=0.",
+                CoverageWarning,
+            )
 
 
 def check_recursive(var: FittedVAR, method: str, instead: str) -> None:

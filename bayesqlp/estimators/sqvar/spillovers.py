@@ -1,6 +1,6 @@
 """Variance decompositions and connectedness of a fitted quantile VAR, at its mean or at quantiles."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -85,14 +85,14 @@ def _shares(var: FittedVAR, weights: Array, tau: float | None, request: _Request
     )
 
 
-def _totals(shares: Array) -> Array:
+def _total_connectedness(shares: Array) -> Array:
     """Of ``shares`` (draw, response, shock)."""
     return 100 - np.diagonal(shares, axis1=1, axis2=2).mean(axis=1)
 
 
 def _noise_in_total(var: FittedVAR, shares: Array, tau: float | None) -> float:
     """The points that the error of the estimate adds to its total. The ``shares`` are those of `_shares_at`."""
-    totals = _totals(shares)
+    totals = _total_connectedness(shares)
     if len(totals) > 1:
         return float(totals[1:].mean() - totals[0])
     equation, column, lag = var.system.terms.T
@@ -100,11 +100,11 @@ def _noise_in_total(var: FittedVAR, shares: Array, tau: float | None) -> float:
     return noise_total(is_cross_lag.sum() / var.system.series, len(var.lagged.rows), tau)
 
 
-def _noisy(var: FittedVAR, shares_by_tau: Mapping[float | None, Array]) -> Iterator[str]:
+def _noise_warnings(var: FittedVAR, shares_by_tau: Mapping[float | None, Array]) -> Iterator[str]:
     noise = {tau: _noise_in_total(var, shares, tau) for tau, shares in shares_by_tau.items()}
     tau = max(noise, key=noise.__getitem__)
     if noise[tau] > _MOST_NOISE:
-        total = _totals(shares_by_tau[tau])[0]
+        total = _total_connectedness(shares_by_tau[tau])[0]
         place = "" if tau is None else f" at tau = {tau:g}"
         yield (
             f"Estimation error adds to connectedness, and most in the tails: up to about {noise[tau]:.0f} points of "
@@ -112,17 +112,22 @@ def _noisy(var: FittedVAR, shares_by_tau: Mapping[float | None, Array]) -> Itera
         )
 
 
-def _doubts(var: FittedVAR, tau: float, request: _Request) -> Iterator[str]:
+def _explosion_warnings(var: FittedVAR, taus: Sequence[float]) -> Iterator[str]:
     system = var.system
-    root = largest_root(system.of_lags(system.reduced(system.linear(system.weights, tau))))
-    if root >= 1:
+    roots = {tau: largest_root(system.of_lags(system.reduced(system.linear(system.weights, tau)))) for tau in taus}
+    explosive = ", ".join(f"{tau:g}" for tau, root in roots.items() if root >= 1)
+    if explosive:
         yield (
-            f"The coefficients at tau = {tau:g}, held for good, are explosive (a root of {root:.2f}). Their shares "
-            "then tell of that root more than of spillovers, and change with the horizon."
+            f"The coefficients at tau = {explosive}, held for good, are explosive (a root of {max(roots.values()):.2f})"
+            ". Their shares then tell of that root more than of spillovers, and change with the horizon."
         )
+
+
+def _centring_warnings(var: FittedVAR, tau: float, request: _Request) -> Iterator[str]:
+    system = var.system
     if not request.centred:
-        (centred,) = _totals(_shares(var, system.weights[None], tau, request, centred=True))
-        (uncentred,) = _totals(_shares(var, system.weights[None], tau, request, centred=False))
+        (centred,) = _total_connectedness(_shares(var, system.weights[None], tau, request, centred=True))
+        (uncentred,) = _total_connectedness(_shares(var, system.weights[None], tau, request, centred=False))
         if uncentred > centred + _MOST_INFLATION:
             yield (
                 f"At tau = {tau:g}, uncentred residuals raise total connectedness from {centred:.0f}% to "
@@ -140,10 +145,11 @@ def _shares_at(var: FittedVAR, tau: float | None, request: _Request) -> Array:
 def _all_shares(var: FittedVAR, request: _Request) -> Array:
     """`_shares_at` each tau, on a last axis."""
     with single_blas():
+        give_warnings(_explosion_warnings(var, request.taus or ()))
         for tau in request.taus or ():
-            give_warnings(_doubts(var, tau, request))
+            give_warnings(_centring_warnings(var, tau, request))
         by_tau = {tau: _shares_at(var, tau, request) for tau in request.taus or [None]}
-    give_warnings(_noisy(var, by_tau))
+    give_warnings(_noise_warnings(var, by_tau))
     return np.stack(list(by_tau.values()), axis=-1)
 
 
@@ -209,11 +215,12 @@ def connectedness(
     spillovers = _all_shares(var, request) * (1 - np.eye(len(var.names)))[..., None]
     received = spillovers.sum(axis=2)
     given = spillovers.sum(axis=1)
+    most_given = 100 * (len(var.names) - 1)
     by_series: Axes = {"series": var.names, **request.axes}
     tables = [
         _percentages({"measure": ["from"], **by_series}, received, level),
-        _percentages({"measure": ["to"], **by_series}, given, level, limits=(0, np.inf)),
-        _percentages({"measure": ["net"], **by_series}, given - received, level, limits=(-100, np.inf)),
+        _percentages({"measure": ["to"], **by_series}, given, level, limits=(0, most_given)),
+        _percentages({"measure": ["net"], **by_series}, given - received, level, limits=(-100, most_given)),
         _percentages({"measure": ["total"], "series": ["all"], **request.axes}, received.mean(axis=1), level),
     ]
     return pd.concat(tables, ignore_index=True)

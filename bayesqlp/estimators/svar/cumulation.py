@@ -28,4 +28,5 @@ class Cumulation:
             return paths
         horizons = np.arange(self.horizon + 1)
         applies = self.is_cumulated[:, None, None] * (horizons > 0)
-        return paths + applies * ((horizons - 1) * paths + paths[..., :1])
+        sums = paths[..., :1] + horizons * paths
+        return paths + applies * (sums - paths)

@@ -30,7 +30,8 @@ def reported_coefficients(problem: SVARProblem, coefficients: Array, *, deviatio
         own = by_variable[variable].swapaxes(-2, -3)
         if problem.cumulation.is_cumulated[variable]:
             own = own * problem.equations[variable].horizons[:, None]
-            own[..., problem.mean.current[variable]] += 0.0 if deviations else 1.0
+            if not deviations:  # the sum also holds the current value itself
+                own[..., problem.mean.current[variable]] += 1
         reported.append(own)
     return reported
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesqlp._arrays import largest_root
+from bayesqlp._arrays import largest_root, unexplained
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection, Term
 from bayesqlp.errors import DataError
@@ -63,9 +63,10 @@ def _stacked(coefficients: Array, impact: Array) -> Array:
     return np.vstack([coefficients, np.pad(impact, (0, coefficients.shape[1] - len(impact)))])
 
 
-def _strength(instruments: Array, shock_errors: Array) -> tuple[float, float]:
+def _strength(x: Array, instruments: Array, shock_errors: Array) -> tuple[float, float]:
     observed = ~np.isnan(instruments[:, 0])
-    return first_stage(np.ones((observed.sum(), 1)), instruments[observed], shock_errors[observed])
+    unforeseen = unexplained(centred(instruments), x)
+    return first_stage(np.ones((observed.sum(), 1)), unforeseen[observed], shock_errors[observed])
 
 
 def fit_mean(equations: Sequence[Projection], shock: str, lags: int, instruments: Array | None) -> MeanVAR:
@@ -96,7 +97,7 @@ def fit_mean(equations: Sequence[Projection], shock: str, lags: int, instruments
         shock_deviation=float(np.sqrt(structural @ structural / degrees_of_freedom)),
         shock=place,
         instruments=padded,
-        first_stage=None if instruments is None else _strength(instruments, errors[place]),
+        first_stage=None if instruments is None else _strength(x, instruments, errors[place]),
     )
 
 

@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
-import pandas as pd
-
 from bayesqlp import _options
 from bayesqlp._parallel import Workers, single_blas
 from bayesqlp._types import Names
@@ -150,10 +148,6 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
 
     def _from_pymc(self, draws: UserDraws) -> QuantileSVARPosterior:
         return from_pymc(self.problem, self._solution(), draws)
-
-    def _arguments_during(self, stretch: pd.DataFrame) -> dict[str, object]:
-        """The VAR has its rows whether or not an instrument is known in them."""
-        return super()._arguments_during(stretch.drop(columns=list(self.problem.impulse.instruments)))
 
     def _other_priors(self) -> Mapping[str, "QuantileSVAR"]:
         if self.criterion == "gmm":  # whose prior is part of its definition

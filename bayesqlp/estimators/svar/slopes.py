@@ -28,7 +28,7 @@ class SlopeVector:
         return len(self.problem.equations) * len(self.problem.inputs.quantiles)
 
     @property
-    def _later(self) -> Array:
+    def _unknown_impacts(self) -> Array:
         """The variables whose impact is unknown."""
         return np.array(self.problem.mean.unknown_impacts, int)
 
@@ -40,8 +40,8 @@ class SlopeVector:
         axes: dict[str, Axes] = {
             "slopes": {"variable": ordering, "equation_of": equations, "term": self.problem.equations[0].names[1:]}
         }
-        if len(self._later):
-            axes["impact"] = {"later_variable": [ordering[each] for each in self._later]}
+        if len(self._unknown_impacts):
+            axes["impact"] = {"later_variable": [ordering[each] for each in self._unknown_impacts]}
         return axes
 
     @cached_property
@@ -51,14 +51,14 @@ class SlopeVector:
         system = np.arange(self._fixed.size).reshape(self._fixed.shape)
         of_quantiles = system[: self._quantile_equations].reshape(variables, -1, self.problem.equations[0].regressors)
         of_mean = system[self._quantile_equations : -1, None]
-        return np.append(np.concatenate([of_quantiles, of_mean], axis=1)[..., 1:], system[-1, self._later])
+        return np.append(np.concatenate([of_quantiles, of_mean], axis=1)[..., 1:], system[-1, self._unknown_impacts])
 
     @cached_property
     def units(self) -> Array:
         """What a standardised entry of one stands for."""
         equations = self.problem.equations
         slopes = np.array([each.response_scale / each.scales[1:] for each in equations])
-        impacts = [equations[each].unit * self.problem.shock_size for each in self._later]
+        impacts = [equations[each].unit * self.problem.shock_size for each in self._unknown_impacts]
         return np.append(np.repeat(slopes[:, None], len(self.problem.inputs.quantiles) + 1, axis=1), impacts)
 
     @property
@@ -103,7 +103,7 @@ class SlopeVector:
         by_variable = [stacked_priors([self._slope_prior(each)] * equations) for each in range(mean.variables)]
         variables = {"slopes": ReportedVariable(axes["slopes"], stacked_priors(by_variable))}
         if "impact" in axes:
-            deviations = PRIOR_WIDTH * mean.deviations[self._later] / mean.shock_deviation
-            default = wide_normal(deviations * np.abs(self.units[-len(self._later) :]))
+            deviations = PRIOR_WIDTH * mean.deviations[self._unknown_impacts] / mean.shock_deviation
+            default = wide_normal(deviations * np.abs(self.units[-len(self._unknown_impacts) :]))
             variables["impact"] = ReportedVariable(axes["impact"], default)
         return variables

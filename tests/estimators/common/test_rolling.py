@@ -1,5 +1,7 @@
 """Rolling windows, against models that are built by hand on the same rows."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -119,3 +121,32 @@ def test_what_windows_warn_of_is_said_once_with_a_count(data):
 def test_impossible_windows_are_refused(data, options, message):
     with pytest.raises(bq.BayesQLPError, match=message):
         qlp(data).rolling(**{"window": 100, "step": 100, **SERIAL} | options)
+
+
+def test_a_dummy_near_a_windows_edge_never_fails_it_and_is_not_dropped_in_silence(data):
+    data = data.assign(w=np.random.default_rng(0).standard_normal(len(data)))
+    model = qlp(data, lags=1, horizon=4, quantiles=0.5, controls={"w": [8]}, dummies={"crisis": "1995Q1 to 1995Q4"})
+    with pytest.warns(bq.CoverageWarning, match="'crisis' lies in the window but cannot be estimated"):
+        assert len(model.rolling(80, 2, start="2012Q1", end="2015Q4", **SERIAL)) == 8
+    with pytest.warns(bq.CoverageWarning, match="In 1 of 2 windows.*'crisis' lies in the window"):
+        model.rolling(80, 8, start="1995Q4", end="1997Q4", **SERIAL)
+
+
+def test_a_window_of_the_whole_sample_keeps_a_dummys_latest_period(data):
+    model = qlp(data, lags=1, horizon=4, quantiles=0.5, dummies={"crises": ["1980Q2", "2019Q2"]})
+    expected = model.fit(covariance="factored").irf()
+    pd.testing.assert_frame_equal(model.rolling(200, **SERIAL)["2019Q4"].irf(), expected)
+
+
+def test_a_model_of_the_impact_alone_draws_that(data):
+    rolling = qlp(data, variables=["x", "y"], lags=1, horizon=0, quantiles=0.5).rolling(100, 100, **SERIAL)
+    np.testing.assert_allclose(rolling.plot().axes[0].lines[0].get_ydata(), rolling.irf()["estimate"])
+
+
+def test_apply_passes_on_the_warnings_of_the_users_function(data):
+    def noisy(result):
+        warnings.warn("mine", FutureWarning, stacklevel=1)
+        return result.irf()
+
+    with pytest.warns(FutureWarning, match="mine"):
+        qlp(data, lags=1, horizon=1, quantiles=0.5).rolling(200, **SERIAL).apply(noisy)

@@ -87,7 +87,7 @@ def test_the_total_is_near_diebold_and_yilmazs(paper_data):
 
 
 @pytest.mark.filterwarnings("ignore:Estimation error adds")
-def test_the_network_points_from_those_who_give(estimate):
+def test_the_figures_show_the_tables_numbers(estimate):
     net = estimate.net_spillovers(tau=0.5).query("estimate > 0")
     (axis,) = estimate.plot_network(tau=0.5).axes
     assert len(axis.patches) == 3

@@ -7,6 +7,8 @@ from helpers import BOUNDS, QUICK
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.signal import lfilter
+from scipy.stats import norm
 
 import bayesqlp as bq
 
@@ -165,13 +167,81 @@ def test_a_control_has_its_known_effect_and_takes_part_in_a_stress():
     assert estimate.stress({"oil": [1.5]}, horizon=1).mean()["estimate"][0] == pytest.approx(3, abs=0.15)
 
 
+@pytest.fixture(scope="module")
+def exogenous():
+    """y = 2 oil + 5 crisis + noise, where oil is persistent."""
+    rng = np.random.default_rng(4)
+    oil = lfilter([1], [1, -0.8], rng.standard_normal(1200))
+    data = pd.DataFrame(
+        {"y": 2 * oil + rng.standard_normal(1200), "oil": oil}, pd.period_range("1900-01", periods=1200, freq="M")
+    )
+    data.loc["1950-01":"1954-12", "y"] += 5
+    return bq.SQVAR(data, variables=["y"], controls=["oil"], dummies={"crisis": "1950-01 to 1954-12"}, knots=2).fit()
+
+
+def test_a_control_decays_after_its_path_and_a_dummy_that_is_on_stays_on(exogenous):
+    def stressed(**options):
+        return exogenous.stress({"oil": [3.0]}, horizon=4, origin="1954-10", **options).mean()["estimate"][:4]
+
+    expected = 6 * 0.8 ** np.arange(4) + [5, 5, 0, 0]
+    np.testing.assert_allclose(stressed(), expected, atol=0.5)
+    np.testing.assert_allclose(stressed(outcome="average"), stressed().cumsum() / [1, 2, 3, 4])
+
+
+def test_a_scenario_differs_from_its_baseline_by_its_ranks_alone_and_may_start_earlier(exogenous):
+    replay = exogenous.scenario("1950-01", horizon=3, before=2)
+    ranks = exogenous.ranks().loc["1950-01":"1950-04", "y"]
+    np.testing.assert_allclose(replay["scenario"], exogenous.data.loc["1949-11":"1950-04", "y"], atol=1e-2)
+    np.testing.assert_allclose(replay["estimate"], [0, 0, *norm.ppf(ranks)], atol=0.5)
+
+
+def test_a_dated_path_must_start_at_the_first_horizon(exogenous):
+    path = pd.DataFrame({"oil": [1.0, 2.0]}, pd.period_range("2000-01", periods=2, freq="M"))
+    expected = exogenous.stress({"oil": [1.0, 2.0]}, horizon=2).mean()
+    assert exogenous.stress(path, horizon=2).mean().equals(expected)
+    assert exogenous.stress(path.to_timestamp(), horizon=2).mean().equals(expected)
+    with pytest.raises(bq.SpecificationError, match="have 2000-02 at horizon 1, which is 2000-01"):
+        exogenous.stress(path[1:])
+
+
+def test_paths_that_would_not_do_what_they_say_are_named(exogenous):
+    with pytest.warns(bq.BayesQLPWarning, match="dummies crisis absorb the shocks"):
+        exogenous.stress(ranks={"y": "1950-01 to 1950-02"}, horizon=2)
+    with pytest.warns(bq.BayesQLPWarning, match="after horizon 2 are ignored"):
+        exogenous.stress({"oil": [1, 1, 3]}, horizon=2)
+    with pytest.raises(bq.DataError, match="not all known"):
+        exogenous.stress({"oil": "1999-11 to 2000-03"})
+
+
+def test_an_estimate_says_that_its_penalty_cut_the_stress_off():
+    data = bq.datasets.load("us_macro")
+    estimate = bq.SQVAR(data, variables=["gdp_growth", "credit_spread"], recursive=True).fit()
+    for ask in (lambda: estimate.stress({"credit_spread": [2]}), lambda: estimate.irf("credit_spread")):
+        with pytest.warns(bq.CoverageWarning, match="every term of credit_spread from the equations of gdp_growth"):
+            ask()
+
+
+def test_a_control_that_marks_a_regime_stays_in_it():
+    regime = np.arange(300) >= 200
+    data = pd.DataFrame({"y": np.random.default_rng(0).standard_normal(300) + 5 * regime, "regime": regime * 1.0})
+    forecast = bq.SQVAR(data, variables=["y"], controls=["regime"], knots=1).fit().forecast(horizon=1)
+    np.testing.assert_allclose(forecast.quantiles([0.1, 0.5])["estimate"], [5 - 1.28, 5], atol=0.4)
+
+
+def test_a_forecast_whose_quantiles_nearly_meet_says_so():
+    data = bq.datasets.load("us_macro", end="2008Q4")
+    model = bq.SQVAR(data, variables=["gdp_growth", "credit_spread"], recursive=True, controls={"inflation": [0, 1]})
+    with pytest.warns(bq.CoverageWarning, match="gdp_growth nearly meet"):
+        model.fit().forecast(horizon=1)
+
+
 def test_the_stability_of_a_recursive_system_is_that_of_its_reduced_form(gaussian):
     roots = gaussian.stationarity()
     largest = np.abs(np.linalg.eigvals(SLOPES)).max()
     np.testing.assert_allclose(roots[["mean_root", "mean_square_root"]], largest, atol=0.03)
 
 
-def test_a_backtest_drops_a_dummy_and_its_zero_before_its_dates(macro_model):
+def test_a_backtest_runs_on_both_sides_of_a_dummy_that_has_a_zero(macro_model):
     backtest = macro_model.backtest("1978Q1", end="1982Q1", step=16, horizon=1, n_jobs=1)
     assert backtest.table()["origin"].nunique() == 2 and "hindsight" in backtest.summary()
 

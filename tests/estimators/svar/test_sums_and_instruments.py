@@ -58,6 +58,12 @@ def test_the_impact_is_the_ratio_of_covariances_whatever_the_order():
     assert estimate.first_stage()["f_statistic"] > 50
 
 
+def test_the_first_stage_ignores_what_the_lags_foresee_of_the_instrument():
+    data = simultaneous(300)
+    plain, foreseen = (svar(data.assign(z=data["z"] + k * data["x"].shift()), instrument="z").fit() for k in (0, 5))
+    assert foreseen.first_stage() == pytest.approx(plain.first_stage())
+
+
 def test_a_weak_or_absent_instrument_is_named():
     with pytest.warns(bq.CoverageWarning, match="weak"):
         svar(simultaneous(200, noise=20), instrument="z").fit()
