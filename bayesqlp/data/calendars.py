@@ -9,6 +9,7 @@ from bayesqlp.errors import DataError
 # Exchanges have closed for up to two weeks; a longer silence in daily data is a hole, not a holiday.
 _LONGEST_CLOSURE = pd.Timedelta(days=14)
 _DAYS_PER_MONTH = 30.44
+_FEWEST_EVENTS = 8
 
 
 def calendar(dates: pd.DatetimeIndex) -> tuple[pd.Index, pd.Index]:
@@ -23,6 +24,29 @@ def calendar(dates: pd.DatetimeIndex) -> tuple[pd.Index, pd.Index]:
     if usual_step < pd.Timedelta(days=25):
         return _weekly_calendar(dates, usual_step)
     return _period_calendar(dates, usual_step)
+
+
+def _keep_their_day(dates: pd.DatetimeIndex) -> bool:
+    """Whether most lie near one day of the month, as its first or last trading days do."""
+    angles = 2 * np.pi * (dates.day - 1) / dates.days_in_month
+    return bool(np.abs(np.mean(np.exp(1j * angles.to_numpy()))) > 0.93)
+
+
+def are_events(dates: pd.DatetimeIndex) -> bool:
+    """Whether sorted dates come at irregular steps of over a week, as meetings do, and not once in each period."""
+    days = dates.normalize().unique()
+    if len(days) < _FEWEST_EVENTS:
+        return False
+    steps = steps_between(days).days.to_numpy()
+    usual = np.median(steps)
+    irregular_share = np.mean(np.abs(steps - usual) > 0.15 * usual)
+    if usual <= 8 or irregular_share < 0.2 or _keep_their_day(days):
+        return False
+    for frequency in ("M", "Q", "Y"):
+        periods = days.to_period(frequency)
+        if periods.is_unique and len(periods) > 0.9 * ((periods[-1] - periods[0]).n + 1):
+            return False
+    return True
 
 
 def steps_between(dates: pd.DatetimeIndex) -> pd.TimedeltaIndex:

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesqlp.data.calendars import calendar
-from bayesqlp.data.dates import DATE_NAMES, counted_dates, from_year_and_period, parse_dates, stated_dates
+from bayesqlp.data.dates import DATE_NAMES, folded_name, from_year_and_period, parse_dates
 from bayesqlp.errors import DataError
 
 _YEAR_NAMES = ("year", "jahr", "année", "annee", "año", "ano", "anno", "jaar", "år")
@@ -20,7 +19,7 @@ _PERIODS_PER_YEAR = {
 }
 
 
-class _Found(NamedTuple):
+class Found(NamedTuple):
     dates: pd.Series  # a timestamp or NaT for each row
     columns: list[str]  # those that held them
 
@@ -30,10 +29,10 @@ def names_dates(name: str) -> bool:
     return name.strip().casefold() in (*DATE_NAMES, *_YEAR_NAMES, *_PERIODS_PER_YEAR)
 
 
-def _find_dates(frame: pd.DataFrame, day_first: bool | None = None) -> _Found | None:
+def find_dates(frame: pd.DataFrame, day_first: bool | None = None) -> Found | None:
     """Each row's date, if the table's columns hold dates."""
     occurrences = Counter(frame.columns.tolist())
-    folded = {name.strip().casefold(): name for name, count in occurrences.items() if count == 1}
+    folded = {folded_name(name): name for name, count in occurrences.items() if count == 1}
     year = next((folded[name] for name in _YEAR_NAMES if name in folded), None)
     if year is not None and "date" not in folded:
         found = _from_year_and_period_columns(frame, year, folded)
@@ -44,16 +43,18 @@ def _find_dates(frame: pd.DataFrame, day_first: bool | None = None) -> _Found | 
     if year is not None:
         named.append(year)
     textual = [name for name in folded.values() if not pd.api.types.is_numeric_dtype(frame[name])]
-    for name in dict.fromkeys(named + textual):
+    # One date in every row is that of the download.
+    varying = [name for name in textual if len(frame) < 3 or (frame[name] != frame[name].iloc[0]).any()]
+    for name in dict.fromkeys(named + varying):
         dates = parse_dates(frame[name], day_first)
         # Numbers are dates only if all of them are: a counter called "time" passes through 1000-2999 too.
         needed_share = 0.5 if name in textual else 1 - 1e-9
         if dates.notna().mean() > needed_share:
-            return _Found(dates, [name])
+            return Found(dates, [name])
     return None
 
 
-def _from_year_and_period_columns(frame: pd.DataFrame, year: str, folded: Mapping[str, str]) -> _Found | None:
+def _from_year_and_period_columns(frame: pd.DataFrame, year: str, folded: Mapping[str, str]) -> Found | None:
     """Dates spread over the column ``year``, a quarter or month, and perhaps a day.
 
     ``folded`` leads from each column's name in lower case to its name in ``frame``.
@@ -71,7 +72,7 @@ def _from_year_and_period_columns(frame: pd.DataFrame, year: str, folded: Mappin
             if "day" in folded:
                 days = pd.to_numeric(frame[folded["day"]], errors="coerce")
                 dates += pd.to_timedelta(days - 1, unit="D")
-            return _Found(dates, [year, folded[name]])
+            return Found(dates, [year, folded[name]])
     return None
 
 
@@ -86,7 +87,7 @@ def row_dates(frame: pd.DataFrame) -> pd.DatetimeIndex | None:
     if not counts_rows:
         levels = index.to_frame(index=False).rename(columns=str)
         table = pd.concat([levels, table.drop(columns=levels.columns, errors="ignore")], axis=1)
-    found = _find_dates(table)
+    found = find_dates(table)
     if found is not None:
         return _all_valid(found.dates, written=table[found.columns[0]])
     if _holds_numeric_dates(index):
@@ -128,7 +129,7 @@ def _refuse_unread_dates(table: pd.DataFrame, unnamed_index: str | None) -> None
         is_index = unnamed_index is not None and name == unnamed_index
         if not is_index and str(name).casefold() not in DATE_NAMES:
             continue
-        if len(column) > 1 and _may_hide_order_or_gap(str(name), column):
+        if len(column) > 1 and may_hide_order_or_gap(str(name), column):
             where = "the index" if is_index else repr(name)
             raise DataError(
                 f"Cannot read the dates in {where}, such as {column.tolist()[0]!r}. Write them like 1973Q1 or "
@@ -137,7 +138,7 @@ def _refuse_unread_dates(table: pd.DataFrame, unnamed_index: str | None) -> None
             )
 
 
-def _may_hide_order_or_gap(name: str, column: pd.Series) -> bool:
+def may_hide_order_or_gap(name: str, column: pd.Series) -> bool:
     if not pd.api.types.is_numeric_dtype(column):
         return column.is_unique or name.casefold().startswith("date")
     if not column.is_unique:  # a month or quarter number without a year is a seasonal regressor, not a clock
@@ -145,37 +146,3 @@ def _may_hide_order_or_gap(name: str, column: pd.Series) -> bool:
     steps = np.diff(column.to_numpy(float))
     rises_evenly = np.all(steps > 0) and np.ptp(steps) < 0.2 * steps.min()
     return not rises_evenly
-
-
-def dated(frame: pd.DataFrame, day_first: bool | None = None, date_format: str | None = None) -> pd.DataFrame:
-    """A table as read from a file, with its dates, if it has any, as a sorted index named ``date``."""
-    found = _file_dates(frame, day_first, date_format)
-    if found is None:
-        return frame
-    invalid = found.dates.isna()
-    if invalid.any():
-        row = invalid.idxmax()
-        written = frame[found.columns[0]].astype(object)[row]
-        raise DataError(f"Row {row + 1} has no valid date: {written!r}. All dates need one layout and one frequency.")
-    frame = frame.drop(columns=found.columns)
-    frame = frame.set_axis(pd.DatetimeIndex(found.dates, name="date"))
-    frame = frame.sort_index(kind="stable")
-    # Repeats stay: they may be a panel, from which users still have to select.
-    distinct_dates = frame.index.unique()
-    distinct_labels, _ = calendar(distinct_dates)
-    labels = distinct_labels[distinct_dates.get_indexer(frame.index)]
-    return frame.set_axis(labels.rename("date"))
-
-
-def _file_dates(frame: pd.DataFrame, day_first: bool | None, date_format: str | None) -> _Found | None:
-    """Dates in the stated format, or else in a layout that is recognised, or else as counts of days."""
-    named = [name for name in frame.columns if name.strip().casefold() in DATE_NAMES]
-    if not date_format:
-        found = _find_dates(frame, day_first)
-        if found is not None or not named:
-            return found
-    column = named[0] if named else frame.columns[0]
-    if date_format is not None:
-        return _Found(stated_dates(frame[column], date_format), [column])
-    dates = counted_dates(frame[column])
-    return None if dates is None else _Found(dates, [column])

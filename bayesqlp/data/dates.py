@@ -24,6 +24,8 @@ SATURDAY = 5  # in pandas' ``day_of_week``
 
 _DAY_ZERO = {"excel": "1899-12-30", "stata_daily": "1960-01-01"}
 _STATA_PERIODS_PER_YEAR = {"stata_monthly": 12, "stata_quarterly": 4}
+_MATLAB_1970 = 719_529  # it counts days from the year 0
+_MATLAB_DAYS = (660_000, 770_000)
 _YEAR = r"(?P<year>[12]\d{3})"
 _DAY_AND_MONTH = r"(\d{1,2})[./-](\d{1,2})[./-](\d{4}|\d\d)(?:[ T].*)?"
 
@@ -42,6 +44,11 @@ def label(date: object) -> str:
     if isinstance(date, datetime) and date.time() == time():
         return str(date.date())
     return str(date)
+
+
+def folded_name(name: object) -> str:
+    """A column's name as `DATE_NAMES` has them, without the label in "TIME_PERIOD: Time period"."""
+    return str(name).partition(":")[0].strip().casefold()
 
 
 def _next_year() -> int:
@@ -109,7 +116,7 @@ def _roman_quarters(text: pd.Series) -> pd.Series:
 
 def _decimal_years(text: pd.Series) -> pd.Series:
     """1980.25 is the second quarter and 1980.083 February; 1980.1 to .4 number quarters, and 1980.01 to .12 months."""
-    values = text.astype(float)
+    values = text.astype(float).round(6)  # sums of twelfths give 1969.999999999999
     years = np.floor(values)
     fractions = values % 1
     if fractions.round(6).isin([0.1, 0.2, 0.3, 0.4]).all():
@@ -117,10 +124,17 @@ def _decimal_years(text: pd.Series) -> pd.Series:
     hundredths = 100 * fractions
     if hundredths.round(4).isin(range(1, 13)).all():
         return from_year_and_period(years, hundredths.round())
-    months_passed = 12 * fractions
-    are_whole_months = (months_passed - months_passed.round()).abs().max() < 0.07
-    dates = _from_parts(years, months_passed.round() + 1)
-    return dates.where(np.full(len(dates), are_whole_months))
+    for offset in (0, 0.5):  # to a month's start, or to its middle
+        months = 12 * values - offset
+        whole = months.round()
+        if (months - whole).abs().max() < 0.07:
+            return _from_parts(whole // 12, whole % 12 + 1)
+    return _from_parts(years, 1).where(np.zeros(len(years), bool))
+
+
+def _iso_weeks(text: pd.Series) -> pd.Series:
+    """Their Thursdays, which decide a week's year."""
+    return _from_format(text.str.replace("-", "") + "4", "%GW%V%u")
 
 
 def _short_years(text: pd.Series) -> pd.Series:
@@ -188,6 +202,8 @@ _LAYOUTS = (
     _numbered(rf"[QqTK](?P<period>[1-4])[-:/_. ]*{_YEAR}", per_year=4),  # Q1 1973
     _numbered(rf"(?P<period>[1-4])[Qq][-:/_. ]*{_YEAR}", per_year=4),  # 1Q1973
     _numbered(rf"{_YEAR}[-:/_. ]*[Mm](?P<period>\d\d?)", per_year=12),  # 1973M01
+    _numbered(rf"{_YEAR}[-:/_. ]*[SH](?P<period>[12])", per_year=2),  # 1973-S1
+    _Layout(rf"{_YEAR}-?W[0-5]\d", _iso_weeks),  # 1973-W01
     _Layout(rf"{_YEAR}[-:/]\d\d?", _year_and_number),  # 1973-01
     _Layout(rf"{_YEAR}[-:/. ](?:I{{1,3}}|IV)", _roman_quarters),  # 1973:IV
     _numbered(rf"(?P<period>\d\d?)[-/.]{_YEAR}"),  # 01/1973
@@ -277,7 +293,10 @@ def _days_after(day_zero: str, counts: pd.Series) -> pd.Series:
 
 
 def counted_dates(values: pd.Series) -> pd.Series | None:
-    """Counts of days as dates, if they fit the day zero of spreadsheets or of Stata alone; otherwise None."""
+    """Counts of days as dates, if they fit the day zero of spreadsheets, Stata or MATLAB alone; otherwise None."""
+    numbers = pd.to_numeric(values, errors="coerce")
+    if len(numbers) >= 8 and numbers.between(*_MATLAB_DAYS).all():
+        return _days_after("1970-01-01", numbers - _MATLAB_1970)
     counts = _counts(values)
     if counts.isna().any() or len(counts) < 8:
         return None

@@ -3,41 +3,57 @@
 A `FileError` raised here completes the sentence "Cannot read FILE: ...".
 """
 
-import codecs
+import bz2
 import csv
 import gzip
 import io
+import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import islice
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
 from bayesqlp import _options
+from bayesqlp.data import typed_formats
+from bayesqlp.data.encodings import decoded
 from bayesqlp.errors import FileError, warn
+
+T = TypeVar("T")
 
 MOST_BYTES = 250_000_000
 MOST_UNPACKED = 1_000_000_000
 MOST_CELLS = 50_000_000
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".ods", ".dta", ".parquet")
+_MOST_BLANK_ROWS = 10_000  # in a row, after which the table has ended
+_MOST_STRAYS = 10
+_TABLE_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".xls",
+    ".xlsx",
+    ".ods",
+    ".dta",
+    ".parquet",
+    ".rda",
+    ".rdata",
+    ".rds",
+    ".mat",
+)
 _END_OF_DOS_FILE = "\x1a"
 
 # The bytes with which each format starts.
 _ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_PARQUET = b"PAR1"
-_STATA = b"<stata_dta>"
+_BZIP2 = re.compile(rb"BZh[1-9]1AY&SY")
+_XZ = b"\xfd7zXZ\x00"
 
 
 @dataclass(frozen=True)
@@ -64,15 +80,16 @@ class _File(NamedTuple):
     content: bytes
 
 
-def contents(name: str, content: bytes, options: FormatOptions) -> list[Grid] | pd.DataFrame:
-    """The format is told from the bytes, since downloads often have the wrong suffix."""
+def contents(name: str, content: bytes, options: FormatOptions) -> list[Grid] | dict[str, pd.DataFrame]:
+    """Grids, or frames by name. The format is told from the bytes, since downloads often have the wrong suffix."""
     name, content = _unpacked(_File(name, content), options.member)
     if content.startswith((_ZIP, _OLD_EXCEL)):  # the only zip files left are workbooks
         return _sheets(content, options.sheet)
     if options.sheet is not None:
         raise FileError("it is no workbook, and so has no sheet.")
-    if content.startswith((_PARQUET, _STATA)) or _is_old_stata(content):
-        return _typed_frame(content)
+    frames = typed_formats.frames(content, lambda cells: check_limit(cells, MOST_CELLS, "cells"))
+    if frames is not None:
+        return frames
     try:
         return [_text_grid(name, content, options.encoding, options.separator)]
     except csv.Error as error:
@@ -97,6 +114,26 @@ def pick(kind: str, wanted: object, names: list[str]) -> int:
     return matches[0]
 
 
+def _without_strays(rows: Iterable[list[T]], name: str) -> list[list[T]]:
+    """The rows up to a very long blank, which only a few stray cells may follow."""
+    remaining = iter(rows)
+    kept: list[list[T]] = []
+    blank_rows = 0
+    for row in remaining:
+        kept.append(row)
+        blank_rows = blank_rows + 1 if row.count("") == len(row) else 0  # type: ignore[arg-type]
+        if blank_rows == _MOST_BLANK_ROWS:
+            del kept[-blank_rows:]
+            break
+    filled = (cell for row in filter(any, remaining) for cell in row if cell != "")
+    strays = list(islice(filled, _MOST_STRAYS + 1))
+    if len(strays) > _MOST_STRAYS:
+        raise FileError(f"it goes on after {_MOST_BLANK_ROWS:,} blank rows from line {len(kept) + 1}. Delete them.")
+    if strays:
+        warn(f"Far below the table in {name}, these cells were ignored: {', '.join(map(repr, strays))}.")
+    return kept
+
+
 # Archives
 
 
@@ -116,12 +153,23 @@ def _extract(file: _File, member: str | None) -> _File | None:
     try:
         if file.content.startswith(_ZIP):
             return _unzip(file.content, member)
-        if file.content.startswith(_GZIP):
-            stream = gzip.GzipFile(fileobj=io.BytesIO(file.content))
+        stream = _decompressing(file.content)
+        if stream is not None:
             return _File(file.name, stream.read(MOST_BYTES + 1))
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
+    except FileError:
+        raise
+    except (zipfile.BadZipFile, OSError, lzma.LZMAError, zlib.error, EOFError, RuntimeError) as error:
         raise FileError(f"it is a damaged or protected archive ({error}).") from error
     return None
+
+
+def _decompressing(content: bytes) -> io.BufferedIOBase | None:
+    """R packs its files in any of the three ways."""
+    if content.startswith(_GZIP):
+        return gzip.GzipFile(fileobj=io.BytesIO(content))
+    if content.startswith(_XZ):
+        return lzma.LZMAFile(io.BytesIO(content))
+    return bz2.BZ2File(io.BytesIO(content)) if _BZIP2.match(content) else None
 
 
 def _unzip(content: bytes, member: str | None) -> _File | None:
@@ -164,11 +212,15 @@ def _sheets(content: bytes, sheet: str | int | None) -> list[Grid]:
         grids = []
         for name in names:
             cells = book.get_sheet_by_name(name)
-            check_limit(cells.height * cells.width, MOST_CELLS, "cells")
-            rows = [[_cell_text(value) for value in row] for row in cells.to_python(skip_empty_area=False)]
-            grids.append(Grid(name, rows))
+            check_limit(cells.height * cells.width, MOST_CELLS, "cells, counted up to the farthest that is filled")
+            rows = _without_strays(cells.to_python(skip_empty_area=False), name)
+            grids.append(Grid(name, [[_cell_text(value) for value in row] for row in rows]))
         return grids
     except CalamineError as error:
+        if "limit" in str(error):
+            raise FileError(
+                f"a sheet spans too many cells ({error}). Delete any stray cell far from the table."
+            ) from error
         raise FileError(f"it is a damaged or protected workbook ({error}).") from error
 
 
@@ -182,104 +234,27 @@ def _cell_text(value: object) -> str:
     return str(value).strip()
 
 
-# Stata and Parquet
-
-
-def _is_old_stata(content: bytes) -> bool:
-    if len(content) <= 4:
-        return False
-    version, byte_order, file_type = content[:3]
-    return 102 <= version <= 115 and byte_order in (1, 2) and file_type == 1
-
-
-def _typed_frame(content: bytes) -> pd.DataFrame:
-    try:
-        if content.startswith(_PARQUET):
-            return _parquet_frame(content)
-        return pd.read_stata(io.BytesIO(content), convert_categoricals=False)
-    except FileError:
-        raise
-    except Exception as error:  # their parsers fail in many ways on a damaged file
-        raise FileError(f"it is damaged or truncated ({error}).") from error
-
-
-def _parquet_frame(content: bytes) -> pd.DataFrame:
-    """The table, with its index among the columns unless that only numbers the rows."""
-    from pyarrow import parquet
-
-    metadata = parquet.read_metadata(io.BytesIO(content))
-    check_limit(metadata.num_rows * metadata.num_columns, MOST_CELLS, "cells")
-    frame = pd.read_parquet(io.BytesIO(content))
-    if frame.index.name is None and frame.index.dtype.kind == "i":
-        return frame
-    if any(frame.index.names):
-        return frame.reset_index()
-    return frame.reset_index(names="date")
-
-
 # Text
-
-
-def decoded(content: bytes, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text, and its encoding if that had to be guessed."""
-    known_encoding = encoding or _evident_encoding(content)
-    try:
-        return content.decode(known_encoding or "utf-8").lstrip("\ufeff"), None
-    except LookupError as error:
-        raise FileError(f"the encoding {encoding!r} is unknown.") from error
-    except UnicodeError as error:
-        if known_encoding:
-            raise FileError(f"it is not valid {known_encoding}; set encoding.") from error
-    patched = content.decode("utf-8", "replace")
-    stray_bytes = patched.count("\ufffd")
-    non_ascii = len(patched) - len(patched.encode("ascii", "ignore"))
-    if 2 * stray_bytes < non_ascii:
-        return patched, "UTF-8 with stray bytes"
-    guess = _guessed_encoding(content)
-    return content.decode(guess, "replace"), guess
-
-
-def _evident_encoding(content: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    head = content[:400]
-    if head.count(0) > len(head) / 4:  # UTF-16 without its mark
-        zeros_come_first = head[0::2].count(0) > head[1::2].count(0)
-        return "utf-16-be" if zeros_come_first else "utf-16-le"
-    return None
-
-
-def _guessed_encoding(content: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    # Digits say nothing about an encoding, and Western Europe's is by far the most common.
-    words = b"\n".join(line for line in content[:1_000_000].splitlines() if not line.isascii())
-    plausible = []
-    for match in from_bytes(words):
-        if match.chaos < 0.2:
-            plausible += match.could_be_from_charset
-    if "cp1252" in plausible or not plausible or len(words) < 32:
-        return "cp1252"
-    return plausible[0]
 
 
 def _text_grid(name: str, content: bytes, encoding: str | None, separator: str | None) -> Grid:
     text, guessed_encoding = decoded(content, encoding)
     if _is_other_format(text):
-        raise FileError("it is not CSV, TSV, Excel, Stata, Parquet or a zip file of one of them.")
+        raise FileError("it is not CSV, TSV, Excel, Stata, R, MATLAB, Parquet or a zip file of one of them.")
     if guessed_encoding:
         warn(f"{name} is not in UTF-8, and was read as {guessed_encoding}. If names look wrong, set encoding.")
     declares_separator = text[:4].lower() == "sep=" and text[5:6] in ("\r", "\n", "")  # Excel's first line, "sep=;"
     if declares_separator:
         separator = separator or text[4]
         text = text[5:]
+    text = text.rstrip(_END_OF_DOS_FILE).rstrip("\r\n")
     separator = separator or _detected_separator(text)
     cells = text.count("\n")
     if separator != " ":  # spaces also pad the columns
         cells += text.count(separator)
     check_limit(cells, MOST_CELLS, "cells")
-    return Grid(name, _split(text.rstrip(_END_OF_DOS_FILE), separator), separator)
+    rows = _without_strays(_fields(text, separator), name)
+    return Grid(name, [[cell.strip() for cell in row] for row in rows], separator)
 
 
 def _is_other_format(text: str) -> bool:
@@ -305,14 +280,13 @@ def _detected_separator(text: str) -> str:
 
 def _share_split(text: str, separator: str) -> float:
     """The share of the rows that have more than one field."""
-    rows = _split(text, separator)
+    rows = list(_fields(text, separator))
     split_rows = [row for row in rows if len(row) > 1]
     return len(split_rows) / max(len(rows), 1)
 
 
-def _split(text: str, separator: str) -> list[list[str]]:
+def _fields(text: str, separator: str) -> Iterable[list[str]]:
     lines: Iterable[str] = io.StringIO(text, newline=None)
     if separator == " ":
         lines = (line.strip() for line in lines)
-    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    return [[cell.strip() for cell in row] for row in rows]
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)

@@ -5,14 +5,15 @@ column stands out as that.
 """
 
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
+from bayesqlp.data.date_labels import is_range
 from bayesqlp.data.dates import DATE_NAMES, looks_like_date
+from bayesqlp.data.headers import Row, cell_at, descriptions, distinct_names, holds_codes, joined_header
 from bayesqlp.data.numerals import MISSING, is_number
 from bayesqlp.errors import FileError
-
-Row = list[str]
 
 _SAMPLED_ROWS = 300
 _DATE_NAMES_BUT_YEAR = set(DATE_NAMES) - {"year"}
@@ -27,10 +28,24 @@ class Block:
     metadata: list[Row]  # the rows between the header and the data
     date_column: int | None
     lines: list[int] = field(default_factory=list)  # of the data
+    labels: Row = field(default_factory=list)  # the columns in words, where the header has codes
 
 
-def find_tables(rows: list[Row]) -> list[Block]:
-    """The tables that hold numbers. Each run of data rows either starts a table or continues the one before."""
+def find_tables(rows: list[Row], header: Sequence[int] = ()) -> list[Block]:
+    """The tables that hold numbers; or the one that has its ``header`` in these lines."""
+    if not header:
+        return _tables(rows)
+    if header[-1] >= len(rows):
+        raise FileError(f"it has {len(rows)} lines, so its header cannot be line {header[-1] + 1}.")
+    names = joined_header([rows[line] for line in header])
+    # A plain header takes the place of the stated one, which may look like anything.
+    plain = [f"column {column + 1}" if name else "" for column, name in enumerate(names)]
+    below: list[Row] = [[] for _ in range(header[-1])] + [plain] + rows[header[-1] + 1 :]
+    return [replace(block, header=names, labels=[]) for block in _tables(below)[:1]]
+
+
+def _tables(rows: list[Row]) -> list[Block]:
+    """Each run of data rows either starts a table or continues the one before."""
     date_column = _find_date_column(rows)
     blocks: list[Block] = []
     end = 0  # the line after the last run that belongs to a table
@@ -48,21 +63,16 @@ def find_tables(rows: list[Row]) -> list[Block]:
     return [block for block in blocks if any(_has_numbers(rows[line], date_column) for line in block.lines)]
 
 
-def cell_at(row: Row, column: int) -> str:
-    """The cell, which is empty if the row ends before it."""
-    return row[column] if column < len(row) else ""
-
-
 def _is_comment(row: Row) -> bool:
     return cell_at(row, 0).startswith("#")
 
 
-def _is_text(cell: str) -> bool:
+def is_text(cell: str) -> bool:
     return cell.casefold() not in MISSING and not is_number(cell)
 
 
 def _has_text(row: Row) -> bool:
-    return any(map(_is_text, row))
+    return any(map(is_text, row))
 
 
 def _has_numbers(row: Row, date_column: int | None = None) -> bool:
@@ -204,12 +214,13 @@ def _new_table(rows: list[Row], above: range, header_line: int, date_column: int
     before_header = rows[above.start : header_line]
     first_name, *other_names = rows[header_line]
     header = [first_name.lstrip("# "), *other_names]
-    groups = before_header[-1] if before_header else []
+    has_codes = holds_codes(rows[header_line])
     return Block(
         title=_title(before_header),
-        header=_with_group_names(header, groups, date_column),
+        header=distinct_names(header, before_header, date_column),
         metadata=rows[header_line + 1 : above.stop],
         date_column=date_column,
+        labels=descriptions(before_header, header) if has_codes else [],
     )
 
 
@@ -233,6 +244,9 @@ def _find_header(rows: list[Row], above: range, data: list[Row], date_column: in
     naming_dates = [line for line in candidates if _names_dates(rows[line], date_column)]
     if naming_dates:
         return naming_dates[-1]
+    with_codes = [line for line in candidates if holds_codes(rows[line])]
+    if with_codes:
+        return with_codes[-1]
     if date_column is not None:
         blank_above_dates = [line for line in candidates if not cell_at(rows[line], date_column)]
         if blank_above_dates:
@@ -260,23 +274,9 @@ def _names_columns(row: Row, columns: list[int]) -> bool:
 
 def _names_dates(row: Row, date_column: int | None) -> bool:
     leading_cells = row[: (date_column or 0) + 3]
-    return any(cell.casefold() in DATE_NAMES for cell in leading_cells)
-
-
-def _with_group_names(header: Row, groups: Row, date_column: int | None) -> Row:
-    """A header that repeats its names takes those of the row above too, each of which runs on to the right."""
-    names = [name for name in header if name]
-    if len(set(names)) == len(names) or not any(groups[1:]):
-        return header
-    combined = []
-    group = ""
-    for column, name in enumerate(header):
-        group = cell_at(groups, column) or group
-        if name and column != date_column:
-            combined.append(f"{group} {name}".strip())
-        else:
-            combined.append(name)
-    return combined
+    # In a row of metadata, "Quarter" is each series' frequency.
+    is_metadata = cell_at(row, 0).casefold() in ("frequency", "periodicity")
+    return not is_metadata and any(cell.casefold() in DATE_NAMES for cell in leading_cells)
 
 
 def _refuse_mistyped_dates(rows: list[Row], lines: range, date_column: int | None) -> None:
@@ -285,7 +285,7 @@ def _refuse_mistyped_dates(rows: list[Row], lines: range, date_column: int | Non
         return
     for line in lines:
         date = cell_at(rows[line], date_column)
-        if date[:1].isdigit() and _has_numbers(rows[line], date_column):
+        if date[:1].isdigit() and not is_range(date) and _has_numbers(rows[line], date_column):
             raise _invalid_date(line, date)
 
 
@@ -294,10 +294,10 @@ def _refuse_stray_rows(rows: list[Row], lines: range, date_column: int | None) -
     for line in lines:
         row = rows[line]
         if date_column is None:
-            text_cells = [cell for cell in row if _is_text(cell)]
+            text_cells = [cell for cell in row if is_text(cell)]
             if len(text_cells) > 1 and not _is_comment(row):
                 raise FileError(f"line {line + 1} has text where numbers belong: {row[0]!r}.")
-        elif _has_numbers(row, date_column):
+        elif _has_numbers(row, date_column) and not is_range(cell_at(row, date_column)):
             raise _invalid_date(line, cell_at(row, date_column))
 
 

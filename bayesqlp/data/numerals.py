@@ -11,12 +11,14 @@ from bayesqlp.errors import FileError
 MISSING = {
     "", ".", "..", "...", "…", "-", "--", "\u2013", "\u2014", ":", "na", "n/a", "n.a.", "n.a", "nan", "nd", "null",
     "none", "missing", "#n/a", "#n/a n/a", "#na", "#nv", "<na>", "nat", "#value!", "#div/0!", "#ref!", "#num!",
+    "---", "(na)", "n.d.", *("." * count for count in range(4, 13)),
 }  # fmt: skip
 _DECORATION = re.compile(
     r"^[$€£¥]\s*"  # a currency in front
     r"|(?<=^[-+(])[$€£¥]"  # or after the sign
     r"|\s*[%$€£¥](?=\)?$)"  # a unit behind
     r"|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))"  # a space or an apostrophe between thousands
+    r"|(?<=\d)(?:\s+[epr]|\s*[(\[][epr][)\]])$"  # estimated, provisional or revised
     r"|^'"  # a spreadsheet's mark for text
 )
 # A number under each decimal mark; the other mark may group its digits.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayesqlp import _options
+from bayesqlp.data.dates import folded_name
 from bayesqlp.data.table import UNIT_NAMES
 from bayesqlp.errors import DataError, SpecificationError, warn
 
@@ -161,7 +162,7 @@ def _labels(frame: pd.DataFrame) -> list[str]:
 def long_keys(frame: pd.DataFrame) -> tuple[str, str | None] | None:
     """The columns of a long table's units and, unless its index has dates, of its periods. None if it is no panel."""
     labels = _labels(frame)
-    named = [name for name in labels if name.casefold() in {*UNIT_NAMES, UNIT, "firm"}]
+    named = [name for name in labels if folded_name(name) in {*UNIT_NAMES, UNIT, "firm"}]
     if isinstance(frame.index, pd.PeriodIndex | pd.DatetimeIndex):
         if frame.index.duplicated().mean() < 0.25:
             return None

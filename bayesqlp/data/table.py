@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._types import Array
-from bayesqlp.data.calendars import calendar, steps_between
+from bayesqlp.data.calendars import are_events, calendar, steps_between
 from bayesqlp.data.date_columns import row_dates
-from bayesqlp.data.dates import label
+from bayesqlp.data.dates import folded_name, label
 from bayesqlp.errors import DataError
 
 UNIT_NAMES = {"country", "countrycode", "country_code", "iso", "iso2", "iso3", "geo", "ref_area", "id", "entity"}
@@ -111,6 +111,10 @@ def period_name(index: pd.Index) -> str:
     return "period"
 
 
+def holds_events(frame: pd.DataFrame | pd.Series) -> bool:
+    return isinstance(frame.index, pd.DatetimeIndex) and are_events(frame.index.sort_values())
+
+
 def on_calendar(frame: pd.DataFrame, columns: Sequence[str] | None = None) -> pd.DataFrame:
     """Sort by date and give each skipped period an empty row, so that no lag or lead is shifted across a gap.
 
@@ -128,6 +132,11 @@ def on_calendar(frame: pd.DataFrame, columns: Sequence[str] | None = None) -> pd
 
 
 def _on_dates(frame: pd.DataFrame, dates: pd.DatetimeIndex, columns: Sequence[str] | None) -> pd.DataFrame:
+    if are_events(dates.sort_values()):
+        raise DataError(
+            "The dates are irregular, as those of events are. To sum them by month, read the file with "
+            "frequency='monthly' and aggregate='sum', or set those in a study."
+        )
     _refuse_repeats(frame.index if isinstance(frame.index, pd.PeriodIndex) else dates)
     rows = dates.argsort()
     is_holiday = _holidays(frame, dates, columns)
@@ -177,12 +186,13 @@ def _refuse_repeats(labels: pd.Index) -> None:
 
 def _refuse_several_units(frame: pd.DataFrame) -> None:
     for name, column in frame.items():
-        if str(name).casefold() in UNIT_NAMES and 1 < column.nunique() <= len(column) / 5:
+        if folded_name(name) in UNIT_NAMES and 1 < column.nunique() <= len(column) / 5:
             raise _panel_error(f"column {name!r} takes {column.nunique()} values")
 
 
 def _panel_error(evidence: str) -> DataError:
     return DataError(
         f"The data looks like a panel of several countries or units stacked in one table: {evidence}. "
-        "This model takes one time series, so select one unit, or use PanelQLP."
+        "This model takes one time series, so select one unit, or use PanelQLP. In reading a file, where selects rows, "
+        "and series gives each its own column."
     )

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp.data.dates import label
-from bayesqlp.data.merging import aggregated
-from bayesqlp.data.reading import OPTIONS
+from bayesqlp.data.merging import aggregated, on_calendar_or_events
+from bayesqlp.data.read_options import OPTIONS
 from bayesqlp.data.table import numbers, on_calendar, period_name
 from bayesqlp.errors import DataError, SpecificationError
 
@@ -71,7 +71,7 @@ def transformed(
             raise SpecificationError(f'The transformation {name!r} must look like {{ column = "gdp", log = true }}.')
         _options.known_keys(f"entry in the transformation {name!r}", recipe, _KEYS)
         from_other_table = "dataset" in recipe or "file" in recipe
-        source = on_calendar(other(recipe)) if from_other_table else frame
+        source = on_calendar_or_events(other(recipe)) if from_other_table else frame
         values = _source_values(name, recipe, source, may_be_empty)
         if "aggregate" in recipe:
             if not isinstance(frame.index, pd.PeriodIndex):

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from bayesqlp._version import __version__
-from bayesqlp.errors import BayesQLPError, BayesQLPWarning
+from bayesqlp.errors import BayesQLPError, BayesQLPWarning, SpecificationError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -31,23 +31,34 @@ def _given(**options: object) -> dict[str, object]:
 
 def _reading_value(option: str, text: str) -> object:
     """Text that is no valid value stays as it is, for the reader to refuse."""
-    if option == "day_first":
+    if option in ("day_first", "dates_across") or (option == "series" and text.lower() == "true"):
         return {"true": True, "false": False}.get(text.lower(), text)
     if option == "missing":
         with suppress(ValueError):
             return float(text)
+    if option == "header":
+        with suppress(ValueError):
+            return [int(line) for line in text.split(",")]
+    if option == "series":
+        return text.split(",")
     return text
 
 
 def _data_options(data: Path | None, reading: list[str] | None) -> dict[str, object]:
     from bayesqlp import _options
-    from bayesqlp.data.reading import OPTIONS
+    from bayesqlp.data.read_options import OPTIONS
 
     options = {}
+    where: dict[str, list[str]] = {}
     for assignment in reading or ():
         option, _, text = assignment.partition("=")
-        options[option] = _reading_value(option, text)
-    _options.known_keys("option in --read", options, OPTIONS)
+        if option == "where":
+            column, has_value, value = text.partition("=")
+            if not has_value:
+                raise SpecificationError("Write --read where=COLUMN=VALUE, once for each value to keep.")
+            where.setdefault(column, []).append(value)
+        options[option] = where if option == "where" else _reading_value(option, text)
+    _options.known_keys("option in --read", options, [*OPTIONS, "aggregate"])
     if data is not None:
         options["file"] = str(data.absolute())
     return options
@@ -144,7 +155,7 @@ def placebo(
 
 @app.command()
 def init(
-    file: Annotated[Path, typer.Argument(help="CSV, TSV, Excel, Stata, Parquet or zip.")],
+    file: Annotated[Path, typer.Argument(help="CSV, TSV, Excel, Stata, R, MATLAB, Parquet or zip.")],
     read: Reading = None,
     out: Annotated[Path | None, typer.Option(metavar="STUDY", help="By default the file's name, with .toml.")] = None,
 ) -> None:

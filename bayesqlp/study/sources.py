@@ -10,12 +10,13 @@ from bayesqlp import _options
 from bayesqlp.data import catalogue, reading
 from bayesqlp.data.merging import Table, merged
 from bayesqlp.data.ranges import between
+from bayesqlp.data.read_options import OPTIONS, ReadOptions
 from bayesqlp.data.transform import Recipe, transformed
 from bayesqlp.errors import SpecificationError
 from bayesqlp.study.panel_sources import Keys, assembled_panel, panel_keys
 
-SOURCE_KEYS = ("dataset", "file", "aggregate", "prefix", *reading.OPTIONS)
-DATA_KEYS = (*SOURCE_KEYS, "merge", "frequency", "start", "end")
+SOURCE_KEYS = ("dataset", "file", "aggregate", "prefix", *OPTIONS)
+DATA_KEYS = (*SOURCE_KEYS, "merge", "start", "end")
 
 
 class _Source(NamedTuple):
@@ -34,18 +35,19 @@ def assemble(
     recipes = content["transform"]
     entries = [_overridden(data, override), *_merge_entries(data.get("merge", []))]
     keys = panel_keys(content["model"])
-    sources = [_open(entry, folder, keys) for entry in entries]
+    frequency = entries[0].get("frequency")
+    sources = [_open({"frequency": frequency, **entry}, folder, keys) for entry in entries]
     attrs = {kind: _collected_attrs(sources, kind) for kind in ("labels", "units", "codes")}
 
     def other(recipe: Recipe) -> pd.DataFrame:
-        return _open(recipe, folder, keys).table.frame
+        return _open({"frequency": frequency, **recipe}, folder, keys).table.frame
 
     if keys is None:
-        frame = merged(_by_distinct_name(sources), data.get("frequency"))
+        frame = merged(_by_distinct_name(sources), frequency)
         frame.attrs = attrs
         frame = transformed(frame, recipes, other)
     else:
-        frame = assembled_panel(_by_distinct_name(sources), data.get("frequency"), recipes, other, attrs, keys)
+        frame = assembled_panel(_by_distinct_name(sources), frequency, recipes, other, attrs, keys)
     for kind in ("labels", "units"):
         _options.known_keys(f"column in [{kind}]", content[kind], frame.columns)
     frame = between(frame, data.get("start"), data.get("end"))
@@ -83,14 +85,15 @@ def _merge_entries(merge: object) -> list[Mapping[str, object]]:
 def _open(entry: Mapping[str, object], folder: Path, keys: Keys | None) -> _Source:
     if ("dataset" in entry) == ("file" in entry):
         raise SpecificationError("[data] needs one of dataset and file, not both, unless --data gives the file.")
-    read_options = {key: entry[key] for key in reading.OPTIONS if key in entry}
+    read_options = {key: entry[key] for key in OPTIONS if key in entry}
     if "file" in entry:
         path = folder / Path(str(entry["file"])).expanduser()
         name = path.name
-        frame = _options.call(reading.read, read_options, path)
+        frame = reading.as_published(path, _options.call(ReadOptions, read_options))
         origin = f"the file {name}."
     else:
         name = str(entry["dataset"])
+        del read_options["frequency"]  # the study's, since no data set stacks several
         frame = catalogue.load(name, **read_options)
         origin = catalogue.source(name)
     prefix = str(entry.get("prefix", ""))

@@ -11,14 +11,13 @@ from bayesqlp import _options
 from bayesqlp._files import write_whole
 from bayesqlp._words import counted
 from bayesqlp.data.dates import label
-from bayesqlp.data.panel import dates_of, is_panel, keyed, units_of
-from bayesqlp.data.panel_layouts import long_from_wide, long_keys, wide_pattern
-from bayesqlp.data.reading import read
-from bayesqlp.data.table import on_calendar, period_name
-from bayesqlp.errors import DataError, FileError
+from bayesqlp.data.panel import dates_of, is_panel, units_of
+from bayesqlp.data.table import period_name
+from bayesqlp.errors import DataError, FileError, warn
 from bayesqlp.estimators.registry import registrations
 from bayesqlp.results.summary import Summary, summarise
 from bayesqlp.study.definition import Study
+from bayesqlp.study.first_guesses import best_two, detrending, opened, usable_columns
 
 _LAGS_AND_HORIZON = {"month": (6, 24), "year": (1, 5)}
 _OTHERWISE = (4, 12)
@@ -38,7 +37,7 @@ estimator = {estimator}
 
 [transform]
 # The series should be stationary, so turn levels into growth rates:
-# growth = {{ column = {response}, growth = "annualised" }}
+# growth = {{ column = {column}, growth = "annualised" }}{transformations}
 
 [labels]
 # {response} = "Words for the figures"
@@ -79,6 +78,12 @@ _PANEL_OPTIONS = """
 
 
 def _toml(value: object) -> str:
+    if isinstance(value, Mapping):
+        entries = (
+            f"{key if key.isascii() and key.isidentifier() else _toml(key)} = {_toml(own)}"
+            for key, own in value.items()
+        )
+        return f"{{ {', '.join(entries)} }}"
     return json.dumps(value, ensure_ascii=False)
 
 
@@ -93,13 +98,6 @@ def _extent(frame: pd.DataFrame) -> str:
     return f"A panel of {counted(len(units), 'unit')} ({_options.abridged(list(map(_toml, units)), 6)}) over {periods}"
 
 
-def _usable_columns(frame: pd.DataFrame) -> list[str]:
-    """Numbers that are neither constant nor a counter, in a panel within its units."""
-    numeric = frame.select_dtypes("number")
-    changes = numeric.groupby(level=0).diff() if is_panel(frame) else numeric.diff()
-    return [str(name) for name, values in numeric.items() if values.nunique() > 1 and changes[name].nunique() > 1]
-
-
 def _text_remarks(frame: pd.DataFrame) -> str:
     """Comments on the columns that hold text, each with its first such cell."""
     remarks = []
@@ -110,21 +108,19 @@ def _text_remarks(frame: pd.DataFrame) -> str:
     return "".join(remarks[:20])
 
 
-def _opened(data: Path, options: Mapping[str, object]) -> tuple[pd.DataFrame, dict[str, object], dict[str, str]]:
-    """The file's table on its calendar, the options that read it so, and for a panel the keys of [model]."""
-    frame = _options.call(read, options, data)
-    keys = long_keys(frame)
-    pattern = wide_pattern(frame) if keys is None and frame.index.name == "date" else None
-    if pattern is not None:
-        options = {**options, "wide": pattern}
-        frame = long_from_wide(frame, pattern)
-        keys = long_keys(frame)
-    if keys is None:
-        return on_calendar(frame), dict(options), {}
-    unit, time = keys
-    if time is None:
-        return keyed(frame, unit, []), dict(options), {"unit": unit}
-    return keyed(frame, unit, [time]), dict(options), {"unit": unit, "time": time}
+def _without_trends(frame: pd.DataFrame, columns: list[str]) -> tuple[list[str], str]:
+    """The columns to model, and the lines of [transform] that make them."""
+    names = []
+    lines = ""
+    for column in columns:
+        name, recipe = detrending(frame, column) or (column, None)
+        names.append(name)
+        if recipe is not None:
+            lines += f"\n{_toml(name)} = {_toml(recipe)}"
+            warn(
+                f"{column!r} trends, and bands assume stationary series. The study uses {name!r}; see its [transform]."
+            )
+    return names, lines
 
 
 def _panel_remark(frame: pd.DataFrame, options: Mapping[str, object]) -> str:
@@ -145,17 +141,20 @@ def _estimator(for_panel: bool) -> str:
 def init(data: Path, target: Path, options: Mapping[str, object]) -> None:
     if target.exists():
         raise FileError(f"{target} exists already. Choose another name with --out.")
-    frame, options, keys = _opened(data, options)
-    usable = [_toml(name) for name in _usable_columns(frame)]
+    frame, options, keys = opened(data, options)
+    usable = usable_columns(frame)
     if not usable:
         raise DataError(f"{data} has no column of numbers that vary.")
-    variables = usable[:2]
+    names, transformations = _without_trends(frame, best_two(frame, usable))
+    variables = [_toml(name) for name in names]
     dates = dates_of(frame)
     lags, horizon = _LAGS_AND_HORIZON.get(period_name(dates), _OTHERWISE)
     source = {"file": Path(os.path.relpath(data, target.parent)).as_posix(), **options}
     text = _TEMPLATE.format(
         extent=_extent(frame),
-        columns=", ".join(usable[:200]),
+        columns=", ".join(map(_toml, usable[:200])),
+        column=_toml(usable[0]),
+        transformations=transformations,
         left_out=_text_remarks(frame),
         panel_remark=_panel_remark(frame, options),
         name=_toml(target.name),

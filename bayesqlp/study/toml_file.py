@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bayesqlp import _options
 from bayesqlp._files import reason
-from bayesqlp.data.formats import decoded
+from bayesqlp.data.encodings import decoded
 from bayesqlp.errors import FileError, SpecificationError, warn
 
 Layout = Mapping[str, Sequence[str] | None]  # each table's entries; None if what they are passed to checks them
@@ -40,12 +40,15 @@ def _parsed(path: Path) -> tuple[str, dict[str, object]]:
     """The file's text and its content."""
     try:
         text, guessed_encoding = decoded(path.read_bytes())
-        text = re.sub(r"\r\n?", "\n", text)
-        content = tomllib.loads(text)
     except OSError as error:
         raise FileError(f"Cannot read {path}: {reason(error)}.") from error
+    text = re.sub(r"\r\n?", "\n", text)
+    try:
+        content = tomllib.loads(text)
     except ValueError as error:
         hint = ". Write paths with / or in single quotes." if re.search(r"hex value|Unescaped", str(error)) else ""
+        if guessed_encoding:
+            hint = f". Its encoding is not UTF-8, and {guessed_encoding} may be a wrong guess. Save it as UTF-8."
         raise FileError(f"{path} is not valid TOML: {error}{hint}") from error
     if guessed_encoding:
         warn(f"{path.name} is not in UTF-8, and was read as {guessed_encoding}.")

@@ -1,0 +1,155 @@
+"""The dates of a table that was read from a file. If they can be seen, they are understood or refused."""
+
+import re
+
+import pandas as pd
+
+from bayesqlp.data.calendars import are_events, calendar
+from bayesqlp.data.date_columns import Found, find_dates, may_hide_order_or_gap
+from bayesqlp.data.date_labels import (
+    are_dates,
+    as_labels,
+    in_plausible_years,
+    rows_before_footer,
+    rows_of_frequency,
+    run_like_a_calendar,
+)
+from bayesqlp.data.dates import DATE_NAMES, counted_dates, folded_name, looks_like_date, parse_dates, stated_dates
+from bayesqlp.errors import DataError
+
+NO_DATES = "none"  # as date_format
+_MENTIONS_DATES = re.compile(r"(?<![a-z])(dates?|time|period|years?|yr|datum|zeit)(?![a-z])", re.IGNORECASE)
+_HOLDS_YEAR = re.compile(r"(?<!\d)(?:1[789]|20)\d\d(?!\d)")
+_DAY = re.compile(r"\d+[-/. ]\w+[-/. ]\d+.*")
+_ADVICE = "Write them like 1973Q1 or 1973-01-31, or set date_format; date_format='none' takes the rows in their order."
+
+
+def _named_columns(frame: pd.DataFrame) -> list[str]:
+    return [name for name in frame.columns if folded_name(name) in DATE_NAMES]
+
+
+def _column_of_labels(frame: pd.DataFrame) -> str | None:
+    """The column of text that holds dates, if any does; those with a date's name come first."""
+    for name in [*_named_columns(frame), *frame.columns]:
+        if pd.api.types.is_numeric_dtype(frame[name]) or pd.api.types.is_datetime64_any_dtype(frame[name]):
+            continue
+        labels = as_labels(frame[name].drop_duplicates())
+        if len(labels) > 1 and sum(map(looks_like_date, labels)) > len(labels) / 2:
+            return str(name)
+    return None
+
+
+def _one_series_of_dates(frame: pd.DataFrame, frequency: str | None) -> pd.DataFrame:
+    """Without a footer of summaries, and without the rows and columns of other frequencies."""
+    column = _column_of_labels(frame)
+    if column is None:
+        return frame
+    labels = as_labels(frame[column])
+    count = rows_before_footer(labels)
+    rows = rows_of_frequency(labels[:count], frequency)
+    frame = frame.iloc[:count]
+    if rows is not None:
+        others = frame.columns[frame.notna().any() & frame[rows].isna().all()]
+        frame = frame[rows].drop(columns=others)
+    return frame.infer_objects()
+
+
+def _with_second_layout(frame: pd.DataFrame, found: Found, day_first: bool | None) -> Found:
+    """A workbook's dates often turn into text part of the way down. The rows' order must confirm their reading."""
+    unread = found.dates.isna()
+    written = frame[found.columns[0]]
+    if len(found.columns) > 1 or not unread.any() or not all(map(_DAY.fullmatch, as_labels(written))):
+        return found
+    dates = found.dates.mask(unread, parse_dates(written[unread], day_first))
+    if dates.isna().any():
+        return Found(dates, found.columns)
+    is_in_order = dates.is_monotonic_increasing or dates.is_monotonic_decreasing
+    return Found(dates, found.columns) if is_in_order else found
+
+
+def _among_numbers(frame: pd.DataFrame) -> Found | None:
+    """Years and the like, under a name that is not among the usual ones."""
+    for name, values in frame.select_dtypes("number").items():
+        mentions_dates = bool(_MENTIONS_DATES.search(str(name)))
+        if values.isna().any() or values.nunique() < (2 if mentions_dates else 5) or values.min() < 1000:
+            continue
+        dates = parse_dates(values)
+        if dates.notna().all() and (in_plausible_years(dates) if mentions_dates else run_like_a_calendar(dates)):
+            return Found(dates, [str(name)])
+    return None
+
+
+def _as_counts(frame: pd.DataFrame) -> Found | None:
+    mentioning = [name for name in frame.select_dtypes("number") if "date" in name.casefold()]
+    for name in [*_named_columns(frame)[:1], *mentioning]:
+        dates = counted_dates(frame[name])
+        if dates is not None:
+            return Found(dates, [name])
+    return None
+
+
+def _found(frame: pd.DataFrame, day_first: bool | None, date_format: str | None) -> Found | None:
+    """Dates in the stated format, or else in a layout that is recognised, or else as counts of days."""
+    if date_format:
+        column = [*_named_columns(frame), *frame.columns][0]
+        return Found(stated_dates(frame[column], date_format), [column])
+    found = find_dates(frame, day_first)
+    if found is not None:
+        return _with_second_layout(frame, found, day_first)
+    return _as_counts(frame) or _among_numbers(frame)
+
+
+def _shows_dates(name: str, column: pd.Series) -> bool:
+    is_named = folded_name(name) in DATE_NAMES
+    if len(column) < 2 or column.nunique() < 2:
+        return False
+    if not pd.api.types.is_numeric_dtype(column):
+        labels = set(as_labels(column))
+        with_years = sum(bool(_HOLDS_YEAR.search(text)) and len(text) < 30 for text in labels)
+        return with_years > len(labels) / 2 or (is_named and may_hide_order_or_gap(name, column))
+    has_fractions = bool((column.dropna() % 1 != 0).any())
+    are_years = column.between(1700, 2100).mean() > 0.9
+    if is_named:
+        return bool((are_years and (has_fractions or column.isna().any())) or may_hide_order_or_gap(name, column))
+    steps = column.diff().dropna()
+    return bool(are_years and has_fractions and len(steps) > 4 and steps.between(0.001, 0.5).all())
+
+
+def _refuse_visible_dates(frame: pd.DataFrame) -> None:
+    names = [str(name) for name in frame.columns]
+    with_years = [name for name in names if _HOLDS_YEAR.search(name) and len(name) < 12]
+    if are_dates(names, fewest=2) or (len(with_years) > 2 and len(with_years) > 0.6 * len(names)):
+        raise DataError(
+            f"The header holds dates, such as {(with_years or names)[-1]!r}, which were not understood. Write them "
+            "like 1973Q1, and set dates_across and header; date_format='none' takes the rows in their order."
+        )
+    for name, column in frame.items():
+        if _shows_dates(str(name), column):
+            raise DataError(f"Cannot read the dates in {name!r}, such as {column.dropna().tolist()[0]!r}. {_ADVICE}")
+
+
+def _labelled(dates: pd.DatetimeIndex) -> pd.Index:
+    """At their own frequency. Repeats stay: they may be a panel, from which users still have to select."""
+    distinct = dates.unique()
+    if are_events(distinct):
+        return dates
+    labels, _ = calendar(distinct)
+    return labels[distinct.get_indexer(dates)]
+
+
+def dated(frame: pd.DataFrame, day_first: bool | None, date_format: str | None, frequency: str | None) -> pd.DataFrame:
+    """The table with its dates, if it has any, as a sorted index named ``date``."""
+    if date_format == NO_DATES:
+        return frame.drop(columns=_named_columns(frame)).reset_index(drop=True)
+    frame = _one_series_of_dates(frame, frequency)
+    found = _found(frame, day_first, date_format)
+    if found is None:
+        _refuse_visible_dates(frame)
+        return frame
+    invalid = found.dates.isna()
+    if invalid.any():
+        row = invalid.idxmax()
+        written = frame[found.columns[0]].astype(object)[row]
+        raise DataError(f"Row {row + 1} has no valid date: {written!r}. All dates need one layout and one frequency.")
+    frame = frame.drop(columns=found.columns).set_axis(pd.DatetimeIndex(found.dates)).sort_index(kind="stable")
+    return frame.set_axis(_labelled(frame.index).rename("date"))
