@@ -2,14 +2,18 @@
 
 import os
 import tempfile
+import threading
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bayesqlp.errors import FileError
 
 PathLike = str | os.PathLike[str]
+
+WRITING = threading.Lock()  # held while files change places, when the process must not be ended
+_UNTOUCHED = " No file was replaced, so all are those of the earlier run."
 
 
 def shipped(folder: str) -> Path:
@@ -26,34 +30,82 @@ def reason(error: OSError) -> str:
     return os.strerror(error.errno) if error.errno else str(error)
 
 
+def _hidden_beside(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name}")
+
+
+@contextmanager
+def _naming(path: Path, consequence: str = "") -> Iterator[None]:
+    try:
+        yield
+    except FileError:
+        raise
+    except OSError as error:
+        raise FileError(f"Cannot write {path}: {reason(error)}.{consequence}") from error
+
+
+def _discard(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()
+
+
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces ``path`` only once it is written whole."""
     target = Path(path)
-    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}-{target.name}")
+    scratch = _hidden_beside(target)
     try:
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        scratch.replace(target)
-    except FileError:
-        raise
-    except OSError as error:
-        raise FileError(f"Cannot write {target}: {reason(error)}.") from error
+        with _naming(target):
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            scratch.replace(target)
     finally:
-        with suppress(OSError):
-            scratch.unlink()
+        _discard([scratch])
 
 
-def write_whole(files: Mapping[Path, bytes]) -> None:
-    """Put all files on the disk beside their places first, so that a failure leaves the earlier ones together."""
-    with ExitStack() as stack:
-        for path, content in files.items():
-            scratch = stack.enter_context(atomic(path))
-            with scratch.open("wb") as stream:
-                stream.write(content)
-                stream.flush()
-                os.fsync(stream.fileno())
+def _move_all_or_none(moves: Sequence[tuple[Path, Path, Path]]) -> None:
+    """Each is a source, its destination, and the file to name in an error."""
+    begun = []
+    try:
+        for source, destination, named in moves:
+            begun.append((source, destination))
+            with _naming(named, _UNTOUCHED):
+                source.replace(destination)
+    except BaseException:
+        for source, destination in reversed(begun):
+            if not os.path.lexists(source):
+                destination.replace(source)
+        raise
+
+
+def write_whole(files: Mapping[Path, bytes], retired: Mapping[Path, Path] | None = None) -> None:
+    """Write all the files or none, and with them move the ``retired`` ones to their new places.
+
+    All earlier files step aside before any new one enters, so even a power cut leaves no mixture of the two.
+    """
+    if len(files) == 1 and not retired:
+        ((path, content),) = files.items()
+        with WRITING, atomic(path) as scratch:
+            scratch.write_bytes(content)
+        return
+    scratches = {path: _hidden_beside(path) for path in files}
+    backups = {path: _hidden_beside(path) for path in files if os.path.lexists(path)}
+    with WRITING:
+        try:
+            for path, content in files.items():
+                with _naming(path, _UNTOUCHED), scratches[path].open("wb") as stream:
+                    if path.is_dir():
+                        raise IsADirectoryError("it is a folder")
+                    stream.write(content)
+                    stream.flush()
+                    os.fsync(stream.fileno())
+            leaving = [(path, place, path) for path, place in {**backups, **(retired or {})}.items()]
+            _move_all_or_none(leaving + [(scratch, path, path) for path, scratch in scratches.items()])
+        finally:
+            _discard(scratches.values())
+        _discard(backups.values())
 
 
 def writable_folder(path: PathLike) -> Path:

@@ -13,6 +13,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bayesqlp import _options
+from bayesqlp._interrupts import stop_running_loops
 from bayesqlp.errors import SpecificationError
 
 R = TypeVar("R")
@@ -91,9 +92,13 @@ def stream_tasks(
     """
     calls = (joblib.delayed(function)(*task) for task in tasks)
     with single_blas(), _progress_bar(label, total, workers.progress) as advance:
-        for result in joblib.Parallel(n_jobs=int(workers.n_jobs), prefer=prefer, return_as="generator")(calls):
-            advance()
-            yield result
+        try:
+            for result in joblib.Parallel(n_jobs=int(workers.n_jobs), prefer=prefer, return_as="generator")(calls):
+                advance()
+                yield result
+        except KeyboardInterrupt:
+            stop_running_loops()
+            raise
 
 
 def run_tasks(function: Callable[..., R], tasks: Sequence[Sequence[object]], workers: Workers, label: str) -> list[R]:

@@ -1,6 +1,5 @@
-"""Data sets by name: built-in ones, and the papers' files from the folder that ``BAYESQLP_DATA`` names."""
+"""Data sets by name: built-in ones, the papers' own, and downloads."""
 
-from bayesqlp.data.catalogue import available, catalogue, load
-from bayesqlp.data.download import download
+from bayesqlp.data.catalogue import available, catalogue, download, load
 
 __all__ = ["available", "catalogue", "download", "load"]

@@ -16,6 +16,12 @@ settings.load_profile("quick")
 
 
 @pytest.fixture(autouse=True)
+def _own_cache(tmp_path, monkeypatch):
+    """What the developer has downloaded is of another vintage than the tests expect."""
+    monkeypatch.setenv("BAYESQLP_CACHE", str(tmp_path / "cache"))
+
+
+@pytest.fixture(autouse=True)
 def _close_figures():
     yield
     plt.close("all")
@@ -57,6 +63,23 @@ def reference():
         return pd.read_csv(path)
 
     return load
+
+
+@pytest.fixture
+def raw():
+    folder = Path(os.environ.get("BAYESQLP_DATA", "missing")).parent / "raw_files"
+    if not folder.is_dir():
+        pytest.skip("raw_files is not beside the folder that BAYESQLP_DATA names")
+    return folder
+
+
+@pytest.fixture
+def read(tmp_path):
+    def through_a_file(content, **options):
+        (tmp_path / "data").write_bytes(content.encode() if isinstance(content, str) else content)
+        return bq.read(tmp_path / "data", **options)
+
+    return through_a_file
 
 
 @pytest.fixture

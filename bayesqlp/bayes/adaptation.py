@@ -17,6 +17,12 @@ class Schedule(NamedTuple):
     tune: int
     thin: int
     keep_adapting: bool  # after the warm-up too
+    stop: Array = np.zeros(1, bool)  # the flag of `run_stoppably`
+
+
+@inlined
+def goes_on(schedule: Schedule, draw: int, draws: int) -> bool:
+    return draw < draws and not schedule.stop[0]
 
 
 @inlined

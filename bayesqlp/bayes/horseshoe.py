@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesqlp._interrupts import run_stoppably
 from bayesqlp._types import Array
+from bayesqlp.bayes.adaptation import Schedule
 from bayesqlp.bayes.check_loss import DataUnits, PanelRows
 from bayesqlp.bayes.horseshoe_kernel import Cell, Chain, sample_cell
 from bayesqlp.bayes.run import Statistics
@@ -96,5 +98,7 @@ def horseshoe_chain(cell: Cell, settings: Settings, rng: np.random.Generator) ->
         global_scales=np.empty(settings.draws),
         acceptance=np.empty(settings.draws),
     )
-    sample_cell(cell, settings.tune, settings.sweeps(SWEEPS), rng, chain)
+    run_stoppably(
+        lambda stop: sample_cell(cell, Schedule(settings.tune, settings.sweeps(SWEEPS), False, stop), rng, chain)
+    )
     return chain

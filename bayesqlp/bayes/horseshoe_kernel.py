@@ -13,6 +13,7 @@ import numpy as np
 
 from bayesqlp._jit import subroutine, vector_kernel
 from bayesqlp._types import Array
+from bayesqlp.bayes.adaptation import Schedule
 from bayesqlp.solvers.basics import add_scaled, dot
 
 _BLOCK = 24  # the controls with the largest scales that are drawn together
@@ -281,7 +282,7 @@ def _draw_effects(cell: Cell, state: _State, rng: np.random.Generator) -> None:
 
 
 @vector_kernel
-def sample_cell(cell: Cell, tune: int, thin: int, rng: np.random.Generator, chain: Chain) -> None:
+def sample_cell(cell: Cell, schedule: Schedule, rng: np.random.Generator, chain: Chain) -> None:
     """Fill the ``chain``, from zero coefficients and scales that are drawn from their prior."""
     regressors, rows = cell.x.shape
     state = _State(
@@ -296,7 +297,10 @@ def sample_cell(cell: Cell, tune: int, thin: int, rng: np.random.Generator, chai
     for j in range(regressors):
         state.scales[j] = global_scale * _half_cauchy(rng)
 
-    for sweep in range(-tune, thin * len(chain.coefficients)):
+    thin = schedule.thin
+    for sweep in range(-schedule.tune, thin * len(chain.coefficients)):
+        if schedule.stop[0]:
+            break
         _draw_mixture(cell, state, rng)
         _draw_block(cell, state, rng)
         if cell.rates.size > 1:

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesqlp._interrupts import run_stoppably
 from bayesqlp._jit import inlined, sampler_kernel, subroutine
 from bayesqlp._types import Array
-from bayesqlp.bayes.adaptation import FIRST_STEP, INTERVAL, Schedule, adapt, adaptation_is_due, draw_is_due
+from bayesqlp.bayes.adaptation import FIRST_STEP, INTERVAL, Schedule, adapt, adaptation_is_due, draw_is_due, goes_on
 
 _CACHED = 75_000  # numbers, which fit a core's own cache
 _CACHE_LINE = 64  # bytes
@@ -138,7 +139,11 @@ def run_chain(
         accepted=np.zeros(start.size),
         effects=np.zeros(target.effects.slopes.shape),
     )
-    _sample(target, layout, state, start, Schedule(tune, thin, keep_adapting), rng, draws, statistics)
+    run_stoppably(
+        lambda stop: _sample(
+            target, layout, state, start, Schedule(tune, thin, keep_adapting, stop), rng, draws, statistics
+        )
+    )
 
 
 def _move_blocks(target: Target) -> Array:
@@ -187,7 +192,7 @@ def _sample(
     sweeps_done = 0
     draw = 0
     moved = 0  # accepted proposals towards the next draw
-    while draw < len(draws):
+    while goes_on(schedule, draw, len(draws)):
         repeats = _repeats(schedule, sweeps_done) if stretch_count > 1 else 1
         accepted = _sweep(target, layout, state, multiplier, repeats, rng)
         _sweep_effects(target, state, rng)

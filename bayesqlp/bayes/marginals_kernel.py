@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesqlp._interrupts import run_stoppably
 from bayesqlp._jit import inlined, sampler_kernel
 from bayesqlp._types import Array
-from bayesqlp.bayes.adaptation import FIRST_STEP, INTERVAL, Schedule, adapt, adaptation_is_due, draw_is_due
+from bayesqlp.bayes.adaptation import FIRST_STEP, INTERVAL, Schedule, adapt, adaptation_is_due, draw_is_due, goes_on
 
 
 class Target(NamedTuple):
@@ -44,7 +45,7 @@ def run_chain(
 ) -> None:
     """Fill ``draws`` (draw, cell) with scores, and ``statistics`` (draw, [log density, acceptance rate])."""
     state = _State(scores.copy(), normals.copy(), np.full(scores.size, FIRST_STEP), np.zeros(scores.size))
-    _sample(target, state, schedule, rng, draws, statistics)
+    run_stoppably(lambda stop: _sample(target, state, schedule._replace(stop=stop), rng, draws, statistics))
 
 
 @sampler_kernel(vectorised=False)
@@ -56,7 +57,7 @@ def _sample(
     sweeps_done = 0
     draw = 0
     moved = 0  # accepted proposals towards the next draw
-    while draw < len(draws):
+    while goes_on(schedule, draw, len(draws)):
         sweeps_done += 1
         for move in range(cells):
             delta = state.steps[move] * rng.standard_normal()

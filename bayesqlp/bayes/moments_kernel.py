@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesqlp._interrupts import run_stoppably
 from bayesqlp._jit import inlined, sampler_kernel, subroutine
 from bayesqlp._types import Array
-from bayesqlp.bayes.adaptation import FIRST_STEP, INTERVAL, Schedule, adapt, adaptation_is_due, draw_is_due
+from bayesqlp.bayes.adaptation import FIRST_STEP, INTERVAL, Schedule, adapt, adaptation_is_due, draw_is_due, goes_on
 
 
 class Target(NamedTuple):
@@ -53,7 +54,7 @@ def run_chain(
         steps=np.full(start.size, FIRST_STEP),
         accepted=np.zeros(start.size),
     )
-    _sample(target, state, schedule, rng, draws, statistics)
+    run_stoppably(lambda stop: _sample(target, state, schedule._replace(stop=stop), rng, draws, statistics))
 
 
 @sampler_kernel(vectorised=True)
@@ -64,7 +65,7 @@ def _sample(
     sweeps_done = 0
     draw = 0
     moved = 0  # accepted proposals towards the next draw
-    while draw < len(draws):
+    while goes_on(schedule, draw, len(draws)):
         accepted = _sweep(target, state, rng)
         sweeps_done += 1
         if sweeps_done > schedule.tune:

@@ -18,9 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesqlp._interrupts import run_stoppably
 from bayesqlp._jit import inlined, sampler_kernel, subroutine
 from bayesqlp._types import Array
-from bayesqlp.bayes.adaptation import FIRST_STEP, INTERVAL, Schedule, adapted_step, draw_is_due
+from bayesqlp.bayes.adaptation import FIRST_STEP, INTERVAL, Schedule, adapted_step, draw_is_due, goes_on
 
 _ROUND_INTERVAL = INTERVAL // 4  # sweeps between adaptations of the rounds' lengths
 _ROUND_ACCEPTANCE = 0.4  # the share of rounds that should be accepted
@@ -122,7 +123,12 @@ def run_chain(
     scratch = _Scratch(curves=np.empty((splines, rows)), residuals=np.empty(rows), gaps=np.empty(gaps.size))
     state = _new_state(points, gaps)
     saved = _new_state(points, gaps)
-    _sample(target, state, saved, tuning, scratch, Schedule(tune, thin, keep_adapting=False), rng, draws, statistics)
+
+    def sample(stop: Array) -> None:
+        schedule = Schedule(tune, thin, keep_adapting=False, stop=stop)
+        _sample(target, state, saved, tuning, scratch, schedule, rng, draws, statistics)
+
+    run_stoppably(sample)
 
 
 def _new_state(points: Array, gaps: Array) -> _State:
@@ -156,7 +162,7 @@ def _sample(
     sweeps_done = 0
     draw = 0
     moved = 0  # accepted rounds towards the next draw
-    while draw < len(draws):
+    while goes_on(schedule, draw, len(draws)):
         sweeps_done += 1
         for number in range(len(target.rounds)):
             accepted = _surrogate_transition(target, state, saved, tuning, scratch, number, rng)

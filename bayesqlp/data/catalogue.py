@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import TypedDict
@@ -9,9 +10,10 @@ from typing import TypedDict
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._files import shipped
-from bayesqlp.data import download
+from bayesqlp._files import PathLike, shipped
+from bayesqlp.data import assembly
 from bayesqlp.data.builtin import BUILDERS
+from bayesqlp.data.download import TIMEOUT_SECONDS, cached, download_series, series_source
 from bayesqlp.data.ranges import between
 from bayesqlp.data.reading import read
 from bayesqlp.errors import FileError, SpecificationError
@@ -50,7 +52,7 @@ def _is_download(name: str) -> bool:
     return ":" in str(name)
 
 
-def _local_file(name: str) -> Path | None:
+def _own_file(name: str) -> Path | None:
     """The data set's file in the folder that ``BAYESQLP_DATA`` names, if it is there."""
     folder = os.environ.get("BAYESQLP_DATA")
     if not folder:
@@ -59,14 +61,54 @@ def _local_file(name: str) -> Path | None:
     return path if path.is_file() else None
 
 
+def _local_file(name: str) -> Path | None:
+    """The user's own, or else the one that was assembled."""
+    assembled = assembly.assembled(name)
+    return _own_file(name) or (assembled if assembled.is_file() else None)
+
+
 def _missing_file_error(name: str, entry: _Entry) -> FileError:
     folder = os.environ.get("BAYESQLP_DATA")
     cause = f"it is not in {folder}" if folder else "BAYESQLP_DATA is not set"
     return FileError(
-        f"The data set {name!r} may not be redistributed, and {cause}. Get it from: {entry['source']} Save it as "
-        f"{name}.csv with the columns date, {', '.join(entry['columns'])}, in the folder that the environment "
-        "variable BAYESQLP_DATA names."
+        f"The data set {name!r} may not be redistributed. It has not been assembled, and {cause}. "
+        f"{assembly.how_to_get(name)}\nOr save it as {name}.csv with the columns date, {', '.join(entry['columns'])}, "
+        "in the folder that the environment variable BAYESQLP_DATA names."
     )
+
+
+def download(
+    name: str, *, refresh: bool = False, files: PathLike | Sequence[PathLike] = (), timeout: float = TIMEOUT_SECONDS
+) -> Path:
+    """Put a data set of the catalogue, ``fred:SERIES``, ``fed:ebp`` or ``french:FILE`` in the cache, for `load`.
+
+    Parameters
+    ----------
+    refresh
+        Fetch again what is already there. It is replaced only by a file that can be read.
+    files
+        The publishers' files of a catalogue set, as they come, in place of their downloads.
+    timeout
+        The seconds of silence after which an attempt is given up.
+    """
+    paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
+    timeout = _options.number("timeout", timeout, 0, strict=True)
+    if _is_download(name):
+        if paths:
+            raise SpecificationError(f"Files are for the catalogue's sets. In place of {name}, read the file itself.")
+        return download_series(name, refresh, timeout)
+    _entry(name)
+    if name in BUILDERS:
+        raise SpecificationError(f"{name} is built in, and needs no download.")
+    return assembly.assemble(name, paths, refresh, timeout)
+
+
+def vintage(name: str) -> str:
+    """What to know of a data set that has just been put in the cache."""
+    if _is_download(name):
+        return ""
+    own = _own_file(name)
+    return assembly.note(name) + (f" Studies read {own} instead, while it is there." if own else "")
 
 
 def available(name: str) -> bool:
@@ -77,7 +119,7 @@ def available(name: str) -> bool:
     True
     """
     if _is_download(name):
-        return download.cached(name).is_file()
+        return cached(name).is_file()
     _entry(name)  # an unknown name is an error, not merely unavailable
     return name in BUILDERS or _local_file(name) is not None
 
@@ -97,8 +139,10 @@ def catalogue() -> pd.DataFrame:
 def source(name: str) -> str:
     """What the data set is and where it comes from, in words."""
     if _is_download(name):
-        return download.source(name)
+        return series_source(name)
     entry = _entry(name)
+    if name not in BUILDERS and _own_file(name) is None and available(name):
+        return f"{entry['title']}, from its publishers' files. {assembly.note(name)}"
     return f"{entry['title']}. Source: {entry['source']}"
 
 
@@ -116,7 +160,7 @@ def load(name: str, *, start: object = None, end: object = None, **options: obje
     if _is_download(name):
         if not available(name):
             raise FileError(f"{name} has not been downloaded. Run: bayesqlp data {name}")
-        frame = _options.call(read, options, download.cached(name))
+        frame = _options.call(read, options, cached(name))
         return between(frame, start, end)
     _options.known_keys("option", options, ["start", "end"])
     entry = _entry(name)

@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 import urllib.request
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import TypedDict
@@ -15,7 +16,7 @@ from bayesqlp.data.formats import MOST_BYTES
 from bayesqlp.data.reading import read
 from bayesqlp.errors import BayesQLPError, FileError, SpecificationError
 
-_TIMEOUT_SECONDS = 60
+TIMEOUT_SECONDS = 4.0  # of silence, in each of two attempts
 
 
 class Publisher(TypedDict):
@@ -41,7 +42,7 @@ def _publisher_and_series(name: str) -> tuple[Publisher, str]:
     return publisher, series
 
 
-def _cache_folder() -> Path:
+def cache_folder() -> Path:
     caches = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
     default = Path(caches) / "bayesqlp"
     return Path(os.environ.get("BAYESQLP_CACHE") or default)
@@ -50,44 +51,57 @@ def _cache_folder() -> Path:
 def cached(name: str) -> Path:
     """Where the download of ``publisher:series`` is kept."""
     _publisher_and_series(name)  # only a valid name may become a path
-    return _cache_folder() / name.replace(":", "-")
+    return cache_folder() / name.replace(":", "-")
 
 
-def source(name: str) -> str:
+def series_source(name: str) -> str:
     publisher, series = _publisher_and_series(name)
     return f"{series}. Source: {publisher['title']}."
 
 
-def _fetch(address: str) -> bytes:
-    request = urllib.request.Request(address, headers={"User-Agent": "bayesqlp"})
-    try:
-        with urllib.request.urlopen(request, timeout=_TIMEOUT_SECONDS) as reply:
-            content = reply.read(MOST_BYTES + 1)
-            unread_bytes = reply.length
-    except (OSError, http.client.HTTPException) as error:
-        cause = getattr(error, "reason", error)
-        raise FileError(f"Cannot download {address}: {cause}.") from error
+def _request(address: str, headers: Mapping[str, str], timeout: float) -> bytes:
+    with urllib.request.urlopen(urllib.request.Request(address, headers=dict(headers)), timeout=timeout) as reply:
+        content = reply.read(MOST_BYTES + 1)
+        unread_bytes = reply.length
     if unread_bytes:
         raise FileError(f"The download of {address} broke off, or is above the limit of {MOST_BYTES:,} bytes.")
     return content
 
 
-def download(name: str, *, refresh: bool = False) -> Path:
-    """Fetch ``fred:SERIES``, ``fed:ebp`` or ``french:FILE`` into the cache, where `load` then finds it.
+def _fetch(address: str, timeout: float, by_hand: str) -> bytes:
+    """Some publishers never answer an agent that they do not know, so the second attempt has Python's own."""
+    for headers in ({"User-Agent": "bayesqlp"}, {}):
+        try:
+            return _request(address, headers, timeout)
+        except FileError:
+            raise
+        except (OSError, http.client.HTTPException) as error:
+            failure = error
+    cause = getattr(failure, "reason", failure)
+    longer = " Allow more seconds with --timeout." if isinstance(cause, TimeoutError) else ""
+    raise FileError(
+        f"Cannot download {address}: {cause}.{longer} Or fetch it in a browser, and {by_hand}."
+    ) from failure
 
-    A file that is already there is kept unless ``refresh`` is true, and is replaced only by one that can be read.
-    """
-    publisher, series = _publisher_and_series(name)
-    path = cached(name)
-    if path.is_file() and not refresh:
-        return path
-    address = publisher["address"].format(series)
+
+def fetch_table(address: str, path: Path, options: Mapping[str, object], timeout: float, by_hand: str) -> None:
+    """``path`` is replaced only by a file that can be read with these ``options``."""
     writable_folder(path.parent)
-    content = _fetch(address)
+    content = _fetch(address, timeout, by_hand)
     with atomic(path) as scratch:
         scratch.write_bytes(content)
         try:
-            read(scratch, table=1)
+            _options.call(read, options, scratch)
         except BayesQLPError as error:
-            raise FileError(f"{address} did not send a table. Check the name {series!r}.") from error
+            raise FileError(
+                f"{address} did not send a table. Check the name, or fetch it by hand and {by_hand}."
+            ) from error
+
+
+def download_series(name: str, refresh: bool, timeout: float) -> Path:
+    """``publisher:series``, unless it is in the cache."""
+    publisher, series = _publisher_and_series(name)
+    path = cached(name)
+    if refresh or not path.is_file():
+        fetch_table(publisher["address"].format(series), path, {"table": 1}, timeout, "name it as a study's file")
     return path

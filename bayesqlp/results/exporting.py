@@ -41,6 +41,11 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     return safe.to_csv(index=False, lineterminator="\n").encode()
 
 
+def _excel_text(value: object) -> str:
+    """A workbook cannot hold control characters, so they become their pictures."""
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda match: chr(0x2400 + ord(match[0])), str(value))
+
+
 def excel_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
     buffer = io.BytesIO()
     with pd.ExcelWriter(buffer, engine="openpyxl") as writer:
@@ -48,10 +53,11 @@ def excel_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
             if len(table) >= _EXCEL_ROWS:
                 raise SpecificationError(f"{len(table):,} rows are too many for Excel. Export to CSV.")
             sheet = name[:_SHEET_NAME_LENGTH]
-            as_text = table.astype(dict.fromkeys(_words(table), str))
+            as_text = table.assign(**{name: table[name].map(_excel_text) for name in _words(table)})
+            as_text = as_text.rename(columns=_excel_text)
             as_text.to_excel(writer, sheet_name=sheet, index=False, freeze_panes=(1, 0))
             for cell in chain.from_iterable(writer.sheets[sheet].iter_rows()):
-                if cell.data_type == "f":  # a formula
+                if cell.data_type in ("f", "e"):  # a formula, or an error such as #N/A
                     cell.data_type = "s"
     return buffer.getvalue()
 

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesqlp._files import PathLike
+from bayesqlp._files import PathLike, reason
 from bayesqlp.data.panel import dates_of, is_panel, units_of
 from bayesqlp.errors import FileError
+from bayesqlp.results import integrity
 from bayesqlp.results.record import Record
 from bayesqlp.results.stored import Stored
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
+_FIRST_WITH_CHECKSUM = 6
 _ARRAYS = "bayesqlp"
 _DATA = "bayesqlp_data"
 # The format gives results with states a kind of their own, though they are of the same class as those without.
@@ -65,21 +67,33 @@ def encoded(kind: str, stored: Stored) -> bytes:
     }
     groups = {**stored.groups, _ARRAYS: stored.arrays.assign_attrs(header), _DATA: _pack(stored.data)}
     # HDF5 handles a failing disk badly, so it writes to memory and we write the bytes.
-    return bytes(xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf"))
+    return integrity.with_checksum(bytes(xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf")))
 
 
-def _groups(path: PathLike) -> dict[str, xr.Dataset]:
-    if not Path(path).is_file():
+def _content(path: Path) -> bytes:
+    if not path.is_file():
         raise FileError(f"There is no file {path}.")
     try:
-        with xr.open_datatree(Path(path), engine="h5netcdf") as tree:
+        return path.read_bytes()
+    except OSError as error:
+        raise FileError(f"Cannot read {path}: {reason(error)}.") from error
+
+
+def _groups(path: Path) -> dict[str, xr.Dataset]:
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
             return {name: node.to_dataset().load() for name, node in tree.children.items()}
     except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise FileError(f"{path} is not a result file, or it is truncated or damaged.") from error
+        raise integrity.damaged(path) from error
 
 
 def read(path: PathLike) -> tuple[str, Stored]:
     """What `encoded` was given."""
+    path = Path(path)
+    content = _content(path)
+    has_checksum = integrity.has_sound_checksum(path, content)
+    if not has_checksum:
+        integrity.check_readable(path, content)
     groups = _groups(path)
     if _ARRAYS not in groups or _DATA not in groups:
         raise FileError(f"{path} is a netCDF file, but bayesqlp did not write it.")
@@ -90,6 +104,8 @@ def read(path: PathLike) -> tuple[str, Stored]:
         raise FileError(
             f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade bayesqlp."
         )
+    if version >= _FIRST_WITH_CHECKSUM and not has_checksum:
+        raise FileError(f"{path} has lost its checksum, so it is damaged, or another program has written it anew.")
     kind = _KINDS_WITHOUT_STATES.get(header["kind"], header["kind"])
     record = Record(**json.loads(header["record"]))
     data = _unpack(groups.pop(_DATA))

@@ -1,7 +1,6 @@
 """The ``bayesqlp`` command. Heavy imports wait until a command needs them, so that ``--help`` is instant."""
 
 import shlex
-import signal
 import sys
 import warnings
 from contextlib import suppress
@@ -12,6 +11,7 @@ import typer
 
 from bayesqlp._version import __version__
 from bayesqlp.errors import BayesQLPError, BayesQLPWarning, SpecificationError
+from bayesqlp.study.stopping import stoppable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -178,17 +178,25 @@ def check(study: StudyName, data: Data = None, read: Reading = None) -> None:
 
 @app.command("data")
 def list_data(
-    names: Annotated[list[str] | None, typer.Argument(help="What to download, such as fred:GDPC1.")] = None,
+    names: Annotated[list[str] | None, typer.Argument(help="A data set, or a series such as fred:GDPC1.")] = None,
     refresh: Annotated[bool, typer.Option(help="Download again what is in the cache.")] = False,
+    file: Annotated[list[Path] | None, typer.Option(help="A publisher's file that you have fetched yourself.")] = None,
+    timeout: Annotated[float | None, typer.Option(metavar="SECONDS", help="How long to wait for an answer.")] = None,
 ) -> None:
-    """List the data sets, or download from FRED, the Federal Reserve Board or the French library."""
-    from bayesqlp.data import catalogue, download
+    """List the data sets, assemble one from its publishers' files, or download a series."""
+    from bayesqlp import _options
+    from bayesqlp.data import assembly, catalogue, download
 
+    if file and len(names or ()) != 1:
+        raise SpecificationError("--file needs the name of one data set.")
     for name in names or ():
-        typer.echo(f'{download.download(name, refresh=refresh)}\nIn a study: dataset = "{name}"')
+        options = {"refresh": refresh, "files": file or (), **_given(timeout=timeout)}
+        path = _options.call(catalogue.download, options, name)
+        typer.echo("\n".join(filter(None, [str(path), catalogue.vintage(name), f'In a study: dataset = "{name}"'])))
     if not names:
         for name, row in catalogue.catalogue().iterrows():
-            typer.echo(f"{name}{'' if row['available'] else '  (not in BAYESQLP_DATA)'}\n    {row['title']}")
+            how = "" if row["available"] else f"\n    Not at hand. {assembly.how_to_get(str(name))}"
+            typer.echo(f"{name}\n    {row['title']}{how}")
         for about in download.publishers().values():
             typer.echo(f"{about['example']} and the like  (bayesqlp data NAME downloads one)\n    {about['title']}")
 
@@ -210,14 +218,6 @@ def coverage(
     typer.echo(f"{study.summary()}\n\nTables and figure: {folder}")
 
 
-class _Stopped(BaseException):
-    """Unlike KeyboardInterrupt, it passes through Typer, and unlike SIGTERM's default it lets scratch files go."""
-
-
-def _stop(number: int, _: object) -> None:
-    raise _Stopped(number)
-
-
 def main() -> None:
     """Our errors and warnings are one line each; anything else is a bug, and keeps its traceback."""
     usual = warnings.formatwarning
@@ -230,19 +230,14 @@ def main() -> None:
         return usual(message, category, filename, lineno, line)
 
     warnings.formatwarning = formatted
-    handlers = {number: signal.signal(number, _stop) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        app(prog_name="bayesqlp")
+        with stoppable():
+            app(prog_name="bayesqlp")
     except BayesQLPError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(1)
     except MemoryError:
         typer.echo("Error: The machine ran out of memory.", err=True)
         sys.exit(1)
-    except _Stopped as stopped:
-        typer.echo("Interrupted. Earlier results are untouched.", err=True)
-        sys.exit(128 + stopped.args[0])
     finally:
         warnings.formatwarning = usual
-        for number, handler in handlers.items():
-            signal.signal(number, handler)

@@ -17,19 +17,12 @@ from bayesqlp.results.placebo import Placebo
 from bayesqlp.results.rolling import Rolling
 from bayesqlp.results.summary import Summary
 from bayesqlp.study.definition import Study, registration_of
+from bayesqlp.study.folders import REPORT, write_run
 from bayesqlp.study.monitor import Findings, Forecasting, Monitor
 from bayesqlp.study.outputs import figure_files, noting_warnings, opening_of, table_files
 from bayesqlp.study.report import render
 from bayesqlp.study.updating import FITTED_STUDY
 from bayesqlp.tools.comparing import compare
-
-_SUFFIXES = (".csv", ".png", ".pdf", ".tex", ".nc")
-# How the names of a study's tables and figures begin, with any estimator.
-_STEMS = {
-    "irf", "spread", "minus", "fan", "quantile", "wald", "criterion", "slopes", "p", "tests", "persistence",
-    "coefficients", "girf", "scenario", "connectedness", "forecast", "backtest", "state", "ratio", "placebo",
-    "unit", "interaction", "monitor", "rolling", "stress", "network", "net", "variance",
-}  # fmt: skip
 
 
 class _Computed(NamedTuple):
@@ -99,16 +92,8 @@ def _files(study: Study, source: str, computed: _Computed) -> tuple[dict[str, by
         printed = findings.summary(study.title)
     figures, pictures = figure_files(exhibits)
     files |= table_files(tables, study.report_options().exports) | figures
-    files["report.html"] = render(study, source, results, pictures, exhibits.shown, noted, opening)
+    files[REPORT] = render(study, source, results, pictures, exhibits.shown, noted, opening)
     return files, printed
-
-
-def _warn_of_leftovers(folder: Path, written: Mapping[str, bytes]) -> None:
-    """They may be the user's own, so they stay."""
-    like_ours = [path for path in folder.iterdir() if path.suffix in _SUFFIXES and path.stem.split("_")[0] in _STEMS]
-    leftovers = sorted(path.name for path in like_ours if path.name not in written)
-    if leftovers:
-        warn(f"{folder} also holds {', '.join(leftovers)}, which this run did not write.")
 
 
 def _prepared(study: Study, data: Mapping[str, object], out: Path) -> tuple[Estimator, str, Path]:
@@ -128,9 +113,8 @@ def run(
     model, source, folder = _prepared(study, data, out)
     started()
     files, printed = _files(study, source, _compute(study, model, overrides))
-    write_whole({folder / name: content for name, content in files.items()})
-    _warn_of_leftovers(folder, files)
-    return folder / "report.html", printed
+    write_run(folder, files)
+    return folder / REPORT, printed
 
 
 def run_placebo(study: Study, data: Mapping[str, object], out: Path, overrides: Mapping[str, object]) -> Summary:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import rho
 
+from bayesqlp.bayes.adaptation import Schedule
 from bayesqlp.bayes.horseshoe_kernel import Cell, Chain, sample_cell
 
 DRAWS = 40_000
@@ -53,7 +54,7 @@ def by_importance(cell, count=300_000):
 def test_the_kernel_samples_the_posterior(controls, units):
     cell = cell_of(controls, units)
     chain = Chain(np.empty((DRAWS, controls + 2)), np.empty((DRAWS, units)), np.empty(DRAWS), np.empty(DRAWS))
-    sample_cell(cell, 200, 1, np.random.default_rng(1), chain)
+    sample_cell(cell, Schedule(200, 1, False), np.random.default_rng(1), chain)
     batches = features(*chain[:3]).reshape(7, 40, -1).mean(axis=2)
     expected, errors = by_importance(cell)
     errors = np.hypot(errors, batches.std(axis=1) / np.sqrt(40))

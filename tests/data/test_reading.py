@@ -2,9 +2,7 @@
 
 import gzip
 import io
-import os
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -23,15 +21,6 @@ CLEAN = pd.DataFrame(
 )
 TEXT = CLEAN.to_csv(lineterminator="\n")
 HEAD, BODY = TEXT.split("\n", 1)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def through_a_file(content, **options):
-        (tmp_path / "data").write_bytes(content.encode() if isinstance(content, str) else content)
-        return bq.read(tmp_path / "data", **options)
-
-    return through_a_file
 
 
 def written(write):
@@ -188,14 +177,6 @@ def test_polars_and_numpy_input(data):
     frame = polars.DataFrame({"date": data.index.to_timestamp().to_numpy("datetime64[D]"), **data.to_dict("list")})
     for table, names in ((frame.reverse(), "yx"), (frame.lazy(), "yx"), (data.to_numpy(), ["x0", "x1"])):
         np.testing.assert_allclose(bq.QLP(table, response=names[0], shock=names[1]).fit().irf()["upper"], expected)
-
-
-@pytest.fixture
-def raw():
-    folder = Path(os.environ.get("BAYESQLP_DATA", "missing")).parent / "raw_files"
-    if not folder.is_dir():
-        pytest.skip("raw_files is not beside the folder that BAYESQLP_DATA names")
-    return folder
 
 
 @pytest.mark.parametrize(

@@ -129,7 +129,9 @@ def test_a_disk_that_fills_at_the_last_file_keeps_the_earlier_run(command, earli
 
     monkeypatch.setattr("os.fsync", sync)
     status, printed = command("run", "own", "--out", "out")
-    assert status == 1 and printed.splitlines()[-1] == "Error: Cannot write out/report.html: No space left on device."
+    assert (
+        status == 1 and "Error: Cannot write out/report.html: No space left on device. No file was replaced" in printed
+    )
     assert earlier()
 
 

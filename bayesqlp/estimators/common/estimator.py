@@ -300,6 +300,9 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
             workers=Workers(n_jobs, progress),
             predictive=_options.flag("predictive", predictive),
         )
+        _options.within_reason(
+            "sweeps, of tune and of draws times thin,", settings.tune + settings.draws * (settings.thin or 1), 10**9
+        )
         if priors is not None:
             options = {**settings.recorded(), "n_jobs": n_jobs, "progress": progress}
             return _options.call(self.replace(priors=priors).sample, options)
