@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayesqlp.data.date_labels import are_dates
+from bayesqlp.data.date_labels import are_dates, plain_year
 from bayesqlp.data.dates import looks_like_date
 from bayesqlp.data.headers import Row, cell_at
 from bayesqlp.data.layout import Block, is_text
@@ -38,7 +38,7 @@ def _joined_with_years(row: Row, above: Row) -> Row:
 
 def _dates_in(row: Row) -> dict[int, str]:
     """By column, if they fill nearly all the row from the first of them on."""
-    dates = {column: cell for column, cell in enumerate(row) if looks_like_date(cell.removesuffix("e0"))}
+    dates = {column: cell for column, cell in enumerate(row) if looks_like_date(plain_year(cell))}
     if not dates or len(dates) < 0.8 * sum(map(bool, row[min(dates) :])):
         return {}
     return dates
@@ -50,7 +50,7 @@ def _heading_at(rows: list[Row], line: int, *, stated: bool = False) -> Heading 
         if sum(new != old for new, old in zip(joined, rows[line + 1], strict=True)) > 2:
             return Heading(line + 1, _dates_in(joined))
     dates = _dates_in(_joined_with_years(rows[line], rows[line - 1]) if line else rows[line])
-    cells = [cell.removesuffix("e0") for cell in dates.values()]
+    cells = [plain_year(cell) for cell in dates.values()]
     return Heading(line, dates) if (dates and stated) or are_dates(cells, fewest=3) else None
 
 
@@ -58,7 +58,7 @@ def _runs_down_too(rows: list[Row], heading: Heading) -> bool:
     """As in a table of vintages, or under a row of each series' first date."""
     below = [row for row in rows[heading.line + 1 : heading.line + 300] if any(row)]
     for column in range(min(heading.dates)):
-        if are_dates([cell_at(row, column).removesuffix("e0") for row in below], fewest=2):
+        if are_dates([plain_year(cell_at(row, column)) for row in below], fewest=2):
             return True
     return False
 

@@ -72,8 +72,8 @@ def _missing_file_error(name: str, entry: _Entry) -> FileError:
     cause = f"it is not in {folder}" if folder else "BAYESQLP_DATA is not set"
     return FileError(
         f"The data set {name!r} may not be redistributed. It has not been assembled, and {cause}. "
-        f"{assembly.how_to_get(name)}\nOr save it as {name}.csv with the columns date, {', '.join(entry['columns'])}, "
-        "in the folder that the environment variable BAYESQLP_DATA names."
+        f"{assembly.how_to_get(name)}. Or make it from {entry['source']} Save that as {name}.csv with the columns "
+        f"date, {', '.join(entry['columns'])}, in the folder that the environment variable BAYESQLP_DATA names."
     )
 
 

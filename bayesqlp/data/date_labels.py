@@ -15,6 +15,7 @@ _PLAUSIBLE_YEARS = (1600, 2200)
 _RANGE = re.compile(
     r"(?:\d{4}\S*\s*(?:[-\u2013\u2014]|to|bis)\s*\d{4}\S*|\d{4}\s*[-\u2013]\s*\d\d|\d{3}0s)(?:\s+\D.*)?"
 )
+_DECIMAL_YEAR = re.compile(r"^(\d{4})[.,](\d+)(?:e0)?$")
 _YEAR_AND_NUMBER = re.compile(r"(\d{4})-(\d\d)")
 _PATTERN_OF_FREQUENCY = {
     "annual": re.compile(r"\d{4}"),
@@ -25,6 +26,11 @@ _PATTERN_OF_FREQUENCY = {
 
 def as_labels(column: pd.Series) -> list[str]:
     return ["" if pd.isna(cell) else str(cell).strip().removesuffix(".0") for cell in column]
+
+
+def plain_year(cell: str) -> str:
+    """A decimal year as 1973.25, also if it has a comma or a workbook's exponent; any other cell as it is."""
+    return _DECIMAL_YEAR.sub(r"\1.\2", cell)
 
 
 def in_plausible_years(dates: pd.Series) -> bool:
@@ -47,8 +53,8 @@ def are_dates(cells: Sequence[str], fewest: int) -> bool:
     if len(set(dates)) < max(fewest, len(dates) / 2) or len(dates) < len(cells) / 2:
         return False
     numbers = [cell for cell in dates if re.fullmatch(r"[\d.]+", cell) and cell.count(".") < 2]
-    if len(numbers) < len(dates):
-        return True
+    if len(numbers) < len(dates):  # as years stand beside their quarters
+        return all(map(str.isdigit, numbers)) and len(numbers) <= len(dates) / 2
     parsed = parse_dates(pd.Series(numbers, dtype=object))
     return bool(parsed.notna().all()) and run_like_a_calendar(parsed)
 

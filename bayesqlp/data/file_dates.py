@@ -111,8 +111,8 @@ def _shows_dates(name: str, column: pd.Series) -> bool:
     are_years = column.between(1700, 2100).mean() > 0.9
     if is_named:
         return bool((are_years and (has_fractions or column.isna().any())) or may_hide_order_or_gap(name, column))
-    steps = column.diff().dropna()
-    return bool(are_years and has_fractions and len(steps) > 4 and steps.between(0.001, 0.5).all())
+    steps = column.dropna().diff().abs().iloc[1:]
+    return bool(are_years and len(steps) > 4 and steps.between(0.001, 1.001).all() and steps.std() < 0.2 * steps.mean())
 
 
 def _refuse_visible_dates(frame: pd.DataFrame) -> None:
@@ -128,6 +128,11 @@ def _refuse_visible_dates(frame: pd.DataFrame) -> None:
             raise DataError(f"Cannot read the dates in {name!r}, such as {column.dropna().tolist()[0]!r}. {_ADVICE}")
 
 
+def _times_of_day(written: pd.Series) -> pd.TimedeltaIndex:
+    clock = pd.Series(as_labels(written)).str.extract(r"[ T](\d\d?):(\d\d)").astype(float).fillna(0)
+    return pd.TimedeltaIndex(pd.to_timedelta(60 * clock[0] + clock[1], unit="min"))
+
+
 def _labelled(dates: pd.DatetimeIndex) -> pd.Index:
     """At their own frequency. Repeats stay: they may be a panel, from which users still have to select."""
     distinct = dates.unique()
@@ -141,15 +146,20 @@ def dated(frame: pd.DataFrame, day_first: bool | None, date_format: str | None, 
     """The table with its dates, if it has any, as a sorted index named ``date``."""
     if date_format == NO_DATES:
         return frame.drop(columns=_named_columns(frame)).reset_index(drop=True)
-    frame = _one_series_of_dates(frame, frequency)
+    # Without dates, an empty row is the only sign of a missing period. With them it says nothing.
+    filled = frame[(frame.notna() & frame.ne("")).any(axis=1)].infer_objects()
+    undated, frame = frame, _one_series_of_dates(filled, frequency)
     found = _found(frame, day_first, date_format)
     if found is None:
         _refuse_visible_dates(frame)
-        return frame
+        return undated
     invalid = found.dates.isna()
     if invalid.any():
         row = invalid.idxmax()
         written = frame[found.columns[0]].astype(object)[row]
         raise DataError(f"Row {row + 1} has no valid date: {written!r}. All dates need one layout and one frequency.")
-    frame = frame.drop(columns=found.columns).set_axis(pd.DatetimeIndex(found.dates)).sort_index(kind="stable")
+    dates = pd.DatetimeIndex(found.dates)
+    if are_events(dates.sort_values()):
+        dates = dates.normalize() + _times_of_day(frame[found.columns[0]])
+    frame = frame.drop(columns=found.columns).set_axis(dates).sort_index(kind="stable")
     return frame.set_axis(_labelled(frame.index).rename("date"))

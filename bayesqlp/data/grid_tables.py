@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp.data import across, formats
+from bayesqlp.data.date_labels import plain_year
 from bayesqlp.data.dates import DATE_NAMES, folded_name
 from bayesqlp.data.headers import Row, cell_at
 from bayesqlp.data.layout import Block, find_tables
@@ -18,7 +19,6 @@ from bayesqlp.data.read_options import ReadOptions
 from bayesqlp.errors import FileError
 
 _SHORT = 5  # rows
-_DECIMAL_YEAR = re.compile(r"^(\d{4})[.,](\d+)(?:e0)?$")
 
 
 class _FoundTable(NamedTuple):
@@ -143,7 +143,7 @@ def _column_names(block: Block, data: list[Row]) -> dict[int, str]:
 
 def _date_values(cells: list[str]) -> pd.Series:
     """A column that may hold dates: numbers if all its entries are, and otherwise text."""
-    text = pd.Series([_DECIMAL_YEAR.sub(r"\1.\2", cell) for cell in cells], dtype=object)
+    text = pd.Series([plain_year(cell) for cell in cells], dtype=object)
     numbers = pd.to_numeric(text, errors="coerce")
     if not numbers.notna().equals(text != ""):
         return text

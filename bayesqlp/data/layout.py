@@ -135,6 +135,10 @@ def _data_runs(rows: list[Row], date_column: int | None) -> list[range]:
 def _undated_data_flags(rows: list[Row]) -> list[bool]:
     """Whether each row holds data, in a grid without a column of dates."""
     is_data = [_is_undated_data(row) for row in rows]
+    for line in range(1, len(rows)):
+        is_data[line] = is_data[line] or (is_data[line - 1] and _lacks_only_its_values(rows[line], rows[line - 1]))
+    for line in reversed(range(len(rows) - 1)):
+        is_data[line] = is_data[line] or (is_data[line + 1] and _lacks_only_its_values(rows[line], rows[line + 1]))
     widths = Counter(len(row) for row, holds_data in zip(rows, is_data, strict=True) if holds_data)
     if not widths:
         return is_data
@@ -144,6 +148,13 @@ def _undated_data_flags(rows: list[Row]) -> list[bool]:
         return is_data
     # "Decimals,4" and the like come before the header.
     return [holds_data and line > header_line for line, holds_data in enumerate(is_data)]
+
+
+def _lacks_only_its_values(row: Row, neighbour: Row) -> bool:
+    """Whether it has labels where a row of data has them, some the same, and missing values elsewhere."""
+    cells = list(zip(row, neighbour, strict=False))
+    is_alike = len(row) == len(neighbour) and all(is_text(own) == is_text(other) for own, other in cells)
+    return is_alike and any(own == other and is_text(own) for own, other in cells)
 
 
 def _is_undated_data(row: Row) -> bool:
@@ -176,7 +187,7 @@ def _first_table(rows: list[Row], run: range, date_column: int | None) -> Block:
     if header_line is None:
         raise FileError(
             f"no header names all the columns of line {run.start + 1}. If commas are decimal marks, quote "
-            "them or save with semicolons."
+            "them or save with semicolons. If the dates run across, set dates_across and header."
         )
     return _new_table(rows, above, header_line, date_column)
 

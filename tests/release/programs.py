@@ -483,5 +483,6 @@ PROGRAMS = {
     },
     **{f"monitor-v4-{path.stem}": partial(monitored, path) for path in sorted(FILES.glob("v4/*.nc"))},
     **{f"structural-v5-{path.stem}": partial(structural, path) for path in sorted(FILES.glob("v5/*.nc"))},
+    **{f"structural-v6-{path.stem}": partial(structural, path) for path in sorted(FILES.glob("v6/*.nc"))},
     **{each.__name__: each for each in _OTHERS},
 }
