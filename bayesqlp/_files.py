@@ -7,12 +7,14 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from bayesqlp.errors import FileError
 
 PathLike = str | os.PathLike[str]
 
 WRITING = threading.Lock()  # held while files change places, when the process must not be ended
+REPLACED = threading.Event()  # set once a folder's files are the new ones
 _UNTOUCHED = " No file was replaced, so all are those of the earlier run."
 
 
@@ -65,19 +67,48 @@ def atomic(path: PathLike) -> Iterator[Path]:
         _discard([scratch])
 
 
-def _move_all_or_none(moves: Sequence[tuple[Path, Path, Path]]) -> None:
-    """Each is a source, its destination, and the file to name in an error."""
+class _Move(NamedTuple):
+    source: Path
+    destination: Path
+    named: Path  # in an error
+
+
+def _undo(moves: Sequence[_Move]) -> None:
+    """The last may not have happened. One that cannot be undone does not hold up the others."""
+    stranded = []
+    for move in reversed(moves):
+        is_backup = move.source == move.named
+        has_happened = os.path.lexists(move.destination) and (is_backup or not os.path.lexists(move.source))
+        try:
+            if has_happened:
+                move.destination.replace(move.source)
+        except OSError:
+            stranded.append(
+                f"the earlier {move.source} is at {move.destination}" if is_backup else f"{move.named} may be new"
+            )
+    if stranded:
+        raise FileError(f"Writing failed, and could not be undone in full: {'; '.join(stranded)}.")
+
+
+def _move_all_or_none(moves: Sequence[_Move]) -> None:
     begun = []
     try:
-        for source, destination, named in moves:
-            begun.append((source, destination))
-            with _naming(named, _UNTOUCHED):
-                source.replace(destination)
+        for move in moves:
+            begun.append(move)
+            with _naming(move.named, _UNTOUCHED):
+                move.source.replace(move.destination)
     except BaseException:
-        for source, destination in reversed(begun):
-            if not os.path.lexists(source):
-                destination.replace(source)
+        _undo(begun)
         raise
+
+
+def _stage(content: bytes, scratch: Path, path: Path) -> None:
+    with _naming(path, _UNTOUCHED), scratch.open("wb") as stream:
+        if path.is_dir():
+            raise IsADirectoryError("it is a folder")
+        stream.write(content)
+        stream.flush()
+        os.fsync(stream.fileno())
 
 
 def write_whole(files: Mapping[Path, bytes], retired: Mapping[Path, Path] | None = None) -> None:
@@ -92,17 +123,14 @@ def write_whole(files: Mapping[Path, bytes], retired: Mapping[Path, Path] | None
         return
     scratches = {path: _hidden_beside(path) for path in files}
     backups = {path: _hidden_beside(path) for path in files if os.path.lexists(path)}
+    leaving = [_Move(path, place, path) for path, place in {**backups, **(retired or {})}.items()]
+    entering = [_Move(scratch, path, path) for path, scratch in scratches.items()]
     with WRITING:
         try:
             for path, content in files.items():
-                with _naming(path, _UNTOUCHED), scratches[path].open("wb") as stream:
-                    if path.is_dir():
-                        raise IsADirectoryError("it is a folder")
-                    stream.write(content)
-                    stream.flush()
-                    os.fsync(stream.fileno())
-            leaving = [(path, place, path) for path, place in {**backups, **(retired or {})}.items()]
-            _move_all_or_none(leaving + [(scratch, path, path) for path, scratch in scratches.items()])
+                _stage(content, scratches[path], path)
+            _move_all_or_none(leaving + entering)
+            REPLACED.set()
         finally:
             _discard(scratches.values())
         _discard(backups.values())

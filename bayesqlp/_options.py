@@ -88,11 +88,10 @@ def probability(name: str, value: object) -> float:
     return given
 
 
-def within_reason(what: str, count: int, most: int) -> int:
+def within_reason(what: str, count: int, most: int) -> None:
     """Refuse at once a request that would take weeks."""
     if count > most:
         raise SpecificationError(f"{count:,} {what} are more than the limit of {most:,}.")
-    return count
 
 
 def within_memory(what: str, size: float) -> None:

@@ -96,7 +96,9 @@ def stream_tasks(
             for result in joblib.Parallel(n_jobs=int(workers.n_jobs), prefer=prefer, return_as="generator")(calls):
                 advance()
                 yield result
-        except KeyboardInterrupt:
+        except (Exception, GeneratorExit):
+            raise
+        except BaseException:  # an interruption, in Python or in the command
             stop_running_loops()
             raise
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayesqlp.data.date_labels import are_dates, plain_year
-from bayesqlp.data.dates import looks_like_date
+from bayesqlp.data.date_labels import are_dates, plain_year, without_flag
+from bayesqlp.data.dates import looks_like_date, parse_dates
 from bayesqlp.data.headers import Row, cell_at
 from bayesqlp.data.layout import Block, is_text
 from bayesqlp.data.long_tables import rows_where, series_names, telling_columns
@@ -15,9 +15,10 @@ from bayesqlp.data.numerals import is_number
 from bayesqlp.errors import FileError
 
 _SEARCHED_ROWS = 60
-_PART_OF_YEAR = re.compile(r"[QqMm]\d\d?|I{1,3}|IV|[A-Za-z]{3}")
+_PART_OF_YEAR = re.compile(r"[QTMHS]\d\d?|I{1,3}|IV|[A-Z]{3,9}", re.IGNORECASE)
+_NUMBERED_QUARTER = re.compile(r"([1-4])(?:\.|st|nd|rd|th)? ?(?:quart|trim|qtr|vj).*", re.IGNORECASE)
 # Letters after a value, such as p for provisional. An m or a k after a number would be a scale, and is none.
-_FLAGS = re.compile(r"(?<=\d)\s+[bcdefinprsuz]{1,3}$|(?<=^:)\s*[a-z@]{1,3}$", re.IGNORECASE)
+_FLAGS = re.compile(r"(?<=\d)(?:\s+(?:[bcdefinprsuz]{1,3}|@\w)|\s*\*+)$|(?<=^:)\s*[a-z@]{1,3}$", re.IGNORECASE)
 
 
 class Heading(NamedTuple):
@@ -25,33 +26,43 @@ class Heading(NamedTuple):
     dates: Mapping[int, str]  # by column
 
 
-def _joined_with_years(row: Row, above: Row) -> Row:
-    """Q1 and the like, under years that may each be written once."""
-    joined = []
+def _as_date(cell: str) -> str | None:
+    text = plain_year(without_flag(cell))
+    return text if looks_like_date(text) else None
+
+
+def _joined_with_years(row: Row, above: Row) -> dict[int, str]:
+    """By column: Q1 and the like, under years that may each be written once. Empty if they are out of order."""
+    dates = {}
     year = ""
     for column, cell in enumerate(row):
-        year = cell_at(above, column) or year
-        is_part = re.fullmatch(r"\d{4}", year) and _PART_OF_YEAR.fullmatch(cell)
-        joined.append(f"{year} {cell}" if is_part else cell)
-    return joined
+        year = without_flag(cell_at(above, column)) or year
+        part = _NUMBERED_QUARTER.sub(r"Q\1", without_flag(cell))
+        if re.fullmatch(r"\d{4}", year) and _PART_OF_YEAR.fullmatch(part) and looks_like_date(f"{year} {part}"):
+            dates[column] = f"{year} {part}"
+    if len(dates) < 3:
+        return {}
+    parsed = parse_dates(pd.Series(dates, dtype=object)).dropna()
+    is_in_order = parsed.is_monotonic_increasing or parsed.is_monotonic_decreasing
+    return dates if len(parsed) > len(dates) / 2 and is_in_order else {}
 
 
 def _dates_in(row: Row) -> dict[int, str]:
     """By column, if they fill nearly all the row from the first of them on."""
-    dates = {column: cell for column, cell in enumerate(row) if looks_like_date(plain_year(cell))}
-    if not dates or len(dates) < 0.8 * sum(map(bool, row[min(dates) :])):
+    dates = {column: date for column, cell in enumerate(row) if (date := _as_date(cell))}
+    if not dates or len(dates) < 0.75 * sum(map(bool, row[min(dates) :])):
         return {}
     return dates
 
 
 def _heading_at(rows: list[Row], line: int, *, stated: bool = False) -> Heading | None:
-    if line + 1 < len(rows):
-        joined = _joined_with_years(rows[line + 1], rows[line])
-        if sum(new != old for new, old in zip(joined, rows[line + 1], strict=True)) > 2:
-            return Heading(line + 1, _dates_in(joined))
-    dates = _dates_in(_joined_with_years(rows[line], rows[line - 1]) if line else rows[line])
-    cells = [plain_year(cell) for cell in dates.values()]
-    return Heading(line, dates) if (dates and stated) or are_dates(cells, fewest=3) else None
+    """In this line, or in it and one of its neighbours."""
+    for lower in (line + 1, line):
+        dates = _joined_with_years(rows[lower], rows[lower - 1]) if 0 < lower < len(rows) else {}
+        if dates:
+            return Heading(lower, dates)
+    dates = _dates_in(rows[line])
+    return Heading(line, dates) if (dates and stated) or are_dates(list(dates.values()), fewest=3) else None
 
 
 def _runs_down_too(rows: list[Row], heading: Heading) -> bool:
@@ -86,23 +97,46 @@ def find_heading(rows: list[Row], dates_across: bool | None, header: Sequence[in
     return None if _runs_down_too(rows, heading) or _has_names_above(rows, heading) else heading
 
 
+def _refuse_undated_values(rows: list[Row], line: int, heading: Heading) -> None:
+    """Among and after the dates, only a column with words for a name, such as Average, may hold other numbers."""
+    first = min(heading.dates)
+    for column, cell in enumerate(rows[line]):
+        name = cell_at(rows[heading.line], column)
+        is_like_a_date = bool(re.match(r"[QTMHS]?\d", name))
+        is_suspect = is_like_a_date or (column > first and not name)
+        if column not in heading.dates and is_suspect and is_number(cell):
+            raise FileError(
+                f"line {line + 1} has {cell!r} in column {column + 1}, above which no date was understood. The dates "
+                "that run across need one row, or years over quarters or months."
+            )
+
+
+def _holds_series(labels: Row, cells: Row) -> bool:
+    """Even an empty one. Notes fill fewer labels."""
+    has_figures = any(re.match(r"\W?\d", cell) for cell in cells)
+    is_marked_missing = any(cells) and not any(map(is_text, cells))
+    return has_figures or is_marked_missing or (len(labels) > 2 and all(labels))
+
+
 def _series_rows(rows: list[Row], heading: Heading, *, is_chosen: bool) -> list[Row]:
-    """Those below the heading that hold a series, even an empty one. Notes fill fewer labels."""
+    """Those below the heading that hold a series, as their labels and then their values."""
     width = min(heading.dates)
     found = []
+    follows_series = False
     for line in range(heading.line + 1, len(rows)):
         row = rows[line]
-        cells = [_FLAGS.sub("", cell_at(row, column)) for column in heading.dates]
-        if cells == list(heading.dates.values()):
+        if row == rows[heading.line] and follows_series:  # as on each printed page
             continue
-        is_heading = not any(map(is_text, row[:width])) or row[:width] == rows[heading.line][:width]
-        if is_heading and _heading_at(rows, line) is not None:
+        if _heading_at(rows, line) is not None:
             if is_chosen:
                 break
             raise FileError(f"lines {heading.line + 1} and {line + 1} both hold dates; set header to one of them.")
-        has_values = any(map(is_number, cells)) or (any(cells) and not any(map(is_text, cells)))
-        if has_values or (width > 1 and all(cell_at(row, column) for column in range(width))):
-            found.append([*(cell_at(row, column) for column in range(width)), *cells])
+        labels = [cell_at(row, column) for column in range(width)]
+        cells = [_FLAGS.sub("", cell_at(row, column)) for column in heading.dates]
+        follows_series = _holds_series(labels, cells)
+        if follows_series:
+            _refuse_undated_values(rows, line, heading)
+            found.append([*labels, *cells])
     return found
 
 
@@ -111,7 +145,7 @@ def _labels(names: Row, rows: list[Row]) -> pd.DataFrame:
     columns: dict[str, pd.Series] = {}
     for number, name in enumerate(names):
         cells = pd.Series([row[number] or None for row in rows], dtype=object)
-        if number < len(names) - 1:  # a group's name is often written once
+        if number == 0 and len(names) > 1:  # a group's name is often written once
             cells = cells.ffill()
         cells = cells.fillna("")
         parts = name.partition("\\")[0].split(",")

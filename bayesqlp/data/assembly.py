@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cache
+from functools import cache, partial
 from pathlib import Path, PurePosixPath
 from urllib.parse import urlsplit
 
@@ -106,12 +106,10 @@ def _parts_in(path: Path, plan: Plan) -> dict[str, pd.DataFrame]:
 def _downloaded(name: str, key: str, part: Part, refresh: bool, timeout: float) -> pd.DataFrame:
     path = download.cache_folder() / "parts" / f"{name}-{key}"
     if refresh or not path.is_file():
-        download.fetch_table(str(part.address), path, part.read, timeout, f"run: bayesqlp data {name} --file FILE")
-    try:
-        return _table(part, path)
-    except FileError as error:
-        path.unlink()
-        raise FileError(f"The file at {part.address} has changed: {error}") from error
+        download.fetch_table(
+            str(part.address), path, partial(_table, part), timeout, f"run: bayesqlp data {name} --file FILE"
+        )
+    return _table(part, path)
 
 
 def assemble(name: str, files: Sequence[Path], refresh: bool, timeout: float) -> Path:

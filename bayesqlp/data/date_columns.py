@@ -63,12 +63,13 @@ def _from_year_and_period_columns(frame: pd.DataFrame, year: str, folded: Mappin
     for name, per_year in _PERIODS_PER_YEAR.items():
         if name not in folded:
             continue
-        digits = frame[folded[name]].astype(str).str.strip().str.lstrip("QqMmT")
+        written = frame[folded[name]].astype(str).str.strip()
+        digits = written.str.lstrip("QqMmT")
         periods = pd.to_numeric(digits, errors="coerce")
         last_period = per_year or 12
         mostly_valid = periods.isin(range(1, last_period + 1)).mean() > 0.5
         if mostly_valid and years.duplicated().any():
-            dates = from_year_and_period(years, periods, per_year)
+            dates = from_year_and_period(years, periods, 4 if written.str.startswith("Q").all() else per_year)
             if "day" in folded:
                 days = pd.to_numeric(frame[folded["day"]], errors="coerce")
                 dates += pd.to_timedelta(days - 1, unit="D")

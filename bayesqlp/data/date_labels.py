@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp.data.dates import looks_like_date, parse_dates
+from bayesqlp.data.numerals import MISSING
 from bayesqlp.errors import DataError
 
 FREQUENCIES = ("monthly", "quarterly", "annual")
 _PLAUSIBLE_YEARS = (1600, 2200)
 _RANGE = re.compile(
-    r"(?:\d{4}\S*\s*(?:[-\u2013\u2014]|to|bis)\s*\d{4}\S*|\d{4}\s*[-\u2013]\s*\d\d|\d{3}0s)(?:\s+\D.*)?"
+    r"(?P<first>\d{4})(?:\W?[QM]\d\d?)?\s*(?:[-\u2013\u2014]|to|bis)\s*(?P<last>\d{4}|\d\d)(?:\W?[QM]\d\d?)?"
+    r"(?P<words>\s+\(?[^\W\d]{3}.*)?"
 )
+_FLAG = re.compile(r"(?:\s*\*+|\s*[(\[]\w+[)\]]|\s+\d/|(?<=\d)\s*[efpr])$", re.IGNORECASE)
 _DECIMAL_YEAR = re.compile(r"^(\d{4})[.,](\d+)(?:e0)?$")
 _YEAR_AND_NUMBER = re.compile(r"(\d{4})-(\d\d)")
 _PATTERN_OF_FREQUENCY = {
@@ -38,13 +41,15 @@ def in_plausible_years(dates: pd.Series) -> bool:
 
 
 def run_like_a_calendar(dates: pd.Series) -> bool:
-    """Whether most rows repeat the date before them or move one usual step from it, as no measurement does."""
-    days = dates.diff().dt.days.abs().to_numpy()[1:]
-    moves = days[days > 0]
+    """Whether most moves from row to row are one usual step in one direction, as no measurement's are."""
+    days = dates.diff().dt.days.to_numpy()[1:]
+    moves = days[days != 0]
     if not len(moves) or not in_plausible_years(dates):
         return False
     usual = np.median(moves)
-    return bool(usual < 2000 and np.mean(np.abs(moves - usual) <= 3) >= 0.7)
+    # In a panel the dates start again with each unit, which is more than a step back.
+    wanders = np.abs(moves[moves * usual < 0]) < 1.5 * abs(usual)
+    return bool(0 < abs(usual) < 2000 and np.mean(np.abs(moves - usual) <= 3) >= 0.7 and not wanders.any())
 
 
 def are_dates(cells: Sequence[str], fewest: int) -> bool:
@@ -59,9 +64,21 @@ def are_dates(cells: Sequence[str], fewest: int) -> bool:
     return bool(parsed.notna().all()) and run_like_a_calendar(parsed)
 
 
+def without_flag(text: str) -> str:
+    """Of a date such as 2024f, 2023 (p) or 1990 [YR1990]."""
+    return _FLAG.sub("", text)
+
+
 def is_range(text: str) -> bool:
-    """Such as 1990-2000, 1990-99 or 1990s."""
-    return _RANGE.fullmatch(text) is not None
+    """Of several years, such as 1990-2000, 1990-99 or 1990s."""
+    match = _RANGE.fullmatch(text)
+    if match is None:
+        return re.fullmatch(r"\d{3}0s", text) is not None
+    first, last = int(match["first"]), int(match["last"])
+    if len(match["last"]) == 4:
+        return 2 <= last - first <= 200
+    may_be_a_month = last == 13 or (last <= 12 and match["words"] is not None)
+    return 2 <= (last - first) % 100 <= 60 and not may_be_a_month
 
 
 def _dates_like_ranges(labels: Sequence[str]) -> set[str]:
@@ -82,7 +99,10 @@ def rows_before_footer(labels: Sequence[str]) -> int:
     def is_footer(text: str) -> bool:
         if is_range(text):
             return text not in dates
-        return text[:1].isalpha() and not looks_like_date(text) and not re.search(r"(?<![\d-])\d{4}$", text)
+        # Words with a number may be a mistyped date, unless that number is a range.
+        words = _RANGE.sub("", text)
+        is_sentence = len(words.split()) > 3
+        return words[:1].isalpha() and words.casefold() not in MISSING and (is_sentence or not re.search(r"\d", words))
 
     count = len(labels)
     while count and is_footer(labels[count - 1]):

@@ -48,7 +48,8 @@ def label(date: object) -> str:
 
 def folded_name(name: object) -> str:
     """A column's name as `DATE_NAMES` has them, without the label in "TIME_PERIOD: Time period"."""
-    return str(name).partition(":")[0].strip().casefold()
+    code = str(name).partition(":")[0]
+    return (code if code.isupper() else str(name)).strip().casefold()
 
 
 def _next_year() -> int:

@@ -5,8 +5,8 @@ import os
 import re
 import tomllib
 import urllib.request
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import TypedDict
 
@@ -78,23 +78,24 @@ def _fetch(address: str, timeout: float, by_hand: str) -> bytes:
         except (OSError, http.client.HTTPException) as error:
             failure = error
     cause = getattr(failure, "reason", failure)
-    longer = " Allow more seconds with --timeout." if isinstance(cause, TimeoutError) else ""
+    longer = " To wait longer, set timeout (--timeout)." if isinstance(cause, TimeoutError) else ""
     raise FileError(
         f"Cannot download {address}: {cause}.{longer} Or fetch it in a browser, and {by_hand}."
     ) from failure
 
 
-def fetch_table(address: str, path: Path, options: Mapping[str, object], timeout: float, by_hand: str) -> None:
-    """``path`` is replaced only by a file that can be read with these ``options``."""
+def fetch_table(address: str, path: Path, check: Callable[[Path], object], timeout: float, by_hand: str) -> None:
+    """``path`` is replaced only by a file that passes the ``check``."""
     writable_folder(path.parent)
     content = _fetch(address, timeout, by_hand)
     with atomic(path) as scratch:
         scratch.write_bytes(content)
         try:
-            _options.call(read, options, scratch)
+            check(scratch)
         except BayesQLPError as error:
             raise FileError(
-                f"{address} did not send a table. Check the name, or fetch it by hand and {by_hand}."
+                f"{address} did not send a table, or not the one expected. Check the name, or fetch it by hand and "
+                f"{by_hand}."
             ) from error
 
 
@@ -103,5 +104,7 @@ def download_series(name: str, refresh: bool, timeout: float) -> Path:
     publisher, series = _publisher_and_series(name)
     path = cached(name)
     if refresh or not path.is_file():
-        fetch_table(publisher["address"].format(series), path, {"table": 1}, timeout, "name it as a study's file")
+        fetch_table(
+            publisher["address"].format(series), path, partial(read, table=1), timeout, "name it as a study's file"
+        )
     return path

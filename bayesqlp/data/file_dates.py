@@ -5,22 +5,23 @@ import re
 import pandas as pd
 
 from bayesqlp.data.calendars import are_events, calendar
-from bayesqlp.data.date_columns import Found, find_dates, may_hide_order_or_gap
+from bayesqlp.data.date_columns import Found, find_dates, may_hide_order_or_gap, names_dates
 from bayesqlp.data.date_labels import (
     are_dates,
     as_labels,
-    in_plausible_years,
     rows_before_footer,
     rows_of_frequency,
     run_like_a_calendar,
 )
 from bayesqlp.data.dates import DATE_NAMES, counted_dates, folded_name, looks_like_date, parse_dates, stated_dates
-from bayesqlp.errors import DataError
+from bayesqlp.errors import DataError, warn
 
 NO_DATES = "none"  # as date_format
 _MENTIONS_DATES = re.compile(r"(?<![a-z])(dates?|time|period|years?|yr|datum|zeit)(?![a-z])", re.IGNORECASE)
 _HOLDS_YEAR = re.compile(r"(?<!\d)(?:1[789]|20)\d\d(?!\d)")
 _DAY = re.compile(r"\d+[-/. ]\w+[-/. ]\d+.*")
+_LONGEST_DATE = 30  # characters
+_DATE_AS_NAME = re.compile(r"(?:FY|[XY]R?)? ?\d{4}.{0,10}|\w{3,9}\.? \d{4}")
 _ADVICE = "Write them like 1973Q1 or 1973-01-31, or set date_format; date_format='none' takes the rows in their order."
 
 
@@ -29,8 +30,8 @@ def _named_columns(frame: pd.DataFrame) -> list[str]:
 
 
 def _column_of_labels(frame: pd.DataFrame) -> str | None:
-    """The column of text that holds dates, if any does; those with a date's name come first."""
-    for name in [*_named_columns(frame), *frame.columns]:
+    """The column of text that holds dates, if any does. Beside one with a date's name, no other counts."""
+    for name in [name for name in frame.columns if names_dates(folded_name(name))] or frame.columns:
         if pd.api.types.is_numeric_dtype(frame[name]) or pd.api.types.is_datetime64_any_dtype(frame[name]):
             continue
         labels = as_labels(frame[name].drop_duplicates())
@@ -69,13 +70,23 @@ def _with_second_layout(frame: pd.DataFrame, found: Found, day_first: bool | Non
 
 def _among_numbers(frame: pd.DataFrame) -> Found | None:
     """Years and the like, under a name that is not among the usual ones."""
+    has_counter = "t" in frame or bool(_named_columns(frame))
     for name, values in frame.select_dtypes("number").items():
+        if has_counter and name != "t" and name not in _named_columns(frame):
+            continue
         mentions_dates = bool(_MENTIONS_DATES.search(str(name)))
         if values.isna().any() or values.nunique() < (2 if mentions_dates else 5) or values.min() < 1000:
             continue
         dates = parse_dates(values)
-        if dates.notna().all() and (in_plausible_years(dates) if mentions_dates else run_like_a_calendar(dates)):
-            return Found(dates, [str(name)])
+        if dates.isna().any() or not run_like_a_calendar(dates):
+            continue
+        is_plain_first_column = name == frame.columns[0] and values.is_unique
+        if not mentions_dates and not is_plain_first_column:
+            warn(
+                f"Column {name!r} runs like a calendar, and is taken for the dates. If that is wrong, set "
+                "date_format='none'."
+            )
+        return Found(dates, [str(name)])
     return None
 
 
@@ -99,25 +110,43 @@ def _found(frame: pd.DataFrame, day_first: bool | None, date_format: str | None)
     return _as_counts(frame) or _among_numbers(frame)
 
 
-def _shows_dates(name: str, column: pd.Series) -> bool:
-    is_named = folded_name(name) in DATE_NAMES
-    if len(column) < 2 or column.nunique() < 2:
-        return False
-    if not pd.api.types.is_numeric_dtype(column):
-        labels = set(as_labels(column))
-        with_years = sum(bool(_HOLDS_YEAR.search(text)) and len(text) < 30 for text in labels)
-        return with_years > len(labels) / 2 or (is_named and may_hide_order_or_gap(name, column))
-    has_fractions = bool((column.dropna() % 1 != 0).any())
-    are_years = column.between(1700, 2100).mean() > 0.9
-    if is_named:
-        return bool((are_years and (has_fractions or column.isna().any())) or may_hide_order_or_gap(name, column))
+def _mostly_holds_years(column: pd.Series) -> bool:
+    labels = set(as_labels(column))
+    return sum(bool(_HOLDS_YEAR.search(text)) and len(text) < _LONGEST_DATE for text in labels) > len(labels) / 2
+
+
+def _creeps_through_years(column: pd.Series) -> bool:
+    """In even steps of at most one."""
     steps = column.dropna().diff().abs().iloc[1:]
-    return bool(are_years and len(steps) > 4 and steps.between(0.001, 1.001).all() and steps.std() < 0.2 * steps.mean())
+    return bool(len(steps) > 4 and steps.between(0.001, 1.001).all() and steps.std() < 0.2 * steps.mean())
+
+
+def _shows_dates(name: str, column: pd.Series) -> bool:
+    if column.nunique() < 2:
+        return False
+    is_named = folded_name(name) in DATE_NAMES
+    if is_named and may_hide_order_or_gap(name, column):
+        return True
+    if not pd.api.types.is_numeric_dtype(column):
+        return _mostly_holds_years(column)
+    are_years = column.dropna().between(1700, 2100).mean() > 0.9
+    return bool(are_years and (is_named or _creeps_through_years(column)))
+
+
+def _without_dates(frame: pd.DataFrame) -> pd.DataFrame:
+    """A model would take a column with a date's name for the dates after all."""
+    named = _named_columns(frame)
+    measured = [name for name in named if pd.api.types.is_numeric_dtype(frame[name])]
+    if measured:
+        warn(
+            f"The columns {', '.join(map(repr, measured))} have a date's name, and are left out. To use one, rename it."
+        )
+    return frame.drop(columns=named).reset_index(drop=True)
 
 
 def _refuse_visible_dates(frame: pd.DataFrame) -> None:
     names = [str(name) for name in frame.columns]
-    with_years = [name for name in names if _HOLDS_YEAR.search(name) and len(name) < 12]
+    with_years = [name for name in names if _HOLDS_YEAR.search(name) and _DATE_AS_NAME.fullmatch(name)]
     if are_dates(names, fewest=2) or (len(with_years) > 2 and len(with_years) > 0.6 * len(names)):
         raise DataError(
             f"The header holds dates, such as {(with_years or names)[-1]!r}, which were not understood. Write them "
@@ -145,10 +174,11 @@ def _labelled(dates: pd.DatetimeIndex) -> pd.Index:
 def dated(frame: pd.DataFrame, day_first: bool | None, date_format: str | None, frequency: str | None) -> pd.DataFrame:
     """The table with its dates, if it has any, as a sorted index named ``date``."""
     if date_format == NO_DATES:
-        return frame.drop(columns=_named_columns(frame)).reset_index(drop=True)
+        return _without_dates(frame)
     # Without dates, an empty row is the only sign of a missing period. With them it says nothing.
     filled = frame[(frame.notna() & frame.ne("")).any(axis=1)].infer_objects()
-    undated, frame = frame, _one_series_of_dates(filled, frequency)
+    undated = frame
+    frame = _one_series_of_dates(filled, frequency)
     found = _found(frame, day_first, date_format)
     if found is None:
         _refuse_visible_dates(frame)

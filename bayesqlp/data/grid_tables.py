@@ -37,8 +37,8 @@ def wanted_frame(grids: list[formats.Grid], options: ReadOptions) -> pd.DataFram
 def _tables_of(grid: formats.Grid, options: ReadOptions) -> list[_FoundTable]:
     header = options.header_lines
     heading = across.find_heading(grid.rows, options.dates_across, header)
-    turned = heading and across.turned(grid.rows, heading, options.where or {}, is_chosen=bool(header))
-    if turned:
+    turned = None if heading is None else across.turned(grid.rows, heading, options.where or {}, is_chosen=bool(header))
+    if turned is not None:
         rows, block = turned
         return [_FoundTable(formats.Grid(grid.name, rows, grid.separator), block, is_turned=True)]
     return [_FoundTable(grid, block) for block in find_tables(grid.rows, header)]

@@ -9,7 +9,7 @@ from bayesqlp.data.numerals import is_number
 
 Row = list[str]
 
-_CODES = re.compile(r"(?:(?:series|unique|indicator|variable)[ _]?)?(?:id|code|key|identifier)|cdid|mnemonic|ticker")
+_CODES = re.compile(r"(?:series|indicator|variable)[ _]?(?:id|code|key)|cdid|idbank|mnemonic")
 _MOST_ROWS = 8
 
 

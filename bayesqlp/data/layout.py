@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 
-from bayesqlp.data.date_labels import is_range
+from bayesqlp.data.date_labels import is_range, without_flag
 from bayesqlp.data.dates import DATE_NAMES, looks_like_date
 from bayesqlp.data.headers import Row, cell_at, descriptions, distinct_names, holds_codes, joined_header
 from bayesqlp.data.numerals import MISSING, is_number
@@ -296,7 +296,8 @@ def _refuse_mistyped_dates(rows: list[Row], lines: range, date_column: int | Non
         return
     for line in lines:
         date = cell_at(rows[line], date_column)
-        if date[:1].isdigit() and not is_range(date) and _has_numbers(rows[line], date_column):
+        is_like_a_date = date[:1].isdigit() or looks_like_date(without_flag(date))
+        if is_like_a_date and not is_range(date) and _has_numbers(rows[line], date_column):
             raise _invalid_date(line, date)
 
 

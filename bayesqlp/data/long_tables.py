@@ -10,8 +10,8 @@ from bayesqlp.data.dates import label
 from bayesqlp.errors import DataError, SpecificationError
 
 _VALUE_NAMES = ("obs_value", "value", "valeur", "wert", "valor", "valore", "waarde")
-_ABOUT_ONE_VALUE = re.compile(r"status|flag|footnote|comment|conf|symbol|update|decimals|terminated", re.IGNORECASE)
-_CODE_AND_LABEL = re.compile(r"([\w.+-]+): ?(.+)")
+_ABOUT_ONE_VALUE = re.compile(r"status|flag|note|comment|conf|symbol|update|decimals|terminated", re.IGNORECASE)
+_CODE_AND_LABEL = re.compile(r"([A-Z0-9_.+-]+): ?(?![A-Z0-9_]+:)(.+)")
 
 
 def _text(cell: object) -> str:
@@ -54,7 +54,7 @@ def rows_where(frame: pd.DataFrame, where: Mapping[str, object]) -> pd.DataFrame
         present = frame[column].unique()
         cells = [cell for value in _options.listed(values) for cell in _matching(f"value of {name}", value, present)]
         chosen = chosen[chosen[column].isin(cells)]
-    if chosen.empty:
+    if where and chosen.empty:
         raise DataError("No row has all the values of where together.")
     return chosen
 
@@ -98,14 +98,25 @@ def series_names(labels: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
     return first.astype(str).str.cat([each.astype(str) for each in others], sep="_") if others else first.astype(str)
 
 
-def _label_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """Beside a named column of values, all before it are labels; without one, those of text."""
+def _restates_the_date(column: pd.Series) -> bool:
+    pairs = pd.MultiIndex.from_arrays([column.index, column])
+    return bool(pairs.nunique() == column.nunique() == column.index.nunique() > 2 and column.index.has_duplicates)
+
+
+def _up_to_the_value(frame: pd.DataFrame) -> pd.DataFrame:
+    """After a named column of values, numbers only describe it."""
     value = value_column(frame)
-    labels = frame.select_dtypes(exclude="number")
-    if value is not None:
-        before = frame.columns[: frame.columns.get_loc(value)]
-        labels = frame[before.union(labels.columns, sort=False).drop(value, errors="ignore")]
-    return labels[[name for name in labels if not _ABOUT_ONE_VALUE.search(name)]]
+    return frame if value is None else frame.loc[:, :value]
+
+
+def _label_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Those of text; and before a named column of values, numbers that repeat as codes do."""
+    value = value_column(frame)
+    before = [] if value is None else _up_to_the_value(frame).columns[:-1]
+    codes = [name for name in before if frame[name].nunique() <= len(frame) / 2]
+    labels = frame[frame.columns.intersection([*codes, *frame.select_dtypes(exclude="number")])]
+    about_series = [name for name in labels if name != value and not _ABOUT_ONE_VALUE.search(name)]
+    return labels[[name for name in about_series if not _restates_the_date(labels[name])]]
 
 
 def dimensions(frame: pd.DataFrame) -> list[str]:
@@ -130,7 +141,11 @@ def spread(frame: pd.DataFrame, series: object) -> pd.DataFrame:
     labels = _label_columns(frame).assign(**{name: frame[name] for name in across})
     staying = telling_columns(labels, across)[len(across) :]
     named = value_column(frame)
-    values = [named] if named else [name for name in frame if name not in labels]
+    numbers = _up_to_the_value(frame).select_dtypes("number")
+    measured = [name for name in numbers if name not in labels and name != named and numbers[name].notna().any()]
+    values = [name for name in measured if not _restates_the_date(frame[name]) or not named] + (
+        [named] if named else []
+    )
     names = series_names(frame, across)
     index = pd.MultiIndex.from_arrays([*(frame[name].map(code_of) for name in staying), frame.index, names])
     if index.has_duplicates:

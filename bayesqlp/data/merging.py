@@ -25,6 +25,8 @@ class Table(NamedTuple):
 
 def _from_events(values: pd.Series, how: str, frequency: str) -> pd.Series:
     """A period without an event sums to zero, from the first event that has a value to the last."""
+    if values.index.duplicated().mean() > 0.25:
+        raise DataError("Many events share their dates, as those of several units would. Choose one with where.")
     values = values.sort_index(kind="stable")
     periods = values.index.to_period(frequency)
     groups = (values**2 if how == "rms" else values).groupby(periods)

@@ -12,7 +12,7 @@ from bayesqlp.data import formats
 from bayesqlp.data.file_dates import dated
 from bayesqlp.data.grid_tables import wanted_frame
 from bayesqlp.data.long_tables import rows_where, spread
-from bayesqlp.data.merging import PERIOD_OF_FREQUENCY, Table, merged
+from bayesqlp.data.merging import AGGREGATES, PERIOD_OF_FREQUENCY, Table, merged
 from bayesqlp.data.panel_layouts import long_from_wide, with_merged_cells_filled
 from bayesqlp.data.read_options import ReadOptions
 from bayesqlp.data.table import as_frame, period_name
@@ -98,13 +98,15 @@ def read(
         dates_across=dates_across,
         series=series,
     )
-    if aggregate is not None and frequency is None:
-        raise SpecificationError("aggregate needs a frequency to aggregate to.")
+    if aggregate is not None:
+        _options.choice("aggregate", aggregate, AGGREGATES)
+        if frequency is None:
+            raise SpecificationError("aggregate needs a frequency to aggregate to.")
     frame = as_published(path, options)
     attrs = frame.attrs
     if frequency is not None and not _is_at(frame, frequency):
         frame = merged({Path(path).name: Table(frame, aggregate)}, frequency)
-    if wide is not None:
+    if wide is not None:  # only now, since a long table cannot be aggregated
         frame = long_from_wide(frame, wide)
     frame.attrs = attrs
     return frame

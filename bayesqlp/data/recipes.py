@@ -23,6 +23,7 @@ _PORTFOLIOS = {
 
 
 def _renamed(table: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+    """``assembly.toml`` demands those that the catalogue lists. The others come along if they are there."""
     return table.filter(list(names)).rename(columns=names)
 
 

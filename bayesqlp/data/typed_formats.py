@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesqlp._types import Array
-from bayesqlp.errors import FileError
+from bayesqlp.errors import FileError, warn
 
 Frames: TypeAlias = dict[str, pd.DataFrame]
 CheckCells: TypeAlias = Callable[[int], None]
@@ -35,7 +35,7 @@ def frames(content: bytes, check_cells: CheckCells) -> Frames | None:
         if content.startswith(_MATLAB) and content[126:128] in (b"IM", b"MI"):
             return _matlab_frames(content, check_cells)
         return _r_frames(content) if _R.match(content) else None
-    except FileError:
+    except (FileError, Warning):
         raise
     except Exception as error:  # their parsers fail in many ways on a damaged file
         raise FileError(f"it is damaged or truncated ({error}).") from error
@@ -74,8 +74,16 @@ def _r_days(values: Array, _: Mapping[str, object]) -> Array:
 
 def _r_times(values: Array, attributes: Mapping[str, Array]) -> Array:
     """As the clocks of their own time zone show them."""
-    zone = str(attributes.get("tzone", [""])[0]) or "UTC"
-    return pd.to_datetime(values, unit="s", utc=True).tz_convert(zone).tz_localize(None).to_numpy()
+    zone = str(attributes.get("tzone", [""])[0])
+    times = pd.to_datetime(np.asarray(values), unit="s", utc=True).tz_convert(zone or "UTC").tz_localize(None)
+    known = times.dropna()
+    if zone or (known == known.normalize()).all():
+        return times.to_numpy()
+    if len(set(known.time)) > 2:  # more than winter's and summer's midnight
+        warn("The file's times have no time zone, and are read as UTC.")
+        return times.to_numpy()
+    warn("The file's times have no time zone. They are read as the nearest midnight, which is right for plain dates.")
+    return times.round("D").to_numpy()
 
 
 def _r_table(values: Array | xr.DataArray) -> pd.DataFrame:
@@ -99,8 +107,8 @@ def _r_zoo(values: Array, attributes: Mapping[str, Array]) -> pd.DataFrame:
 
 
 def _r_xts(values: Array, attributes: Mapping[str, Array]) -> pd.DataFrame:
-    """Its index counts seconds. Midnight in any zone is nearest to that day's in UTC."""
-    return _r_table(values).assign(date=pd.to_datetime(np.asarray(attributes["index"]), unit="s").round("D"))
+    """Its index counts seconds."""
+    return _r_table(values).assign(date=_r_times(attributes["index"], attributes))
 
 
 def _r_frames(content: bytes) -> Frames:
@@ -109,7 +117,9 @@ def _r_frames(content: bytes) -> Frames:
     classes = dict(rdata.conversion.DEFAULT_CLASS_MAP)
     classes.update({"Date": _r_days, "POSIXct": _r_times, "ts": _r_ts, "zoo": _r_zoo, "xts": _r_xts})
     holds_several = content.startswith(b"RD")
-    with warnings.catch_warnings(action="ignore"):  # of each class that it reads as its parent, such as a tibble
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="rdata")  # of each class that it reads as its parent, such as a tibble
+        warnings.filterwarnings("ignore", "Missing constructor|Unknown encoding")
         parsed = rdata.parser.parse_data(content, extension=".rda" if holds_several else ".rds")
         converted = rdata.conversion.convert(parsed, classes)
     found = {}
@@ -127,8 +137,13 @@ def _from_r(table: pd.DataFrame) -> pd.DataFrame:
     whole_numbers = table.select_dtypes(["Int32", "boolean"]).columns
     table = table.astype(dict.fromkeys(whole_numbers, float))
     table = table.astype(dict.fromkeys(table.select_dtypes(["category", "string"]).columns, object))
-    if pd.api.types.is_numeric_dtype(table.index):
-        return table.reset_index(drop=True)
+    if pd.api.types.is_numeric_dtype(table.index) and table.index.min() < 1000:
+        # Holes in rising row numbers are gaps, as after na.omit.
+        return (
+            table.set_axis(table.index.astype(int) - 1)
+            if table.index.is_monotonic_increasing
+            else table.reset_index(drop=True)
+        )
     return table.copy().reset_index(names="row")
 
 

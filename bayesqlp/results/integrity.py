@@ -5,14 +5,17 @@ import subprocess
 import sys
 from pathlib import Path
 
-from bayesqlp.errors import FileError
+from bayesqlp.errors import FileError, warn
 
 _MARK = b"\nbayesqlp sha256 "  # after the end of the HDF5 file, where its readers do not look
 _TRAILER_LENGTH = len(_MARK) + 64
-_SECONDS_TO_READ = 5
+_SECONDS_TO_READ = 4
 _BYTES_PER_SECOND = 5_000_000
 _READ_EVERYTHING = """
-import sys, h5py
+import sys
+sys.path[:] = sys.argv[2:]
+import h5py
+print("ready", flush=True)
 
 def read(_, item):
     dict(item.attrs)
@@ -48,17 +51,31 @@ def has_sound_checksum(path: Path, content: bytes) -> bool:
     return True
 
 
+def _is_readable(path: Path, seconds: float) -> bool | None:
+    """None if no process can be started to find out. Its starting does not count against the ``seconds``."""
+    command = [sys.executable, "-c", _READ_EVERYTHING, str(path), *sys.path]
+    try:
+        process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    except OSError:
+        return None
+    with process:
+        try:
+            is_ready = process.stdout is not None and process.stdout.readline().strip() == b"ready"
+            return process.wait(seconds) == 0 if is_ready else None
+        except subprocess.TimeoutExpired:
+            return False
+        finally:
+            process.kill()
+
+
 def check_readable(path: Path, content: bytes) -> None:
     """Try a file without a checksum in another process, which can be ended."""
     checksum = _checksum(content)
     if checksum in _readable:
         return
-    command = [sys.executable, "-P", "-c", _READ_EVERYTHING, str(path)]
-    seconds = _SECONDS_TO_READ + len(content) / _BYTES_PER_SECOND
-    try:
-        subprocess.run(command, check=True, capture_output=True, timeout=seconds)
-    except subprocess.TimeoutExpired as error:
-        raise FileError(f"{path} seems damaged: reading it did not end within {seconds:.0f} seconds.") from error
-    except subprocess.CalledProcessError as error:
-        raise damaged(path) from error
+    is_readable = _is_readable(path, _SECONDS_TO_READ + len(content) / _BYTES_PER_SECOND)
+    if is_readable is None:
+        warn(f"{path} has no checksum, and no process could be started to try it. If loading hangs, it is damaged.")
+    elif not is_readable:
+        raise damaged(path)
     _readable.add(checksum)

@@ -44,20 +44,30 @@ def _reading_value(option: str, text: str) -> object:
     return text
 
 
+def _where(conditions: list[str]) -> dict[str, list[str]]:
+    where: dict[str, list[str]] = {}
+    for condition in conditions:
+        column, has_value, value = condition.partition("=")
+        if not has_value:
+            raise SpecificationError("Write --read where=COLUMN=VALUE, once for each value to keep.")
+        where.setdefault(column, []).append(value)
+    return where
+
+
 def _data_options(data: Path | None, reading: list[str] | None) -> dict[str, object]:
     from bayesqlp import _options
     from bayesqlp.data.read_options import OPTIONS
 
     options = {}
-    where: dict[str, list[str]] = {}
+    conditions = []
     for assignment in reading or ():
         option, _, text = assignment.partition("=")
         if option == "where":
-            column, has_value, value = text.partition("=")
-            if not has_value:
-                raise SpecificationError("Write --read where=COLUMN=VALUE, once for each value to keep.")
-            where.setdefault(column, []).append(value)
-        options[option] = where if option == "where" else _reading_value(option, text)
+            conditions.append(text)
+        else:
+            options[option] = _reading_value(option, text)
+    if conditions:
+        options["where"] = _where(conditions)
     _options.known_keys("option in --read", options, [*OPTIONS, "aggregate"])
     if data is not None:
         options["file"] = str(data.absolute())

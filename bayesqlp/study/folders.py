@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -35,10 +36,14 @@ def _listed_and_unchanged(folder: Path) -> list[Path]:
     try:
         listing = _LISTING.search((folder / REPORT).read_bytes())
         digests = json.loads(listing[1]) if listing else {}
-        listed = [path for path in sorted(folder.iterdir()) if path.name in digests]
-        return [path for path in listed if _digest(path.read_bytes()) == digests[path.name]]
     except (OSError, ValueError):
         return []
+    unchanged = []
+    for path in sorted(folder.iterdir()):
+        with suppress(OSError):  # one that cannot be read stays, among the leftovers
+            if path.name in digests and _digest(path.read_bytes()) == digests[path.name]:
+                unchanged.append(path)
+    return unchanged
 
 
 def _warn_of_leftovers(folder: Path, written: Mapping[str, bytes]) -> None:
@@ -57,7 +62,11 @@ def write_run(folder: Path, files: Mapping[str, bytes]) -> None:
     if outdated:
         writable_folder(aside)
     contents = {folder / name: content for name, content in _with_listing(files).items()}
-    write_whole(contents, {path: aside / path.name for path in outdated})
+    try:
+        write_whole(contents, {path: aside / path.name for path in outdated})
+    finally:
+        with suppress(OSError):
+            aside.rmdir()  # only if it is empty
     if outdated:
         warn(f"This run writes no {', '.join(path.name for path in outdated)}. The earlier run's are now in {aside}.")
     _warn_of_leftovers(folder, files)

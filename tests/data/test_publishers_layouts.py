@@ -79,6 +79,47 @@ def test_quarters_across_under_their_years(read):
     assert as_dict(found)["Goods"] == {"2019Q3": 4, "2019Q4": 5, "2020Q1": 6} and list(found) == ["GDP", "Goods"]
 
 
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            "Poste;2019;;2020;\n;T3;T4;T1;T2\nPIB;1;2;3;4\n",
+            {"PIB": {"2019Q3": 1, "2019Q4": 2, "2020Q1": 3, "2020Q2": 4}},
+        ),
+        ("Item,2021 [YR2021],2022e,2023 1/\nGDP,1*,2*,3*\n", {"GDP": {"2021": 1, "2022": 2, "2023": 3}}),
+        ("F,C,Key,2001,2002,2003\nA,US,A:US:P,1,,\nA,DE,A:DE:P,4,,\n", {"US": {"2001": 1}, "DE": {"2001": 4}}),
+        ("geo,2001,2002,2003,Average\nAT,1,2,3,2\n", {"AT": {"2001": 1, "2002": 2, "2003": 3}}),
+    ],
+)
+def test_other_headings_across(read, text, expected):
+    assert as_dict(read(text)) == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Country,2019,,2020,,2021,\n,Exports,Imports,Exports,Imports,Exports,Imports\nDE,1,2,3,4,5,6\n",
+        "geo,2019,2020,2021\nDE,900,1,050,1,100\nFR,400,500,600\n",
+        ",,2019,,,,2020,,\n,Q1,Q2,Q3,Q4,Q1,Q2,Q3,Q4\nGDP,1,2,3,4,5,6,7,8\n",
+        "geo,2019,2020,2021\nDE,1,2,3\n\nCountry,2016,2017,2018\nIT,7,8,9\n",
+        *(f"date,y\n2020-01,1\n2020-02,2\n2020-03,3\n{last},4\n" for last in ("2020-04 p", "2020-13", "Apr 2020 (p)")),
+    ],
+)
+def test_values_whose_dates_are_in_doubt_are_refused(read, text):
+    with pytest.raises(bq.BayesQLPError, match=r"no date was understood|both hold dates|no valid date|dates_across"):
+        read(text)
+
+
+def test_notes_and_copies_of_the_date_are_no_dimensions(read):
+    rows = [
+        f"{area},{year},Year {year},{'est' * (year == 2003)},{year - 2000}\n"
+        for area in ("AU", "BE")
+        for year in (2001, 2002, 2003)
+    ]
+    found = read("LOCATION,TIME,Label,note,Value\n" + "".join(rows), series=True)
+    assert found.to_dict("list") == {"AU": [1, 2, 3], "BE": [1, 2, 3]}
+
+
 def test_dates_both_ways_run_down_unless_told_otherwise(read):
     text = "date,2020Q1,2020Q2,2020Q3\n2019Q3,1,2,3\n2019Q4,4,5,6\n"
     assert read(text).loc["2019Q4"].tolist() == [4, 5, 6]
@@ -218,6 +259,21 @@ def test_a_monthly_series_with_many_gaps_is_no_record_of_events(read):
 def test_dates_that_are_seen_but_not_understood_are_refused(read, text):
     with pytest.raises(bq.BayesQLPError, match=r"date_format='none'|no valid date|set dates_across"):
         read(text)
+
+
+@pytest.mark.parametrize("last", ["Q1 199O", "n/a"])
+def test_a_bad_last_date_is_no_footer(read, last):
+    buffer = io.BytesIO()
+    pd.DataFrame({"date": [*map(str, QUARTERS[:-1]), last], "x": X}).to_parquet(buffer)
+    with pytest.raises(bq.DataError, match="Row 8 has no valid date"):
+        read(buffer.getvalue())
+
+
+def test_measurements_near_2000_are_no_dates(read):
+    hours = np.random.default_rng(0).integers(1700, 1900, 30)
+    assert read(pd.DataFrame({"hours_per_year": hours, "x": 1.5}).to_csv(index=False))[
+        "hours_per_year"
+    ].tolist() == list(hours)
 
 
 def test_rows_can_be_taken_in_their_order(read):

@@ -21,18 +21,25 @@ RESPONSE = {"response": "y", "shock": "x", "lags": 1, "horizon": 1, "quantiles":
 SAMPLERS = {
     "check loss": lambda data: qlp(data, **RESPONSE),
     "tabulated": lambda data: bq.GQLP(data, **RESPONSE | {"horizon": 4}, smooth=bq.Smooth(1)),
+    "moments": lambda data: bq.QuantileSVAR(data, **RESPONSE, variables=["x", "y"], criterion="gmm"),
+    "horseshoe": lambda data: qlp(data, **RESPONSE, controls={"y": [2, 3]}, priors={"controls": "horseshoe"}),
     "monotone": lambda data: bq.SQVAR(data, variables=["y"], knots=1),
 }
 
 
+@pytest.mark.filterwarnings("ignore:Under the horseshoe")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 @pytest.mark.parametrize("name", SAMPLERS)
 def test_ctrl_c_stops_the_chains_themselves_and_the_next_run_is_whole(data, name, n_jobs):
     model = SAMPLERS[name](data)
     before = model.sample(**QUICK).coefficients()
-    threading.Timer(0.3, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        model.sample(tune=9 * 10**8, n_jobs=n_jobs, seed=1)
+    timer = threading.Timer(0.3, _thread.interrupt_main)
+    timer.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            model.sample(tune=2 * 10**8, n_jobs=n_jobs, seed=1)
+    finally:
+        timer.cancel()
     for _ in range(50):  # until the process is idle
         used = time.process_time()
         time.sleep(0.1)
@@ -104,6 +111,28 @@ def test_a_failure_at_any_move_leaves_all_the_earlier_files(tmp_path, monkeypatc
         _files.write_whole({tmp_path / name: b"new" for name in "abc"})
     assert contents(tmp_path) == earlier
     assert caught.type is KeyboardInterrupt or "all are those of the earlier run" in str(caught.value)
+
+
+def test_a_move_that_cannot_be_undone_is_named_and_the_others_are(tmp_path, monkeypatch):
+    _files.write_whole({tmp_path / name: b"old" for name in "ab"})
+    replace = Path.replace
+
+    def locked(source, target):
+        if Path(target).name == "b":
+            raise PermissionError(13, "in use")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    with pytest.raises(bq.FileError, match=r"the earlier \S*b is at \S*-b"):
+        _files.write_whole({tmp_path / name: b"new" for name in "ab"})
+    assert list(contents(tmp_path).values()) == [b"old", b"old"] and (tmp_path / "a").is_file()
+
+
+def test_a_sound_old_file_opens_where_no_process_can_try_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "absent"))
+    monkeypatch.setattr(integrity, "_readable", set())
+    with pytest.warns(bq.BayesQLPWarning, match="no process could be started"):
+        assert len(bq.load(ROOT / "tests" / "files" / "v1" / "qlp_posterior.nc").irf())
 
 
 def test_a_rerun_sets_aside_what_only_the_earlier_run_wrote_and_leaves_the_users_files(tmp_path):

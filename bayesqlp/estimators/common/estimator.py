@@ -300,15 +300,15 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
             workers=Workers(n_jobs, progress),
             predictive=_options.flag("predictive", predictive),
         )
-        _options.within_reason(
-            "sweeps, of tune and of draws times thin,", settings.tune + settings.draws * (settings.thin or 1), 10**9
-        )
         if priors is not None:
             options = {**settings.recorded(), "n_jobs": n_jobs, "progress": progress}
             return _options.call(self.replace(priors=priors).sample, options)
         if keep_coefficients and not (self._keeps_coefficients or has_horseshoe(self.problem.inputs.priors)):
             raise SpecificationError(f"keep_coefficients has nothing to add to the draws of {type(self).__name__}.")
         _options.within_memory("These draws", 64 * settings.draws * settings.chains * self._draw_size())
+        _options.within_reason(
+            "sweeps, of tune and of draws times thin,", settings.tune + settings.draws * settings.sweeps(), 10**9
+        )
         with single_blas():
             posterior = self._sample(settings)
         return self._with_prior(posterior, settings.seed) if settings.predictive else posterior

@@ -10,7 +10,7 @@ times <- data.frame(when = as.POSIXct(format(days), tz = "Asia/Tokyo"), x = x, n
 named_rows <- data.frame(x = x, n = n, row.names = format(days))
 series <- ts(values, start = c(1999, 3), frequency = 4)
 zoo <- structure(values, index = days, class = "zoo")
-xts <- structure(values, index = as.numeric(times$when), class = c("xts", "zoo"))
+xts <- structure(values, index = as.numeric(times$when), tzone = "Asia/Tokyo", class = c("xts", "zoo"))
 save(frame, tibble, times, named_rows, series, zoo, xts, file = "several.rda", compress = "xz")
 
 panel <- data.frame(country = factor(rep(c("AU", "BE"), each = 4)), year = rep(2001:2004, 2), x = x)
