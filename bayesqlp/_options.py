@@ -88,10 +88,17 @@ def probability(name: str, value: object) -> float:
     return given
 
 
+def count(name: str, value: object, minimum: int, most: int) -> int:
+    """An `integer` that is `within_reason`."""
+    checked = integer(name, value, minimum)
+    within_reason(name, checked, most)
+    return checked
+
+
 def within_reason(what: str, count: int, most: int) -> None:
     """Refuse at once a request that would take weeks."""
     if count > most:
-        raise SpecificationError(f"{count:,} {what} are more than the limit of {most:,}.")
+        raise SpecificationError(f"{what} is {count:,}, which is more than the limit of {most:,}.")
 
 
 def within_memory(what: str, size: float) -> None:

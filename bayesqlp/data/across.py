@@ -69,7 +69,7 @@ def _runs_down_too(rows: list[Row], heading: Heading) -> bool:
     """As in a table of vintages, or under a row of each series' first date."""
     below = [row for row in rows[heading.line + 1 : heading.line + 300] if any(row)]
     for column in range(min(heading.dates)):
-        if are_dates([plain_year(cell_at(row, column)) for row in below], fewest=2):
+        if are_dates([plain_year(cell_at(row, column)) for row in below], fewest=min(2, len(below))):
             return True
     return False
 

@@ -126,7 +126,8 @@ def assemble(name: str, files: Sequence[Path], refresh: bool, timeout: float) ->
     parts |= {key: _downloaded(name, key, part, refresh, timeout) for key, part in wanting.items()}
     table = between(RECIPES[name](parts), plan.start, plan.end)
     extent = f"{counted(len(table), 'row')} from {label(table.index.min())} to {label(table.index.max())}"
-    words = f"Assembled on {date.today()}, with {extent}. {plan.vintage}"
+    origin = f" from {', '.join(file.name for file in files)}" if files else ""
+    words = f"Assembled on {date.today()}{origin}, with {extent}. {plan.vintage}"
     content = table.to_csv(index_label="date", lineterminator="\n")
     write_whole({path: content.encode(), path.with_suffix(".txt"): words.encode()})
     return path

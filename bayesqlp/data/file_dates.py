@@ -14,6 +14,7 @@ from bayesqlp.data.date_labels import (
     run_like_a_calendar,
 )
 from bayesqlp.data.dates import DATE_NAMES, counted_dates, folded_name, looks_like_date, parse_dates, stated_dates
+from bayesqlp.data.headers import holds_codes
 from bayesqlp.errors import DataError, warn
 
 NO_DATES = "none"  # as date_format
@@ -80,8 +81,8 @@ def _among_numbers(frame: pd.DataFrame) -> Found | None:
         dates = parse_dates(values)
         if dates.isna().any() or not run_like_a_calendar(dates):
             continue
-        is_plain_first_column = name == frame.columns[0] and values.is_unique
-        if not mentions_dates and not is_plain_first_column:
+        has_no_name_of_its_own = name in ("t", "obs", "column 1") or holds_codes([str(name)])
+        if not mentions_dates and not has_no_name_of_its_own:
             warn(
                 f"Column {name!r} runs like a calendar, and is taken for the dates. If that is wrong, set "
                 "date_format='none'."

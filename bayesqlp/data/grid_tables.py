@@ -63,8 +63,8 @@ def _tables_in(grids: list[formats.Grid], options: ReadOptions) -> list[_FoundTa
         if len(rows_with_numbers) < longest / 4:
             continue
         if len(grids) > 1:
-            others = "".join(f" For the table in {name!r}, set sheet to that." for name in sheets)
-            raise FileError(f"in sheet {grid.name!r}, {failure}{others}")
+            advice = "".join(f"for the table in {name!r}, set sheet to that; " for name in sheets)
+            raise FileError(f"{advice}in sheet {grid.name!r}, {failure}")
         raise failure
     return [table for table in found if len(table.block.lines) >= min(_SHORT, longest)]
 

@@ -16,7 +16,7 @@ from bayesqlp.data.merging import AGGREGATES, PERIOD_OF_FREQUENCY, Table, merged
 from bayesqlp.data.panel_layouts import long_from_wide, with_merged_cells_filled
 from bayesqlp.data.read_options import ReadOptions
 from bayesqlp.data.table import as_frame, period_name
-from bayesqlp.errors import FileError, SpecificationError, warn
+from bayesqlp.errors import DataError, FileError, SpecificationError, warn
 
 _USUAL_MISSING_MARKS = (-99.99, -999.0, -9999.0, -99999.0)
 
@@ -132,7 +132,10 @@ def as_published(path: PathLike, options: ReadOptions) -> pd.DataFrame:
     single_precision = frame.select_dtypes(np.float32).columns
     frame = frame.astype(dict.fromkeys(single_precision, float))
     frame = _without_marks(frame, [*_options.listed(options.missing), *marks_in_file], Path(path).name)
-    frame = dated(as_frame(frame), options.day_first, options.date_format, options.frequency)
+    try:
+        frame = dated(as_frame(frame), options.day_first, options.date_format, options.frequency)
+    except DataError as error:
+        raise DataError(f"In {Path(path).name}: {error}") from error
     if options.series:
         frame = spread(frame, options.series)
     if options.wide is not None:

@@ -188,7 +188,7 @@ def coverage(
     """
     if not isinstance(process, Process) or not callable(model):
         raise SpecificationError("coverage takes a Process, and a function that builds an estimator from a sample.")
-    replications = _options.integer("replications", replications, 2)
+    replications = _options.count("replications", replications, 2, most=10**6)
     options = method_options(sample, fit, "bands")
     experiment = _Experiment(
         process=process,

@@ -83,6 +83,8 @@ def _trends(values: pd.Series) -> bool:
     known = values.dropna().to_numpy(float)
     if len(known) < _FEWEST_FOR_TREND or np.ptp(known[1:]) == 0 or np.ptp(known[:-1]) == 0:
         return False
+    if known.min() > 0:  # steady growth is a straight line only in logs
+        known = np.log(known)
     with_time = np.corrcoef(known, np.arange(len(known)))[0, 1]
     with_its_past = np.corrcoef(known[1:], known[:-1])[0, 1]
     return bool(abs(with_time) > 0.8 and with_its_past > 0.95)

@@ -40,7 +40,7 @@ estimator = {estimator}
 # growth = {{ column = {column}, growth = "annualised" }}{transformations}
 
 [labels]
-# {response} = "Words for the figures"
+# {response} = "Words for the figures"{labels}
 
 [model]{keys}
 # The first two columns are only a guess at what you want.
@@ -123,6 +123,17 @@ def _without_trends(frame: pd.DataFrame, columns: list[str]) -> tuple[list[str],
     return names, lines
 
 
+def _label_lines(frame: pd.DataFrame, columns: list[str], names: list[str]) -> str:
+    """The file's descriptions of the ``columns``, for the ``names`` that are made from them."""
+    labels = frame.attrs.get("labels", {})
+    lines = ""
+    for column, name in zip(columns, names, strict=True):
+        if column in labels and name != column:
+            words = f"{labels[column]}, {name.rpartition('_')[2]}"
+            lines += f"\n{_toml(name)} = {_toml(words)}"
+    return lines
+
+
 def _panel_remark(frame: pd.DataFrame, options: Mapping[str, object]) -> str:
     """The columns' names alone cannot tell whether a table is a wide panel."""
     if "wide" in options:
@@ -145,7 +156,8 @@ def init(data: Path, target: Path, options: Mapping[str, object]) -> None:
     usable = usable_columns(frame)
     if not usable:
         raise DataError(f"{data} has no column of numbers that vary.")
-    names, transformations = _without_trends(frame, best_two(frame, usable))
+    columns = best_two(frame, usable)
+    names, transformations = _without_trends(frame, columns)
     variables = [_toml(name) for name in names]
     dates = dates_of(frame)
     lags, horizon = _LAGS_AND_HORIZON.get(period_name(dates), _OTHERWISE)
@@ -155,6 +167,7 @@ def init(data: Path, target: Path, options: Mapping[str, object]) -> None:
         columns=", ".join(map(_toml, usable[:200])),
         column=_toml(usable[0]),
         transformations=transformations,
+        labels=_label_lines(frame, columns, names),
         left_out=_text_remarks(frame),
         panel_remark=_panel_remark(frame, options),
         name=_toml(target.name),

@@ -34,12 +34,14 @@ def test_ctrl_c_stops_the_chains_themselves_and_the_next_run_is_whole(data, name
     model = SAMPLERS[name](data)
     before = model.sample(**QUICK).coefficients()
     timer = threading.Timer(0.3, _thread.interrupt_main)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores the signal
     timer.start()
     try:
         with pytest.raises(KeyboardInterrupt):
             model.sample(tune=2 * 10**8, n_jobs=n_jobs, seed=1)
     finally:
         timer.cancel()
+        signal.signal(signal.SIGINT, handler)
     for _ in range(50):  # until the process is idle
         used = time.process_time()
         time.sleep(0.1)
@@ -67,6 +69,18 @@ def test_the_command_ends_even_inside_code_that_ignores_signals():
 def test_absurd_chains_are_refused(data, options):
     with pytest.raises(bq.SpecificationError, match="more than the limit of 1,000,000,000"):
         qlp(data).sample(**options)
+
+
+def test_absurd_counts_are_refused(data):
+    model = qlp(data)
+    requests = [
+        lambda: model.sample(chains=10**5),
+        lambda: model.placebo(replications=10**9),
+        lambda: bq.GQLP(data, **RESPONSE, grid=10**9),
+    ]
+    for request in requests:
+        with pytest.raises(bq.SpecificationError, match="more than the limit"):
+            request()
 
 
 def test_any_zeroed_stretch_of_a_saved_result_is_noticed(data, tmp_path):

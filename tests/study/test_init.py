@@ -23,6 +23,13 @@ def test_trending_levels_are_named_and_transformed(command, tmp_path, data):
     assert tomllib.loads((tmp_path / "flat.toml").read_text())["transform"] == {}
 
 
+def test_a_level_that_grows_a_thousandfold_trends_and_keeps_its_description(command, tmp_path, data):
+    level = np.exp((14 + data["y"]).cumsum() / 400)
+    (tmp_path / "p.csv").write_text("Title,Prices\nSeries ID,P1\n" + level.to_csv(header=False))
+    command("init", "p.csv")
+    assert tomllib.loads((tmp_path / "p.toml").read_text())["labels"] == {"P1_growth": "Prices, growth"}
+
+
 def test_a_long_table_becomes_a_panel_and_where_goes_into_the_study(command, tmp_path):
     rows = bq.simulate.Panel(5).sample(70, seed=1).melt(["unit", "date"], ["y", "x"], "MEASURE", "OBS_VALUE")
     rows.assign(unit="U" + rows["unit"].astype(str)).rename(columns={"unit": "REF_AREA"}).to_csv(

@@ -289,7 +289,7 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         """
         settings = Settings(
             draws=_options.integer("draws", draws, 10),
-            chains=_options.integer("chains", chains, 1),
+            chains=_options.count("chains", chains, 1, most=10_000),
             tune=_options.integer("tune", tune),
             thin=_options.optional_integer("thin", thin, 1),
             sampler=_options.choice("sampler", sampler, SAMPLERS),
@@ -307,7 +307,7 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
             raise SpecificationError(f"keep_coefficients has nothing to add to the draws of {type(self).__name__}.")
         _options.within_memory("These draws", 64 * settings.draws * settings.chains * self._draw_size())
         _options.within_reason(
-            "sweeps, of tune and of draws times thin,", settings.tune + settings.draws * settings.sweeps(), 10**9
+            "A chain's length, tune + draws * thin,", settings.tune + settings.draws * settings.sweeps(), 10**9
         )
         with single_blas():
             posterior = self._sample(settings)

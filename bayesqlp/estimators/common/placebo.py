@@ -188,7 +188,7 @@ def placebo(
     """
     inputs = self.problem.inputs
     design = self._placebo_design(columns)
-    replications = _options.integer("replications", replications, 2)
+    replications = _options.count("replications", replications, 2, most=10**6)
     tests = [] if design.tests is None else ["test"]
     if methods is None:
         methods = ["posterior", "factored" if fit is None else "frequentist", *tests]

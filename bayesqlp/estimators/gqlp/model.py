@@ -122,7 +122,7 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
             "criterion": _options.choice("criterion", self.criterion, QUASI_LIKELIHOODS),
             "degree": int(self.degree),
             "probability_model": _options.choice("probability_model", self.probability_model, MODELS),
-            "grid": _options.optional_integer("grid", self.grid, 5),
+            "grid": None if self.grid is None else _options.count("grid", self.grid, 5, most=10**6),
         }
 
     def _pose(self) -> GQLPProblem:

@@ -14,6 +14,7 @@ from bayesqlp.inference.inversion import accepted_intervals
 GridOption: TypeAlias = Numbers | Mapping[str, object] | None
 Grid: TypeAlias = tuple[float, ...] | int | None  # equally spaced values, or the automatic grid's number of points
 _FEWEST_POINTS = 5
+_MOST_POINTS = 10**6
 _RANGE_ENTRIES = {"start", "stop", "points"}
 _WIDEST = 4.0  # natural scales; a response beyond that means that the instrument says next to nothing
 _MARGIN = 0.1
@@ -26,9 +27,11 @@ def _one_grid(given: object) -> Grid:
         _options.known_keys("entry in grid", given, sorted(_RANGE_ENTRIES))
         start = _options.number("start in grid", given.get("start"))
         stop = _options.number("stop in grid", given.get("stop"))
-        given = np.linspace(start, stop, _options.integer("points in grid", given.get("points", 61), _FEWEST_POINTS))
+        given = np.linspace(
+            start, stop, _options.count("points in grid", given.get("points", 61), _FEWEST_POINTS, _MOST_POINTS)
+        )
     if not np.asarray(given, object).ndim:
-        return _options.integer("grid, as a number of points,", given, _FEWEST_POINTS)
+        return _options.count("grid, as a number of points,", given, _FEWEST_POINTS, _MOST_POINTS)
     values = np.sort([_options.number("A value in grid", value) for value in _options.listed(given)])
     steps = np.diff(values)
     if len(values) < _FEWEST_POINTS or values[0] == values[-1] or np.ptp(steps) > 1e-3 * steps.mean():
