@@ -36,6 +36,8 @@ def us_returns() -> pd.DataFrame:
     from arch.data import frenchdata
 
     factors = frenchdata.load()
+    if factors.index.year.nunique() == 1:  # before version 9, arch takes months such as 192607 for nanoseconds
+        factors.index = pd.to_datetime(factors.index.asi8.astype(str), format="%Y%m")
     frame = pd.DataFrame({"excess_return": factors["Mkt-RF"], "bill_rate": 12 * factors["RF"]})
     frame = frame.assign(default_spread=_credit_spread())
     return frame.to_period("M").rename_axis("date")
