@@ -1,13 +1,12 @@
 """Convergence checks that run after every ``sample()``."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from bayesqlp._types import Array
-from bayesqlp.bayes import compat
+from bayesqlp.bayes.mixing import Mixing, mixing
 from bayesqlp.bayes.settings import USER_SAMPLER, Settings
 
 # Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021)
@@ -15,14 +14,6 @@ MOST_R_HAT = 1.01
 LEAST_ESS = 400
 
 _NAMED_FAILURES = 3  # how many parameters a warning names
-
-
-class _Convergence(NamedTuple):
-    """Statistics of each parameter; NaN marks one that is not sampled at all."""
-
-    r_hat: Array
-    ess_bulk: Array
-    ess_tail: Array
 
 
 def _at_least_two_chains(draws: Array) -> Array:
@@ -34,37 +25,35 @@ def _at_least_two_chains(draws: Array) -> Array:
     return draws[:, : 2 * half].reshape(2, half, parameters)
 
 
-def _convergence(draws: Array) -> _Convergence:
-    """Of one run's draws (chain, draw, ...)."""
-    az = compat.arviz()
+def _convergence(draws: Array) -> Mixing:
+    """Of one run's draws (chain, draw, ...). NaN marks a parameter that is not sampled at all."""
     flat = _at_least_two_chains(draws.reshape(*draws.shape[:2], -1))
     sampled = np.ptp(flat, axis=(0, 1)) > 0
-    data = xr.Dataset({"x": (("chain", "draw", "parameter"), flat[..., sampled])})
+    found = mixing(np.moveaxis(flat, 2, 0)[sampled])
 
-    def by_parameter(statistic: xr.Dataset | xr.DataTree, if_stuck: float) -> Array:
+    def by_parameter(statistic: Array, if_stuck: float) -> Array:
         """A statistic that cannot be computed means a chain that is stuck."""
         values = np.full(sampled.size, np.nan)
-        values[sampled] = np.nan_to_num(compat.dataset(statistic)["x"].to_numpy(), nan=if_stuck, posinf=np.inf)
+        values[sampled] = np.nan_to_num(statistic, nan=if_stuck, posinf=np.inf)
         return values.reshape(draws.shape[2:])
 
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return _Convergence(
-            r_hat=by_parameter(az.rhat(data), if_stuck=np.inf),
-            ess_bulk=by_parameter(az.ess(data, method="bulk"), if_stuck=0.0),
-            ess_tail=by_parameter(az.ess(data, method="tail", prob=(0.05, 0.95)), if_stuck=0.0),
-        )
+    return Mixing(
+        r_hat=by_parameter(found.r_hat, if_stuck=np.inf),
+        ess_bulk=by_parameter(found.ess_bulk, if_stuck=0.0),
+        ess_tail=by_parameter(found.ess_tail, if_stuck=0.0),
+    )
 
 
-def _worst_convergence(runs: Sequence[Array]) -> _Convergence:
+def _worst_convergence(runs: Sequence[Array]) -> Mixing:
     by_run = [_convergence(run) for run in runs]
-    return _Convergence(
+    return Mixing(
         r_hat=np.max([run.r_hat for run in by_run], axis=0),
         ess_bulk=np.min([run.ess_bulk for run in by_run], axis=0),
         ess_tail=np.min([run.ess_tail for run in by_run], axis=0),
     )
 
 
-def _labelled(convergence: _Convergence, axes: Mapping[str, Sequence[object]]) -> xr.Dataset:
+def _labelled(convergence: Mixing, axes: Mapping[str, Sequence[object]]) -> xr.Dataset:
     coordinates = {f"sampled_{axis}": list(labels) for axis, labels in axes.items()}
     dims = list(coordinates)
     variables = {
@@ -75,7 +64,7 @@ def _labelled(convergence: _Convergence, axes: Mapping[str, Sequence[object]]) -
     return xr.Dataset(variables, coordinates)
 
 
-def _summary(convergence: _Convergence) -> str:
+def _summary(convergence: Mixing) -> str:
     return (
         f"Convergence: largest R-hat {np.nanmax(convergence.r_hat):.3f}, "
         f"smallest bulk ESS {np.nanmin(convergence.ess_bulk):.0f}, "
@@ -84,7 +73,7 @@ def _summary(convergence: _Convergence) -> str:
 
 
 def _worst_parameters(
-    convergence: _Convergence, failing: Array, axes: Mapping[str, Sequence[object]], name: str
+    convergence: Mixing, failing: Array, axes: Mapping[str, Sequence[object]], name: str
 ) -> str:
     """The failing parameters with the largest R-hat, each as in "irf[tau=0.1, horizon=4] (R-hat 1.050, ESS 80)"."""
     ranking = np.argsort(-convergence.r_hat[failing])
@@ -97,7 +86,7 @@ def _worst_parameters(
     return "; ".join(described)
 
 
-def _remedy(convergence: _Convergence, settings: Settings) -> str:
+def _remedy(convergence: Mixing, settings: Settings) -> str:
     """Advice that aims at three times the least acceptable ESS."""
     smallest_ess = max(np.nanmin(convergence.ess_bulk), 1)
     factor = int(np.clip(np.ceil(3 * LEAST_ESS / smallest_ess), 2, 100))
