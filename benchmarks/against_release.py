@@ -10,6 +10,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import tomllib
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -32,10 +33,16 @@ def paper_model(**options: Any) -> bq.QLP:
 
 
 def study_model(name: str) -> Any:
+    """By the public names alone, since the two trees differ in the others."""
+    study = tomllib.loads((HERE.parent / "models" / f"{name}.toml").read_text(encoding="utf-8"))
+    return getattr(bq, study["estimator"])(pd.read_pickle(Path(os.environ["TABLES"], name)), **study["model"])
+
+
+def write_tables(folder: str) -> None:
     from bayesqlp.study.definition import Study
 
-    study = Study.open(name)
-    return study.model(study.data()[0])
+    for name in ("romer_monetary_policy", "credit_risk"):
+        Study.open(name).data()[0].to_pickle(Path(folder, name))
 
 
 def sampling(model: Callable[[], Any]) -> dict[str, float]:
@@ -84,6 +91,7 @@ JOBS: dict[str, Callable[[], dict[str, float]]] = {
 
 def measured(tree: Path, job: str) -> dict[str, float]:
     environment = os.environ | {"PYTHONPATH": str(tree.resolve())}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installation has its bytecode
     return json.loads(subprocess.check_output([sys.executable, __file__, "--job", job], env=environment))
 
 
@@ -97,7 +105,7 @@ def main(checkout: str, *jobs: str) -> None:
             ratios["tail_ratio"] = ratios["ratio"] * ours["ess_tail"] / theirs["ess_tail"]
             ratios["ratio"] *= ours["ess_bulk"] / theirs["ess_bulk"]
         rows.append({"job": job, **ours, **{f"release_{name}": value for name, value in theirs.items()}, **ratios})
-    show("Beside the release", pd.DataFrame(rows))
+        show(job, pd.Series(rows[-1]).drop("job").astype(float))
     if not jobs:
         publish("against_release", pd.DataFrame(rows))
 
@@ -107,4 +115,7 @@ if __name__ == "__main__":
         warnings.simplefilter("ignore")
         print(json.dumps(JOBS[sys.argv[2]]()))
     else:
-        main(*sys.argv[1:])
+        with tempfile.TemporaryDirectory() as tables:
+            os.environ["TABLES"] = tables
+            write_tables(tables)
+            main(*sys.argv[1:])

@@ -1,4 +1,4 @@
-"""When and how step sizes adapt: the rules that the PyMC step method and the compiled kernels share."""
+"""When and how a chain adapts: the rules that the PyMC step method and the compiled kernels share."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,11 @@ from bayesqlp._types import Array
 
 INTERVAL = 100  # sweeps between adaptations (Lee, Kim and Mizen 2021, Appendix B)
 FIRST_STEP = 2.0  # accepted half of the time by a standard normal coordinate
+USUAL_SWEEPS = 10  # for each draw, where no warm-up says how many are needed
+_SWEEPS = (2, 3, 4, 6, 8, 11, 15, 20)  # among which a warm-up chooses
+_LONGEST_TRIAL = 500  # sweeps
+_SHORTEST_TRIAL = 200
+_MOST_CORRELATION = 0.45  # of successive draws, in the slowest coordinate
 
 
 class Schedule(NamedTuple):
@@ -54,3 +59,21 @@ def adapt(steps: Array, accepted: Array, sweeps: int) -> None:
     for j in range(steps.size):
         steps[j] = adapted_step(steps[j], accepted[j] / sweeps)
         accepted[j] = 0.0
+
+
+def trial_length(tune: int) -> int:
+    """How many of the warm-up's last sweeps are watched, with the steps fixed."""
+    return int(np.clip(tune // 2, 1, _LONGEST_TRIAL))
+
+
+def needed_sweeps(trial: Array) -> int:
+    """The fewest between draws after which a chain has half forgotten where it was in ``trial`` (sweep, coordinate)."""
+    if len(trial) < _SHORTEST_TRIAL:
+        return USUAL_SWEEPS
+    centred = trial - trial.mean(axis=0)
+    squares = np.einsum("sj,sj->j", centred, centred)
+    for lag in _SWEEPS:
+        products = np.einsum("sj,sj->j", centred[lag:], centred[:-lag])
+        if np.all(products < _MOST_CORRELATION * squares):
+            return lag
+    return _SWEEPS[-1]

@@ -135,7 +135,7 @@ class JointTarget:
         draws = np.empty((settings.draws, start.size))
         statistics = np.empty((settings.draws, 3))
         one_stretch = np.zeros(start.size, np.int64)
-        run_chain(self.target, one_stretch, start, settings.tune, settings.sweeps(), False, rng, draws, statistics)
+        run_chain(self.target, one_stretch, start, settings.tune, settings.fixed_sweeps, False, rng, draws, statistics)
         return self.start + draws[:, self.places] @ self.moves.T, statistics
 
 

@@ -199,5 +199,5 @@ def kernel_chain(
     stretch = np.zeros(size, np.int64) if whole_sweeps else stretches(target)
     z = np.empty((settings.draws, size))
     statistics = np.empty((settings.draws, 3))
-    run_chain(target, stretch, start, settings.tune, settings.sweeps(), literal, rng, z, statistics)
+    run_chain(target, stretch, start, settings.tune, settings.fixed_sweeps, literal, rng, z, statistics)
     return z.reshape(settings.draws, regressors, horizons), statistics

@@ -1,13 +1,15 @@
 """Coordinates in which a check-loss posterior is about standard normal, so that one-coordinate moves mix well."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, sparse
 
 from bayesqlp._types import Array
 from bayesqlp.bayes.check_loss import CheckLossPosterior
+from bayesqlp.bayes.expectation_propagation import approximate
 from bayesqlp.bayes.paths import whitening_paths
+from bayesqlp.errors import SolverError
 from bayesqlp.solvers.basics import whitener
 
 
@@ -112,12 +114,37 @@ def _within_bounds(posterior: CheckLossPosterior, coordinates: Coordinates) -> A
     return center
 
 
-def whitened_coordinates(posterior: CheckLossPosterior) -> Coordinates:
-    """For the literal algorithm, whose posterior is not ``whitened``, they only scale the coefficients."""
-    basis = whitener(posterior.x)
-    curvature = _curvature(posterior, basis)
+def _around(posterior: CheckLossPosterior, center: Array, basis: Array, curvature: Array) -> Coordinates:
     mixing = np.ascontiguousarray(_mixing(posterior, basis, curvature))
     directions = np.linalg.solve(basis, mixing)
     paths = _paths(posterior, np.einsum("hik,hik->kh", directions, curvature @ directions))
-    center = _towards_priors(posterior, Coordinates(posterior.mode, mixing, paths))
-    return Coordinates(_within_bounds(posterior, Coordinates(center, mixing, paths)), mixing, paths)
+    return Coordinates(center, mixing, paths)
+
+
+def _kept_within_bounds(posterior: CheckLossPosterior, coordinates: Coordinates) -> Coordinates:
+    return replace(coordinates, center=_within_bounds(posterior, coordinates))
+
+
+def whitened_coordinates(posterior: CheckLossPosterior) -> Coordinates:
+    """By the large-sample normal. The literal algorithm's, whose posterior is not ``whitened``, only scale."""
+    basis = whitener(posterior.x)
+    around_mode = _around(posterior, posterior.mode, basis, _curvature(posterior, basis))
+    return _kept_within_bounds(posterior, replace(around_mode, center=_towards_priors(posterior, around_mode)))
+
+
+def matched_coordinates(posterior: CheckLossPosterior) -> Coordinates:
+    """By the posterior's own means and covariances, which in a tail are far from the large-sample ones.
+
+    Coordinates decide only how fast a chain mixes, so those are used where the moments are not to be had.
+    """
+    smooths_controls = posterior.smoothing is not None and len(posterior.smoothing.paths) > posterior.shock_columns
+    if smooths_controls:
+        return whitened_coordinates(posterior)
+    try:
+        normal = approximate(posterior)
+    except SolverError:
+        return whitened_coordinates(posterior)
+    basis = whitener(posterior.x)
+    return _kept_within_bounds(
+        posterior, _around(posterior, normal.means, basis, basis.T @ normal.own_precisions @ basis)
+    )

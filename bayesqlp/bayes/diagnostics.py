@@ -72,9 +72,7 @@ def _summary(convergence: Mixing) -> str:
     )
 
 
-def _worst_parameters(
-    convergence: Mixing, failing: Array, axes: Mapping[str, Sequence[object]], name: str
-) -> str:
+def _worst_parameters(convergence: Mixing, failing: Array, axes: Mapping[str, Sequence[object]], name: str) -> str:
     """The failing parameters with the largest R-hat, each as in "irf[tau=0.1, horizon=4] (R-hat 1.050, ESS 80)"."""
     ranking = np.argsort(-convergence.r_hat[failing])
     described = []

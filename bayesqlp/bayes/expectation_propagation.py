@@ -95,6 +95,7 @@ class Approximation:
     covariances: Array  # (horizon, regressor, regressor)
     path_covariance: Array
     on_path: Array  # (horizon, regressor, column): each coefficient's regression on the shock's
+    own_precisions: Array  # (horizon, regressor, regressor): what all but the roughness prior gives each horizon
     # In a panel, the mean and the deviation (horizon, row) of each row's quantile, with its effects.
     fitted: Array = field(default_factory=lambda: np.zeros(0))
     fitted_deviations: Array = field(default_factory=lambda: np.zeros(0))
@@ -123,7 +124,8 @@ def _joined(precisions: Array, shifts: Array, columns: int, rough_rows: Array, r
     means = (covariances @ shifts[..., None])[..., 0]
     of_shock = covariances[:, -columns:, -columns:]
     shock_precisions = np.linalg.inv(of_shock)
-    apart = Approximation(means, covariances, over_horizons(of_shock), covariances[:, :, -columns:] @ shock_precisions)
+    on_path = covariances[:, :, -columns:] @ shock_precisions
+    apart = Approximation(means, covariances, over_horizons(of_shock), on_path, precisions)
     if not len(rough_rows):
         return apart
 
@@ -131,8 +133,8 @@ def _joined(precisions: Array, shifts: Array, columns: int, rough_rows: Array, r
     path_covariance = np.linalg.inv(own_precision + (rough_rows.T * rough.precisions) @ rough_rows)
     path = path_covariance @ (own_precision @ apart.path_mean + rough.shifts @ rough_rows)
     narrowing = np.einsum("ahbh->hab", path_covariance.reshape(columns, horizons, columns, horizons)) - of_shock
-    covariances = covariances + apart.on_path @ narrowing @ apart.on_path.transpose(0, 2, 1)
-    return Approximation(apart.given(path.reshape(columns, -1)), covariances, path_covariance, apart.on_path)
+    covariances = covariances + on_path @ narrowing @ on_path.transpose(0, 2, 1)
+    return Approximation(apart.given(path.reshape(columns, -1)), covariances, path_covariance, on_path, precisions)
 
 
 class _KinkedRows(NamedTuple):

@@ -2,9 +2,13 @@
 
 Every term of the log density is a function of residuals that are linear in the coordinates. The kernel keeps those
 residuals in memory, so a proposal costs one vectorised pass over the rows it moves.
+
+Its moves are those of a random walk or of Gustafson's (1998) guided walk, in which a coordinate keeps its direction until
+a proposal is rejected. That leaves the posterior as it is, and crosses it in a few moves.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +16,23 @@ import numpy as np
 from bayesqlp._interrupts import run_stoppably
 from bayesqlp._jit import inlined, sampler_kernel, subroutine
 from bayesqlp._types import Array
-from bayesqlp.bayes.adaptation import FIRST_STEP, INTERVAL, Schedule, adapt, adaptation_is_due, draw_is_due, goes_on
+from bayesqlp.bayes.adaptation import (
+    FIRST_STEP,
+    INTERVAL,
+    Schedule,
+    adapt,
+    adaptation_is_due,
+    draw_is_due,
+    goes_on,
+    needed_sweeps,
+    trial_length,
+)
 
 _CACHED = 75_000  # numbers, which fit a core's own cache
 _CACHE_LINE = 64  # bytes
 _BEYOND_A_WALL = 1e200  # the cost of crossing; fast arithmetic knows no infinity
 _REPEATS = 10  # the most sweeps of one stretch before the next
+_JITTER = 0.4  # the share of its step by which a guided move may be longer or shorter
 
 
 class Effects(NamedTuple):
@@ -80,6 +95,7 @@ class _Layout(NamedTuple):
     curvatures: Array  # (coordinate,): the diagonal of Q
     order: Array  # the coordinates, stretch by stretch
     stretch_starts: Array  # (stretch + 1,): places in `order`
+    guided: bool
 
 
 class _State(NamedTuple):
@@ -91,7 +107,7 @@ class _State(NamedTuple):
     proposed_losses: Array  # for each entry of the target's `move_columns`, its block's loss after the proposal
     gaps: Array  # the Laplace rows, at z
     gradient: Array  # (coordinate,): slope - Q z
-    steps: Array  # (coordinate,): the proposals' standard deviations
+    steps: Array  # (coordinate,): the proposals' scales, whose signs are the directions of a guided walk
     accepted: Array  # (coordinate,): proposals accepted since the last adaptation
     effects: Array  # (block, effect)
 
@@ -111,7 +127,7 @@ def run_chain(
     stretch: Array,
     start: Array,
     tune: int,
-    thin: int,
+    thin: int | None,
     keep_adapting: bool,
     rng: np.random.Generator,
     draws: Array,
@@ -120,13 +136,15 @@ def run_chain(
     """Fill ``draws`` (draw, coordinate) and ``statistics`` (draw, [log density, acceptance rate, multiplier]).
 
     ``stretch`` and ``start`` have a value for each coordinate. With several stretches, up to ten sweeps are made of
-    each in turn, which saves fetching it from memory each time.
+    each in turn, which saves fetching it from memory each time. Without ``thin`` the walk is guided, and the end of its
+    warm-up shows how many sweeps a draw needs.
     """
     layout = _Layout(
         move_blocks=_move_blocks(target),
         curvatures=_precision_diagonal(target),
         order=np.argsort(stretch, kind="stable"),
         stretch_starts=np.append(0, np.bincount(stretch).cumsum()),
+        guided=thin is None,
     )
     state = _State(
         z=np.zeros(start.size),
@@ -139,11 +157,19 @@ def run_chain(
         accepted=np.zeros(start.size),
         effects=np.zeros(target.effects.slopes.shape),
     )
-    run_stoppably(
-        lambda stop: _sample(
-            target, layout, state, start, Schedule(tune, thin, keep_adapting, stop), rng, draws, statistics
-        )
-    )
+
+    def advance(shift: Array, warm_up: int, sweeps: int, kept: Array, kept_statistics: Array) -> None:
+        schedule = partial(Schedule, warm_up, sweeps, keep_adapting)
+        run_stoppably(lambda stop: _sample(target, layout, state, shift, schedule(stop), rng, kept, kept_statistics))
+
+    if thin is not None:
+        advance(start, tune, thin, draws, statistics)
+        return
+    trial = np.empty((trial_length(tune), start.size))
+    trial_statistics = np.empty((len(trial), statistics.shape[1]))
+    advance(start, tune - len(trial), 1, trial, trial_statistics)
+    multipliers = trial_statistics[:, 2:] if target.shape > 0 else np.zeros((len(trial), 0))
+    advance(np.zeros(start.size), 0, needed_sweeps(np.hstack([trial, multipliers])), draws, statistics)
 
 
 def _move_blocks(target: Target) -> Array:
@@ -214,7 +240,7 @@ def _sample(
 
 @inlined
 def _walk_to_start(target: Target, layout: _Layout, state: _State, start: Array) -> None:
-    """Take the state from z = 0 to ``start``, and fill in its losses."""
+    """Move the state by ``start``, and fill in its losses."""
     for j in range(start.size):
         _move(target, layout, state, j, start[j])
     for block in range(len(state.losses)):
@@ -241,8 +267,11 @@ def _sweep(
         for _ in range(repeats):
             for place in range(layout.stretch_starts[stretch], layout.stretch_starts[stretch + 1]):
                 j = layout.order[place]
-                delta = state.steps[j] * rng.standard_normal()
+                length = 1 + _JITTER * (2 * rng.random() - 1) if layout.guided else rng.standard_normal()
+                delta = state.steps[j] * length
                 if _log_ratio(target, layout, state, multiplier, j, delta) < -rng.standard_exponential():
+                    if layout.guided:
+                        state.steps[j] = -state.steps[j]
                     continue
                 _move(target, layout, state, j, delta)
                 state.accepted[j] += 1

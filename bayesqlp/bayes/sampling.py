@@ -17,7 +17,7 @@ from bayesqlp.bayes.calibrated import CalibratedPosterior
 from bayesqlp.bayes.calibrated_chain import JointTarget, joint_target
 from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.bayes.check_loss_chain import kernel_chain, kernel_target
-from bayesqlp.bayes.coordinates import Coordinates, whitened_coordinates
+from bayesqlp.bayes.coordinates import Coordinates, matched_coordinates, whitened_coordinates
 from bayesqlp.bayes.horseshoe import HorseshoeDraws, HorseshoePosterior, horseshoe_chain
 from bayesqlp.bayes.kernel import Target
 from bayesqlp.bayes.marginals import JoinedMarginals
@@ -113,8 +113,10 @@ def _collected(
     )
 
 
-def _check_loss_input(posterior: CheckLossPosterior) -> tuple[CheckLossPosterior, Coordinates, Target]:
-    coordinates = whitened_coordinates(posterior)
+def _check_loss_input(
+    posterior: CheckLossPosterior, settings: Settings
+) -> tuple[CheckLossPosterior, Coordinates, Target]:
+    coordinates = matched_coordinates(posterior) if settings.self_tuning else whitened_coordinates(posterior)
     return posterior, coordinates, kernel_target(posterior, coordinates)
 
 
@@ -131,7 +133,8 @@ def _check_loss_chain(
 
 def _check_loss_in_kernel(posteriors: Sequence[CheckLossPosterior], settings: Settings, name: str) -> CheckLossDraws:
     streams = [(name, posterior.tau) for posterior in posteriors]
-    found = _run_chains(_check_loss_chain, map(_check_loss_input, posteriors), streams, settings, f"Sampling {name}")
+    inputs = (_check_loss_input(posterior, settings) for posterior in posteriors)
+    found = _run_chains(_check_loss_chain, inputs, streams, settings, f"Sampling {name}")
     chains = [[chain for chain, _ in own] for own in found]
     statistics = np.array([[columns for _, columns in own] for own in found])  # (tau, chain, draw, statistic)
     smoothing = posteriors[0].smoothing

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 
 from bayesqlp._parallel import Workers
 from bayesqlp._types import Json
+from bayesqlp.bayes.adaptation import USUAL_SWEEPS
 from bayesqlp.bayes.priors import in_kernel
 from bayesqlp.errors import SpecificationError, warn
 
@@ -37,6 +38,16 @@ class Settings:
         return self.sampler in ("lte", "lte-literal")
 
     @property
+    def self_tuning(self) -> bool:
+        """Whether check-loss chains choose their own moves and sweeps. With ``thin`` they are plain random walks."""
+        return self.sampler == "lte" and self.thin is None
+
+    @property
+    def fixed_sweeps(self) -> int | None:
+        """Per draw of a check-loss chain, unless it chooses them."""
+        return None if self.self_tuning else self.sweeps()
+
+    @property
     def calibrated(self) -> bool:
         return self.calibration != "none"
 
@@ -49,7 +60,7 @@ class Settings:
     def sampler_name(self) -> str:
         return SAMPLERS[self.sampler]
 
-    def sweeps(self, compiled: int = 10) -> int:
+    def sweeps(self, compiled: int = USUAL_SWEEPS) -> int:
         """Sweeps per draw. Those of the kernel are cheap, and buy draws that are nearly independent."""
         if self.thin is not None:
             return self.thin
@@ -84,7 +95,7 @@ class Settings:
             return (
                 f"Sampler: the user's own, {self.chains} chains of {self.draws} draws, with any changes to the model."
             )
-        sweeps = "" if self.sampler == "nuts" else f" ({self.sweeps()} sweeps each)"
+        sweeps = "" if self.sampler == "nuts" or self.self_tuning else f" ({self.sweeps()} sweeps each)"
         return f"Sampler: {self.sampler_name}, {self.chains} chains of {self.draws} draws{sweeps}, seed {self.seed}."
 
     def calibration_sentence(self) -> str:
