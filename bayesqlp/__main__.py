@@ -1,6 +1,6 @@
 """``python -m bayesqlp``."""
 
-from bayesqlp.study.cli import main
+from bayesqlp.study.cli import program
 
 if __name__ == "__main__":
-    main()
+    program()

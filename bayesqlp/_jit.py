@@ -40,7 +40,7 @@ event.register("numba:compile", _Announcer())
 
 
 def _compiled(function: F, **options: object) -> F:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the installation nor the user's cache folder is writable
@@ -69,7 +69,7 @@ def sampler_kernel(*, vectorised: bool) -> Callable[[F], F]:
     exchange Numba counts no references, which would be costly wherever a step takes a tuple of arrays.
     """
     fastmath = _REORDERED_SUMS if vectorised else False
-    return partial(_compiled, fastmath=fastmath, _nrt=False, no_cfunc_wrapper=True)
+    return partial(_compiled, fastmath=fastmath, _nrt=False)
 
 
 def inlined(function: F) -> F:
@@ -79,4 +79,9 @@ def inlined(function: F) -> F:
 
 def subroutine(function: F) -> F:
     """A step that a kernel calls from several places. It has its caller's options, and compiles faster than copies."""
-    return cast(F, register_jitable(no_cfunc_wrapper=True)(function))
+    return cast(F, register_jitable(no_cfunc_wrapper=True, error_model="numpy")(function))
+
+
+def leaf(function: F) -> F:
+    """A `subroutine` that allocates nothing. Numba then counts no references in it, which halves its compilation."""
+    return cast(F, register_jitable(no_cfunc_wrapper=True, error_model="numpy", _nrt=False)(function))

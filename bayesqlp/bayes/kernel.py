@@ -3,8 +3,8 @@
 Every term of the log density is a function of residuals that are linear in the coordinates. The kernel keeps those
 residuals in memory, so a proposal costs one vectorised pass over the rows it moves.
 
-Its moves are those of a random walk or of Gustafson's (1998) guided walk, in which a coordinate keeps its direction until
-a proposal is rejected. That leaves the posterior as it is, and crosses it in a few moves.
+Its moves are those of a random walk or of Gustafson's (1998) guided walk, in which a coordinate keeps its direction
+until a proposal is rejected. That leaves the posterior as it is, and crosses it in a few moves.
 """
 
 import math

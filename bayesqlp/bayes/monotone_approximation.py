@@ -9,7 +9,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
+from scipy import linalg
 
 from bayesqlp._types import Array
 from bayesqlp.errors import SpecificationError
@@ -74,7 +75,7 @@ def _within_bounds(weights: Array, rows: Array, floors: Array) -> Array:
         needed = margin * np.linalg.norm(rows, axis=1) - slack
         if np.all(needed <= 0):
             return weights
-        found = optimize.linprog(np.ones(2 * len(weights)), np.hstack([-rows, rows]) / margin, -needed / margin)
+        found = scipy.optimize.linprog(np.ones(2 * len(weights)), np.hstack([-rows, rows]) / margin, -needed / margin)
         if found.success:
             up, down = np.split(found.x, 2)
             return weights + up - down

@@ -1,23 +1,31 @@
 """Real data that our dependencies ship, assembled at run time."""
 
 from collections.abc import Callable
+from importlib.metadata import distribution
 
 import numpy as np
 import pandas as pd
 
 
+def _shipped(package: str, path: str) -> pd.DataFrame:
+    """A package's own table, without the half second that importing the package takes."""
+    return pd.read_csv(str(distribution(package).locate_file(f"{package}/{path}")), na_values=".")
+
+
+def _of_arch(name: str, date_format: str = "%m/%d/%Y") -> pd.DataFrame:
+    table = _shipped("arch", f"data/{name}/{name}.csv.gz")
+    dates = pd.to_datetime(table.pop("Date").astype(str), format=date_format)
+    return table.set_index(dates)
+
+
 def _credit_spread() -> pd.Series:
     """Moody's Baa less Aaa yield, monthly."""
-    from arch.data import default
-
-    yields = default.load()
+    yields = _of_arch("default")
     return yields["BAA"] - yields["AAA"]
 
 
 def us_macro() -> pd.DataFrame:
-    from statsmodels.datasets import macrodata
-
-    source = macrodata.load_pandas().data
+    source = _shipped("statsmodels", "datasets/macrodata/macrodata.csv")
     source.index = pd.period_range("1959Q1", periods=len(source), freq="Q", name="date")
     growth = 400 * np.log(source[["realgdp", "realcons", "realinv", "cpi"]]).diff()
     growth.columns = ["gdp_growth", "consumption_growth", "investment_growth", "inflation"]
@@ -33,23 +41,17 @@ def us_macro() -> pd.DataFrame:
 
 
 def us_returns() -> pd.DataFrame:
-    from arch.data import frenchdata
-
-    factors = frenchdata.load()
-    if factors.index.year.nunique() == 1:  # before version 9, arch takes months such as 192607 for nanoseconds
-        factors.index = pd.to_datetime(factors.index.asi8.astype(str), format="%Y%m")
+    factors = _of_arch("frenchdata", date_format="%Y%m")
     frame = pd.DataFrame({"excess_return": factors["Mkt-RF"], "bill_rate": 12 * factors["RF"]})
     frame = frame.assign(default_spread=_credit_spread())
     return frame.to_period("M").rename_axis("date")
 
 
 def us_daily() -> pd.DataFrame:
-    from arch.data import nasdaq, sp500, wti
-
     prices = {
-        "sp500": sp500.load()["Adj Close"],
-        "nasdaq": nasdaq.load()["Adj Close"],
-        "oil": wti.load()["DCOILWTICO"],
+        "sp500": _of_arch("sp500")["Adj Close"],
+        "nasdaq": _of_arch("nasdaq")["Adj Close"],
+        "oil": _of_arch("wti")["DCOILWTICO"],
     }
     log_prices = 100 * np.log(pd.DataFrame(prices).dropna())
     returns = log_prices.diff().iloc[1:]

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, special, stats
+import scipy
+from scipy import special
 
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError
@@ -27,8 +28,8 @@ def _student_profile(uniform: Array, degrees: float) -> tuple[float, Array]:
     for _ in range(30):
         distances = np.sum(scores @ np.linalg.inv(correlation) * scores, axis=1)
         correlation = correlations((scores.T / (degrees + distances)) @ scores)
-    joint = stats.multivariate_t(np.zeros(len(correlation)), correlation, degrees).logpdf(scores)
-    margins = stats.t.logpdf(scores, degrees)
+    joint = scipy.stats.multivariate_t(np.zeros(len(correlation)), correlation, degrees).logpdf(scores)
+    margins = scipy.stats.t.logpdf(scores, degrees)
     return float(margins.sum() - joint.sum()), correlation
 
 
@@ -38,7 +39,7 @@ def _fit_student(uniform: Array) -> tuple[Array, float]:
     def loss(log_degrees: float) -> float:
         return _student_profile(uniform, np.exp(log_degrees))[0]
 
-    best = optimize.minimize_scalar(loss, bounds=np.log([2, 200]), options={"xatol": 1e-3})
+    best = scipy.optimize.minimize_scalar(loss, bounds=np.log([2, 200]), options={"xatol": 1e-3})
     degrees = float(np.exp(best.x))
     _, correlation = _student_profile(uniform, degrees)
     return correlation, degrees
@@ -60,7 +61,7 @@ class Copula:
         fewest_rows = 10 if family == "equicorrelated" else 2 * size
         if rows < fewest_rows:
             raise DataError(f"{rows} complete rows are too few for the copula of {size} series. Try 'equicorrelated'.")
-        uniform = stats.rankdata(ranks, axis=0) / (rows + 1)
+        uniform = scipy.stats.rankdata(ranks, axis=0) / (rows + 1)
         if family == "student":
             correlation, degrees = _fit_student(uniform)
             return cls(family, correlation, degrees, rows)
@@ -77,7 +78,7 @@ class Copula:
             return self
         efficiency = 1 - 2 / (self.degrees + size + 2)  # of a Student sample, against a Gaussian one
         effective_rows = max(self.rows * efficiency, size)
-        drawn = correlations(stats.wishart.rvs(effective_rows, self.correlation, random_state=rng))
+        drawn = correlations(scipy.stats.wishart.rvs(effective_rows, self.correlation, random_state=rng))
         if self.family == "equicorrelated":
             drawn = _equicorrelation(drawn)
         return replace(self, correlation=drawn)

@@ -8,7 +8,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayesqlp._types import Array
 
@@ -47,7 +48,7 @@ def _of_normal_hits(correlations: Array, tau: float) -> Array:
 
 def _normal_scores(errors: Array) -> Array:
     """By their ranks within each unit."""
-    ranks = stats.rankdata(errors, axis=0, nan_policy="omit")
+    ranks = scipy.stats.rankdata(errors, axis=0, nan_policy="omit")
     return special.ndtri(ranks / (np.isfinite(errors).sum(axis=0) + 1))
 
 
@@ -81,7 +82,7 @@ def coverage_test(errors: Array, tau: float, overlap: int) -> Coverage:
     effect = min(design_effect(errors, tau, overlap), count)
     correlation = np.clip((effect - 1) / max(count - 1, 1), 1e-9, 1 - 1e-9)
     concentration = 1 / correlation - 1
-    masses = stats.betabinom.pmf(np.arange(count + 1), count, tau * concentration, (1 - tau) * concentration)
+    masses = scipy.stats.betabinom.pmf(np.arange(count + 1), count, tau * concentration, (1 - tau) * concentration)
     smaller_tail = min(masses[:hits].sum(), masses[hits + 1 :].sum()) + masses[hits] / 2
     return Coverage(count / effect, min(2 * smaller_tail, 1.0))
 
@@ -133,4 +134,4 @@ def loss_test(differences: Array, overlap: int) -> LossDifference:
     error = float(np.sqrt(2 * np.mean((np.cos(angles) @ by_origin) ** 2)))
     if error == 0:  # the same forecasts
         return LossDifference(0.0, 1.0)
-    return LossDifference(error, float(2 * stats.t.sf(abs(mean) / error, degrees)))
+    return LossDifference(error, float(2 * scipy.stats.t.sf(abs(mean) / error, degrees)))

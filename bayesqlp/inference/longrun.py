@@ -1,7 +1,7 @@
 """Long-run covariances of sums of serially dependent terms."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from bayesqlp._types import Array
 
@@ -47,7 +47,7 @@ def factored_long_run(rows: Array, signs: Array, bandwidth: int) -> Array:
     bartlett_weights = 1 - lags / len(lags)
     one_sided = autocorrelations * bartlett_weights
     two_sided = np.append(one_sided[:0:-1], one_sided)
-    return rows.T @ ndimage.convolve1d(rows, two_sided, axis=0, mode="constant")
+    return rows.T @ scipy.ndimage.convolve1d(rows, two_sided, axis=0, mode="constant")
 
 
 def rescaled(root: Array, deviations: Array | float) -> Array:

@@ -9,7 +9,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
+from scipy import fft
 
 from bayesqlp._jit import vector_kernel
 from bayesqlp._types import Array
@@ -33,7 +34,7 @@ class Pairing:
     @cached_property
     def _weights(self) -> Array:
         """(unit, date): one over the root of how many dates each row is paired with."""
-        partners = ndimage.uniform_filter1d(self.present, _PARTNERS, axis=1, mode="constant") * _PARTNERS
+        partners = scipy.ndimage.uniform_filter1d(self.present, _PARTNERS, axis=1, mode="constant") * _PARTNERS
         return self.present / np.sqrt(np.maximum(partners, 1))
 
     @cached_property

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.stats import qmc
+import scipy
 
 from bayesqlp._jit import vector_kernel
 from bayesqlp._types import Array
@@ -20,7 +20,7 @@ def uniforms(paths: int, periods: int, series: int, rng: np.random.Generator) ->
     """(period, path, series + 1): scrambled Sobol points for the first periods, whose noise matters most."""
     values = rng.random((paths, periods * (series + 1)))
     leading = min(values.shape[1], _SOBOL_DIMENSIONS)
-    sobol = qmc.Sobol(leading, seed=rng).random_base2(math.ceil(math.log2(paths)))
+    sobol = scipy.stats.qmc.Sobol(leading, seed=rng).random_base2(math.ceil(math.log2(paths)))
     values[:, :leading] = sobol[:paths]
     values = np.clip(values, 1e-12, 1 - 1e-12)
     return values.reshape(paths, periods, -1).swapaxes(0, 1)

@@ -1,7 +1,7 @@
 """Forecast error variance decompositions of a linear VAR, for many draws at once."""
 
 import numpy as np
-from scipy.stats import norm
+import scipy
 
 from bayesqlp._types import Array
 
@@ -50,6 +50,6 @@ def with_noise_allowed(at_mean: Array, mean: Array, lower: Array, upper: Array) 
 
 def noise_total(cross_lags: float, rows: int, tau: float | None) -> float:
     """The total, in percent, that the errors of this many slopes in each equation give to Gaussian noise."""
-    variance = 1.0 if tau is None else tau * (1 - tau) / norm.pdf(norm.ppf(tau)) ** 2
+    variance = 1.0 if tau is None else tau * (1 - tau) / scipy.stats.norm.pdf(scipy.stats.norm.ppf(tau)) ** 2
     squares = cross_lags * variance / rows
     return 100 * squares / (1 + squares)

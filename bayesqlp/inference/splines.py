@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from bayesqlp import _options
 from bayesqlp._types import Array
@@ -39,10 +39,10 @@ class ISplines:
         return (1 - np.cos(np.linspace(0, np.pi, self.knots + 2))) / 2
 
     @cached_property
-    def _spline(self) -> BSpline:
+    def _spline(self) -> "scipy.interpolate.BSpline":
         clamped_knots = np.pad(self._breaks, 3, "edge")
         sums_of_last = np.tri(self.size)  # (B-spline, I-spline)
-        return BSpline(clamped_knots, sums_of_last, k=3)
+        return scipy.interpolate.BSpline(clamped_knots, sums_of_last, k=3)
 
     def __call__(self, taus: Array) -> Array:
         """(..., spline)."""

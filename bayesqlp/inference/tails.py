@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayesqlp._types import Array
 from bayesqlp.inference.splines import ISplines
@@ -108,7 +109,7 @@ def _pareto_fit(excesses: Array, prior_scale: float) -> Array:
 
     start = [np.log(prior_scale), _PRIOR_SHAPE]
     bounds = [(None, None), (1e-3, _LARGEST_SHAPE)]
-    log_scale, shape = optimize.minimize(cost_and_gradient, start, jac=True, bounds=bounds, tol=1e-12).x
+    log_scale, shape = scipy.optimize.minimize(cost_and_gradient, start, jac=True, bounds=bounds, tol=1e-12).x
     return np.array([np.exp(log_scale), shape])
 
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+import scipy
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.stats import kstwo
 
 from bayesqlp._types import Array, Panels
 from bayesqlp.plots import style
@@ -219,7 +219,7 @@ def plot_pit(
 def _draw_uniform_band(axis: Axes, level: float, observations: int) -> None:
     """The diagonal that a correct model follows, with its Kolmogorov-Smirnov band."""
     diagonal = np.array([0.0, 1.0])
-    critical = kstwo.ppf(level, observations)
+    critical = scipy.stats.kstwo.ppf(level, observations)
     lower = diagonal - critical
     upper = diagonal + critical
     label = f"{100 * level:g}% band of a correct model"

@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
+import scipy
 
 from bayesqlp import _options
 from bayesqlp._frozen import CheckedThenFrozen
@@ -70,9 +70,9 @@ class Panel(CheckedThenFrozen):
         rng = generator(resolve_seed(seed), "panel")
         intercepts, slopes, log_scales = rng.standard_normal((3, self.units, 1))
         slopes = self.slope + self.spread * slopes
-        x = lfilter([np.sqrt(1 - _X_ROOT**2)], [1, -_X_ROOT], self._errors(rng, _BURN_IN + periods))
+        x = scipy.signal.lfilter([np.sqrt(1 - _X_ROOT**2)], [1, -_X_ROOT], self._errors(rng, _BURN_IN + periods))
         noise = np.exp(_SCALE_SPREAD * log_scales) * self._errors(rng, _BURN_IN + periods)
-        y = lfilter([1], [1, -_Y_ROOT], intercepts + slopes * x + noise)
+        y = scipy.signal.lfilter([1], [1, -_Y_ROOT], intercepts + slopes * x + noise)
         quarters = pd.period_range("1980Q1", periods=periods, freq="Q")
         keys = pd.MultiIndex.from_product([range(1, self.units + 1), quarters], names=["unit", "date"])
         columns = {"y": y[:, _BURN_IN:].ravel(), "x": x[:, _BURN_IN:].ravel(), "slope": np.repeat(slopes, periods)}
@@ -80,4 +80,4 @@ class Panel(CheckedThenFrozen):
 
     def response(self, horizon: int) -> Array:
         """Of ``y`` to a shock of one to ``x``, from impact to ``horizon``, in a unit whose slope is one."""
-        return lfilter([1], [1, -_Y_ROOT], _X_ROOT ** np.arange(_options.integer("horizon", horizon) + 1))
+        return scipy.signal.lfilter([1], [1, -_Y_ROOT], _X_ROOT ** np.arange(_options.integer("horizon", horizon) + 1))

@@ -26,7 +26,7 @@ Loops stand where slices would do, because Numba compiles an assignment of one a
 
 import numpy as np
 
-from bayesqlp._jit import kernel
+from bayesqlp._jit import kernel, leaf, subroutine
 from bayesqlp._types import Array
 from bayesqlp.solvers.basics import add_scaled, dense, dot, whitener
 from bayesqlp.solvers.status import SINGULAR, SOLVED, STALLED, raise_unless_solved
@@ -96,7 +96,7 @@ def _regress_all(xt: Array, y: Array, weights: Array, taus: Array, chained: bool
     return SOLVED
 
 
-@kernel
+@leaf
 def fill_row_costs(weights: Array, tau: float, above: Array, below: Array) -> None:
     """Fill ``above`` and ``below`` with the costs of the weighted check loss."""
     tilted = tau - _TILT * min(1.0, 10 * tau)
@@ -105,7 +105,7 @@ def fill_row_costs(weights: Array, tau: float, above: Array, below: Array) -> No
         below[i] = (1 - tilted) * weights[i]
 
 
-@kernel
+@subroutine
 def minimise(
     xt: Array, y: Array, above: Array, below: Array, basis: Array, coefficients: Array, residuals: Array, dual: Array
 ) -> int:
@@ -182,7 +182,7 @@ def jittered(y: Array, above: Array) -> tuple[Array, float]:
 # Computing a vertex afresh
 
 
-@kernel
+@subroutine
 def _compute_edges(xt: Array, basis: Array, edges: Array) -> bool:
     """Fill ``edges`` with the inverse of the basic rows, or return False if they are singular."""
     p = basis.size
@@ -202,7 +202,7 @@ def _compute_edges(xt: Array, basis: Array, edges: Array) -> bool:
     return True
 
 
-@kernel
+@leaf
 def _gauss_jordan(augmented: Array) -> bool:
     """Turn ``[A, I]`` into ``[I, inverse(A)]`` with partial pivoting, or return False if ``A`` is singular."""
     p, width = augmented.shape
@@ -226,7 +226,7 @@ def _gauss_jordan(augmented: Array) -> bool:
     return True
 
 
-@kernel
+@leaf
 def _move_to_vertex(xt: Array, y: Array, basis: Array, edges: Array, coefficients: Array, residuals: Array) -> None:
     """Move the coefficients so that the basic rows are interpolated, and compute the residuals."""
     p = basis.size
@@ -247,7 +247,7 @@ def _move_to_vertex(xt: Array, y: Array, basis: Array, edges: Array, coefficient
             residuals[basis[j]] = 0.0
 
 
-@kernel
+@leaf
 def _assign_sides(residuals: Array, cost: Array, basis: Array, size: float, sides: Array) -> None:
     """Read ``sides`` off the residuals. One that is lost in rounding keeps the side that pivoting gave it."""
     rounding = 1e-3 * _JITTER * size
@@ -259,7 +259,7 @@ def _assign_sides(residuals: Array, cost: Array, basis: Array, size: float, side
             sides[basis[j]] = 0.0
 
 
-@kernel
+@leaf
 def _compute_pull(xt: Array, above: Array, below: Array, sides: Array, dual: Array, pull: Array) -> float:
     """Fill ``dual`` and ``pull`` from the rows' sides, and return the size of the pull's rounding error."""
     p, n = xt.shape
@@ -270,7 +270,7 @@ def _compute_pull(xt: Array, above: Array, below: Array, sides: Array, dual: Arr
     return 1e-13 * np.sqrt(n * dot(dual, dual))
 
 
-@kernel
+@leaf
 def _complete_dual(basis: Array, edges: Array, pull: Array, dual: Array) -> None:
     """Give the basic rows the subgradients that balance the pull of the others."""
     for j in range(basis.size):
@@ -280,7 +280,7 @@ def _complete_dual(basis: Array, edges: Array, pull: Array, dual: Array) -> None
 # One pivot
 
 
-@kernel
+@leaf
 def _steepest_edge(
     edges: Array, pull: Array, noise: float, basis: Array, above: Array, below: Array
 ) -> tuple[int, float, float]:
@@ -311,7 +311,7 @@ def _steepest_edge(
     return edge, sign, slope
 
 
-@kernel
+@leaf
 def _rows_ahead(
     xt: Array, edges: Array, edge: int, sign: float, length: float, sides: Array, change: Array, rows: Array
 ) -> int:
@@ -328,7 +328,7 @@ def _rows_ahead(
     return count
 
 
-@kernel
+@leaf
 def _lowest_point(
     residuals: Array, change: Array, cost: Array, slope: float, count: int, rows: Array, steps: Array
 ) -> int:
@@ -356,7 +356,7 @@ def _lowest_point(
     return low
 
 
-@kernel
+@leaf
 def _partition(steps: Array, rows: Array) -> int:
     """Order ``steps`` and their ``rows`` around one of them, and return its position. Ties go by row."""
     last = steps.size - 1
@@ -385,7 +385,7 @@ def _partition(steps: Array, rows: Array) -> int:
     return split
 
 
-@kernel
+@leaf
 def _update_sides(
     xt: Array,
     above: Array,
@@ -415,7 +415,7 @@ def _update_sides(
         dual[i] = updated
 
 
-@kernel
+@leaf
 def _exchange(xt: Array, basis: Array, edges: Array, edge: int, row: int) -> None:
     """Let ``row`` take the place ``edge`` in the basis, and update the edges."""
     p = basis.size

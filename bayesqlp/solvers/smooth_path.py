@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesqlp._jit import kernel
+from bayesqlp._jit import inlined, kernel, leaf, subroutine
 from bayesqlp._types import Array
 from bayesqlp.solvers.basics import dense, dot, whitener
 from bayesqlp.solvers.roughness import Roughness
@@ -118,7 +118,7 @@ def _solve_all(
     return SOLVED
 
 
-@kernel
+@inlined
 def _bracket(profiles: _Profiles, envelopes: _Envelopes, tau: float, h: int, start: float, reach: float) -> int:
     """Begin horizon ``h`` afresh, with tangents at doubling distances on either side of ``start``.
 
@@ -143,7 +143,7 @@ def _bracket(profiles: _Profiles, envelopes: _Envelopes, tau: float, h: int, sta
     return SOLVED
 
 
-@kernel
+@inlined
 def _cutting_planes(
     profiles: _Profiles,
     envelopes: _Envelopes,
@@ -176,7 +176,7 @@ def _cutting_planes(
     return SOLVED
 
 
-@kernel
+@inlined
 def _tangent(profiles: _Profiles, tau: float, h: int, value: float) -> tuple[int, float, float]:
     """Status, level at zero and slope of the tangent at ``value`` to horizon ``h``'s profiled loss."""
     xt = profiles.xt
@@ -192,7 +192,7 @@ def _tangent(profiles: _Profiles, tau: float, h: int, value: float) -> tuple[int
     return status, dot(dual, y), -dot(dual, xt[last])
 
 
-@kernel
+@leaf
 def _insert(envelopes: _Envelopes, h: int, level: float, slope: float) -> bool:
     """Add a tangent to horizon ``h``'s envelope, unless it is there already; return whether it was new."""
     levels = envelopes.levels[h]
@@ -213,7 +213,7 @@ def _insert(envelopes: _Envelopes, h: int, level: float, slope: float) -> bool:
     return True
 
 
-@kernel
+@subroutine
 def _master_problem(
     envelopes: _Envelopes, rows: Array, targets: Array, costs: Array
 ) -> tuple[Array, Array, Array, Array]:

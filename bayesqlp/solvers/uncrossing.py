@@ -7,7 +7,7 @@ rising spline, and then one for each bound. Few of them matter for any point, so
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from bayesqlp._jit import subroutine, vector_kernel
 from bayesqlp._types import Array
@@ -72,7 +72,7 @@ def _nearest_exactly(region: Region, weights: Array) -> Array:
     size = needed.max()
     system = np.vstack([(rows @ root).T, needed / size])
     target = np.eye(len(system))[-1]
-    residual = system @ optimize.nnls(system, target, maxiter=30 * len(rows))[0] - target
+    residual = system @ scipy.optimize.nnls(system, target, maxiter=30 * len(rows))[0] - target
     nearest = weights - size * root @ residual[:-1] / residual[-1] if residual[-1] else weights
     if not np.all(rows @ nearest >= floors):
         raise SolverError("No quantile curves that do not cross were found within the bounds. Narrow or remove them.")

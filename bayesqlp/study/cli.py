@@ -1,5 +1,6 @@
 """The ``bayesqlp`` command. Heavy imports wait until a command needs them, so that ``--help`` is instant."""
 
+import gc
 import shlex
 import sys
 import warnings
@@ -14,6 +15,8 @@ from bayesqlp.errors import BayesQLPError, BayesQLPWarning, SpecificationError
 from bayesqlp.study.stopping import stoppable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write; by default results/NAME.")]
 Data = Annotated[Path | None, typer.Option(metavar="FILE", help="Use this file as the study's data.")]
@@ -226,6 +229,15 @@ def coverage(
 
     folder, study = run_design(design, process, out, _given(replications=replications, seed=seed, n_jobs=jobs))
     typer.echo(f"{study.summary()}\n\nTables and figure: {folder}")
+
+
+def program() -> None:
+    """`main` in a process of its own, which need not search its libraries' million objects for garbage."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main() -> None:

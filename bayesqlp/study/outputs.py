@@ -15,11 +15,23 @@ from bayesqlp.results.exporting import csv_bytes, excel_bytes, latex_bytes
 from bayesqlp.study.monitor import Findings
 from bayesqlp.study.report import Opening, Picture
 
+_DPI = 170
+
 
 def figure_bytes(figure: Figure, kind: str) -> bytes:
+    _fix_layout(figure)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=170)
+    figure.savefig(buffer, format=kind, dpi=_DPI)
     return buffer.getvalue()
+
+
+def _fix_layout(figure: Figure) -> None:
+    """Once for all formats: while a figure has a layout engine, each saving lays it out and draws it twice."""
+    engine = figure.get_layout_engine()
+    if engine is not None:
+        figure.set_dpi(_DPI)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 @contextmanager

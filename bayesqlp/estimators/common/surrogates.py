@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy
 
 from bayesqlp._arrays import largest_root
 from bayesqlp._types import Array
@@ -76,7 +76,9 @@ def autoregression(series: Array, *, may_be_events: bool = True) -> Autoregressi
 
 def _driven(fits: Sequence[Autoregression], drawn: Array, values: Array) -> Array:
     """The series under the ``drawn`` innovations (date, series), after the burn-in and with the gaps of ``values``."""
-    series = [fit.mean + lfilter([1.0], [1.0, *-fit.slopes], own) for fit, own in zip(fits, drawn.T, strict=True)]
+    series = [
+        fit.mean + scipy.signal.lfilter([1.0], [1.0, *-fit.slopes], own) for fit, own in zip(fits, drawn.T, strict=True)
+    ]
     return np.where(np.isnan(values), np.nan, np.column_stack(series)[_BURN_IN:])
 
 

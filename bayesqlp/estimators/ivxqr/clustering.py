@@ -8,8 +8,8 @@ again: each is an innovation times the later scores that it reaches, whatever th
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy import fft
-from scipy.signal import lfilter
 from scipy.special import ndtri, stdtrit
 
 from bayesqlp._arrays import spread_over_time, unexplained
@@ -57,7 +57,9 @@ def _instruments(sample: PredictiveSample, delta: float) -> _Instruments:
     innovations = spread_over_time(sample.innovations, times)
     shocks = np.vstack([sample.x[0] - sample.x.mean(axis=0), innovations[:-1]])
     impulse = np.eye(len(shocks), 1)[:, 0]
-    changes = np.column_stack([lfilter([1, -1], [1, -root], impulse) for root in np.clip(sample.roots, -1, 1)])
+    changes = np.column_stack(
+        [scipy.signal.lfilter([1, -1], [1, -root], impulse) for root in np.clip(sample.roots, -1, 1)]
+    )
     after_innovation = ivx_filter(changes, delta, len(times))
     after_start = ivx_filter(changes - impulse[:, None], delta, len(times))
     return _Instruments(shocks, after_innovation, after_start)

@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy
 
 from bayesqlp._types import Array
 
@@ -34,4 +34,4 @@ def smallest_delta(n: int) -> float:
 def ivx_filter(changes: Array, delta: float, n: int) -> Array:
     """``z(t) = (1 - 5 / n**delta) z(t-1) + changes(t)`` along the first axis, from zero."""
     root = 1 - _RATE / n**delta
-    return lfilter([1.0], [1.0, -root], changes, axis=0)
+    return scipy.signal.lfilter([1.0], [1.0, -root], changes, axis=0)

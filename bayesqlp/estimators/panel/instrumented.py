@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
@@ -67,7 +67,7 @@ def _searched(slopes_at: Callable[[Array], Array], start: Array, tolerance: Arra
 
     standard_errors = tolerance / _TOLERANCE
     options = {"initial_simplex": np.vstack([start, start + np.diag(standard_errors)]), "fatol": 0.1}
-    found = optimize.minimize(misfit, start, method="Nelder-Mead", options=options)
+    found = scipy.optimize.minimize(misfit, start, method="Nelder-Mead", options=options)
     return found.x if found.fun < _ROUGH_TOLERANCE / _TOLERANCE else None
 
 

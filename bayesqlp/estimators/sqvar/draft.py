@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.stats import rankdata
 
 from bayesqlp._types import Array
 from bayesqlp._words import counted
@@ -103,7 +103,7 @@ def _explosive(mean_square_root: float) -> Iterator[str]:
 
 def _dependent_ranks(names: Sequence[str], ranks: Array) -> Iterator[str]:
     """Simulations of a recursive model draw the ``ranks`` (row, series) independently."""
-    correlations = np.tril(np.atleast_2d(np.corrcoef(rankdata(ranks, axis=0).T)), -1)
+    correlations = np.tril(np.atleast_2d(np.corrcoef(scipy.stats.rankdata(ranks, axis=0).T)), -1)
     later, earlier = np.unravel_index(np.abs(correlations).argmax(), correlations.shape)
     correlation = correlations[later, earlier]
     if abs(correlation) > max(_MOST_RANK_CORRELATION, _MOST_RANK_ERRORS / np.sqrt(len(ranks))):
