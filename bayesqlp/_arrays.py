@@ -4,17 +4,62 @@ import numpy as np
 
 from bayesqlp._types import Array
 
+_PIECE = 2048  # rows, which fit the cache
+_TALL = 10_000  # rows, beyond which factorising them is slow
+_WELL_CONDITIONED = 1e6  # for a Gram matrix, which then loses no digit that matters
+
+
+def pieces(rows: int) -> list[slice]:
+    """Working on many rows a piece at a time spares copies that are as large as the data."""
+    return [slice(first, min(first + _PIECE, rows)) for first in range(0, rows, _PIECE)]
+
+
+def where_true(flags: Array) -> Array | slice:
+    """An index of the flagged rows, which copies nothing if they lie together."""
+    first = int(flags.argmax())
+    together = slice(first, first + np.count_nonzero(flags))
+    return together if flags[together].all() else flags
+
+
+def weighted_grams(x: Array, weights: Array) -> Array:
+    """``x.T @ diag(w) @ x`` for each ``w`` of ``weights`` (any, row)."""
+    grams = np.zeros((len(weights), x.shape[1], x.shape[1]))
+    for piece in pieces(len(x)):
+        grams += (x[piece].T * weights[:, None, piece]) @ x[piece]
+    return grams
+
+
+def _safe_gram(x: Array) -> Array | None:
+    """``x.T @ x``, where it is both much faster than a factorisation of ``x`` and as good."""
+    if len(x) < _TALL or not x.size:
+        return None
+    gram = x.T @ x
+    sizes = np.sqrt(np.diag(gram))
+    if not np.all(np.isfinite(sizes) & (sizes > 0)):
+        return None
+    return gram if np.linalg.cond(gram / np.outer(sizes, sizes)) < _WELL_CONDITIONED else None
+
+
+def triangular_root(x: Array) -> Array:
+    """The R of ``x = QR``, up to its rows' signs."""
+    gram = _safe_gram(x)
+    return np.asarray(np.linalg.qr(x, mode="r")) if gram is None else np.linalg.cholesky(gram).T
+
 
 def spread_over_time(series: Array, times: Array, used: Array | slice = slice(None)) -> Array:
     """``series`` (used row, ...) at its rows' ``times``, which count from zero, with zeros at the other dates."""
     spread = np.zeros((times[-1] + 1, *series.shape[1:]))
-    spread[times[used]] = series
+    is_whole = len(series) == len(spread)
+    spread[slice(None) if is_whole else times[used]] = series
     return spread
 
 
 def unexplained(target: Array, regressors: Array) -> Array:
     """The least-squares residuals of ``target`` (row, ...) on ``regressors`` (row, regressor)."""
-    return target - regressors @ np.linalg.lstsq(regressors, target, rcond=None)[0]
+    gram = _safe_gram(regressors)
+    if gram is None:
+        return target - regressors @ np.linalg.lstsq(regressors, target, rcond=None)[0]
+    return target - regressors @ np.linalg.solve(gram, regressors.T @ target)
 
 
 def companion_matrix(slopes: Array) -> Array:

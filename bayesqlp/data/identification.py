@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from bayesqlp._arrays import where_true
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError
 
@@ -53,11 +54,20 @@ def _collinearity(gram: Array, names: Sequence[str], response: str, horizon: int
     return DataError(f"At horizon {horizon}, {response!r} is collinear with the regressors {regressors}.")
 
 
+def _joint_gram(x: Array, y: Array) -> Array:
+    """Of the regressors and, last, the outcome."""
+    gram = np.empty((x.shape[1] + 1, x.shape[1] + 1))
+    gram[:-1, :-1] = x.T @ x
+    gram[-1, :-1] = gram[:-1, -1] = y @ x
+    gram[-1, -1] = y @ y
+    return gram
+
+
 def check_rank(x: Array, names: Sequence[str], y: Array, used: Array, horizons: Array, response: str) -> None:
     """At no horizon may the columns of ``x`` (row, regressor) be collinear, or fit ``y`` (horizon, row) exactly."""
     for horizon, outcome, rows in zip(horizons, y, used, strict=True):
-        columns = np.column_stack([x[rows], outcome[rows] / max(np.abs(outcome).max(), 1e-300)])
-        gram = columns.T @ columns
+        own = where_true(rows)
+        gram = _joint_gram(x[own], outcome[own] / max(np.abs(outcome).max(), 1e-300))
         values = np.linalg.eigvalsh(gram)
         if values[0] < _SINGULAR * values[-1]:
             where = "" if horizon == horizons[0] else f" on the rows left at horizon {horizon}"

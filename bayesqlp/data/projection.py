@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesqlp._arrays import spread_over_time, unexplained
+from bayesqlp._arrays import pieces, spread_over_time, unexplained, where_true
 from bayesqlp._types import Array
 from bayesqlp.data.identification import check_rank, check_rows
 from bayesqlp.data.outcomes import Outcome
@@ -102,6 +102,10 @@ class Projection:
 
     def innovation(self) -> Array:
         """(row): the part of the shock that the controls do not predict, in units of the last regressor's scale."""
+        return self._innovation.copy()
+
+    @cached_property
+    def _innovation(self) -> Array:
         controls, parts = np.split(self.x, [-self.shock_columns], axis=1)
         shock = parts @ (self.scales[-self.shock_columns :] / self.scales[-1])
         return unexplained(shock, controls)
@@ -164,9 +168,13 @@ def standardised_regressors(frame: pd.DataFrame, terms: Sequence[Term]) -> Regre
     """All lags of a column share its centre and its scale."""
     names = dict.fromkeys(term.column for term in terms)
     columns = {name: standardise(name, frame[name].to_numpy()) for name in names}
-    lagged = [shifted(columns[term.column].values, term.lag) for term in terms]
+    lagged = [shifted(columns[name].values, lag) if lag else columns[name].values for name, lag in terms]
+    x = np.ones((len(frame), 1 + len(terms)))
+    for piece in pieces(len(frame)):
+        for column, values in enumerate(lagged, 1):
+            x[piece, column] = values[piece]
     return Regressors(
-        x=np.column_stack([np.ones(len(frame)), *lagged]),
+        x=x,
         centers=np.array([0.0, *(columns[term.column].center for term in terms)]),
         scales=np.array([1.0, *(columns[term.column].scale for term in terms)]),
     )
@@ -215,8 +223,9 @@ def unchecked_projection(
     series = standardise(response, frame[response].to_numpy())
     x, centers, scales = standardised_regressors(frame, terms)
     z = standardised_regressors(frame, [Term(name) for name in instruments]).x[:, 1:]
-    complete = ~np.isnan(x).any(axis=1) & ~np.isnan(z).any(axis=1)
-    rows = np.flatnonzero(complete if dates is None else complete & dates)
+    complete = ~np.isnan(x @ np.ones(x.shape[1]) + z.sum(axis=1))
+    kept = complete if dates is None else complete & dates
+    rows = np.flatnonzero(kept)
 
     impact = _known_impact(response, outcome, terms)
     first = 0 if impact is None else 1
@@ -230,7 +239,7 @@ def unchecked_projection(
         response=response,
         outcome=outcome,
         terms=tuple(terms),
-        x=x[rows],
+        x=x[where_true(kept)],
         z=z[rows],
         y=np.where(used, y, 0.0),
         used=used,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesqlp._arrays import unit_means
+from bayesqlp._arrays import unit_means, where_true
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError
 
@@ -52,12 +52,15 @@ class Standardised(NamedTuple):
 
 
 def standardise(name: str, values: Array) -> Standardised:
-    present = values[~np.isnan(values)]
-    center = float(present.mean())
-    scale = float(np.abs(present - center).mean())
+    values = np.ascontiguousarray(values)
+    present = where_true(~np.isnan(values.ravel()))
+    center = float(values.ravel()[present].mean())
+    centred = values - center
+    scale = float(np.abs(centred.ravel()[present]).mean())
     if scale <= 1e-14 * abs(center):
         raise DataError(f"Column {name!r} is constant. Remove it: the model has an intercept.")
-    return Standardised((values - center) / scale, center, scale)
+    centred /= scale
+    return Standardised(centred, center, scale)
 
 
 def is_another_series(old: Array, new: Array) -> Array:

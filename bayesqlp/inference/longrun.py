@@ -3,6 +3,7 @@
 import numpy as np
 import scipy
 
+from bayesqlp._arrays import pieces
 from bayesqlp._types import Array
 
 
@@ -27,6 +28,22 @@ def bartlett_root(series: Array, bandwidth: int) -> Array:
 def long_run_variance(series: Array, bandwidth: int) -> Array:
     """The Newey-West variance of the sum over time of each entry of ``series`` (time, ...)."""
     return _variances(bartlett_root(series, bandwidth))
+
+
+def long_run_grams(x: Array, factors: Array, times: Array, bandwidth: int) -> Array:
+    """The Newey-West covariance of ``sum(f[t] * x[t])`` for each ``f`` of ``factors`` (any, row), a piece at a time.
+
+    ``times`` are the rows' places on the calendar.
+    """
+    grams = np.zeros((len(factors), x.shape[1], x.shape[1]))
+    for piece in pieces(times[-1] + 1 + bandwidth):
+        earliest = piece.start - bandwidth  # that the piece's moving sums reach
+        rows = slice(*np.searchsorted(times, [earliest, piece.stop]))
+        terms = np.zeros((piece.stop - earliest, len(factors), x.shape[1]))
+        terms[times[rows] - earliest] = factors[:, rows].T[..., None] * x[rows, None]
+        root = bartlett_root(terms, bandwidth)[bandwidth : len(terms)].swapaxes(0, 1)
+        grams += root.swapaxes(1, 2) @ root
+    return grams
 
 
 def _variances(root: Array) -> Array:

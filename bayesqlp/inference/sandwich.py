@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesqlp._arrays import weighted_grams
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError
 from bayesqlp.inference.density import powell_weights
@@ -18,16 +19,18 @@ def brownian_bridge(taus: Array) -> Array:
     return np.minimum.outer(taus, taus) - np.outer(taus, taus)
 
 
-def weighted_rows(x: Array, densities: Array, last: int | None = None) -> Array:
-    """``x @ inverse(Hessian)`` (tau, row, regressor): times psi, rows' influence on the (``last``) coefficients."""
-    hessians = (x.T * densities[:, None, :]) @ x  # (tau, regressor, regressor)
-    wanted = np.eye(x.shape[1])
-    if last:
-        wanted = wanted[:, -last:]
+def inverse_hessians(x: Array, densities: Array) -> Array:
+    """(tau, regressor, regressor), for the rows' ``densities`` (tau, row)."""
     try:
-        return x @ np.linalg.solve(hessians, wanted[None])
+        return np.linalg.inv(weighted_grams(x, densities))
     except np.linalg.LinAlgError as error:
         raise DataError("Too few residuals lie near the quantile to estimate its density.") from error
+
+
+def weighted_rows(x: Array, densities: Array, last: int | None = None) -> Array:
+    """``x @ inverse(Hessian)`` (tau, row, regressor): times psi, rows' influence on the (``last``) coefficients."""
+    inverses = inverse_hessians(x, densities)
+    return x @ (inverses[..., -last:] if last else inverses)
 
 
 def powell_rows(x: Array, residuals: Array, taus: Array) -> Array:

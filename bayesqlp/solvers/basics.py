@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesqlp._arrays import triangular_root
 from bayesqlp._jit import vector_kernel
 from bayesqlp._types import Array
 from bayesqlp.solvers.status import SINGULAR, raise_unless_solved
@@ -26,7 +27,7 @@ def whitener(x: Array) -> Array:
     Being triangular, it residualises the last column on the others, whose coefficient it therefore only rescales.
     """
     n, p = x.shape
-    root = np.linalg.qr(x, mode="r") / np.sqrt(n)
+    root = triangular_root(x) / np.sqrt(n)
     diagonal = np.diag(root)
     column_sizes = np.linalg.norm(root, axis=0)
     if n < p or np.any(np.abs(diagonal) <= 1e-11 * column_sizes):

@@ -28,6 +28,7 @@ import numpy as np
 
 from bayesqlp._jit import kernel, leaf, subroutine
 from bayesqlp._types import Array
+from bayesqlp.solvers import preprocessing
 from bayesqlp.solvers.basics import add_scaled, dense, dot, whitener
 from bayesqlp.solvers.status import SINGULAR, SOLVED, STALLED, raise_unless_solved
 
@@ -56,15 +57,36 @@ def quantile_regressions(
     if weights is None:
         weights = np.ones(y.shape)
     transform = whitener(x)
+    if not preprocessing.pays(*x.shape):
+        return _on_all_rows(x, transform, y, weights, taus, chained)
+    design = preprocessing.tall_design(x, transform)
+    coefficients = np.empty((len(taus), len(y), x.shape[1]))
+    for q, outcome in np.ndindex(coefficients.shape[:2]):
+        found = preprocessing.preprocessed(design, y[outcome], weights[outcome], taus[q], _from_zero)
+        if found is None:
+            found = _on_all_rows(x, transform, y[[outcome]], weights[[outcome]], taus[[q]], chained)[0, 0]
+        coefficients[q, outcome] = found
+    return coefficients
+
+
+def _on_all_rows(x: Array, transform: Array, y: Array, weights: Array, taus: Array, chained: bool) -> Array:
     xt = dense((x @ transform).T)
     coefficients = np.empty((len(taus), len(y), x.shape[1]))
-    status = _regress_all(xt, dense(y), dense(weights), dense(taus), chained, coefficients)
+    status = _regress_all(xt, dense(y), dense(weights), dense(taus), chained, False, coefficients)
     raise_unless_solved(status)
     return coefficients @ transform.T
 
 
+def _from_zero(x: Array, y: Array, weights: Array, tau: float) -> Array | None:
+    coefficients = np.empty((1, 1, x.shape[1]))
+    status = _regress_all(dense(x.T), dense(y[None]), dense(weights[None]), dense([tau]), False, True, coefficients)
+    return coefficients[0, 0] if status == SOLVED else None
+
+
 @kernel
-def _regress_all(xt: Array, y: Array, weights: Array, taus: Array, chained: bool, coefficients: Array) -> int:
+def _regress_all(
+    xt: Array, y: Array, weights: Array, taus: Array, chained: bool, from_zero: bool, coefficients: Array
+) -> int:
     """Fill ``coefficients`` (tau, outcome, p), in chains of regressions that each start from the one before."""
     p, n = xt.shape
     outcomes = y.shape[0]
@@ -83,7 +105,8 @@ def _regress_all(xt: Array, y: Array, weights: Array, taus: Array, chained: bool
             weighted[i] = weights[first, i] * y[first, i]
         for k in range(p):
             basis[k] = PINNED
-            current[k] = dot(xt[k], weighted) / dot(xt[k], xt[k])  # least squares, as the columns are about orthogonal
+            # Least squares, as the columns are about orthogonal.
+            current[k] = 0.0 if from_zero else dot(xt[k], weighted) / dot(xt[k], xt[k])
         for link in range(links):
             quantile = chain if chained else link
             outcome = link if chained else chain

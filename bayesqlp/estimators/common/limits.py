@@ -24,6 +24,7 @@ _LONGEST_SHARE = 0.2  # of the rows, for the last horizon
 _LONGEST_BANDWIDTH = 0.2  # likewise
 _MOST_ZEROS = 0.2  # of a shock that is split by its innovation's sign
 _MOST_CORRELATION = 0.3
+_MOST_PAIRS = 20_000
 _NEAR_UNIT_ROOT = 30.0  # n (1 - root); the estimate of a true unit root rarely lies further from one
 
 
@@ -167,14 +168,21 @@ def _is_deterministic(series: pd.Series) -> bool:
     return changes.round(9).nunique() < 10 or changes.diff().std() < 0.05 * changes.std()
 
 
+def _autocorrelation(values: Array) -> float:
+    """From evenly spaced pairs of neighbours, if there are very many; NaN if they do not vary."""
+    stride = 1 + len(values) // _MOST_PAIRS
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return pd.Series(values[1::stride]).corr(pd.Series(values[:-1:stride]), min_periods=2)
+
+
 def unit_roots(frame: pd.DataFrame, terms: Sequence[Term], rows: int) -> Iterator[str]:
     """A regressor's own lags make its coefficient that of an innovation; without them, a unit root spoils it."""
     columns = [term.column for term in terms]
     for name in columns:
-        if columns.count(name) > 1 or _is_deterministic(frame[name]):
+        if columns.count(name) > 1:
             continue
-        root = frame[name].autocorr()
-        if root > max(0.9, 1 - _NEAR_UNIT_ROOT / rows):
+        root = _autocorrelation(frame[name].to_numpy())
+        if root > max(0.9, 1 - _NEAR_UNIT_ROOT / rows) and not _is_deterministic(frame[name]):
             yield (
                 f"{name!r} is close to a unit root (autocorrelation {root:.3f}) and enters at one date "
                 "only, so the bands are not valid. Add its next lag, or use bq.IVXQR, which allows for that."

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayesqlp._arrays import where_true
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
 from bayesqlp.estimators.common.units import ResponseUnits
-from bayesqlp.inference.instruments import instrumented_rows
 from bayesqlp.inference.longrun import long_run_variance
 
 
@@ -17,11 +17,16 @@ def _least_squares(projection: Projection) -> tuple[Array, Array]:
     slopes = np.empty(len(projection.horizons))
     errors = np.empty(len(projection.horizons))
     for h, used in enumerate(projection.used):
-        x = projection.x[used]
-        y = projection.y[h, used]
-        (rows,) = instrumented_rows(x, instrument[used], np.ones((1, len(x))))
-        coefficients = y @ rows
-        influence = projection.on_calendar(rows[:, -1] * (y - x @ coefficients), used)
+        rows = where_true(used)
+        x = projection.x[rows]
+        y = projection.y[h, rows]
+        z = instrument[rows]  # it stands in for the last regressor
+        products = x.T @ x
+        products[-1] = z @ x
+        inverse = np.linalg.pinv(products, rcond=1e-15)
+        coefficients = inverse @ np.append(y @ x[:, :-1], y @ z)
+        row_weights = x[:, :-1] @ inverse[-1, :-1] + z * inverse[-1, -1]
+        influence = projection.on_calendar(row_weights * (y - x @ coefficients), rows)
         slopes[h] = coefficients[-1]
         errors[h] = np.sqrt(long_run_variance(influence, projection.horizons[h]))
     return slopes, errors

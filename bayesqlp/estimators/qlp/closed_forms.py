@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayesqlp._arrays import where_true
 from bayesqlp._types import Array
 from bayesqlp.bayes.sampling_errors import sampling_errors
 from bayesqlp.data.design import Combination
@@ -20,8 +21,9 @@ from bayesqlp.estimators.qlp.posteriors import response_covariance, timing_of, u
 from bayesqlp.estimators.qlp.problem import QLPProblem
 from bayesqlp.estimators.qlp.regression import minimiser
 from bayesqlp.estimators.qlp.solve import QLPSolution
-from bayesqlp.inference.longrun import bartlett_root, long_run_variance, symmetric_root, with_deviations
-from bayesqlp.inference.sandwich import powell_rows, scores
+from bayesqlp.inference.density import powell_weights
+from bayesqlp.inference.longrun import bartlett_root, long_run_grams, symmetric_root, with_deviations
+from bayesqlp.inference.sandwich import inverse_hessians, scores
 
 
 @dataclass(frozen=True)
@@ -94,17 +96,19 @@ def _with_sandwich(regression: Regression, center: Array, to_natural: Array, opt
     influence = np.empty((len(to_natural), projection.times[-1] + 1, *center.shape[:2]))
     for h, used in enumerate(projection.used):
         bandwidth = int(projection.horizons[h]) if options.bandwidth is None else options.bandwidth
-        fitted_rows = powell_rows(projection.x[used], residuals[:, h, used], taus)
-        psi = scores(residuals[:, h, used], taus)
+        rows = where_true(used)
+        x = projection.x[rows]
+        own_residuals = residuals[:, h, rows]
+        psi = scores(own_residuals, taus)
+        if options.covariance == "iid":
+            meat = (taus * (1 - taus))[:, None, None] * (x.T @ x)
+        else:
+            meat = long_run_grams(x, psi, projection.times[rows], bandwidth)
+        inverses = inverse_hessians(x, powell_weights(own_residuals, taus))
         for number, matrix in enumerate(to_natural):
-            rows = fitted_rows @ matrix.T  # (tau, row, regressor)
-            terms = projection.on_calendar((rows * psi[..., None]).swapaxes(0, 1), used)
-            if options.covariance == "iid":
-                variances = (taus * (1 - taus))[:, None] * np.sum(rows**2, axis=1)
-            else:
-                variances = long_run_variance(terms, bandwidth)
-            errors[number, :, h] = np.sqrt(variances)
-            influence[number, :, :, h] = terms[..., -1]
+            bread = matrix @ inverses  # (tau, reported coefficient, regressor)
+            errors[number, :, h] = np.sqrt(np.maximum(np.sum(bread @ meat * bread, axis=2), 0.0))
+            influence[number, :, :, h] = projection.on_calendar(x @ bread[:, -1].T * psi.T, rows)
     return UndersmoothedFit(regression, center, errors, influence)
 
 
