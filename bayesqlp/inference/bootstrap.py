@@ -15,7 +15,7 @@ BOOTSTRAPS = {"block_bootstrap": "moving-block bootstrap", "weighted_bootstrap":
 # The weight of a row that is left out. It moves no estimate, but keeps a rare dummy's coefficient defined.
 ABSENT = 1e-6
 _MOST_COLUMNS = 40  # whose block lengths are estimated; more would hardly move their median
-_BATCH = 10  # replications per task, so that a cluster's overhead does not dominate
+_BATCH = 20  # replications per task, so that a cluster's overhead does not dominate
 
 
 def block_length(series: Array) -> int:
@@ -89,6 +89,7 @@ class Resampling:
     times: Array  # (row): positions on the calendar, from zero
     influence: Array  # (time, ...), which sets the block length
     name: str
+    batched: bool = False  # whether the statistic takes weights (replication, row), and gives a value for each
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,9 @@ def row_weights(kind: str, rng: np.random.Generator, times: Array, length: int) 
 def _batch(bootstrap: Bootstrap, resampling: Resampling, length: int, numbers: range) -> Array:
     """A replication's weights depend on the seed and its number alone."""
     streams = [generator(bootstrap.seed, "bootstrap", number) for number in numbers]
-    weights = (row_weights(bootstrap.kind, rng, resampling.times, length) for rng in streams)
+    weights = [row_weights(bootstrap.kind, rng, resampling.times, length) for rng in streams]
+    if resampling.batched:
+        return resampling.statistic(np.array(weights))
     return np.array([resampling.statistic(each) for each in weights])
 
 

@@ -7,7 +7,7 @@ of the moment, so that its global minimum is found exactly.
 
 import numpy as np
 
-from bayesqlp._jit import kernel
+from bayesqlp._jit import kernel, leaf, subroutine
 from bayesqlp._types import Array
 from bayesqlp.solvers.basics import dense
 from bayesqlp.solvers.simplex import jittered
@@ -26,13 +26,7 @@ def moment_steps(y: Array, d: Array, weights: Array, terms: Array, tau: float, r
 
     The edges are (step + 1,) and the sums (step, moment).
     """
-    keep = weights > 1e-5  # rows that a bootstrap left out would only add crossings
-    weights = dense(weights[keep])
-    weighted_terms = dense(weights[:, None] * terms.compress(keep, axis=0))
-    d = dense(d[keep])
-    y, _ = jittered(dense(y[keep]), weights)  # no three lines meet in one point
-    order = (y + reach * d).argsort()
-    return _walk(y, d, weights, weighted_terms, order, float(tau), -reach, reach)
+    return _steps(dense(y), dense(d), dense(weights), dense(terms), float(tau), float(reach))
 
 
 def lowest_step(edges: Array, moments: Array, count: int = 1) -> tuple[Array, float, bool]:
@@ -40,26 +34,73 @@ def lowest_step(edges: Array, moments: Array, count: int = 1) -> tuple[Array, fl
 
     A point is its step's middle, or just inside the inner edge of an outermost step. Ties go to the nearest to zero.
     """
-    squared_lengths = np.round(np.sum(moments**2, axis=1), 10)
-    points = (edges[1:] + edges[:-1]) / 2
-    if len(points) > 1:
-        points[0] = edges[1] + 1e-6 * edges[0]
-        points[-1] = edges[-2] + 1e-6 * edges[-1]
-    order = np.lexsort((np.abs(points), squared_lengths))[:count]
-    lowest = order[0]
-    is_interior = 0 < lowest < len(points) - 1
-    return points[order], float(squared_lengths[lowest]), is_interior
+    return _lowest_steps(dense(edges), dense(moments), count)
+
+
+def lowest_points(y: Array, d: Array, weights: Array, terms: Array, offsets: Array, tau: float, reach: float) -> Array:
+    """The `lowest_step` of the `moment_steps` less ``offsets``, for many problems, which share ``d`` alone."""
+    return _lowest_points(dense(y), dense(d), dense(weights), dense(terms), dense(offsets), float(tau), float(reach))
+
+
+def lower_quantiles(values: Array, weights: Array, tau: float) -> Array:
+    """The smallest of ``values`` (..., row) at or below which the share ``tau`` of the ``weights`` lies."""
+    order = np.argsort(values)
+    cumulative = np.cumsum(np.take_along_axis(weights, order, -1), axis=-1)
+    position = np.sum(cumulative < tau * cumulative[..., -1:] * _ALMOST, axis=-1, keepdims=True)
+    return np.take_along_axis(values, np.take_along_axis(order, position, -1), -1)[..., 0]
 
 
 def lower_quantile(values: Array, weights: Array, tau: float) -> float:
-    """The smallest value at or below which the share ``tau`` of the weight lies."""
-    order = np.argsort(values)
-    cumulative = np.cumsum(weights[order])
-    position = np.searchsorted(cumulative, tau * cumulative[-1] * _ALMOST)
-    return float(values[order[position]])
+    return float(lower_quantiles(values, weights, tau))
 
 
 @kernel
+def _steps(y: Array, d: Array, weights: Array, terms: Array, tau: float, reach: float) -> tuple[Array, Array]:
+    kept = np.flatnonzero(weights > 1e-5)  # rows that a bootstrap left out would only add crossings
+    weighted_terms = np.empty((kept.size, terms.shape[1]))
+    for place, row in enumerate(kept):
+        for k in range(terms.shape[1]):
+            weighted_terms[place, k] = weights[row] * terms[row, k]
+    levels, _ = jittered(y[kept], weights[kept])  # no three lines meet in one point
+    order = np.argsort(levels + reach * d[kept])
+    return _walk(levels, d[kept], weights[kept], weighted_terms, order, tau, -reach, reach)
+
+
+@kernel
+def _lowest_steps(edges: Array, moments: Array, count: int) -> tuple[Array, float, bool]:
+    steps = len(moments)
+    squared_lengths = np.empty(steps)
+    points = np.empty(steps)
+    for step in range(steps):
+        squared_lengths[step] = np.rint(np.sum(moments[step] ** 2) * 1e10) / 1e10
+        points[step] = (edges[step] + edges[step + 1]) / 2
+    if steps > 1:
+        points[0] = edges[1] + 1e-6 * edges[0]
+        points[-1] = edges[-2] + 1e-6 * edges[-1]
+    least = squared_lengths.min()
+    order = np.zeros(min(count, steps), np.int64)
+    for rank in range(order.size):
+        for step in range(steps):
+            best = order[rank]
+            if (squared_lengths[step], abs(points[step])) < (squared_lengths[best], abs(points[best])):
+                order[rank] = step
+        squared_lengths[order[rank]] = np.inf
+    return points[order], least, 0 < order[0] < steps - 1
+
+
+@kernel
+def _lowest_points(y: Array, d: Array, weights: Array, terms: Array, offsets: Array, tau: float, reach: float) -> Array:
+    points = np.empty(len(y))
+    for problem in range(len(y)):
+        edges, sums = _steps(y[problem], d, weights[problem], terms[problem], tau, reach)
+        for k in range(sums.shape[1]):
+            for step in range(len(sums)):
+                sums[step, k] -= offsets[problem, k]
+        points[problem] = _lowest_steps(edges, sums, 1)[0][0]
+    return points
+
+
+@subroutine
 def _walk(
     y: Array, d: Array, weights: Array, terms: Array, order: Array, tau: float, low: float, high: float
 ) -> tuple[Array, Array]:
@@ -97,7 +138,7 @@ def _walk(
             total[k] += gained - lost
 
 
-@kernel
+@leaf
 def _first_quantile(
     weights: Array, terms: Array, order: Array, needed: float, sides: Array, total: Array
 ) -> tuple[int, float]:
@@ -116,7 +157,7 @@ def _first_quantile(
     return line, weight_below
 
 
-@kernel
+@leaf
 def _next_crossing(y: Array, d: Array, sides: Array, current: int, crossings: Array) -> tuple[int, float]:
     """The line that crosses the ``current`` one next, and the slope at which it does; infinite if none will."""
     level = y[current]
@@ -133,7 +174,7 @@ def _next_crossing(y: Array, d: Array, sides: Array, current: int, crossings: Ar
     return other, first
 
 
-@kernel
+@leaf
 def _differs(total: Array, sums: Array, step: int) -> bool:
     """Whether ``total`` differs from ``sums[step]``."""
     differences = 0
@@ -142,7 +183,7 @@ def _differs(total: Array, sums: Array, step: int) -> bool:
     return differences > 0
 
 
-@kernel
+@leaf
 def _cross(
     weights: Array, needed: float, sides: Array, current: int, other: int, weight_below: float
 ) -> tuple[int, float, int, int]:

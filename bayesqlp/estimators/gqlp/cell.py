@@ -10,7 +10,7 @@ from bayesqlp.errors import DataError
 from bayesqlp.estimators.gqlp.probability import Probability, fit_probability
 from bayesqlp.inference.density import powell_weights
 from bayesqlp.inference.longrun import bartlett_root
-from bayesqlp.solvers.level_walk import lower_quantile, lowest_step, moment_steps
+from bayesqlp.solvers.level_walk import lower_quantile, lowest_points, lowest_step, moment_steps
 from bayesqlp.solvers.simplex import quantile_regressions
 
 # A line search ends where the shock's innovations would explain this multiple of the outcome's standard deviation.
@@ -38,6 +38,20 @@ class HorizonData:
         root = bartlett_root(spread_over_time(series, self.times), self.horizon)
         return root.T @ root
 
+    def reach(self, change: Array) -> float:
+        """Of a line search, a unit of which makes this ``change`` (row) in the quantile function."""
+        return float(_REACH * np.sqrt(self.y.var() / change.var()) / self.novelty)
+
+
+def _turns(directions: Array) -> list[Array]:
+    """Of several directions two rounds, and the last word to the shock's slope."""
+    return [*directions, *directions, directions[0]] if len(directions) > 1 else list(directions)
+
+
+def _moved(slopes: Array, points: Array, direction: Array) -> Array:
+    """Tied outcomes leave steps only as wide as the solver's jitter, whose sign must not count."""
+    return np.round(slopes + points[:, None] * direction, 7)
+
 
 @dataclass(frozen=True)
 class Criterion:
@@ -53,25 +67,48 @@ class Criterion:
         """Edges of the steps on the line ``slopes + t * direction``, and the standardised moments on each."""
         residuals = self.rows.y - self.rows.shock @ slopes
         change = self.rows.shock @ direction
-        reach = _REACH * np.sqrt(self.rows.y.var() / change.var()) / self.rows.novelty
-        edges, sums = moment_steps(residuals, change, self.weights, self.terms, self.tau, float(reach))
+        edges, sums = moment_steps(residuals, change, self.weights, self.terms, self.tau, self.rows.reach(change))
         return edges, sums - self.offset
 
     def best(self, slopes: Array, direction: Array, count: int = 1) -> tuple[Array, float]:
         """The midpoints of the ``count`` lowest steps on that line, and the lowest value. Ties go to the nearest."""
         points, value, _ = lowest_step(*self.along(slopes, direction), count)
-        # Tied outcomes leave steps only as wide as the solver's jitter, whose sign must not count.
-        return np.round(slopes + points[:, None] * direction, 7), value
+        return _moved(slopes, points, direction), value
 
     def descend(self, slopes: Array, directions: Array) -> tuple[Array, float]:
         """Exact line searches in turn; with one direction that is the global minimum."""
-        turns = list(directions)
-        if len(directions) > 1:
-            turns = [*directions, *directions, directions[0]]  # two rounds, and the last word to the shock's slope
         value = np.inf
-        for direction in turns:
+        for direction in _turns(directions):
             (slopes,), value = self.best(slopes, direction)
         return slopes, value
+
+
+@dataclass(frozen=True)
+class ResampledCriteria:
+    """A `Criterion` for each of a bootstrap's replications, which are the first axis."""
+
+    rows: HorizonData
+    tau: float
+    weights: Array
+    terms: Array
+    offsets: Array
+
+    def each(self) -> list[Criterion]:
+        return [
+            Criterion(self.rows, self.tau, *own) for own in zip(self.weights, self.terms, self.offsets, strict=True)
+        ]
+
+    def descend(self, start: Array, directions: Array) -> Array:
+        """The slopes (replication, term) that `Criterion.descend` finds."""
+        rows = self.rows
+        slopes = np.tile(start, (len(self.weights), 1))
+        for direction in _turns(directions):
+            residuals = rows.y - slopes @ rows.shock.T
+            change = rows.shock @ direction
+            reach = rows.reach(change)
+            points = lowest_points(residuals, change, self.weights, self.terms, self.offsets, self.tau, reach)
+            slopes = _moved(slopes, points, direction)
+        return slopes
 
 
 @dataclass(frozen=True)
@@ -102,13 +139,13 @@ class Cell:
         terms = self.instruments @ self.whitener.T
         return Criterion(self.rows, self.tau, np.ones(len(terms)), terms, self.probability.fitted @ terms)
 
-    def resampled_criterion(self, weights: Array, instruments: Array) -> Criterion:
-        """The same under a bootstrap's ``weights``, with the ``instruments`` residualised under them."""
+    def resampled_criteria(self, weights: Array, instruments: Array) -> ResampledCriteria:
+        """The same under ``weights`` (replication, row), with the ``instruments`` residualised under them."""
         terms = instruments @ self.whitener.T
-        offset = (weights * self.probability.fitted) @ terms
+        offsets = np.einsum("sr,srm->sm", weights * self.probability.fitted, terms)
         if len(self.moment) > len(self.slopes):  # over-identified: resample from a world in which the moments hold
-            offset = offset + self.whitener @ self.moment
-        return Criterion(self.rows, self.tau, weights, terms, offset)
+            offsets += self.whitener @ self.moment
+        return ResampledCriteria(self.rows, self.tau, weights, terms, offsets)
 
 
 def _gmm_influence(

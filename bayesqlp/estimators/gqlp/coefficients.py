@@ -13,7 +13,7 @@ from bayesqlp.inference.density import powell_weights
 from bayesqlp.inference.longrun import bartlett_root, long_run_variance
 from bayesqlp.inference.sandwich import scores
 from bayesqlp.results.frames import TERM_DIMS
-from bayesqlp.solvers.level_walk import lower_quantile
+from bayesqlp.solvers.level_walk import lower_quantiles
 
 
 def slope_influence(response: ResponseCells) -> Array:
@@ -31,17 +31,17 @@ def slope_root(response: ResponseCells) -> Array:
 
 
 def coefficients_at(response: ResponseCells, path: Array, start: Array, weights: Array | None = None) -> Array:
-    """Coefficients (tau, horizon, term) with the shock's slope at ``path``.
+    """Coefficients (..., tau, horizon, term) with the shock's slope at ``path``, under ``weights`` (..., row).
 
     The other slopes follow it along the ridge from ``start``, and the intercept is the quantile of what is left.
     """
     slopes = start + (path - start[..., -1])[..., None] * response.ridges
     row_weights = np.ones(len(response.projection.x)) if weights is None else weights
     intercepts = np.empty(path.shape)
-    for q, h in np.ndindex(path.shape):
+    for q, h in np.ndindex(path.shape[-2:]):
         cell = response.cells[q][h]
-        residuals = cell.rows.y - cell.rows.shock @ slopes[q, h]
-        intercepts[q, h] = lower_quantile(residuals, row_weights[response.projection.used[h]], cell.tau)
+        residuals = cell.rows.y - slopes[..., q, h, :] @ cell.rows.shock.T
+        intercepts[..., q, h] = lower_quantiles(residuals, row_weights[..., response.projection.used[h]], cell.tau)
     return np.concatenate([intercepts[..., None], slopes], axis=-1)
 
 

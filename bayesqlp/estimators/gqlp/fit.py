@@ -13,7 +13,7 @@ from bayesqlp.estimators.common.criterion_table import best_paths
 from bayesqlp.estimators.common.dependence import response_correlations
 from bayesqlp.estimators.common.draft import Bands, bootstrap_bands, normal_bands
 from bayesqlp.estimators.common.smooth import undersmoothing
-from bayesqlp.estimators.gqlp.cell import Criterion
+from bayesqlp.estimators.gqlp.cell import ResampledCriteria
 from bayesqlp.estimators.gqlp.coefficients import (
     add_quantile_function,
     coefficients_at,
@@ -52,30 +52,33 @@ def _coarse_grid(response: ResponseCells) -> Iterator[str]:
         )
 
 
-def _resampled_criteria(response: ResponseCells, h: int, weights: Array, linear: bool) -> Iterator[Criterion]:
+def _resampled_criteria(response: ResponseCells, h: int, weights: Array, linear: bool) -> Iterator[ResampledCriteria]:
     """Each quantile's at one horizon. A ``linear`` probability model residualises alike at all of them."""
     instruments = None
     for by_horizon in response.cells:
         cell = by_horizon[h]
         if instruments is None or not linear:
             instruments = cell.probability.residualised(cell.rows.controls, cell.rows.instruments, weights)
-        yield cell.resampled_criterion(weights, instruments)
+        yield cell.resampled_criteria(weights, instruments)
 
 
 def _replicate(response: ResponseCells, linear: bool, undersmooth: float, weights: Array) -> Array:
-    """Bootstrap coefficients (tau, horizon, term), with the full sample's variances and penalty."""
+    """Bootstrap coefficients (replication, tau, horizon, term), with the full sample's variances and penalty."""
     table = response.table
     smoothed = table.penalty > 0
-    slopes = response.slopes.copy()
-    moments = np.empty(table.moments.shape)
+    slopes = np.repeat(response.slopes[None], len(weights), axis=0)
+    moments = np.empty((len(weights), *table.moments.shape))
     for h, used in enumerate(response.projection.used):
-        for q, criterion in enumerate(_resampled_criteria(response, h, weights[used], linear)):
+        for q, criteria in enumerate(_resampled_criteria(response, h, weights[:, used], linear)):
             cell = response.cells[q][h]
             if not smoothed or len(cell.slopes) > 1:
-                slopes[q, h], _ = criterion.descend(cell.slopes, cell.directions)
+                slopes[:, q, h] = criteria.descend(cell.slopes, cell.directions)
             if smoothed:
-                moments[q, h] = moments_on_grid(criterion, slopes[q, h], response.ridges[q, h], table.grid)
-    path = best_paths(replace(table, moments=moments).undersmoothed(undersmooth)) if smoothed else slopes[..., -1]
+                pairs = zip(criteria.each(), slopes[:, q, h], strict=True)
+                moments[:, q, h] = [moments_on_grid(*pair, response.ridges[q, h], table.grid) for pair in pairs]
+    path = slopes[..., -1]
+    if smoothed:
+        path = np.array([best_paths(replace(table, moments=own).undersmoothed(undersmooth)) for own in moments])
     return coefficients_at(response, path, slopes, weights)
 
 
@@ -86,7 +89,8 @@ def _bootstrapped(problem: GQLPProblem, solution: GQLPSolution, bootstrap: Boots
     for response in solution:
         projection = response.projection
         statistic = partial(_replicate, response, linear, undersmoothing(problem.options.smooth))
-        resamplings.append(Resampling(statistic, projection.times, slope_influence(response), projection.response))
+        influence = slope_influence(response)
+        resamplings.append(Resampling(statistic, projection.times, influence, projection.response, batched=True))
     replicates = replicate(bootstrap, resamplings)
     return bootstrap_bands(bootstrap, replicates, lambda draws: draws[..., -1]), [each.draws for each in replicates]
 

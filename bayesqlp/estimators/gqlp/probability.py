@@ -25,8 +25,9 @@ class Probability:
         """Instruments such that ``residualised.T @ (weights * (below - fitted))`` allows for refitting the model.
 
         That is exact for the linear model, and to first order in the change of the indicators for the others.
+        ``weights`` are (..., row).
         """
-        weighted = controls.T * (weights * self.slope)
+        weighted = controls.T * (weights * self.slope)[..., None, :]
         projected = np.linalg.solve((weighted * self.tilt) @ controls, weighted @ instruments)
         return instruments - self.tilt[:, None] * (controls @ projected)
 
