@@ -1,4 +1,4 @@
-"""One regression on 20 regressors and up to a million rows, on one core, beside quantreg's `rq.fit.pfn`.
+"""Regressions on 20 regressors and up to a million rows, on one core, beside quantreg's `rq.fit.pfn`.
 
 It needs Debian's r-cran-quantreg. "rest" is all else that building the model and a default fit() take.
 """
@@ -32,8 +32,9 @@ def table(rows: int) -> pd.DataFrame:
     return pd.DataFrame(np.column_stack([x, y]), columns=[*CONTROLS, "x", "y"])
 
 
-def model(data: pd.DataFrame, tau: float) -> bq.QLP:
-    return bq.QLP(data, response="y", shock="x", controls=dict.fromkeys(CONTROLS, 0), lags=0, horizon=0, quantiles=tau)
+def model(data: pd.DataFrame, taus: float | list[float], horizon: int = 0) -> bq.QLP:
+    controls = dict.fromkeys(CONTROLS, 0)
+    return bq.QLP(data, response="y", shock="x", controls=controls, lags=0, horizon=horizon, quantiles=taus)
 
 
 def cpu_seconds(work: Callable[[], Any]) -> float:
@@ -73,10 +74,22 @@ def compared(data: pd.DataFrame, tau: float) -> dict[str, float]:
     }
 
 
+def whole_path(data: pd.DataFrame) -> dict[str, float]:
+    """Three quantiles at horizons 0 to 4."""
+    taus = [0.1, 0.5, 0.9]
+    (projection,) = model(data, taus, 4).problem.designs[0].projections
+    solver = cpu_seconds(lambda: quantile_regressions(projection.x, projection.y, np.array(taus), projection.used))
+    return {"solver": solver, "rest": cpu_seconds(lambda: model(data, taus, 4).fit()) - solver}
+
+
 def main() -> None:
     model(table(30_000), 0.5).fit()  # compiles and imports
-    sizes = [(rows, tau) for rows in (100_000, 1_000_000) for tau in (0.05, 0.5)]
-    found = pd.DataFrame([{"rows": rows, "tau": tau, **compared(table(rows), tau)} for rows, tau in sizes])
+    results = []
+    for rows in (100_000, 1_000_000):
+        data = table(rows)
+        results += [{"rows": rows, "fit": f"tau = {tau}", **compared(data, tau)} for tau in (0.05, 0.5)]
+        results.append({"rows": rows, "fit": "15 regressions", **whole_path(data)})
+    found = pd.DataFrame(results)
     publish("large_samples", found)
     show("CPU seconds", found.assign(excess_loss=found["excess_loss"].map("{:.0e}".format)))
 

@@ -8,20 +8,29 @@ import time
 import tracemalloc
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from common import peak_megabytes, publish, show, timed
 
 import bayesqlp as bq
 
 
-def model(rows: int = 1000, horizon: int = 10, quantiles: int = 3, **options: Any) -> bq.QLP:
-    data, taus = bq.simulate.gaussian_var().sample(rows, seed=1), [(k + 1) / (quantiles + 1) for k in range(quantiles)]
-    return bq.QLP(data, response="y", shock="x", variables=["y", "x"], horizon=horizon, quantiles=taus, **options)
+def model(rows: int = 1000, horizon: int = 10, quantiles: int = 3, responses: int = 1, **options: Any) -> bq.QLP:
+    """The responses are noisy copies of one series, so that more of them bring no more regressors."""
+    data = bq.simulate.gaussian_var().sample(rows, seed=1)
+    names = [f"y{number}" for number in range(responses)]
+    noise = np.random.default_rng(1).standard_normal((rows, responses))
+    data[names] = data[["y"]].to_numpy() + noise
+    taus = [(k + 1) / (quantiles + 1) for k in range(quantiles)]
+    controls = {"y": [1, 2, 3, 4], "x": [1, 2, 3, 4]}
+    return bq.QLP(
+        data, response=names, shock="x", controls=controls, lags=0, horizon=horizon, quantiles=taus, **options
+    )
 
 
 def cost(one: bq.QLP) -> dict[str, float]:
     """Of a whole call, preparation and calibration included; memory is the arrays', without the libraries'."""
-    options: dict[str, Any] = {"draws": 300, "tune": 300, "chains": 1, "check": False, "n_jobs": 1, "seed": 1}
+    options: dict[str, Any] = {"draws": 300, "tune": 400, "chains": 1, "check": False, "n_jobs": 1, "seed": 1}
     start = time.process_time()
     one.replace().sample(**options)
     seconds = time.process_time() - start
@@ -36,7 +45,7 @@ def growth() -> pd.DataFrame:
     rows = []
     for smooth in (None, bq.Smooth(8)):
         base = cost(model(smooth=smooth))
-        for name, size in (("rows", 10_000), ("horizon", 100), ("quantiles", 30)):
+        for name, size in (("rows", 10_000), ("horizon", 100), ("quantiles", 30), ("responses", 10)):
             larger = cost(model(smooth=smooth, **{name: size}))
             ratios = {f"{key}_ratio": larger[key] / base[key] for key in base}
             rows.append({"smoothed": smooth is not None, "ten_times": name, **larger, **ratios})

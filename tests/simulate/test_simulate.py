@@ -98,12 +98,19 @@ def test_workers_and_a_dask_cluster_give_the_same_numbers(data):
     def bootstrap(n_jobs):
         return model(data).fit(bands="weighted_bootstrap", replications=40, seed=1, n_jobs=n_jobs).irf()
 
+    def windows(n_jobs):
+        panel = bq.simulate.Panel(4).sample(70, seed=1)
+        pooled = bq.PanelQLP(panel, unit="unit", response="y", shock="x", lags=1, horizon=1, quantiles=0.5)
+        backtest = pooled.backtest(step=10, method="posterior", seed=1, n_jobs=n_jobs)
+        return backtest.table(), model(data).rolling(120, 40, seed=1, n_jobs=n_jobs).irf()
+
     alone = study(model).table()
     pd.testing.assert_frame_equal(study(model, n_jobs=2).table(), alone)
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         with joblib.parallel_config(backend="dask"), distributed.get_task_stream(client) as stream:
             pd.testing.assert_frame_equal(study(model, n_jobs=-1).table(), alone)
-            clustered = bootstrap(-1)
-        assert stream.data
-    pd.testing.assert_frame_equal(clustered, bootstrap(1))
+            clustered = bootstrap(-1), *windows(-1)
+        assert all(name in str(stream.data) for name in ("_batch", "_at_origin", "_estimated"))
+    for found, expected in zip(clustered, (bootstrap(1), *windows(1)), strict=True):
+        pd.testing.assert_frame_equal(found, expected)
