@@ -12,7 +12,7 @@ import sys
 import tempfile
 import tomllib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -45,10 +45,10 @@ def write_tables(folder: str) -> None:
         Study.open(name).data()[0].to_pickle(Path(folder, name))
 
 
-def sampling(model: Callable[[], Any]) -> dict[str, float]:
-    model().replace(horizon=4).sample(seed=0)  # compiles and imports
+def sampling(model: Callable[[], Any], seeds: Sequence[int] = SEEDS) -> dict[str, float]:
+    model().replace(horizon=4).sample(seed=0, draws=50, tune=50)  # compiles and imports
     rows = []
-    for seed in SEEDS:
+    for seed in seeds:
         posterior, seconds = timed(lambda seed=seed: model().sample(seed=seed))
         checks = posterior.diagnostics()
         sizes = checks[["ess_bulk", "ess_tail"]].min()
@@ -70,18 +70,17 @@ def command(first_use: bool) -> dict[str, float]:
         environment = os.environ | {"NUMBA_CACHE_DIR": folder}
         return timed(lambda: subprocess.run(call, env=environment, cwd=folder, check=True, capture_output=True))[1]
 
-    times = []
-    for _ in SEEDS:
-        with tempfile.TemporaryDirectory() as folder:
-            first = seconds(folder)
-            times.append(first if first_use else seconds(folder))
-    return {"seconds": statistics.median(times)}
+    with tempfile.TemporaryDirectory() as folder:
+        if first_use:
+            return {"seconds": statistics.median(seconds(tempfile.mkdtemp(dir=folder)) for _ in SEEDS)}
+        seconds(folder)
+        return {"seconds": statistics.median(seconds(folder) for _ in SEEDS)}
 
 
 JOBS: dict[str, Callable[[], dict[str, float]]] = {
     "smoothed": partial(sampling, paper_model),
     "state": partial(sampling, partial(paper_model, state="nfci")),
-    "noncrossing": partial(sampling, partial(paper_model, noncrossing=True)),
+    "noncrossing": partial(sampling, partial(paper_model, noncrossing=True), SEEDS[:1]),
     "svar": partial(sampling, partial(study_model, "romer_monetary_policy")),
     "gqlp_fit": gqlp_fit,
     "first_run": partial(command, first_use=True),

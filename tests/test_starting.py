@@ -1,13 +1,18 @@
-"""What a first result does not need is not imported."""
+"""What makes a first result come soon."""
 
 import subprocess
 import sys
 
+import numba
 import numpy as np
+import pytest
 from arch.data import default, wti
 from statsmodels.datasets import macrodata
 
 import bayesqlp as bq
+from bayesqlp.bayes import kernel
+from bayesqlp.bayes.check_loss_chain import compile_kernel
+from bayesqlp.study import warming
 
 
 def test_a_posterior_needs_none_of_the_slow_imports():
@@ -28,3 +33,24 @@ def test_the_built_in_data_are_what_their_packages_load():
     np.testing.assert_allclose(macro.loc["2008Q4", "credit_spread"], spread)
     oil = 100 * np.log(wti.load()["DCOILWTICO"]).diff()
     np.testing.assert_allclose(bq.datasets.load("us_daily").loc["2008-10-07", "oil"], oil["2008-10-07"])
+
+
+def test_the_helper_compiles_the_very_kernel_that_a_posterior_runs():
+    bq.QLP(bq.datasets.load("us_macro"), response="gdp_growth", shock="bill_rate", horizon=1).sample(seed=1)
+    signatures = list(kernel._sample.signatures)
+    compile_kernel()
+    assert kernel._sample.signatures == signatures
+
+
+@pytest.mark.parametrize(("jobs", "helpers"), [(None, 1), (1, 0)])
+def test_one_helper_starts_with_the_first_compilation_and_ends_with_the_run(monkeypatch, jobs, helpers):
+    started = []
+    start = subprocess.Popen
+    monkeypatch.setattr(warming.joblib, "cpu_count", lambda: 2)
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *given, **named: started.append(start(*given, **named)) or started[-1]
+    )
+    with warming.compiling_ahead(jobs):
+        assert not started
+        assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3
+    assert [each.poll() is not None for each in started] == [True] * helpers

@@ -10,7 +10,8 @@ from bayesqlp._types import Array
 INTERVAL = 100  # sweeps between adaptations (Lee, Kim and Mizen 2021, Appendix B)
 FIRST_STEP = 2.0  # accepted half of the time by a standard normal coordinate
 USUAL_SWEEPS = 10  # for each draw, where no warm-up says how many are needed
-_SWEEPS = (2, 3, 4, 6, 8, 11, 15, 20)  # among which a warm-up chooses
+MOST_SWEEPS = 20
+_FEWER_SWEEPS = (2, 3, 4, 6, 8, 11, 15)  # among which a warm-up chooses
 _LONGEST_TRIAL = 500  # sweeps
 _SHORTEST_TRIAL = 200
 _MOST_CORRELATION = 0.45  # of successive draws, in the slowest coordinate
@@ -72,8 +73,8 @@ def needed_sweeps(trial: Array) -> int:
         return USUAL_SWEEPS
     centred = trial - trial.mean(axis=0)
     squares = np.einsum("sj,sj->j", centred, centred)
-    for lag in _SWEEPS:
+    for lag in _FEWER_SWEEPS:
         products = np.einsum("sj,sj->j", centred[lag:], centred[:-lag])
         if np.all(products < _MOST_CORRELATION * squares):
             return lag
-    return _SWEEPS[-1]
+    return MOST_SWEEPS

@@ -201,3 +201,24 @@ def kernel_chain(
     statistics = np.empty((settings.draws, 3))
     run_chain(target, stretch, start, settings.tune, settings.fixed_sweeps, literal, rng, z, statistics)
     return z.reshape(settings.draws, regressors, horizons), statistics
+
+
+def compile_kernel() -> None:
+    """By a short chain on one row."""
+    none = stacked_gaps([], 1)
+    unit = sparse.eye_array(1, format="csr")
+    density = Density(
+        np.zeros((1, 1)), np.ones(1), np.ones((1, 1, 1)), none, none, none, np.zeros(1), unit, no_effects(1)
+    )
+    target = density.target(unit)
+    run_chain(
+        target,
+        stretches(target),
+        np.zeros(1),
+        0,
+        1,
+        False,
+        np.random.default_rng(0),
+        np.empty((1, 1)),
+        np.empty((1, 3)),
+    )

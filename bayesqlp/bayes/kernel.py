@@ -19,6 +19,7 @@ from bayesqlp._types import Array
 from bayesqlp.bayes.adaptation import (
     FIRST_STEP,
     INTERVAL,
+    MOST_SWEEPS,
     Schedule,
     adapt,
     adaptation_is_due,
@@ -33,6 +34,7 @@ _CACHE_LINE = 64  # bytes
 _BEYOND_A_WALL = 1e200  # the cost of crossing; fast arithmetic knows no infinity
 _REPEATS = 10  # the most sweeps of one stretch before the next
 _JITTER = 0.4  # the share of its step by which a guided move may be longer or shorter
+_LOG_RANGE = 3.0  # the same in logarithms, under a learnt penalty
 
 
 class Effects(NamedTuple):
@@ -166,10 +168,10 @@ def run_chain(
         advance(start, tune, thin, draws, statistics)
         return
     trial = np.empty((trial_length(tune), start.size))
-    trial_statistics = np.empty((len(trial), statistics.shape[1]))
-    advance(start, tune - len(trial), 1, trial, trial_statistics)
-    multipliers = trial_statistics[:, 2:] if target.shape > 0 else np.zeros((len(trial), 0))
-    advance(np.zeros(start.size), 0, needed_sweeps(np.hstack([trial, multipliers])), draws, statistics)
+    advance(start, tune - len(trial), 1, trial, np.empty((len(trial), statistics.shape[1])))
+    # A learnt penalty can stay in one range for longer than any trial.
+    sweeps = MOST_SWEEPS if target.shape > 0 else needed_sweeps(trial)
+    advance(np.zeros(start.size), 0, sweeps, draws, statistics)
 
 
 def _move_blocks(target: Target) -> Array:
@@ -267,8 +269,7 @@ def _sweep(
         for _ in range(repeats):
             for place in range(layout.stretch_starts[stretch], layout.stretch_starts[stretch + 1]):
                 j = layout.order[place]
-                length = 1 + _JITTER * (2 * rng.random() - 1) if layout.guided else rng.standard_normal()
-                delta = state.steps[j] * length
+                delta = state.steps[j] * _length(target, layout, j, rng)
                 if _log_ratio(target, layout, state, multiplier, j, delta) < -rng.standard_exponential():
                     if layout.guided:
                         state.steps[j] = -state.steps[j]
@@ -277,6 +278,16 @@ def _sweep(
                 state.accepted[j] += 1
                 accepted += 1
     return accepted
+
+
+@inlined
+def _length(target: Target, layout: _Layout, j: int, rng: np.random.Generator) -> float:
+    """Of a proposal, in steps. Under a learnt penalty, a path needs moves of all sizes."""
+    if not layout.guided:
+        return rng.standard_normal()
+    offset = 2 * rng.random() - 1
+    meets_a_prior = target.gap_starts[j + 1] > target.gap_starts[j]
+    return np.exp(_LOG_RANGE * offset) if target.shape > 0 and meets_a_prior else 1 + _JITTER * offset
 
 
 @inlined

@@ -111,16 +111,18 @@ def run(
     _without_windows()
     from bayesqlp.study import runner
     from bayesqlp.study.definition import Study
+    from bayesqlp.study.warming import compiling_ahead
 
     opened = Study.open(study)
     folder = out or Path("results") / opened.file.path.stem
-    report, summary = runner.run(
-        opened,
-        _data_options(data, read),
-        folder,
-        overrides=_given(seed=seed, n_jobs=jobs),
-        started=lambda: typer.echo(f"Running {opened.title!r}.", err=True),
-    )
+    with compiling_ahead(jobs):
+        report, summary = runner.run(
+            opened,
+            _data_options(data, read),
+            folder,
+            overrides=_given(seed=seed, n_jobs=jobs),
+            started=lambda: typer.echo(f"Running {opened.title!r}.", err=True),
+        )
     typer.echo(f"{summary}\n\nReport: {report}")
 
 

@@ -44,7 +44,7 @@ def test_a_skewed_posterior_has_the_quantiles_of_its_quadrature(lowest):
     "options",
     [
         {"smooth": bq.Smooth(8), "state": "unemployment", "lags": 2},
-        {"smooth": bq.Smooth("hyperprior")},
+        {"smooth": bq.Smooth("hyperprior"), "horizon": 12, "quantiles": 0.1},
         {"smooth": bq.Smooth(4, scheme="all"), "lags": 2},
         {"priors": {"irf": [bq.Prior("Laplace", b=1), bq.Sign("negative", horizons=1)]}, "horizon": 2},
     ],
