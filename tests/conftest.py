@@ -11,6 +11,8 @@ from hypothesis import settings
 import bayesqlp as bq
 
 matplotlib.use("Agg")
+# The tests' graphs are small, and take longer to compile than to run.
+os.environ.setdefault("PYTENSOR_FLAGS", "gcc__cxxflags=-O0")
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
