@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from functools import cache, partial
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -20,17 +20,21 @@ def _announce(cached: bool) -> None:
     logging.getLogger("bayesqlp").warning("bayesqlp is compiling, for up to half a minute. %s", later)
 
 
-class _Announcer(event.Listener):
-    """Numba reports a compilation only when its cache had nothing to load."""
+def our_kernel(happening: event.Event) -> Any:
+    """The kernel that Numba is compiling because its cache had nothing to load; None for any other function."""
+    dispatcher = happening.data["dispatcher"]
+    function = getattr(dispatcher, "py_func", None)  # other libraries' events arrive here too, in any shape
+    if not str(getattr(function, "__module__", "")).startswith("bayesqlp."):
+        return None
+    is_a_step = dispatcher.targetoptions.get("no_cpython_wrapper")  # a `subroutine`, which its caller's cache keeps
+    return None if is_a_step else dispatcher
 
+
+class _Announcer(event.Listener):
     def on_start(self, happening: event.Event) -> None:
-        dispatcher = happening.data["dispatcher"]
-        function = getattr(dispatcher, "py_func", None)  # other libraries' events arrive here too, in any shape
-        if not str(getattr(function, "__module__", "")).startswith("bayesqlp."):
-            return
-        if dispatcher.targetoptions.get("no_cpython_wrapper"):  # a `subroutine`, which its caller's cache keeps
-            return
-        _announce(dispatcher.stats.cache_path is not None)
+        dispatcher = our_kernel(happening)
+        if dispatcher is not None:
+            _announce(dispatcher.stats.cache_path is not None)
 
     def on_end(self, happening: event.Event) -> None:
         pass
@@ -78,7 +82,7 @@ def inlined(function: F) -> F:
 
 
 def subroutine(function: F) -> F:
-    """A step that a kernel calls from several places. It has its caller's options, and compiles faster than copies."""
+    """A step with its caller's options, which compiles faster than a kernel or than copies. Python interprets it."""
     return cast(F, register_jitable(no_cfunc_wrapper=True, error_model="numpy")(function))
 
 

@@ -91,6 +91,9 @@ def main(parts: list[str]) -> None:
             designs = product((172, 500), processes, ("level", "cumulative"), (False, True))
             ordered = [(process, periods, *rest) for periods, process, *rest in designs]
             run(name, processes, ordered, methods=METHODS, sample=SAMPLE)
+    if "default_chains" in parts:  # the samples of "main", whose short chains are plain random walks
+        designs = [("gaussian", 172, "cumulative", True), ("heavy_tailed", 172, "level", False)]
+        run("default_chains", MAIN, designs, methods=["posterior"], sample={"draws": 500, "tune": 400, "thin": None})
     if "projection" in parts:
         against_the_projection()
     if "bootstrap" in parts:
@@ -100,4 +103,4 @@ def main(parts: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["main", "held_out", "projection", "bootstrap"])
+    main(sys.argv[1:] or ["main", "held_out", "default_chains", "projection", "bootstrap"])

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 import pytest
 from arch.data import default, wti
+from numba.core import event
 from statsmodels.datasets import macrodata
 
 import bayesqlp as bq
@@ -51,6 +52,7 @@ def test_one_helper_starts_with_the_first_compilation_and_ends_with_the_run(monk
         subprocess, "Popen", lambda *given, **named: started.append(start(*given, **named)) or started[-1]
     )
     with warming.compiling_ahead(jobs):
-        assert not started
-        assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3
+        assert numba.njit(lambda: 1)() == 1 and not started  # another library's
+        for _ in range(2):
+            event.start_event("numba:compile", {"dispatcher": kernel._sample})
     assert [each.poll() is not None for each in started] == [True] * helpers

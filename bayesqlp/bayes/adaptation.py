@@ -63,14 +63,13 @@ def adapt(steps: Array, accepted: Array, sweeps: int) -> None:
 
 
 def trial_length(tune: int) -> int:
-    """How many of the warm-up's last sweeps are watched, with the steps fixed."""
-    return int(np.clip(tune // 2, 1, _LONGEST_TRIAL))
+    """How many of the warm-up's last sweeps are watched, with the steps fixed; none of a short one."""
+    length = min(tune // 2, _LONGEST_TRIAL)
+    return length if length >= _SHORTEST_TRIAL else 0
 
 
 def needed_sweeps(trial: Array) -> int:
     """The fewest between draws after which a chain has half forgotten where it was in ``trial`` (sweep, coordinate)."""
-    if len(trial) < _SHORTEST_TRIAL:
-        return USUAL_SWEEPS
     centred = trial - trial.mean(axis=0)
     squares = np.einsum("sj,sj->j", centred, centred)
     for lag in _FEWER_SWEEPS:

@@ -12,6 +12,8 @@ from bayesqlp.bayes.paths import whitening_paths
 from bayesqlp.errors import SolverError
 from bayesqlp.solvers.basics import whitener
 
+_MOST_PRODUCTS = 20_000_000  # numbers that finding the moments would hold in memory
+
 
 @dataclass(frozen=True)
 class Coordinates:
@@ -135,16 +137,17 @@ def whitened_coordinates(posterior: CheckLossPosterior) -> Coordinates:
 def matched_coordinates(posterior: CheckLossPosterior) -> Coordinates:
     """By the posterior's own means and covariances, which in a tail are far from the large-sample ones.
 
-    Coordinates decide only how fast a chain mixes, so those are used where the moments are not to be had.
+    Coordinates decide only how fast a chain mixes, so those serve where the moments are costly or not to be had.
     """
     smooths_controls = posterior.smoothing is not None and len(posterior.smoothing.paths) > posterior.shock_columns
-    if smooths_controls:
-        return whitened_coordinates(posterior)
-    try:
-        normal = approximate(posterior)
-    except SolverError:
+    rows, regressors = posterior.x.shape
+    if smooths_controls or rows * regressors**2 > _MOST_PRODUCTS:
         return whitened_coordinates(posterior)
     basis = whitener(posterior.x)
-    return _kept_within_bounds(
-        posterior, _around(posterior, normal.means, basis, basis.T @ normal.own_precisions @ basis)
-    )
+    try:
+        with np.errstate(invalid="raise"):  # a huge penalty leaves negative variances
+            normal = approximate(posterior)
+        matched = _around(posterior, normal.means, basis, basis.T @ normal.own_precisions @ basis)
+    except (SolverError, FloatingPointError, np.linalg.LinAlgError):
+        return whitened_coordinates(posterior)
+    return _kept_within_bounds(posterior, matched)

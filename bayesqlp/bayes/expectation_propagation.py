@@ -229,7 +229,7 @@ class _Effects:
 
 
 def approximate(posterior: CheckLossPosterior) -> Approximation:
-    """For a posterior without bounds or a learnt penalty."""
+    """It ignores bounds, and takes a learnt penalty at its first guess."""
     kinked = _kinked_rows(posterior)
     rows = kinked.rows
     row_factor = _kink(kinked.at, kinked.left, kinked.right)

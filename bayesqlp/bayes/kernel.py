@@ -20,6 +20,7 @@ from bayesqlp.bayes.adaptation import (
     FIRST_STEP,
     INTERVAL,
     MOST_SWEEPS,
+    USUAL_SWEEPS,
     Schedule,
     adapt,
     adaptation_is_due,
@@ -166,12 +167,14 @@ def run_chain(
 
     if thin is not None:
         advance(start, tune, thin, draws, statistics)
-        return
-    trial = np.empty((trial_length(tune), start.size))
-    advance(start, tune - len(trial), 1, trial, np.empty((len(trial), statistics.shape[1])))
-    # A learnt penalty can stay in one range for longer than any trial.
-    sweeps = MOST_SWEEPS if target.shape > 0 else needed_sweeps(trial)
-    advance(np.zeros(start.size), 0, sweeps, draws, statistics)
+    elif target.shape > 0:  # a learnt penalty can stay in one range for longer than any trial
+        advance(start, tune, MOST_SWEEPS, draws, statistics)
+    elif not trial_length(tune):
+        advance(start, tune, USUAL_SWEEPS, draws, statistics)
+    else:
+        trial = np.empty((trial_length(tune), start.size))
+        advance(start, tune - len(trial), 1, trial, np.empty((len(trial), statistics.shape[1])))
+        advance(np.zeros(start.size), 0, needed_sweeps(trial), draws, statistics)
 
 
 def _move_blocks(target: Target) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 
 from bayesqlp._parallel import Workers
 from bayesqlp._types import Json
+from bayesqlp._words import counted
 from bayesqlp.bayes.adaptation import USUAL_SWEEPS
 from bayesqlp.bayes.priors import in_kernel
 from bayesqlp.errors import SpecificationError, warn
@@ -91,12 +92,11 @@ class Settings:
         return {name: value for name, value in asdict(self).items() if name != "workers"}
 
     def sentence(self) -> str:
+        chains = counted(self.chains, "chain")
         if self.sampler == USER_SAMPLER:
-            return (
-                f"Sampler: the user's own, {self.chains} chains of {self.draws} draws, with any changes to the model."
-            )
-        sweeps = "" if self.sampler == "nuts" or self.self_tuning else f" ({self.sweeps()} sweeps each)"
-        return f"Sampler: {self.sampler_name}, {self.chains} chains of {self.draws} draws{sweeps}, seed {self.seed}."
+            return f"Sampler: the user's own, {chains} of {self.draws} draws, with any changes to the model."
+        sweeps = "" if self.sampler == "nuts" or self.self_tuning else f" ({counted(self.sweeps(), 'sweep')} each)"
+        return f"Sampler: {self.sampler_name}, {chains} of {self.draws} draws{sweeps}, seed {self.seed}."
 
     def calibration_sentence(self) -> str:
         if self.calibrated:

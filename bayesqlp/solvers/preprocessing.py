@@ -1,8 +1,8 @@
 """Exact quantile regression on very many rows, by Portnoy and Koenker's (1997) preprocessing.
 
 A fit to a sample shows which rows lie so far above or below the quantile that they will stay there. Each of these two
-groups is merged into one row, which lowers the loss nowhere if they do stay. So a minimum of the small problem at which
-they have stayed is a minimum of the whole.
+groups is merged into one row. That never raises the loss, and leaves it as it is while they stay on their sides. So a
+minimum of the small problem at which they have stayed is a minimum of the whole.
 """
 
 from collections.abc import Callable

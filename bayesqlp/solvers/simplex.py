@@ -184,6 +184,14 @@ def minimise(
 
 
 @kernel
+def minimise_from_python(
+    xt: Array, y: Array, above: Array, below: Array, basis: Array, coefficients: Array, residuals: Array, dual: Array
+) -> int:
+    """`minimise` itself is compiled only into kernels."""
+    return minimise(xt, y, above, below, basis, coefficients, residuals, dual)
+
+
+@kernel
 def jittered(y: Array, above: Array) -> tuple[Array, float]:
     """``y`` plus a fixed pseudo-random pattern, and the size that the pattern is relative to."""
     total = 0.0

@@ -15,7 +15,7 @@ from bayesqlp._jit import kernel
 from bayesqlp._types import Array
 from bayesqlp.solvers.basics import add_scaled, dense, dot, whitener
 from bayesqlp.solvers.roughness import Roughness
-from bayesqlp.solvers.simplex import PINNED, fill_row_costs, minimise
+from bayesqlp.solvers.simplex import PINNED, fill_row_costs, minimise, minimise_from_python
 from bayesqlp.solvers.status import SOLVED, STALLED, raise_unless_solved
 
 _MOST_ROUNDS = 500  # for one penalty, which needs a few dozen
@@ -118,7 +118,9 @@ class _Master:
         """The paths (horizon, penalised regressor)."""
         residuals = np.empty(len(self.y))
         dual = np.empty(len(self.y))
-        status = minimise(self.xt, self.y, self.above, self.below, self.basis, self.unknowns.ravel(), residuals, dual)
+        status = minimise_from_python(
+            self.xt, self.y, self.above, self.below, self.basis, self.unknowns.ravel(), residuals, dual
+        )
         raise_unless_solved(SOLVED if status == SOLVED else STALLED)
         return self.unknowns[:, :-1]
 

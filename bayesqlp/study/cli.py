@@ -115,7 +115,7 @@ def run(
 
     opened = Study.open(study)
     folder = out or Path("results") / opened.file.path.stem
-    with compiling_ahead(jobs):
+    with compiling_ahead(jobs or opened.file.tables["sample"].get("n_jobs")):
         report, summary = runner.run(
             opened,
             _data_options(data, read),

@@ -31,7 +31,8 @@ def _fix_layout(figure: Figure) -> None:
     if engine is not None:
         figure.set_dpi(_DPI)
         engine.execute(figure)
-        figure.set_layout_engine(None)
+        with plt.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import bayesqlp as bq
 from bayesqlp.bayes import coordinates
-from bayesqlp.bayes.adaptation import USUAL_SWEEPS, needed_sweeps
+from bayesqlp.bayes.adaptation import needed_sweeps
 from bayesqlp.errors import SolverError
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesqlp.CoverageWarning")
@@ -76,4 +76,16 @@ def test_the_slowest_coordinate_sets_the_sweeps(persistence, sweeps):
     trial = np.random.default_rng(1).standard_normal((50_000, 5))
     trial[:, 3] = lfilter([1], [1, -persistence], trial[:, 3])
     assert needed_sweeps(trial) == sweeps
-    assert needed_sweeps(trial[:50]) == USUAL_SWEEPS
+
+
+@pytest.mark.parametrize("tune", [0, 150, 400])
+def test_a_short_warm_up_still_gives_the_posterior(tune):
+    short, usual = (growth(horizon=2).sample(tune=each, seed=each).idata.posterior["irf"] for each in (tune, 1000))
+    assert_same_posterior(short, usual)
+
+
+@pytest.mark.parametrize("penalty", [3e5, 1e6, 1e7])
+def test_a_penalty_that_leaves_a_polynomial_still_samples(penalty):
+    model = growth(lags=2, horizon=10, quantiles=0.1, smooth=bq.Smooth(penalty))
+    path = model.sample(seed=1, calibration="none", check=False).irf()["estimate"].to_numpy()
+    assert np.abs(np.diff(path, 3)).max() < 1e-3 * np.abs(path).max()

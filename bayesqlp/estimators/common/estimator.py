@@ -266,10 +266,10 @@ class Estimator(Specification, ABC, Generic[ProblemT, SolutionT, PosteriorT]):
         draws, chains
             Draws kept from each chain, and the number of chains.
         tune, thin
-            Warm-up sweeps, and sweeps per kept draw. By default those suit the model, and asymmetric-Laplace chains
-            make guided moves; with ``thin`` they are a plain random walk, which needs some five times the sweeps.
+            Warm-up sweeps, and sweeps per kept draw. By default the latter suit the model, and asymmetric-Laplace
+            chains make guided moves; with ``thin`` they are a random walk, which needs some five times the sweeps.
         sampler
-            ``"lte"``, compiled and in whitened coordinates; ``"nuts"``; ``"lte-pymc"``, the same algorithm through
+            ``"lte"``, compiled and in whitened coordinates; ``"nuts"``; ``"lte-pymc"``, its random walk through
             `LTE` and ``pm.sample``; or ``"lte-literal"``, Lee, Kim and Mizen's (2021) Appendix B as printed.
         calibration
             ``"sandwich"`` samples the model whose likelihood has the estimator's sampling covariance; ``"none"`` the

@@ -134,7 +134,7 @@ def _short_chains(smallest_ess: float) -> Iterator[str]:
     if smallest_ess < _LEAST_ESS:
         yield (
             f"The last window's chain has an effective sample size of only {smallest_ess:.0f}, so the bands are "
-            "noisy and too narrow. Pass longer chains, such as sample={'draws': 1000, 'thin': 10, 'tune': 1000}."
+            "noisy and too narrow. Pass longer chains, such as sample={'draws': 2000, 'tune': 1000}."
         )
 
 
