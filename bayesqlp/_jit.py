@@ -3,10 +3,11 @@
 import logging
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.dispatcher import Dispatcher
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., object])
@@ -20,7 +21,7 @@ def _announce(cached: bool) -> None:
     logging.getLogger("bayesqlp").warning("bayesqlp is compiling, for up to half a minute. %s", later)
 
 
-def our_kernel(happening: event.Event) -> Any:
+def our_kernel(happening: event.Event) -> Dispatcher | None:
     """The kernel that Numba is compiling because its cache had nothing to load; None for any other function."""
     dispatcher = happening.data["dispatcher"]
     function = getattr(dispatcher, "py_func", None)  # other libraries' events arrive here too, in any shape

@@ -1,6 +1,7 @@
 """What the benchmarks share: where they write, and how they time."""
 
 import resource
+import statistics
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -26,6 +27,16 @@ def timed(function: Callable[[], Any]) -> tuple[Any, float]:
     start = time.perf_counter()
     result = function()
     return result, time.perf_counter() - start
+
+
+def cpu_seconds(work: Callable[[], Any], repeats: int = 3) -> float:
+    """The median."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return statistics.median(times)
 
 
 def peak_megabytes() -> float:

@@ -3,15 +3,13 @@
 A sweep's time is the difference that a longer warm-up makes, and is shared among the model's coordinates.
 """
 
-import time
 import warnings
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 import pandas as pd
-from common import publish, show
+from common import cpu_seconds, publish, show
 
 import bayesqlp as bq
 
@@ -64,26 +62,17 @@ def passes(residuals: np.ndarray, columns: np.ndarray, repeats: int) -> float:
     return total
 
 
-def least_seconds(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(4):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def pass_nanoseconds(residuals: int) -> float:
     """With one regression's columns in the cache."""
     columns = np.random.default_rng(1).standard_normal((REGRESSORS + 1, residuals))
     repeats = 20_000_000 // residuals
-    return 1e9 * least_seconds(lambda: passes(columns[0], columns[1:], repeats)) / (repeats * REGRESSORS)
+    return 1e9 * cpu_seconds(lambda: passes(columns[0], columns[1:], repeats)) / (repeats * REGRESSORS)
 
 
 def coordinate_nanoseconds(case: Case) -> float:
     def seconds(tune: int) -> float:
         options = {"draws": 10, "chains": 1, "calibration": "none", "check": False, "seed": 1, "n_jobs": 1}
-        return least_seconds(lambda: case.model.sample(tune=tune, **options))
+        return cpu_seconds(lambda: case.model.sample(tune=tune, **options))
 
     return 1e9 * (seconds(1000 + SWEEPS) - seconds(1000)) / (SWEEPS * case.coordinates)
 

@@ -3,18 +3,14 @@
 It needs Debian's r-cran-quantreg. "rest" is all else that building the model and a default fit() take.
 """
 
-import statistics
 import subprocess
 import tempfile
-import time
 import warnings
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import HERE, publish, show
+from common import HERE, cpu_seconds, publish, show
 from threadpoolctl import threadpool_limits
 
 import bayesqlp as bq
@@ -35,15 +31,6 @@ def table(rows: int) -> pd.DataFrame:
 def model(data: pd.DataFrame, taus: float | list[float], horizon: int = 0) -> bq.QLP:
     controls = dict.fromkeys(CONTROLS, 0)
     return bq.QLP(data, response="y", shock="x", controls=controls, lags=0, horizon=horizon, quantiles=taus)
-
-
-def cpu_seconds(work: Callable[[], Any]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return statistics.median(times)
 
 
 def pfn(x: np.ndarray, y: np.ndarray, tau: float) -> tuple[np.ndarray, float]:

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -11,8 +12,7 @@ from hypothesis import settings
 import bayesqlp as bq
 
 matplotlib.use("Agg")
-# The tests' graphs are small, and take longer to compile than to run.
-os.environ.setdefault("PYTENSOR_FLAGS", "gcc__cxxflags=-O0")
+gc.set_threshold(100_000)  # compilers and figures make many objects, and searching them for garbage is slow
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 

@@ -118,9 +118,19 @@ def _holds_series(labels: Row, cells: Row) -> bool:
     return has_figures or is_marked_missing or (len(labels) > 2 and all(labels))
 
 
+def _label_columns(rows: list[Row], heading: Heading) -> list[int]:
+    """Those before the dates or, if there are none, the named ones after them that hold no numbers."""
+    if min(heading.dates):
+        return list(range(min(heading.dates)))
+    names = rows[heading.line]
+    below = rows[heading.line + 1 :]
+    later = [column for column in range(max(heading.dates) + 1, len(names)) if names[column]]
+    return [column for column in later if not any(is_number(cell_at(row, column)) for row in below)]
+
+
 def _series_rows(rows: list[Row], heading: Heading, *, is_chosen: bool) -> list[Row]:
     """Those below the heading that hold a series, as their labels and then their values."""
-    width = min(heading.dates)
+    label_columns = _label_columns(rows, heading)
     found = []
     follows_series = False
     for line in range(heading.line + 1, len(rows)):
@@ -131,7 +141,7 @@ def _series_rows(rows: list[Row], heading: Heading, *, is_chosen: bool) -> list[
             if is_chosen:
                 break
             raise FileError(f"lines {heading.line + 1} and {line + 1} both hold dates; set header to one of them.")
-        labels = [cell_at(row, column) for column in range(width)]
+        labels = [cell_at(row, column) for column in label_columns]
         cells = [_FLAGS.sub("", cell_at(row, column)) for column in heading.dates]
         follows_series = _holds_series(labels, cells)
         if follows_series:
@@ -167,12 +177,12 @@ def turned(
     rows: list[Row], heading: Heading, where: Mapping[str, object], *, is_chosen: bool
 ) -> tuple[list[Row], Block] | None:
     """Rows for the dates, with a column for each series that ``where`` selects. None if it has no series."""
-    width = min(heading.dates)
+    names = [cell_at(rows[heading.line], column) for column in _label_columns(rows, heading)]
     series = _series_rows(rows, heading, is_chosen=is_chosen)
     if not series:
         return None
-    labels = _labels([cell_at(rows[heading.line], column) for column in range(width)], series)
+    labels = _labels(names, series)
     chosen = rows_where(labels, where)
-    columns = [list(heading.dates.values()), *(series[number][width:] for number in chosen.index)]
+    columns = [list(heading.dates.values()), *(series[number][len(names) :] for number in chosen.index)]
     down = [list(cells) for cells in zip(*columns, strict=True)]
     return down, Block("", ["date", *_names(labels, chosen)], [], 0, list(range(len(down))))

@@ -372,3 +372,8 @@ def test_summed_events_equal_their_authors_monthly_file(raw):
     monthly = bq.read(raw / "jk_shocks_m.csv")
     assert summed.index.equals(monthly.index)
     np.testing.assert_allclose(summed, monthly, atol=1e-7)
+
+
+def test_names_may_follow_the_dates_that_run_across(read):
+    table = read("2019-Q1,2019-Q2,2019-Q3,2019-Q4,Average,geo\n1,2,3,4,2.5,DE\n5,6,7,8,6.5,FR\n")
+    assert table.to_dict("list") == {"DE": [1, 2, 3, 4], "FR": [5, 6, 7, 8]}

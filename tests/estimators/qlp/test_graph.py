@@ -92,7 +92,7 @@ def test_plain_pm_sample_on_an_extended_graph_ends_in_the_bands_of_the_same_prio
     model, _ = small
     with model.to_pymc(calibration="sandwich") as graph:
         pm.Potential("sceptic", pm.logp(pm.Normal.dist(0, 0.2), graph["irf"]).sum())
-        idata = pm.sample(chains=2, cores=1, random_seed=3, progressbar=False, compile_kwargs={"mode": "NUMBA"})
+        idata = pm.sample(chains=2, cores=1, random_seed=3, progressbar=False)
     own = model.from_pymc(idata)  # which would warn of divergences, an R-hat above 1.01 or an ESS below 400
     compiled = model.sample(priors={"irf": bq.Prior("Normal", sigma=0.2)}, seed=1)
     assert_same_posterior(compiled.idata.posterior["irf"], own.idata.posterior["irf"])
