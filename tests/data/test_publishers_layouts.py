@@ -375,5 +375,6 @@ def test_summed_events_equal_their_authors_monthly_file(raw):
 
 
 def test_names_may_follow_the_dates_that_run_across(read):
-    table = read("2019-Q1,2019-Q2,2019-Q3,2019-Q4,Average,geo\n1,2,3,4,2.5,DE\n5,6,7,8,6.5,FR\n")
-    assert table.to_dict("list") == {"DE": [1, 2, 3, 4], "FR": [5, 6, 7, 8]}
+    dates = "2019-Q1,2019-Q2,2019-Q3,2019-Q4,2020-Q1,2020-Q2"
+    table = read(f"{dates},Average,geo\n1,2,3,4,5,6,3.5,DE\n2,3,4,5,6,7,4.5,FR\n")
+    assert table.to_dict("list") == {"DE": [1, 2, 3, 4, 5, 6], "FR": [2, 3, 4, 5, 6, 7]}
