@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import bayesqlp as bq
 from bayesqlp.solvers.basics import check_loss
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 
 CONTROLS = [f"w{number}" for number in range(18)]
 

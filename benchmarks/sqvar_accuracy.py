@@ -22,7 +22,7 @@ from bayesqlp.estimators.sqvar.fit import fit_equation
 from bayesqlp.estimators.sqvar.posteriors import equation_posterior
 from bayesqlp.inference.bands import Uncertainty
 from bayesqlp.inference.longrun import symmetric_root
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 
 REPLICATIONS, TAUS, BANDED = 200, np.arange(1, 100) / 100, np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 

@@ -208,17 +208,25 @@ def compile_kernel() -> None:
     none = stacked_gaps([], 1)
     unit = sparse.eye_array(1, format="csr")
     density = Density(
-        np.zeros((1, 1)), np.ones(1), np.ones((1, 1, 1)), none, none, none, np.zeros(1), unit, no_effects(1)
+        residuals=np.zeros((1, 1)),
+        weights=np.ones(1),
+        columns=np.ones((1, 1, 1)),
+        roughness=none,
+        laplace=none,
+        walls=none,
+        slope=np.zeros(1),
+        precision=unit,
+        effects=no_effects(1),
     )
     target = density.target(unit)
     run_chain(
         target,
         stretches(target),
-        np.zeros(1),
-        0,
-        1,
-        False,
-        np.random.default_rng(0),
-        np.empty((1, 1)),
-        np.empty((1, 3)),
+        start=np.zeros(1),
+        tune=0,
+        thin=1,
+        keep_adapting=False,
+        rng=np.random.default_rng(0),
+        draws=np.empty((1, 1)),
+        statistics=np.empty((1, 3)),
     )

@@ -8,7 +8,6 @@ until a proposal is rejected. That leaves the posterior as it is, and crosses it
 """
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -162,8 +161,11 @@ def run_chain(
     )
 
     def advance(shift: Array, warm_up: int, sweeps: int, kept: Array, kept_statistics: Array) -> None:
-        schedule = partial(Schedule, warm_up, sweeps, keep_adapting)
-        run_stoppably(lambda stop: _sample(target, layout, state, shift, schedule(stop), rng, kept, kept_statistics))
+        def loop(stop: Array) -> None:
+            schedule = Schedule(warm_up, sweeps, keep_adapting, stop)
+            _sample(target, layout, state, shift, schedule, rng, kept, kept_statistics)
+
+        run_stoppably(loop)
 
     if thin is not None:
         advance(start, tune, thin, draws, statistics)
@@ -290,7 +292,9 @@ def _length(target: Target, layout: _Layout, j: int, rng: np.random.Generator) -
         return rng.standard_normal()
     offset = 2 * rng.random() - 1
     meets_a_prior = target.gap_starts[j + 1] > target.gap_starts[j]
-    return np.exp(_LOG_RANGE * offset) if target.shape > 0 and meets_a_prior else 1 + _JITTER * offset
+    if target.shape > 0 and meets_a_prior:
+        return np.exp(_LOG_RANGE * offset)
+    return 1 + _JITTER * offset
 
 
 @inlined

@@ -128,9 +128,8 @@ def _label_columns(rows: list[Row], heading: Heading) -> list[int]:
     return [column for column in later if not any(is_number(cell_at(row, column)) for row in below)]
 
 
-def _series_rows(rows: list[Row], heading: Heading, *, is_chosen: bool) -> list[Row]:
+def _series_rows(rows: list[Row], heading: Heading, label_columns: list[int], *, is_chosen: bool) -> list[Row]:
     """Those below the heading that hold a series, as their labels and then their values."""
-    label_columns = _label_columns(rows, heading)
     found = []
     follows_series = False
     for line in range(heading.line + 1, len(rows)):
@@ -177,8 +176,9 @@ def turned(
     rows: list[Row], heading: Heading, where: Mapping[str, object], *, is_chosen: bool
 ) -> tuple[list[Row], Block] | None:
     """Rows for the dates, with a column for each series that ``where`` selects. None if it has no series."""
-    names = [cell_at(rows[heading.line], column) for column in _label_columns(rows, heading)]
-    series = _series_rows(rows, heading, is_chosen=is_chosen)
+    label_columns = _label_columns(rows, heading)
+    names = [cell_at(rows[heading.line], column) for column in label_columns]
+    series = _series_rows(rows, heading, label_columns, is_chosen=is_chosen)
     if not series:
         return None
     labels = _labels(names, series)

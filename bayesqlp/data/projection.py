@@ -170,7 +170,7 @@ def standardised_regressors(frame: pd.DataFrame, terms: Sequence[Term]) -> Regre
     columns = {name: standardise(name, frame[name].to_numpy()) for name in names}
     lagged = [shifted(columns[name].values, lag) if lag else columns[name].values for name, lag in terms]
     x = np.ones((len(frame), 1 + len(terms)))
-    for piece in pieces(len(frame)):
+    for piece in pieces(len(frame)):  # filling whole columns would fetch every row once for each
         for column, values in enumerate(lagged, 1):
             x[piece, column] = values[piece]
     return Regressors(
@@ -223,7 +223,8 @@ def unchecked_projection(
     series = standardise(response, frame[response].to_numpy())
     x, centers, scales = standardised_regressors(frame, terms)
     z = standardised_regressors(frame, [Term(name) for name in instruments]).x[:, 1:]
-    complete = ~np.isnan(x @ np.ones(x.shape[1]) + z.sum(axis=1))
+    row_sums = x @ np.ones(x.shape[1]) + z.sum(axis=1)  # the fastest way to find a NaN in a row
+    complete = ~np.isnan(row_sums)
     kept = complete if dates is None else complete & dates
     rows = np.flatnonzero(kept)
 

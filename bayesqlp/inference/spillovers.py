@@ -1,9 +1,10 @@
 """Forecast error variance decompositions of a linear VAR, for many draws at once."""
 
 import numpy as np
-import scipy
+from scipy.special import ndtri
 
 from bayesqlp._types import Array
+from bayesqlp.inference.density import normal_density
 
 DECOMPOSITIONS = ("generalized", "cholesky")
 
@@ -50,6 +51,6 @@ def with_noise_allowed(at_mean: Array, mean: Array, lower: Array, upper: Array) 
 
 def noise_total(cross_lags: float, rows: int, tau: float | None) -> float:
     """The total, in percent, that the errors of this many slopes in each equation give to Gaussian noise."""
-    variance = 1.0 if tau is None else tau * (1 - tau) / scipy.stats.norm.pdf(scipy.stats.norm.ppf(tau)) ** 2
+    variance = 1.0 if tau is None else tau * (1 - tau) / float(normal_density(ndtri(tau))) ** 2
     squares = cross_lags * variance / rows
     return 100 * squares / (1 + squares)

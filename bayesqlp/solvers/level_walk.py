@@ -78,14 +78,16 @@ def _lowest_steps(edges: Array, moments: Array, count: int) -> tuple[Array, floa
         points[0] = edges[1] + 1e-6 * edges[0]
         points[-1] = edges[-2] + 1e-6 * edges[-1]
     least = squared_lengths.min()
-    order = np.zeros(min(count, steps), np.int64)
+    order = np.empty(min(count, steps), np.int64)
     for rank in range(order.size):
+        best = 0
         for step in range(steps):
-            best = order[rank]
             if (squared_lengths[step], abs(points[step])) < (squared_lengths[best], abs(points[best])):
-                order[rank] = step
-        squared_lengths[order[rank]] = np.inf
-    return points[order], least, 0 < order[0] < steps - 1
+                best = step
+        order[rank] = best
+        squared_lengths[best] = np.inf  # so that the next rank takes another
+    is_interior = 0 < order[0] < steps - 1
+    return points[order], least, is_interior
 
 
 @kernel

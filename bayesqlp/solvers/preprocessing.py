@@ -18,7 +18,7 @@ SmallSolver = Callable[[Array, Array, Array, float], Array | None]
 
 _FEWEST_ROWS = 10_000
 _SAMPLED = 0.5  # times (rows * regressors)^(2/3)
-_KEPT = 1.0  # rows near the fit, for each row of the sample
+_REPAIRS = 3  # solves, each with the rows that last changed sides, before twice as many rows are kept
 _ROUNDING = 1e-9  # of the outcome's size
 
 
@@ -74,20 +74,21 @@ def preprocessed(design: TallDesign, y: Array, weights: Array, tau: float, solve
         return None
     coefficients = design.transform @ first
     residuals = y - x @ coefficients
-    counts = weights > 0
+    is_used = weights > 0
     tolerance = _ROUNDING * np.mean(np.abs(y[sample]))
     near = np.zeros(len(y), bool)
-    wanted = int(_KEPT * len(sample))
+    wanted = len(sample)  # rows near the fit
     while wanted < len(y) / 2:
         distances = np.abs(residuals) / design.lengths
         near |= distances <= np.partition(distances, wanted)[wanted]
-        for _ in range(3):
+        for _ in range(_REPAIRS):
             step = solve(*_merged_problem(design, residuals, weights, near), tau)
             if step is None:
                 break
             candidate = coefficients + design.transform @ step
             moved = y - x @ candidate
-            crossed = counts & ~near & np.where(residuals < 0, moved > tolerance, moved < -tolerance)
+            changed_sides = np.where(residuals < 0, moved > tolerance, moved < -tolerance)
+            crossed = changed_sides & is_used & ~near
             if not crossed.any():
                 return candidate
             if crossed.sum() > wanted:  # the fit has run away, and says nothing of where the minimum is

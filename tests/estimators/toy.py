@@ -20,7 +20,7 @@ from bayesqlp.estimators.common.projections import build_projections, projection
 from bayesqlp.estimators.common.unknown_responses import UnknownResponses
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.posterior import Posterior
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 
 LAGS = 0
 SHOCK_SIZE = 1.0

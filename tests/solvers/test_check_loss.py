@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import bayesqlp as bq
+from bayesqlp.solvers.regressions import quantile_regressions
 from bayesqlp.solvers.roughness import roughness
-from bayesqlp.solvers.simplex import quantile_regressions
 from bayesqlp.solvers.smooth_all import smooth_all
 from bayesqlp.solvers.smooth_path import smooth_path
 from bayesqlp.solvers.smooth_paths import smooth_paths

@@ -15,7 +15,7 @@ from bayesqlp.errors import SolverError
 from bayesqlp.inference.longrun import long_run_grams
 from bayesqlp.solvers import preprocessing
 from bayesqlp.solvers.basics import whitener
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 
 ROWS = 12_000
 

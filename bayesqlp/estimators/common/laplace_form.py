@@ -38,8 +38,8 @@ from bayesqlp.estimators.common.unknown_responses import UnknownResponses
 from bayesqlp.inference import corrected, factored
 from bayesqlp.inference.instruments import instrumented_rows
 from bayesqlp.inference.longrun import rescaled
+from bayesqlp.solvers.regressions import quantile_regressions
 from bayesqlp.solvers.roughness import band_roughness
-from bayesqlp.solvers.simplex import quantile_regressions
 
 if TYPE_CHECKING:
     import pymc as pm

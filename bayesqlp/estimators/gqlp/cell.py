@@ -11,7 +11,7 @@ from bayesqlp.estimators.gqlp.probability import Probability, fit_probability
 from bayesqlp.inference.density import powell_weights
 from bayesqlp.inference.longrun import bartlett_root
 from bayesqlp.solvers.level_walk import lower_quantile, lowest_points, lowest_step, moment_steps
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 
 # A line search ends where the shock's innovations would explain this multiple of the outcome's standard deviation.
 _REACH = 3.0

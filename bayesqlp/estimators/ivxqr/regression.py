@@ -16,7 +16,7 @@ from bayesqlp.inference.factored import sharp_signs, snapped
 from bayesqlp.inference.longrun import covariance_of, symmetric_root
 from bayesqlp.inference.sandwich import brownian_bridge
 from bayesqlp.solvers.level_walk import lower_quantile, lowest_step, moment_steps
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 
 _REACH = 25.0  # of a line search, in standard deviations of the residuals: some 15 to 20 standard errors
 _MOST_ROUNDS = 30

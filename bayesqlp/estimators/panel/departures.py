@@ -22,7 +22,7 @@ from bayesqlp.estimators.panel.scores import row_densities, sharp_scores
 from bayesqlp.estimators.panel.solve import PanelSolution, ResponseSolution
 from bayesqlp.inference.panel import Pairing, with_persistence
 from bayesqlp.solvers.effects import Groups
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 
 _CONSTANT = 1e-3  # of the innovation's standard deviation: a predicted part with less does not vary
 _LEAST_NOISE = 0.01  # so that an exact fit does not count infinitely

@@ -107,8 +107,10 @@ def _with_sandwich(regression: Regression, center: Array, to_natural: Array, opt
         inverses = inverse_hessians(x, powell_weights(own_residuals, taus))
         for number, matrix in enumerate(to_natural):
             bread = matrix @ inverses  # (tau, reported coefficient, regressor)
-            errors[number, :, h] = np.sqrt(np.maximum(np.sum(bread @ meat * bread, axis=2), 0.0))
-            influence[number, :, :, h] = projection.on_calendar(x @ bread[:, -1].T * psi.T, rows)
+            variances = np.sum(bread @ meat * bread, axis=2)
+            errors[number, :, h] = np.sqrt(np.maximum(variances, 0.0))
+            on_response = x @ bread[:, -1].T  # (row, tau), for a score of one
+            influence[number, :, :, h] = projection.on_calendar(on_response * psi.T, rows)
     return UndersmoothedFit(regression, center, errors, influence)
 
 

@@ -10,7 +10,7 @@ from bayesqlp.estimators.qlp.posteriors import timing_of
 from bayesqlp.inference.longrun import symmetric_root
 from bayesqlp.results.hits import fitted_projections
 from bayesqlp.results.stored import Stored
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 
 
 def _root(projection: Projection, tau: float) -> Array:

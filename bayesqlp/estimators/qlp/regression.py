@@ -8,7 +8,7 @@ from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
 from bayesqlp.estimators.common.regression import Regression, penalised_paths
 from bayesqlp.estimators.common.selection import Fit
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 from bayesqlp.solvers.smooth_all import smooth_all
 from bayesqlp.solvers.smooth_path import smooth_path
 from bayesqlp.solvers.smooth_paths import smooth_paths

@@ -17,7 +17,7 @@ from bayesqlp.inference import corrected, factored
 from bayesqlp.inference.factored import sharp_signs, snapped
 from bayesqlp.inference.longrun import bartlett_root
 from bayesqlp.inference.sandwich import powell_rows, scores, weighted_rows
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 
 # Trial responses far beyond any grid, in units of `natural_scale`. The outermost stand for infinity.
 _OUTER = np.concatenate([[-1e6, -100, -30], np.tan(np.linspace(-1.47, 1.47, 17)), [30, 100, 1e6]])

@@ -13,7 +13,7 @@ from bayesqlp.inference.factored import sharp_signs, snapped
 from bayesqlp.inference.instruments import instrumented_rows
 from bayesqlp.inference.longrun import correlations, long_run_variance
 from bayesqlp.inference.sandwich import scores
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 
 
 @dataclass(frozen=True)

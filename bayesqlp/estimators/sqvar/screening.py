@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesqlp._types import Array
 from bayesqlp.inference.density import powell_weights
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 
 _TAUS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 

@@ -10,7 +10,7 @@ from bayesqlp.estimators.svar.problem import SVARProblem
 from bayesqlp.estimators.svar.responses import KINDS, Kinds, Parameters, direct_effects, kinds_of
 from bayesqlp.estimators.svar.solve import SVARSolution
 from bayesqlp.inference.bootstrap import Bootstrap, Resampling, replicate
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 
 
 def _kinds_under(problem: SVARProblem, solution: SVARSolution, weights: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from bayesqlp._types import Array
 from bayesqlp.estimators.svar.problem import SVARProblem
 from bayesqlp.estimators.svar.system import Equations, SystemFit, allowing_for_clusters, efficient_fit, separate_fit
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 
 
 @dataclass(frozen=True)

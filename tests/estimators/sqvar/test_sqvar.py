@@ -12,7 +12,7 @@ import bayesqlp as bq
 from bayesqlp.bayes import compat
 from bayesqlp.inference.splines import ISplines, midpoints
 from bayesqlp.solvers.monotone import monotone_fit
-from bayesqlp.solvers.simplex import quantile_regressions
+from bayesqlp.solvers.regressions import quantile_regressions
 
 NAMES = ["y1", "y2", "y3"]
 TAUS = np.arange(1, 100) / 100
