@@ -54,8 +54,16 @@ def spread_over_time(series: Array, times: Array, used: Array | slice = slice(No
     return spread
 
 
-def unexplained(target: Array, regressors: Array) -> Array:
-    """The least-squares residuals of ``target`` (row, ...) on ``regressors`` (row, regressor)."""
+def effective_share(weights: Array) -> float:
+    """Kish's effective number of rows under these ``weights``, over the number that there are."""
+    return float(weights.mean() ** 2 / np.mean(weights**2))
+
+
+def unexplained(target: Array, regressors: Array, weights: Array | None = None) -> Array:
+    """The least-squares residuals of ``target`` (row, ...) on ``regressors`` (row, regressor), perhaps weighted."""
+    if weights is not None:
+        roots = np.sqrt(weights)
+        return target - regressors @ np.linalg.lstsq(regressors * roots[:, None], (target.T * roots).T, rcond=None)[0]
     gram = _safe_gram(regressors)
     if gram is None:
         return target - regressors @ np.linalg.lstsq(regressors, target, rcond=None)[0]

@@ -107,16 +107,29 @@ class CheckLossPosterior:
     whitened: bool = True
     shock_columns: int = 1  # the last regressors, whose coefficients the responses are made of
     panel: PanelRows | None = None
+    weights: Array | None = None  # (row): the user's, on each one's loss
+
+    @property
+    def row_weights(self) -> Array:
+        return np.ones(len(self.x)) if self.weights is None else self.weights
 
     @property
     def row_scales(self) -> Array:
         """(row): the factor on each one's sigma."""
-        return np.ones(len(self.x)) if self.panel is None else self.panel.scales[self.panel.groups.units]
+        return (1.0 if self.panel is None else self.panel.scales[self.panel.groups.units]) / self.row_weights
+
+    @property
+    def density_scales(self) -> Array:
+        """(row): a row's curvature is ``density / scale`` over the square of this. A weight changes no density."""
+        return self.row_scales * np.sqrt(self.row_weights)
 
     def at_rows(self, rows: Array) -> "CheckLossPosterior":
         panel = None if self.panel is None else replace(self.panel, groups=self.panel.groups.at(rows))
         units = replace(self.units, periods=self.units.periods[rows])
-        return replace(self, x=self.x[rows], y=self.y[:, rows], used=self.used[:, rows], units=units, panel=panel)
+        weights = None if self.weights is None else self.weights[rows]
+        return replace(
+            self, x=self.x[rows], y=self.y[:, rows], used=self.used[:, rows], units=units, panel=panel, weights=weights
+        )
 
     def effects_at_mode(self) -> Array | float:
         """(horizon, row)."""

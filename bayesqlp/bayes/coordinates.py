@@ -39,7 +39,7 @@ class Coordinates:
 
 def _curvature(posterior: CheckLossPosterior, basis: Array) -> Array:
     """(horizon, regressor, regressor), for the orthonormal regressors ``x @ basis`` and without smoothing."""
-    orthonormal = posterior.x @ basis / posterior.row_scales[:, None]
+    orthonormal = posterior.x @ basis / posterior.density_scales[:, None]
     grams = np.array([orthonormal[used].T @ orthonormal[used] for used in posterior.used])
     of_likelihood = grams * (posterior.density / posterior.scale)[:, None, None]
     return of_likelihood + basis.T @ posterior.prior_precisions() @ basis

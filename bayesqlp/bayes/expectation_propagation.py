@@ -187,7 +187,7 @@ def _first_sites(posterior: CheckLossPosterior, kinked: _KinkedRows) -> _Sites:
     """Those of the large-sample normal around the frequentist fit, and of normal priors like the Laplace ones."""
     rows = len(posterior.x)
     precisions = kinked.left**2 / 2
-    precisions[:, :rows] = posterior.used * (posterior.density / posterior.scale)[:, None] / posterior.row_scales**2
+    precisions[:, :rows] = posterior.used * (posterior.density / posterior.scale)[:, None] / posterior.density_scales**2
     centers = kinked.at.copy()
     centers[:, :rows] = posterior.mode @ posterior.x.T + posterior.effects_at_mode()
     return _Sites(precisions, precisions * centers)

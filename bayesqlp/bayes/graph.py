@@ -70,6 +70,7 @@ def observations_of(posteriors: Sequence[CheckLossPosterior]) -> Observations:
         sigmas=np.array([posterior.scale for posterior in posteriors]),
         units=first.units,
         panel=first.panel,
+        weights=first.weights,
     )
 
 

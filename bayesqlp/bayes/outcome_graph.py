@@ -20,6 +20,7 @@ class Observations(NamedTuple):
     sigmas: Array  # (tau, horizon)
     units: DataUnits
     panel: PanelRows | None = None
+    weights: Array | None = None  # (row)
 
 
 def _add_panel(
@@ -54,7 +55,7 @@ def add_outcome(observations: Observations, coefficients: Any, suffix: str, work
     potentials, then still follow the ``coefficients`` that are reported.
     """
     pm = compat.pymc()
-    x, y, used, taus, sigmas, units, panel = observations
+    x, y, used, taus, sigmas, units, panel, weights = observations
     horizons, rows = np.nonzero(used)
     tau = dimension("tau", taus.tolist(), suffix)
     period = dimension("period", units.periods.tolist(), suffix)
@@ -69,6 +70,8 @@ def add_outcome(observations: Observations, coefficients: Any, suffix: str, work
 
     standardised_regressors = ((regressors - units.centers) / units.scales).T
     rates = pm.math.constant(1 / (sigmas.T * units.outcome_scale))[horizon_of].T
+    if weights is not None:
+        rates = rates * pm.Data(f"row_weight{suffix}", weights, dims=period)[period_of]
     effects = None
     if panel is not None:
         effects, scales = _add_panel(observations, panel, horizon_of, period_of, suffix)

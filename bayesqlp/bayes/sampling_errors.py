@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from bayesqlp._arrays import spread_over_time
+from bayesqlp._arrays import effective_share, spread_over_time
 from bayesqlp._types import Array
 from bayesqlp.bayes.calibration import through_prior
 from bayesqlp.bayes.check_loss import CheckLossPosterior
 from bayesqlp.bayes.expectation_propagation import over_horizons
-from bayesqlp.inference import corrected, factored
+from bayesqlp.inference import corrected, factored, weighting
 from bayesqlp.inference.longrun import factored_long_run, long_run_variance
 from bayesqlp.inference.sandwich import scores
 
@@ -75,19 +75,17 @@ def _expansion(
     scales = np.array([posterior.scale[h] for posterior in posteriors])
     outcomes = np.array([posterior.y[h, used] for posterior in posteriors])
     residuals = outcomes - means @ x.T  # (tau, row)
-    if at_fit:
-        residuals = factored.snapped(residuals)
-        densities = corrected.densities_at_fit(residuals, taus, x)
-    else:
-        residuals = corrected.recentred(residuals, taus)
-        densities = corrected.densities(residuals, taus, x)
+    weights = None if posteriors[0].weights is None else posteriors[0].weights[used]
+    residuals = factored.snapped(residuals) if at_fit else corrected.recentred(residuals, taus)
+    densities = weighting.curvatures(residuals, taus, x, weights, at_fit=at_fit)
     covariance = np.linalg.inv((x.T * (densities / scales[:, None])[:, None, :]) @ x + priors)
 
     centred = timing.on_calendar((residuals - residuals.mean(axis=1, keepdims=True)).T, used)
     absorbed = factored.absorbed_share(leverage / rows, centred, int(timing.horizons[h]))
-    influence = x @ covariance / (scales * (1 - absorbed))[:, None, None]
+    weighted_x = x if weights is None else x * weights[:, None]
+    influence = weighted_x @ covariance / (scales * (1 - absorbed))[:, None, None]
 
-    fitted_deviation = np.sqrt(np.sum(covariance * (x.T @ x), axis=(1, 2)) / rows)
+    fitted_deviation = np.sqrt(np.sum(covariance * (x.T @ weighted_x), axis=(1, 2)) / rows)
     signs = factored.sharp_signs(residuals, taus) if at_fit else factored.unit_signs(residuals, taus, fitted_deviation)
     return _Expansion(
         influence=timing.on_calendar(influence.swapaxes(0, 1), used),
@@ -139,8 +137,9 @@ def sampling_errors(
     first = posteriors[0]
     taus = np.array([posterior.tau for posterior in posteriors])
     priors = np.array([posterior.prior_precisions() for posterior in posteriors])
-    orthonormal = timing.on_calendar(np.linalg.qr(first.x)[0])
+    orthonormal = timing.on_calendar(np.linalg.qr(first.x * np.sqrt(first.row_weights)[:, None])[0])
     leverage = factored.autocovariances(orthonormal, int(timing.horizons[-1])).sum(axis=1)
+    leverage /= effective_share(first.row_weights)  # it is divided by the rows, and fewer of them count
 
     quantiles, horizons, regressors = means.shape
     shock = slice(regressors - first.shock_columns, None)

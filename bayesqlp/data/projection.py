@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesqlp._arrays import pieces, spread_over_time, unexplained, where_true
+from bayesqlp._arrays import effective_share, pieces, spread_over_time, unexplained, where_true
 from bayesqlp._types import Array
 from bayesqlp.data.identification import check_rank, check_rows
 from bayesqlp.data.outcomes import Outcome
@@ -58,6 +58,32 @@ class Projection:
     response_center: float
     response_scale: float
     shock_columns: int = 1  # the shock is the sum of this many last regressors, such as one for each state
+    weights: Array | None = None  # (row): the user's, positive and with a mean of one
+
+    @property
+    def row_weights(self) -> Array:
+        """(row): the `weights`, or ones."""
+        return np.ones(len(self.x)) if self.weights is None else self.weights
+
+    @property
+    def loss_weights(self) -> Array:
+        """(horizon, row): how much each row counts."""
+        return self.used * (1.0 if self.weights is None else self.weights)
+
+    @property
+    def effective_share(self) -> float:
+        """The rows of equal weight that would give as much precision, over the rows that there are."""
+        return 1.0 if self.weights is None else effective_share(self.weights)
+
+    def weights_at(self, h: int) -> Array | None:
+        """Any `weights` of the rows in use at horizon number ``h``."""
+        return None if self.weights is None else self.weights[self.used[h]]
+
+    def weighted(self, on_calendar: Array | None) -> "Projection":
+        """With any weights that the dates have."""
+        if on_calendar is None:
+            return self
+        return replace(self, weights=on_calendar[self.rows] / on_calendar[self.rows].mean())
 
     @property
     def horizon(self) -> int:
@@ -112,10 +138,20 @@ class Projection:
 
     def instrumented(self) -> Array:
         """The part of that innovation which the instruments predict; all of it if there are none."""
+        if self.weights is not None:
+            return self._weighted_instrumented(self.weights)
         if not self.z.shape[1]:
             return self.innovation()
         exogenous = np.hstack([self.x[:, :-1], self.z])
         return exogenous @ np.linalg.lstsq(exogenous, self.innovation(), rcond=None)[0]
+
+    def _weighted_instrumented(self, weights: Array) -> Array:
+        """Orthogonal to the controls under the ``weights``, as an instrument of weighted moments must be."""
+        controls = self.x[:, : -self.shock_columns]
+        innovation = unexplained(self._innovation, controls, weights)
+        if not self.z.shape[1]:
+            return innovation
+        return innovation - unexplained(innovation, np.hstack([controls, self.z]), weights)
 
     def natural_map(self) -> NaturalMap:
         matrix = np.diag(self.response_scale / self.scales)
@@ -152,7 +188,13 @@ class Projection:
         """The same regressions on those calendar ``rows`` alone."""
         keep = np.isin(self.rows, rows)
         return replace(
-            self, x=self.x[keep], z=self.z[keep], y=self.y[:, keep], used=self.used[:, keep], rows=self.rows[keep]
+            self,
+            x=self.x[keep],
+            z=self.z[keep],
+            y=self.y[:, keep],
+            used=self.used[:, keep],
+            rows=self.rows[keep],
+            weights=None if self.weights is None else self.weights[keep],
         )
 
 

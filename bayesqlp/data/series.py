@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesqlp._arrays import unit_means, where_true
 from bayesqlp._types import Array
@@ -67,3 +68,13 @@ def is_another_series(old: Array, new: Array) -> Array:
     """Whether two vintages (date, unit) differ by more than revisions do, in each unit."""
     revisions = np.ma.median(np.ma.masked_invalid(np.abs(new - old)), axis=0)
     return np.ma.filled(revisions, 0.0) > _MOST_REVISED * unit_means(np.abs(old - unit_means(old)))
+
+
+def checked_weights(column: pd.Series) -> Array:
+    """Of the rows; one that is missing is zero."""
+    weights = column.fillna(0.0).to_numpy()
+    if weights.min() < 0:
+        raise DataError(f"Weights cannot be negative, but {column.name!r} falls to {weights.min():g}.")
+    if not weights.any():
+        raise DataError(f"All the weights in {column.name!r} are zero or missing.")
+    return weights

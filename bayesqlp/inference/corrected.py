@@ -13,8 +13,8 @@ from bayesqlp.inference.density import normal_density, normal_window, spacing_de
 
 # The tail observations for each regressor at which half of a fit's own slopes are noise. A posterior mean overfits less
 # than a quantile regression. Both were chosen on the development outcomes of benchmarks/placebo.py.
-_NOISY_MEAN = 2.0
-_NOISY_FIT = 5.0
+NOISY_MEAN = 2.0
+NOISY_FIT = 5.0
 TIED = 4.0  # a local density of more than this many times a kernel's shows tied outcomes, not precision
 
 
@@ -72,7 +72,7 @@ def kernel_densities_at_fit(residuals: Array, taus: Array, regressors: int) -> A
     return weights
 
 
-def _unbent(residuals: Array, taus: Array, x: Array, noisy: Array | float) -> Array:
+def unbent(residuals: Array, taus: Array, x: Array, noisy: Array | float, weights: Array | None = None) -> Array:
     """Residuals (tau, row) whose gaps show the mean density.
 
     A fit bends towards the few observations in its tail and so hides the gaps between them. The share of its departure
@@ -82,25 +82,26 @@ def _unbent(residuals: Array, taus: Array, x: Array, noisy: Array | float) -> Ar
     in_tail = rows * np.minimum(taus, 1 - taus)
     noise_share = 1 / (1 + np.sqrt(in_tail / (noisy * regressors)))
     bounded = without_outliers(residuals)
-    departure = bounded - unexplained(bounded.T, x).T
+    departure = bounded - unexplained(bounded.T, x, weights).T
     return bounded - noise_share[:, None] * departure
 
 
-def _at_level(weights: Array, level: Array) -> Array:
+def at_level(weights: Array, level: Array) -> Array:
+    """A kernel's ``weights`` (tau, row), scaled to have that mean."""
     return weights * np.minimum(level / weights.mean(axis=1), TIED)[:, None]
 
 
 def densities(residuals: Array, taus: Array, x: Array) -> Array:
     """(tau, row), for the `recentred` residuals of a posterior mean on the regressors ``x`` (row, regressor)."""
-    level = spacing_density(_unbent(residuals, taus, x, _NOISY_MEAN), taus)
-    return _at_level(kernel_densities(residuals, taus, x.shape[1]), level)
+    level = spacing_density(unbent(residuals, taus, x, NOISY_MEAN), taus)
+    return at_level(kernel_densities(residuals, taus, x.shape[1]), level)
 
 
 def densities_at_fit(residuals: Array, taus: Array, x: Array) -> Array:
     """(tau, row), for the residuals of quantile regressions, which have spent a row on each regressor."""
     rows, regressors = x.shape
-    level = spacing_density(_unbent(residuals, taus, x, _NOISY_FIT), taus) * (1 - regressors / rows)
-    return _at_level(kernel_densities_at_fit(residuals, taus, regressors), level)
+    level = spacing_density(unbent(residuals, taus, x, NOISY_FIT), taus) * (1 - regressors / rows)
+    return at_level(kernel_densities_at_fit(residuals, taus, regressors), level)
 
 
 def pooled_densities(residuals: Array, taus: Array, x: Array, effects: int, dependence: Array) -> Array:
@@ -118,9 +119,9 @@ def pooled_densities(residuals: Array, taus: Array, x: Array, effects: int, depe
     kept += rows * np.arange(len(taus))[:, None]  # places in the flattened residuals
     others = residuals.take(kept)
     ranks = np.clip(np.mean(others < 0, axis=1), taus / 4, 1 - (1 - taus) / 4)  # of the fitted quantile among them
-    unbent = _unbent(residuals, taus, x, _NOISY_FIT * dependence).take(kept)
-    level = spacing_density(unbent, ranks) * (1 - regressors / rows)
-    weights = _at_level(kernel_densities(others, ranks, 3 * regressors * dependence), level)
+    straightened = unbent(residuals, taus, x, NOISY_FIT * dependence).take(kept)
+    level = spacing_density(straightened, ranks) * (1 - regressors / rows)
+    weights = at_level(kernel_densities(others, ranks, 3 * regressors * dependence), level)
     found = np.tile(weights.mean(axis=1, keepdims=True), rows)
     found.put(kept, weights)
     return found

@@ -5,7 +5,6 @@ import numpy as np
 from bayesqlp._arrays import weighted_grams
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError
-from bayesqlp.inference.density import powell_weights
 
 
 def scores(residuals: Array, taus: Array) -> Array:
@@ -31,11 +30,6 @@ def weighted_rows(x: Array, densities: Array, last: int | None = None) -> Array:
     """``x @ inverse(Hessian)`` (tau, row, regressor): times psi, rows' influence on the (``last``) coefficients."""
     inverses = inverse_hessians(x, densities)
     return x @ (inverses[..., -last:] if last else inverses)
-
-
-def powell_rows(x: Array, residuals: Array, taus: Array) -> Array:
-    """`weighted_rows` with Powell's Hessian, for residuals (tau, row)."""
-    return weighted_rows(x, powell_weights(residuals, taus))
 
 
 def least_squares(x: Array, y: Array) -> tuple[Array, Array]:

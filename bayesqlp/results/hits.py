@@ -101,8 +101,12 @@ def fitted_projections(stored: Stored) -> list[Projection]:
     """Each response's regressions, in the regressors that the result of one series reports."""
     rows = np.flatnonzero(np.isfinite(stored.values("innovation")))
     outcomes = {name: stored.record.outcome(name) for name in stored.responses}
+    column = stored.record.specification.get("weights")
+    weights = None if column is None else stored.data[column].to_numpy()
     return [
-        unchecked_projection(stored.data, name, stored.terms, outcome, stored.horizons[-1]).restricted(rows)
+        unchecked_projection(stored.data, name, stored.terms, outcome, stored.horizons[-1])
+        .restricted(rows)
+        .weighted(weights)
         for name, outcome in outcomes.items()
     ]
 

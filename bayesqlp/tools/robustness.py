@@ -14,6 +14,7 @@ from bayesqlp.estimators.common.impulse import ResponseProblem
 from bayesqlp.results.frames import landmarks, position
 
 Orderings: TypeAlias = Sequence[Sequence[str]] | Mapping[str, Sequence[str]] | None
+_METHODS = {"frequentist": "fit", "posterior": "sample", "fit": "fit", "sample": "sample"}
 
 
 def _rows_at(frame: pd.DataFrame, column: str, wanted: object) -> pd.DataFrame:
@@ -78,6 +79,15 @@ def _named_orderings(orderings: Orderings) -> dict[str, Sequence[str]]:
     return {", ".join(ordering): ordering for ordering in given}
 
 
+def _lag_candidates(lags: object) -> list[object]:
+    """Lags by variable are one candidate."""
+    return [lags] if isinstance(lags, Mapping) else _options.listed(lags)
+
+
+def _lag_name(lags: object) -> object:
+    return ", ".join(f"{name} {count}" for name, count in lags.items()) if isinstance(lags, Mapping) else lags
+
+
 def _lag_options(model: Estimator, lags: object) -> dict[str, object]:
     """A given length takes the place of any that were to be selected from."""
     if isinstance(lags, str) or "max_lags" not in model.problem.inputs.arguments:
@@ -101,7 +111,8 @@ def robustness(
     lags, orderings
         Values for the models' ``lags`` and ``variables``; orderings may be named. By default each model's own.
     method, options
-        ``"fit"`` or ``"sample"``, and its arguments. All runs share one seed.
+        ``"frequentist"`` or ``"posterior"``, also called ``"fit"`` and ``"sample"``, and its arguments.
+        All runs share one seed.
 
     Examples
     --------
@@ -110,7 +121,7 @@ def robustness(
     >>> bq.robustness(model, lags=[2, 4]).table(quantiles=0.1, horizons=4).shape
     (2, 1)
     """
-    _options.choice("method", method, ("fit", "sample"))
+    _options.choice("method", method, _METHODS)
     named_models = _named_models(models)
     named_orderings = _named_orderings(orderings)
     if lags is not None and not _options.listed(lags):
@@ -119,10 +130,11 @@ def robustness(
     frames = {}
     for name, model in named_models.items():
         own_orderings = named_orderings or _named_orderings([model.problem.impulse.ordering])
-        own_lags = _options.listed(model.problem.inputs.arguments["lags"] if lags is None else lags)
+        own_lags = _lag_candidates(model.problem.inputs.arguments["lags"] if lags is None else lags)
         for label, ordering in own_orderings.items():
             for length in own_lags:
                 variant = model.replace(variables=ordering, **_lag_options(model, length))
-                frames[name, label, length] = _options.call(getattr(variant, method), options).irf(level)
+                result = _options.call(getattr(variant, _METHODS[method]), options)
+                frames[name, label, _lag_name(length)] = result.irf(level)
     keys = ["model", "ordering", "lags"]
     return Robustness(pd.concat(frames, names=keys).reset_index(keys).reset_index(drop=True))

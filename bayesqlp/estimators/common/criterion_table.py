@@ -106,7 +106,7 @@ def _quasi_information(table: CriterionTable, criterion: str) -> float:
     closed = np.array([penalised.differences - penalised.kinks(table.grid[path]) for path in positions])
     parameters = len(projection.horizons) * projection.regressors - closed
     rows = projection.used.sum()
-    price = parameter_price(criterion, rows)
+    price = parameter_price(criterion, rows * projection.effective_share)
     fit = np.take_along_axis(table.criterion, positions[..., None], axis=2).sum(axis=(1, 2))
     return float(np.mean(fit / rows + parameters * price / rows))
 

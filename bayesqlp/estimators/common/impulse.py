@@ -10,7 +10,9 @@ from bayesqlp import _options
 from bayesqlp._types import Names
 from bayesqlp.data.categories import Categories, categories_among, indicators
 from bayesqlp.data.dates import label
+from bayesqlp.data.deterministic import Deterministic, checked_seasonal, checked_trend
 from bayesqlp.data.outcomes import OUTCOMES, Outcome, outcome_of
+from bayesqlp.data.panel import dates_of
 from bayesqlp.data.projection import Projection, Term
 from bayesqlp.data.table import as_frame, period_name
 from bayesqlp.errors import DataError, SpecificationError
@@ -18,6 +20,7 @@ from bayesqlp.estimators.common.controls import Controls, checked_controls, cont
 from bayesqlp.estimators.common.dummies import Dummies, KeptDummies, checked_dummies, dummy_columns, with_dummy_columns
 from bayesqlp.estimators.common.factors import Factors, with_factors, with_sign_warnings
 from bayesqlp.estimators.common.inputs import Inputs, dropped_rows, quantile_list
+from bayesqlp.estimators.common.lags import Lags, lags_by_variable
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,9 @@ class Impulse:
     factors: Mapping[str, Factors] = field(default_factory=dict)  # by group
     dummies: KeptDummies = field(default_factory=dict)
     categories: Categories = field(default_factory=dict)  # of the controls that enter as dummies
+    deterministic: Deterministic = field(default_factory=Deterministic)
+    own_lags: Mapping[str, int] = field(default_factory=dict)  # of each variable, if they are given by variable
+    weights: str | None = None  # the column that holds each row's
     instruments: Sequence[str] = ()
     instrument_lags: int | None = None  # None for as many as the variables have
     estimand: str | None = "conditional"  # the kind of `true_response` that is estimated, if it is one of them
@@ -42,7 +48,8 @@ class Impulse:
     def columns(self) -> list[str]:
         """Those that are read from the data."""
         members = [column for own in self.factors.values() for column in own.columns]
-        return self.in_data([*self.responses, self.shock, *self.ordering, *self.controls, *self.instruments, *members])
+        series = [*self.responses, self.shock, *self.ordering, *self.controls, *self.instruments, *members]
+        return self.in_data(series if self.weights is None else [*series, self.weights])
 
     def in_data(self, names: Sequence[str]) -> list[str]:
         """Without the factors among them."""
@@ -55,7 +62,12 @@ class Impulse:
         for name, lags in self.controls.items():
             columns = indicators(name, self.categories[name]) if name in self.categories else [name]
             controls += [Term(column, lag) for column in columns for lag in lags]
-        return controls + [Term(name) for name in self.dummies]
+        return controls + [Term(name) for name in self.from_the_calendar]
+
+    @property
+    def from_the_calendar(self) -> list[str]:
+        """The columns that dates alone decide: the user's dummies, the trend and the seasons."""
+        return [*self.dummies, *self.deterministic.groups(self.period)]
 
     def outcome_of(self, response: str) -> Outcome:
         return outcome_of(self.outcome, response, self.period)
@@ -88,8 +100,18 @@ class ImpulseArguments(Protocol):
     variables: Sequence[str] | None
     controls: Controls
     dummies: Dummies
+    trend: str | int | None
+    seasonal: bool | int
     horizon: int
     shock_size: float | str
+
+
+class ProjectionArguments(ImpulseArguments, Protocol):
+    """A local projection with these arguments too."""
+
+    lags: Lags
+    weights: str | None
+    outcome: str | Mapping[str, str]
 
 
 def checked_size(given: object) -> float | None:
@@ -133,7 +155,15 @@ def checked_impulse(model: ImpulseArguments, response: Names, outcome: str | Map
         factors=factors_among(kept),
         categories=categories_among(as_frame(model.data), controls),
         dummies=checked_dummies(model.dummies),
+        deterministic=Deterministic(checked_trend(model.trend), checked_seasonal(model.seasonal)),
     )
+
+
+def projection_impulse(model: ProjectionArguments, response: Names) -> Impulse:
+    impulse = checked_impulse(model, response, model.outcome)
+    if not isinstance(model.weights, str | None):
+        raise SpecificationError("weights must be the name of a column. Add the numbers to the data as one.")
+    return replace(impulse, own_lags=lags_by_variable(model.lags, impulse.ordering), weights=model.weights)
 
 
 def impulse_arguments(model: ImpulseArguments, impulse: Impulse) -> dict[str, object]:
@@ -144,14 +174,21 @@ def impulse_arguments(model: ImpulseArguments, impulse: Impulse) -> dict[str, ob
         "variables": None if model.variables is None else impulse.ordering,
         "controls": None if model.controls is None else checked_controls(model.controls),
         "dummies": impulse.dummies or None,
+        "trend": impulse.deterministic.trend,
+        "seasonal": impulse.deterministic.seasonal,
         "horizon": impulse.horizon,
     }
 
 
 def with_dummies(inputs: Inputs, impulse: Impulse) -> Inputs:
-    """With a column for each of the user's dummies, and for each of those that categorical controls stand for."""
+    """With the columns `from_the_calendar`, and the dummies that categorical controls stand for."""
     frame = inputs.frame
+    dates = dates_of(frame)
     dummies = dummy_columns(impulse.dummies, frame.index)
+    for name, values in impulse.deterministic.columns(dates, dates[0]).items():
+        if name in frame or name in dummies:
+            raise SpecificationError(f"The name {name!r} is needed for the trend or the seasons. Rename your column.")
+        dummies[name] = np.tile(values, len(frame) // len(dates))  # once for each of a panel's units
     for name, levels in impulse.categories.items():
         values = frame[name].to_numpy()
         for dummy, number in indicators(name, levels).items():
@@ -197,6 +234,8 @@ def sample_sentence(inputs: Inputs, projection: Projection, what: str) -> str:
     first_horizon = projection.horizons[0]
     without_gaps = len(inputs.frame) - max(term.lag for term in projection.terms) - first_horizon
     dropped = dropped_rows(without_gaps - counts[0])
+    if projection.weights is not None:
+        dropped = dropped.replace("missing values", "missing values or a weight of zero")
     state = inputs.arguments.get("state")
     if isinstance(state, Mapping) and state.get("only"):
         dropped = "; the others are in the other state, or have missing values"

@@ -36,7 +36,9 @@ def instrument_arguments(instrument: Names | None, impulse: Impulse) -> dict[str
 
 def add_first_stage(draft: Draft, projection: Projection, when_weak: str) -> None:
     """``when_weak`` says what follows from a weak instrument."""
-    strength = instruments.first_stage(projection.x[:, :-1], projection.z, projection.x[:, -1])
+    roots = np.sqrt(projection.row_weights)[:, None]
+    x = projection.x * roots
+    strength = instruments.first_stage(x[:, :-1], projection.z * roots, x[:, -1])
     record_first_stage(draft, *strength, when_weak)
 
 

@@ -120,7 +120,8 @@ def quasi_posteriors(
     Its ``residuals`` are needed only if there is more to the fit, as a panel has effects.
     """
     residuals = projection.residuals(mode) if residuals is None else residuals
-    scales = check_loss(residuals, taus[:, None, None]).sum(axis=2) / projection.used.sum(axis=1)  # (tau, horizon)
+    losses = check_loss(residuals, taus[:, None, None]) * projection.row_weights
+    scales = losses.sum(axis=2) / projection.used.sum(axis=1)  # (tau, horizon)
     if common_scale:
         scales[:] = scales.mean(axis=1, keepdims=True)
     densities = np.column_stack(
@@ -146,6 +147,7 @@ def quasi_posteriors(
             smoothing=smoothing(scales[q]),
             whitened=whitened,
             shock_columns=projection.shock_columns,
+            weights=projection.weights,
         )
         for q, tau in enumerate(taus)
     ]

@@ -35,7 +35,7 @@ from bayesqlp.estimators.common.path_draws import PathDraws
 from bayesqlp.estimators.common.smooth import undersmoothing
 from bayesqlp.estimators.common.table_posterior import SCALE, Tables
 from bayesqlp.estimators.common.unknown_responses import UnknownResponses
-from bayesqlp.inference import corrected, factored
+from bayesqlp.inference import corrected, factored, weighting
 from bayesqlp.inference.instruments import instrumented_rows
 from bayesqlp.inference.longrun import rescaled
 from bayesqlp.solvers.regressions import quantile_regressions
@@ -87,8 +87,9 @@ def _sandwich_factors(regressions: Linearised, model: WorkingModel) -> Factors:
     for h, used in enumerate(projection.used):
         x = projection.x[used]
         residuals = corrected.recentred(outcomes[:, h, used] - model.means[:, h] @ x.T, taus)
-        densities = corrected.densities(residuals, taus, x)
-        rows[used, :, h] = instrumented_rows(structural[used], x[:, -1], densities)[..., -1].T
+        densities = weighting.curvatures(residuals, taus, x, projection.weights_at(h), at_fit=False)
+        on_response = instrumented_rows(structural[used], x[:, -1], densities)[..., -1]
+        rows[used, :, h] = (on_response * projection.row_weights[used]).T
         blur = np.sqrt(np.sum(covariances[:, h] * (x.T @ x), axis=(1, 2)) / len(x))
         signs[used, :, h] = _signs(residuals, taus, blur, left_out[used])
     return Factors(rows, signs)
@@ -103,7 +104,7 @@ def _unsmoothed(
     priors = linear_priors(projection, working_priors(tables.priors, "irf"), design.prior_groups(), units)
     posteriors = []
     for tau, y in zip(np.array(cells.quantiles)[:, None], outcomes, strict=True):
-        mode = quantile_regressions(projection.x, y, tau, projection.used * 1.0)
+        mode = quantile_regressions(projection.x, y, tau, projection.loss_weights)
         posteriors += quasi_posteriors(replace(projection, y=y), tau, mode, priors, whitened=whitened)
     return WorkingModel(projection.response, posteriors)
 

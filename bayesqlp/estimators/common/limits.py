@@ -29,7 +29,8 @@ _NEAR_UNIT_ROOT = 30.0  # n (1 - root); the estimate of a true unit root rarely 
 
 
 def _fewest_rows(projections: Sequence[Projection]) -> int:
-    return min(int(projection.used.sum(axis=1).min()) for projection in projections)
+    """Under weights, the effective ones."""
+    return min(int(each.used.sum(axis=1).min() * each.effective_share) for each in projections)
 
 
 def thin_tails(taus: Sequence[float], rows: int) -> Iterator[str]:

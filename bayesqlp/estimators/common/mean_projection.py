@@ -21,11 +21,13 @@ def _least_squares(projection: Projection) -> tuple[Array, Array]:
         x = projection.x[rows]
         y = projection.y[h, rows]
         z = instrument[rows]  # it stands in for the last regressor
-        products = x.T @ x
-        products[-1] = z @ x
+        weights = projection.row_weights[rows]
+        weighted = x if projection.weights is None else x * weights[:, None]
+        products = x.T @ weighted
+        products[-1] = z @ weighted
         inverse = np.linalg.pinv(products, rcond=1e-15)
-        coefficients = inverse @ np.append(y @ x[:, :-1], y @ z)
-        row_weights = x[:, :-1] @ inverse[-1, :-1] + z * inverse[-1, -1]
+        coefficients = inverse @ np.append(y @ weighted[:, :-1], (y * weights) @ z)
+        row_weights = weights * (x[:, :-1] @ inverse[-1, :-1] + z * inverse[-1, -1])
         influence = projection.on_calendar(row_weights * (y - x @ coefficients), rows)
         slopes[h] = coefficients[-1]
         errors[h] = np.sqrt(long_run_variance(influence, projection.horizons[h]))

@@ -14,11 +14,9 @@ from bayesqlp.data.calendars import calendar
 from bayesqlp.data.categories import recoded
 from bayesqlp.data.dates import label
 from bayesqlp.data.panel import by_unit, dates_of, is_panel, keyed, units_of
-from bayesqlp.data.ranges import during
 from bayesqlp.data.series import is_another_series
 from bayesqlp.data.table import as_frame, check_columns, numbers, on_calendar, period_name
 from bayesqlp.errors import BayesQLPWarning, DataError
-from bayesqlp.estimators.common.dummies import dummy_periods
 from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.estimators.common.regressor_rules import RegressorRules
 
@@ -155,8 +153,7 @@ def with_newer(rules: RegressorRules, data: object) -> Vintage:
     """Each series in ``data`` replaces the fit's from its first value on, and the calendar ends where they do."""
     if not rules.stored.record.preparation and _has_levels(rules):
         raise DataError("This file does not name the levels of its categorical controls. Fit again to use newer data.")
-    dummies = dummy_periods(rules.stored)
-    columns = [name for name in rules.sources if name not in dummies]
+    columns = [name for name in rules.sources if name not in rules.from_the_calendar]
     table = _on_own_calendar(rules, data, columns)
     fitted_dates = dates_of(rules.stored.data)
     own_dates = _like(fitted_dates, dates_of(table))
@@ -177,8 +174,8 @@ def with_newer(rules: RegressorRules, data: object) -> Vintage:
         raise DataError(f"The data have no values of {_options.abridged(columns, 8)}.")
 
     sources = {name: np.where(has_begun[name], newer[name], fitted[name]) for name in columns}
-    for name, ranges in dummies.items():
-        sources[name] = np.outer(during(dates, ranges, strict=False), np.ones(len(units)))
+    for name, values in rules.calendar_sources(dates).items():
+        sources[name] = np.outer(values, np.ones(len(units)))
     doubts = [
         *_of_revisions(fitted, newer, units),
         *_of_skipped_days(fitted_dates, own_dates),

@@ -16,7 +16,6 @@ from bayesqlp.data.panel import dates_of, is_panel
 from bayesqlp.data.projection import Term
 from bayesqlp.data.ranges import row_of
 from bayesqlp.errors import DataError
-from bayesqlp.estimators.common.dummies import dummy_periods
 from bayesqlp.estimators.common.newer_data import Vintage, with_newer
 from bayesqlp.estimators.common.regressor_rules import RegressorRules
 from bayesqlp.estimators.common.regressors import Regressors
@@ -82,8 +81,8 @@ class Outlook:
 
     @cached_property
     def has_data(self) -> Array:
-        dummies = dummy_periods(self.stored)
-        measured = [values for name, values in self.vintage.sources.items() if name not in dummies]
+        of_dates = self.fitted.rules.from_the_calendar
+        measured = [values for name, values in self.vintage.sources.items() if name not in of_dates]
         return np.isfinite(measured).sum(axis=0) > 0
 
     def complete(self, regressors: Regressors) -> Array:

@@ -42,7 +42,7 @@ def _outcomes(fitted: Fitted, taus: Array, kept: Array, rng: np.random.Generator
     projection = fitted.projection
     used = projection.used
     horizon_of, _ = np.nonzero(used)
-    scales = np.broadcast_to(fitted.scales, used.shape)
+    scales = np.broadcast_to(fitted.scales / projection.row_weights, used.shape)
     losses = check_loss((projection.residuals(fitted.means) - fitted.effects * used) / scales, taus[:, None, None])
     sigmas = (losses.sum(axis=2) / used.sum(axis=1))[:, horizon_of] * scales[used]
     quantiles = _quantiles(fitted, kept)[..., used]

@@ -1,6 +1,6 @@
 """What local projections share: their regressors, the size of their shock, and their description."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,14 +8,17 @@ import pandas as pd
 from bayesqlp._types import Array
 from bayesqlp.data.outcomes import Outcome
 from bayesqlp.data.projection import Projection, Term, build_projection, impact_terms
+from bayesqlp.data.series import checked_weights
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.impulse import Impulse, ResponseProblem, sample_sentence, shock_words
 
 _MOST_LISTED = 80  # controls in a summary
 
 
-def _lagged(names: Sequence[str], lags: int) -> list[Term]:
-    return [Term(name, lag) for lag in range(1, lags + 1) for name in names]
+def _lagged(counts: Mapping[str, int]) -> list[Term]:
+    """Each column's first lags, as many as its count."""
+    lags = range(1, max(counts.values(), default=0) + 1)
+    return [Term(name, lag) for lag in lags for name, count in counts.items() if lag <= count]
 
 
 def control_terms(impulse: Impulse, lags: int) -> list[Term]:
@@ -23,12 +26,13 @@ def control_terms(impulse: Impulse, lags: int) -> list[Term]:
     if Term(impulse.shock) in impulse.exogenous:
         raise SpecificationError(f"The shock {impulse.shock!r} cannot be a control as well.")
     earlier = [] if impulse.instruments else impulse.ordering[: impulse.ordering.index(impulse.shock)]
-    instrument_lags = lags if impulse.instrument_lags is None else impulse.instrument_lags
+    counts = impulse.own_lags or dict.fromkeys(impulse.ordering, lags)
+    instrument_lags = counts[impulse.shock] if impulse.instrument_lags is None else impulse.instrument_lags
     terms = [
         *map(Term, earlier),
-        *_lagged(impulse.ordering, lags),
+        *_lagged(counts),
         *impulse.exogenous,
-        *_lagged(impulse.instruments, instrument_lags),
+        *_lagged(dict.fromkeys(impulse.instruments, instrument_lags)),
     ]
     # The earlier values in an outcome are known. Without them it would not be fixed on impact, nor a year's be sharp.
     for name in impulse.responses:
@@ -46,8 +50,14 @@ def build_projections(
     frame: pd.DataFrame, impulse: Impulse, terms: Sequence[Term], dates: Array | None = None
 ) -> list[Projection]:
     """One for each response, perhaps for shocks at the flagged ``dates`` alone."""
+    weights = None
+    if impulse.weights is not None:
+        weights = checked_weights(frame[impulse.weights])
+        dates = weights > 0 if dates is None else dates & (weights > 0)
     return [
-        build_projection(frame, name, terms, impulse.outcome_of(name), impulse.horizon, impulse.instruments, dates)
+        build_projection(
+            frame, name, terms, impulse.outcome_of(name), impulse.horizon, impulse.instruments, dates
+        ).weighted(weights)
         for name in impulse.responses
     ]
 
@@ -93,6 +103,9 @@ def describe_projections(
         identification,
         _controls_sentence(control_terms(impulse, lags)),
     ]
+    if impulse.weights is not None:
+        share = projections[0].effective_share
+        lines.append(f"Weights: {impulse.weights}, at t. The rows are worth {share:.0%} as many with equal weights.")
     for projection, sample in zip(projections, samples, strict=True):
         lines.append(sample)
         if projection.impact is not None:

@@ -8,7 +8,8 @@ from bayesqlp import _options
 from bayesqlp.data.design import Design
 from bayesqlp.data.table import as_frame
 from bayesqlp.errors import SpecificationError
-from bayesqlp.estimators.common.impulse import ResponseProblem
+from bayesqlp.estimators.common.impulse import Impulse, ResponseProblem
+from bayesqlp.estimators.common.lags import Lags, kept_lags, longest_lag
 from bayesqlp.estimators.common.smooth import (
     CRITERIA,
     Smooth,
@@ -54,7 +55,7 @@ class RegressionArguments(Protocol):
     @property
     def data(self) -> object: ...
 
-    lags: int | str
+    lags: Lags
     max_lags: int
     smooth: SmoothOption
     scale: str
@@ -64,7 +65,7 @@ class RegressionArguments(Protocol):
 def regression_arguments(model: RegressionArguments) -> dict[str, object]:
     """The form in which ``model`` keeps them."""
     return {
-        "lags": _options.integer_or_choice("lags", model.lags, CRITERIA),
+        "lags": kept_lags(model.lags, CRITERIA),
         "max_lags": _options.integer("max_lags", model.max_lags, 1),
         "smooth": as_smooth(model.smooth),
         "scale": _options.choice("scale", model.scale, ("horizon", "common")),
@@ -72,9 +73,10 @@ def regression_arguments(model: RegressionArguments) -> dict[str, object]:
     }
 
 
-def regression_options(model: RegressionArguments) -> RegressionOptions:
+def regression_options(model: RegressionArguments, impulse: Impulse) -> RegressionOptions:
+    longest = longest_lag(model.lags, model.max_lags, impulse.own_lags)
     return RegressionOptions(
-        lags=range(1, model.max_lags + 1) if isinstance(model.lags, str) else [model.lags],
+        lags=range(1, longest + 1) if isinstance(model.lags, str) else [longest],
         lag_criterion=model.lags if isinstance(model.lags, str) else None,
         smooth=as_smooth(model.smooth),
         state=as_state(model.state),

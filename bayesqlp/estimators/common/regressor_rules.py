@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._arrays import linear_in, unit_means
@@ -16,11 +17,14 @@ from bayesqlp._types import Array
 from bayesqlp.data.categories import indicators
 from bayesqlp.data.components import Components
 from bayesqlp.data.design import product_name
-from bayesqlp.data.panel import by_unit
+from bayesqlp.data.deterministic import Deterministic, checked_seasonal, checked_trend
+from bayesqlp.data.panel import by_unit, dates_of
 from bayesqlp.data.preparation import Preparation, factor_names, preparation_from
 from bayesqlp.data.projection import Term
+from bayesqlp.data.ranges import during
 from bayesqlp.data.series import shifted
 from bayesqlp.errors import DataError
+from bayesqlp.estimators.common.dummies import dummy_periods
 from bayesqlp.estimators.common.state import State, as_state, weight_at
 from bayesqlp.estimators.common.state_design import PRODUCT, SPLIT_SHOCK, WEIGHT, weight_column
 from bayesqlp.results.states import REGIMES, SIGNS, selected_state
@@ -191,21 +195,49 @@ class RegressorRules:
             return rules | self._regime_rules(self.regime, rules)
         return rules if self.stored.record.specification["state"] is None else rules | self._sign_rules(rules)
 
+    @cached_property
+    def _deterministic(self) -> Deterministic:
+        specification = self.stored.record.specification
+        return Deterministic(checked_trend(specification.get("trend")), checked_seasonal(specification.get("seasonal")))
+
+    @cached_property
+    def _calendar_groups(self) -> dict[str, str]:
+        return self._deterministic.groups(self.stored.record.period)
+
+    @property
+    def from_the_calendar(self) -> list[str]:
+        """The sources that dates alone decide."""
+        return [*dummy_periods(self.stored), *self._calendar_groups]
+
+    def calendar_sources(self, dates: pd.Index) -> dict[str, Array]:
+        """(date): their values."""
+        dummies = {name: during(dates, ranges, strict=False) for name, ranges in dummy_periods(self.stored).items()}
+        return dummies | self._deterministic.columns(dates, dates_of(self.stored.data)[0])
+
+    def _only_weighs(self, column: str) -> bool:
+        """Whether it holds the rows' weights, of which a forecast needs none, and nothing else."""
+        of_state = [] if self.regime is None else [self.regime.column]
+        in_use = {*self.stored.responses, *of_state, *self._in_factors, *(term.column for term in self.terms)}
+        return column == self.stored.record.specification.get("weights") and column not in in_use
+
     @property
     def sources(self) -> dict[str, Array]:
         """The fitted columns that have no rule."""
         made = [*self.by_column, *self.characteristics]
-        return {name: values for name, values in self.fitted.items() if name not in made}
+        return {name: own for name, own in self.fitted.items() if name not in made and not self._only_weighs(name)}
+
+    @cached_property
+    def _in_factors(self) -> set[str]:
+        return {name for own in self.preparation.factors.values() for name in own.columns}
 
     @cached_property
     def only_in_factors(self) -> set[str]:
         """The sources that reach the regressors through a factor alone."""
-        members = {name for own in self.preparation.factors.values() for name in own.columns}
         of_state = [] if self.regime is None else [self.regime.column]
-        return members - {*of_state, *(term.column for term in self.terms)}
+        return self._in_factors - {*of_state, *(term.column for term in self.terms)}
 
     def driver_of(self, column: str) -> str:
-        return _driver(self.by_column, column)
+        return self._calendar_groups.get(column) or _driver(self.by_column, column)
 
     def _of_others(self, product: str, value: Lookup) -> list[tuple[str, Array]]:
         """The parts of a product with the state that belong to other drivers than its own variable."""

@@ -71,7 +71,7 @@ def training_folds(projection: Projection, dates: Array, folds: int) -> Iterator
 
 def _loss(regression: Regression, fit: Fit, rows: Array | slice = slice(None)) -> Array:
     """The check loss (tau), summed over horizons and ``rows``."""
-    residuals = fit.residuals[..., rows] * regression.projection.used[:, rows]
+    residuals = fit.residuals[..., rows] * regression.projection.loss_weights[:, rows]
     return check_loss(residuals, regression.taus[:, None, None]).sum(axis=(1, 2))
 
 
@@ -98,7 +98,8 @@ def _criterion(solver: Solver, regression: Regression, sizes: Array, name: str, 
     to_mean_loss = regression.projection.response_scale / rows
     if name == "cv":
         return np.log(to_mean_loss * _cross_validated_losses(solver, regression, sizes, folds)).mean(axis=1)
-    price = parameter_price(name, rows) / rows
+    effective_rows = rows * regression.projection.effective_share
+    price = parameter_price(name, effective_rows) / effective_rows
     values = [
         np.log(to_mean_loss * _loss(regression, fit)) + price * _free_parameters(regression, fit)
         for fit in solver.fits(regression, sizes, None)

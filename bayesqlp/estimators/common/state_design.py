@@ -71,10 +71,10 @@ class _Interactions:
 def _by_regime(
     state: State, frame: pd.DataFrame, impulse: Impulse, controls: Sequence[Term], intercepts: Intercepts
 ) -> _Interactions:
-    """A regime splits every coefficient, except those of dummies, whose few periods usually lie in one state."""
+    """A regime splits every coefficient, but those of a trend, seasons and dummies, which belong to the calendar."""
     is_indicator = state.transition is None and frame[state.column].nunique() == 2
     itself = [term for term in controls if is_indicator and term == Term(state.column, state.lag)]
-    dummies = [term for term in controls if term.column in impulse.dummies]
+    dummies = [term for term in controls if term.column in impulse.from_the_calendar]
     split = {term: intercepts.level(frame[term.column]) for term in controls if term not in itself + dummies}
     return _Interactions(
         names=REGIMES,

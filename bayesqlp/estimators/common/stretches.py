@@ -10,6 +10,7 @@ from bayesqlp.errors import CoverageWarning, DataError, warn
 from bayesqlp.estimators.common.controls import Controls
 from bayesqlp.estimators.common.dummies import Dummies, KeptDummies, checked_dummies, dummies_during
 from bayesqlp.estimators.common.impulse import Impulse
+from bayesqlp.estimators.common.lags import Lags, longest_lag
 
 M = TypeVar("M")
 
@@ -20,7 +21,7 @@ class ResponseArguments(Protocol):
 
     controls: Controls
     dummies: Dummies
-    lags: int | str
+    lags: Lags
     max_lags: int
     horizon: int
 
@@ -33,7 +34,7 @@ def usable_dates(stretch: pd.DataFrame, lags: int, horizon: int) -> pd.Index:
 
 
 def _longest_lag(model: ResponseArguments, impulse: Impulse) -> int:
-    of_variables = model.max_lags if isinstance(model.lags, str) else model.lags
+    of_variables = longest_lag(model.lags, model.max_lags, impulse.own_lags)
     return max(of_variables, impulse.instrument_lags or 0, *(term.lag for term in impulse.exogenous))
 
 

@@ -13,7 +13,9 @@ from bayesqlp.bayes.settings import Settings
 from bayesqlp.data.table import as_frame
 from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN
+from bayesqlp.estimators.common.impulse import Impulse
 from bayesqlp.estimators.common.inputs import Problem
+from bayesqlp.estimators.common.lags import Lags, kept_lags, longest_lag
 from bayesqlp.estimators.common.regimes import joined_regimes
 from bayesqlp.estimators.common.smooth import SmoothOption, as_smooth
 from bayesqlp.estimators.common.state import State, StateOption, checked_state
@@ -25,7 +27,7 @@ ResultT = TypeVar("ResultT", bound=Result)
 
 
 class _Model(Protocol):
-    lags: int | str
+    lags: Lags
     max_lags: int
     smooth: SmoothOption
     state: StateOption
@@ -49,18 +51,19 @@ def threshold_state(model: _Model) -> State | None:
 def table_arguments(model: _Model) -> dict[str, object]:
     """The form in which the ``model`` keeps them."""
     return {
-        "lags": _options.integer_or_choice("lags", model.lags, ("bic", "aic")),
+        "lags": kept_lags(model.lags, ("bic", "aic")),
         "max_lags": _options.integer("max_lags", model.max_lags, 1),
         "smooth": as_smooth(model.smooth),
         "state": threshold_state(model),
     }
 
 
-def projection_options(model: _Model) -> ProjectionOptions:
+def projection_options(model: _Model, impulse: Impulse) -> ProjectionOptions:
     if isinstance(model.lags, str):
         return ProjectionOptions(model.max_lags, model.lags, as_smooth(model.smooth), threshold_state(model))
     _options.without_effect(type(model).__init__, LAGS_ARE_GIVEN, max_lags=model.max_lags)
-    return ProjectionOptions(model.lags, None, as_smooth(model.smooth), threshold_state(model))
+    longest = longest_lag(model.lags, model.max_lags, impulse.own_lags)
+    return ProjectionOptions(longest, None, as_smooth(model.smooth), threshold_state(model))
 
 
 def has_two_states(model: _Model) -> bool:

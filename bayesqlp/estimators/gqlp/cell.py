@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesqlp._arrays import spread_over_time
+from bayesqlp._arrays import effective_share, spread_over_time
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError
 from bayesqlp.estimators.gqlp.probability import Probability, fit_probability
@@ -29,9 +29,16 @@ class HorizonData:
     shock: Array  # (row, term): the square if there is one, then the shock
     instruments: Array  # (row, moment)
     controls: Array  # (row, control), orthonormal up to a factor
+    weights: Array  # (row)
     times: Array  # positions on the calendar, from zero
     horizon: int
     novelty: float  # the share of the shock's standard deviation that the controls do not predict
+
+    @property
+    def count(self) -> float:
+        """The effective number of rows, as far as that leaves some for the residuals."""
+        rows, controls = self.controls.shape
+        return max(rows * effective_share(self.weights), min(rows, 2 * controls))
 
     def long_run_covariance(self, series: Array) -> Array:
         """Newey and West's (1987), of the sum of ``series`` (row, any)."""
@@ -136,8 +143,12 @@ class Cell:
 
     def criterion(self) -> Criterion:
         """With the probability model and the variance as they are at these slopes."""
-        terms = self.instruments @ self.whitener.T
-        return Criterion(self.rows, self.tau, np.ones(len(terms)), terms, self.probability.fitted @ terms)
+        return self.criterion_of(self.instruments @ self.whitener.T)
+
+    def criterion_of(self, terms: Array) -> Criterion:
+        """For moments with these ``terms`` (row, moment) in place of the standardised instruments."""
+        weights = self.rows.weights
+        return Criterion(self.rows, self.tau, weights, terms, (weights * self.probability.fitted) @ terms)
 
     def resampled_criteria(self, weights: Array, instruments: Array) -> ResampledCriteria:
         """The same under ``weights`` (replication, row), with the ``instruments`` residualised under them."""
@@ -152,12 +163,11 @@ def _gmm_influence(
     rows: HorizonData, terms: Array, instruments: Array, below: Array, density: Array
 ) -> tuple[Array, Array, Array]:
     """The moments' whitener, their effect on the slopes, and each row's influence (row, coefficient)."""
-    centred_below = below - below.mean()
+    centred_below = rows.weights * (below - np.average(below, weights=rows.weights))
     # The intercept is a sample quantile, whose error moves the moments too.
     through_intercept = density @ instruments / density.sum()
     net_terms = terms - np.outer(centred_below, through_intercept)
-    count, controls = rows.controls.shape
-    variance = rows.long_run_covariance(net_terms) * count / (count - controls)
+    variance = rows.long_run_covariance(net_terms) * rows.count / (rows.count - rows.controls.shape[1])
     whitener = np.linalg.inv(np.linalg.cholesky(variance))
     jacobian = ((instruments - through_intercept).T * density) @ rows.shock
     to_slopes = -np.linalg.pinv(whitener @ jacobian) @ whitener
@@ -168,18 +178,17 @@ def _gmm_influence(
 
 def cell_at(rows: HorizonData, tau: float, slopes: Array, model: str) -> Cell:
     """The intercept (step 1), the probability ``model`` (step 2) and the moments (step 3) at these slopes."""
-    ones = np.ones(len(rows.y))
     residuals = rows.y - rows.shock @ slopes
-    intercept = lower_quantile(residuals, ones, tau)
+    intercept = lower_quantile(residuals, rows.weights, tau)
     below = (residuals <= intercept).astype(float)
     if below.all():
         raise DataError(f"At horizon {rows.horizon}, no outcome lies above the {tau:g} quantile.")
-    probability = fit_probability(model, rows.controls, below)
-    instruments = probability.residualised(rows.controls, rows.instruments, ones)
+    probability = fit_probability(model, rows.controls, below, rows.weights)
+    instruments = probability.residualised(rows.controls, rows.instruments, rows.weights)
     surprises = below - probability.fitted
-    terms = instruments * surprises[:, None]
+    terms = instruments * (rows.weights * surprises)[:, None]
     (density,) = powell_weights((residuals - intercept)[None], np.array([tau]))
-    whitener, to_slopes, influence = _gmm_influence(rows, terms, instruments, below, density)
+    whitener, to_slopes, influence = _gmm_influence(rows, terms, instruments, below, rows.weights * density)
     return Cell(
         rows=rows,
         tau=tau,
@@ -217,7 +226,7 @@ def _searched(cell: Cell, start: Array) -> Array:
 def estimate_cell(rows: HorizonData, tau: float, model: str) -> Cell:
     """Start from the quantile regression without controls, then search and update the weights in turn."""
     design = np.column_stack([np.ones(len(rows.y)), rows.shock])
-    start = quantile_regressions(design, rows.y[None], np.array([tau]))[0, 0, 1:]
+    start = quantile_regressions(design, rows.y[None], np.array([tau]), rows.weights[None])[0, 0, 1:]
     # At a quantile regression's solution several residuals are tied at the quantile; a nudge separates them.
     cell = cell_at(rows, tau, start + 1e-6 * rows.y.std(), model)
     weights_matter = model != "linear" or rows.instruments.shape[1] > 1

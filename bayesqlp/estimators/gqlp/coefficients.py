@@ -36,7 +36,7 @@ def coefficients_at(response: ResponseCells, path: Array, start: Array, weights:
     The other slopes follow it along the ridge from ``start``, and the intercept is the quantile of what is left.
     """
     slopes = start + (path - start[..., -1])[..., None] * response.ridges
-    row_weights = np.ones(len(response.projection.x)) if weights is None else weights
+    row_weights = response.projection.row_weights * (1.0 if weights is None else weights)
     intercepts = np.empty(path.shape)
     for q, h in np.ndindex(path.shape[-2:]):
         cell = response.cells[q][h]
@@ -63,9 +63,9 @@ def _sample_quantile_errors(projection: Projection, residuals: Array, taus: Arra
     """Of sample quantiles, whose ``residuals`` (tau, row) are serially dependent."""
     if np.ptp(residuals) == 0:
         return np.zeros(len(taus))
-    signs = projection.on_calendar(scores(residuals, taus).T)
+    signs = projection.on_calendar((scores(residuals, taus) * projection.row_weights).T)
     variance = long_run_variance(signs - signs.mean(axis=0), int(np.sqrt(len(signs))))
-    return np.sqrt(variance) / powell_weights(residuals, taus).sum(axis=1)
+    return np.sqrt(variance) / (powell_weights(residuals, taus) @ projection.row_weights)
 
 
 def _impact_intercepts(draft: Draft, projection: Projection, slope: float) -> tuple[Array, Array]:
@@ -74,7 +74,7 @@ def _impact_intercepts(draft: Draft, projection: Projection, slope: float) -> tu
     (outcome,) = projection.outcome.of(draft.data[projection.response].to_numpy(), 0)
     shock = draft.data[projection.terms[-1].column].to_numpy()
     without_shock = (outcome - slope * shock)[projection.rows]
-    intercepts = np.quantile(without_shock, taus, method="inverted_cdf")
+    intercepts = np.quantile(without_shock, taus, method="inverted_cdf", weights=projection.weights)
     return intercepts, _sample_quantile_errors(projection, without_shock - intercepts[:, None], taus)
 
 

@@ -1,7 +1,5 @@
 """A `GQLP`'s factored covariance. Lists run over the responses."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bayesqlp._arrays import spread_over_time
@@ -19,16 +17,17 @@ _LEAN = 0.3  # chosen on the development outcomes of benchmarks/placebo.py
 
 def _factors(cell: Cell) -> tuple[Array, Array]:
     """The slope's combination of the instruments (row), and the scores (row) scaled as `Factors` holds them."""
-    count, controls = cell.rows.controls.shape
-    return cell.instruments @ cell.to_slopes[-1], cell.surprises / np.sqrt(count - controls)
+    rows = cell.rows
+    count, controls = rows.controls.shape
+    degrees_of_freedom = count * (1 - controls / rows.count)
+    return rows.weights * (cell.instruments @ cell.to_slopes[-1]), cell.surprises / np.sqrt(degrees_of_freedom)
 
 
 def _slope_error(cell: Cell, persistence: Array) -> float:
     combination, signs = _factors(cell)
     dated_rows, dated_signs = (spread_over_time(each[:, None], cell.rows.times) for each in (combination, signs))
     by_kernel = np.sqrt(factored_covariance(dated_rows, dated_signs, persistence).item())
-    terms = combination[:, None] / by_kernel
-    criterion = replace(cell.criterion(), terms=terms, offset=cell.probability.fitted @ terms)
+    criterion = cell.criterion_of((combination / cell.rows.weights)[:, None] / by_kernel)
     edges, moments = criterion.along(cell.slopes, cell.directions[0])
     by_secant = secant_error(edges, moments[:, 0], _LEAN)
     return by_kernel if by_kernel > TIED * by_secant else by_secant

@@ -66,10 +66,11 @@ def _replicate(response: ResponseCells, linear: bool, undersmooth: float, weight
     """Bootstrap coefficients (replication, tau, horizon, term), with the full sample's variances and penalty."""
     table = response.table
     smoothed = table.penalty > 0
+    row_weights = weights * response.projection.row_weights
     slopes = np.repeat(response.slopes[None], len(weights), axis=0)
     moments = np.empty((len(weights), *table.moments.shape))
     for h, used in enumerate(response.projection.used):
-        for q, criteria in enumerate(_resampled_criteria(response, h, weights[:, used], linear)):
+        for q, criteria in enumerate(_resampled_criteria(response, h, row_weights[:, used], linear)):
             cell = response.cells[q][h]
             if not smoothed or len(cell.slopes) > 1:
                 slopes[:, q, h] = criteria.descend(cell.slopes, cell.directions)

@@ -12,8 +12,9 @@ from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.controls import Controls
 from bayesqlp.estimators.common.dummies import Dummies
 from bayesqlp.estimators.common.estimator import Estimator
-from bayesqlp.estimators.common.impulse import Impulse, checked_impulse, impulse_arguments
+from bayesqlp.estimators.common.impulse import Impulse, impulse_arguments, projection_impulse
 from bayesqlp.estimators.common.instruments import instrument_arguments, with_instruments
+from bayesqlp.estimators.common.lags import Lags
 from bayesqlp.estimators.common.path_draws import QUASI_LIKELIHOODS
 from bayesqlp.estimators.common.smooth import SmoothOption
 from bayesqlp.estimators.common.state import StateOption, state_columns
@@ -66,7 +67,7 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
     instrument, instrument_lags
         As for `QLPI`. With an instrument, the order of ``variables`` plays no part.
     lags, max_lags
-        P, or ``"bic"`` or ``"aic"`` to select it for the VAR in ``variables`` from 1 to ``max_lags``.
+        As in `QLP`, but ``"bic"`` and ``"aic"`` select for the VAR in ``variables``.
     state
         A `State` with a threshold, or its column. Each state has its own coefficients, grid and penalty.
     criterion
@@ -87,7 +88,10 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
     variables: Sequence[str] | None = None
     controls: Controls = None
     dummies: Dummies = None
-    lags: int | str = 4
+    trend: str | int | None = None
+    seasonal: bool | int = False
+    weights: str | None = None
+    lags: Lags = 4
     horizon: int = 20
     shock_size: float | str = 1.0
     outcome: str | Mapping[str, str] = "level"
@@ -104,7 +108,7 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
     _prior_keys: ClassVar[tuple[str, ...]] = ("irf",)
 
     def _impulse(self) -> Impulse:
-        impulse = replace(checked_impulse(self, self.response, self.outcome), estimand="unconditional")
+        impulse = replace(projection_impulse(self, self.response), estimand="unconditional")
         return with_instruments(impulse, self.instrument, self.instrument_lags)
 
     def _checked(self) -> dict[str, object]:
@@ -112,6 +116,8 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
             raise SpecificationError(f"degree must be 1 or 2, not {self.degree!r}.")
         if self.criterion == "laplace" and self.probability_model != "linear":
             raise SpecificationError("criterion='laplace' has the moment of probability_model='linear' alone.")
+        if self.weights is not None and self.probability_model != "linear":
+            raise SpecificationError("weights need probability_model='linear'.")
         impulse = self._impulse()
         return {
             **super()._checked(),
@@ -127,7 +133,9 @@ class GQLP(Estimator[GQLPProblem, GQLPSolution, GQLPPosterior]):
 
     def _pose(self) -> GQLPProblem:
         impulse = self._impulse()
-        options = GQLPOptions(projection_options(self), self.degree, self.probability_model, self.grid, self.criterion)
+        options = GQLPOptions(
+            projection_options(self, impulse), self.degree, self.probability_model, self.grid, self.criterion
+        )
         inputs = self._inputs([*impulse.columns, *state_columns(threshold_state(self))], impulse.categories)
         return pose(inputs, impulse, options)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, ndtr
 
+from bayesqlp._arrays import unexplained
 from bayesqlp._types import Array
 from bayesqlp.errors import DataError
 from bayesqlp.inference.density import normal_density
@@ -51,11 +52,11 @@ def _binary_index(model: str, controls: Array, below: Array) -> Array:
     return controls @ result.params
 
 
-def fit_probability(model: str, controls: Array, below: Array) -> Probability:
-    """``controls`` (row, control) are orthonormal up to a factor, and span the constant."""
+def fit_probability(model: str, controls: Array, below: Array, weights: Array) -> Probability:
+    """``controls`` (row, control) span the constant. Only the linear model has ``weights`` other than ones."""
     ones = np.ones(len(below))
     if model == "linear":
-        return Probability(controls @ np.linalg.lstsq(controls, below, rcond=None)[0], ones, ones)
+        return Probability(below - unexplained(below, controls, weights), ones, ones)
     index = _binary_index(model, controls, below)
     if model == "logit":
         return Probability(expit(index), expit(index) * expit(-index), ones)

@@ -59,6 +59,7 @@ def _rows(projection: Projection, shock: Array, h: int, novelty: float) -> Horiz
         shock=shock[used],
         instruments=instruments,
         controls=controls @ whitener(controls),
+        weights=projection.row_weights[used],
         times=projection.times[used],
         horizon=int(projection.horizons[h]),
         novelty=novelty,

@@ -54,6 +54,7 @@ def check_fit_options(problem: PanelProblem, options: FitOptions) -> None:
     unsuitable = {
         "smooth": problem.options.smooth is not None,
         "an instrument": bool(problem.impulse.instruments),
+        "weights": problem.impulse.weights is not None,
         "pooling='partial'": problem.panel.partial_pooling,
         f"covariance={options.covariance!r}": options.covariance != "factored",
     }

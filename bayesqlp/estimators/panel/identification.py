@@ -12,7 +12,7 @@ from bayesqlp.data.design import Design
 from bayesqlp.data.identification import SPARE_ROWS, check_rank
 from bayesqlp.data.panel import by_unit, dates_of, units_of
 from bayesqlp.data.projection import Projection, Term
-from bayesqlp.data.series import shifted
+from bayesqlp.data.series import checked_weights, shifted
 from bayesqlp.errors import DataError
 from bayesqlp.estimators.common.impulse import Impulse
 from bayesqlp.estimators.common.inputs import Inputs, with_warnings
@@ -34,6 +34,8 @@ def _row_counts(frame: pd.DataFrame, impulse: Impulse, options: RegressionOption
     if isinstance(options.state, State):
         terms.append(Term(options.state.column, options.state.lag))
     known = np.all([np.isfinite(shifted(by_unit(frame[term.column]).T, term.lag)) for term in terms], axis=0)
+    if impulse.weights is not None:
+        known &= checked_weights(frame[impulse.weights]).reshape(known.T.shape).T > 0
     last = min(impulse.horizon, len(known))
     counts = []
     for name in impulse.responses:

@@ -32,7 +32,8 @@ class HorizonRows:
     x: Array  # (row, slope)
     instruments: Array | None  # (row, slope): the columns whose moments vanish, if they are not ``x``
     halves: Sequence[Half]  # over these rows; none without the jackknife
-    precisions: Array  # (row)
+    precisions: Array  # (row), times any weights
+    weights: Array | None  # (row): the user's
     regimes: Array | None  # (row), as in `PanelRegression`
 
     def regime_scales(self, residuals: Array) -> Array:
@@ -42,6 +43,10 @@ class HorizonRows:
         sizes = np.abs(self.absorber.within(residuals))
         means = np.bincount(self.regimes, sizes) / np.maximum(np.bincount(self.regimes), 1)
         return means[self.regimes] / sizes.mean()
+
+    def share_of(self, half: Half) -> float:
+        """Of the rows, by their weights."""
+        return float(np.average(half.used, weights=self.weights))
 
     @cached_property
     def absorber(self) -> Absorber:
@@ -97,7 +102,8 @@ def sample_at(panel: PanelRegression, h: int, halves: Sequence[Half], precisions
         x=np.compress(used, projection.x.T[1:], axis=1).T,
         instruments=panel.x[used] if projection.z.size else None,
         halves=[replace(half, used=half.used[h, used]) for half in halves],
-        precisions=precisions[groups.units],
+        precisions=precisions[groups.units] * projection.row_weights[used],
+        weights=projection.weights_at(h),
         regimes=None if panel.regimes is None else panel.regimes[used],
     )
 
@@ -122,13 +128,13 @@ def _inverse(hessian: Array) -> Array:
         raise DataError("Too few residuals lie near the quantile to estimate its density.") from error
 
 
-def _half_map(half: Half, moments: Array, curvatures: Array, mean_curvature: float, prior: Array) -> Array:
+def _half_map(half: Half, moments: Array, curvatures: Array, curvature: float, prior: Array) -> Array:
     """(slope, 1 + slope): from a row's ``moments`` to its influence on the half's slopes.
 
     A half has its own quantile, and so as much density there as the whole, even if the other half has all the crises.
     """
     hessian = weighted_products(moments, curvatures, moments)
-    hessian *= mean_curvature * half.used.sum() / hessian[0, 0]
+    hessian *= curvature / hessian[0, 0]
     free = np.ix_(*[np.append(True, half.free)] * 2)
     inverse = np.zeros(hessian.shape)
     inverse[free] = _inverse((hessian + prior / 2)[free])
@@ -138,13 +144,15 @@ def _half_map(half: Half, moments: Array, curvatures: Array, mean_curvature: flo
 def influence(
     sample: HorizonRows, scores: Array, densities: Array, weights: Array | None = None, prior: Array | None = None
 ) -> Influence:
-    """Of a regression whose rows have these ``weights`` in its loss. For least squares the ``densities`` are ones.
+    """Of a regression whose rows have these ``weights`` besides the user's. For least squares ``densities`` are ones.
 
     ``scores`` are the whole's and any halves', and ``prior`` (slope, slope) is a prior's precision in the loss's units.
     """
     groups = sample.groups
     slopes = sample.x.shape[1]
     prior = np.zeros((1 + slopes, 1 + slopes)) if prior is None else np.pad(prior, (1, 0))
+    if sample.weights is not None:
+        weights = sample.weights * (1.0 if weights is None else weights)
     of_rows = densities if weights is None else densities * weights
     curvatures = groups.on_cells(of_rows)
     on_slopes = _inverse(weighted_products(sample.moments, curvatures, sample.regressors) + prior)[1:]
@@ -156,8 +164,10 @@ def influence(
     np.matmul(of_whole @ on_slopes, sample.moments, out=rows[0])
     if sample.halves:
         of_half = to_coefficients * np.where(is_jackknifed, -0.5, 0.0)
-        pairs = zip(sample.halves, sample.half_moments, strict=True)
-        earlier, later = (of_half @ _half_map(*pair, curvatures, of_rows.mean(), prior) for pair in pairs)
+        earlier, later = (
+            of_half @ _half_map(half, moments, curvatures, of_rows.sum() * sample.share_of(half), prior)
+            for half, moments in zip(sample.halves, sample.half_moments, strict=True)
+        )
         np.matmul(earlier, sample.half_moments[0], out=rows[1])
         rows[1] += later @ sample.half_moments[1]
 

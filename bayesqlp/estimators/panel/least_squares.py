@@ -23,13 +23,15 @@ def within_regression(x: Array, y: Array, groups: Groups, weights: Array) -> Slo
 def _jackknifed(sample: HorizonRows, y: Array) -> JackknifeFit:
     """With an instrument it is two-stage least squares, from which each half takes one step."""
     groups = sample.groups
-    moments = sample.moments[1:]
+    weights = 1.0 if sample.weights is None else groups.on_cells(sample.weights)
+    moments = sample.moments[1:] * weights
     slopes = np.linalg.solve(moments @ sample.regressors[1:].T, moments @ groups.on_cells(y))
     whole = SlopesAndResiduals(slopes, sample.absorber.within(y - sample.x @ slopes))
 
     def regress(half: Half) -> SlopesAndResiduals:
         own = sample.half_moments[half.number][1:] * half.free[:, None]
-        step = np.linalg.lstsq(own @ own.T, own @ groups.on_cells(whole.residuals), rcond=None)[0]
+        weighted = own * weights
+        step = np.linalg.lstsq(weighted @ own.T, weighted @ groups.on_cells(whole.residuals), rcond=None)[0]
         return SlopesAndResiduals(
             slopes + step, sample.half_absorbers[half.number].within(whole.residuals - groups.from_cells(step @ own))
         )

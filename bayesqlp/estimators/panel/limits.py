@@ -126,12 +126,13 @@ def of_design(inputs: Inputs, impulse: Impulse, state: Split | None, design: Des
     counts = groups.by_unit(last_rows)
     units = units_of(inputs.frame)
     innovation = groups.on_grid(layout.exogenous_shock(design))
+    weights = groups.on_grid(projections[0].row_weights)
     yield from _similar_names(units)
     if len(units) == 1:
         yield from limits.short_sample(taus, projections)
     else:
         yield from _short_units(taus, list(units), counts)
-        yield from _dominant_unit(impulse.shock, list(units), np.sum(innovation**2, axis=1))
+        yield from _dominant_unit(impulse.shock, list(units), np.sum(weights * innovation**2, axis=1))
         yield from _short_panel(counts)
         yield from limits.awkward_values(taus, projections)
         yield from limits.long_horizon(impulse.horizon, int(np.median(counts)))

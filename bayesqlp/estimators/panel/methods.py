@@ -45,7 +45,7 @@ class ResponseEstimate:
 
 
 def _losses(panel: PanelRegression, residuals: Array) -> Array:
-    return np.sum(check_loss(residuals, panel.taus[:, None, None]) * panel.projection.used, axis=2)
+    return np.sum(check_loss(residuals, panel.taus[:, None, None]) * panel.projection.loss_weights, axis=2)
 
 
 def _departures(shared: Shared, response: int) -> tuple[Array, Array] | None:

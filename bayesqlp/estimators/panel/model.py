@@ -18,11 +18,12 @@ from bayesqlp.estimators.common.dummies import Dummies
 from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
 from bayesqlp.estimators.common.impulse import (
     Impulse,
-    checked_impulse,
     impulse_arguments,
+    projection_impulse,
 )
 from bayesqlp.estimators.common.inputs import Inputs
 from bayesqlp.estimators.common.instruments import instrument_arguments, with_instruments
+from bayesqlp.estimators.common.lags import Lags
 from bayesqlp.estimators.common.regression_options import regression_arguments, regression_options
 from bayesqlp.estimators.common.smooth import SmoothOption
 from bayesqlp.estimators.common.state import StateOption, state_columns
@@ -59,8 +60,10 @@ class PanelQLP(Estimator[PanelProblem, PanelSolution, PanelQLPPosterior]):
         ``["year", "quarter"]``, and by default the dates are found as in a single series.
     response, shock, variables, controls, dummies, lags, max_lags, horizon, quantiles, outcome, shock_size
         As in `QLP`. Lags and leads never cross units. The shock may be common to all of them.
-    smooth, state, scale, exclude
-        As in `QLP`.
+    smooth, state, scale, exclude, trend, seasonal
+        As in `QLP`. All units share the trend and the seasons.
+    weights
+        As in `QLP`, such as each country's population. The common response is then a weighted mean of the units'.
     priors
         As in `QLP`, under ``"irf"``, ``"controls"`` and ``"penalty"``.
     effects
@@ -92,7 +95,10 @@ class PanelQLP(Estimator[PanelProblem, PanelSolution, PanelQLPPosterior]):
     variables: Sequence[str] | None = None
     controls: Controls = None
     dummies: Dummies = None
-    lags: int | str = 4
+    trend: str | int | None = None
+    seasonal: bool | int = False
+    weights: str | None = None
+    lags: Lags = 4
     horizon: int = 20
     shock_size: float | str = 1.0
     outcome: str | Mapping[str, str] = "level"
@@ -112,9 +118,7 @@ class PanelQLP(Estimator[PanelProblem, PanelSolution, PanelQLPPosterior]):
     _takes_horseshoe: ClassVar[bool] = True
 
     def _impulse(self) -> Impulse:
-        return with_instruments(
-            checked_impulse(self, self.response, self.outcome), self.instrument, self.instrument_lags
-        )
+        return with_instruments(projection_impulse(self, self.response), self.instrument, self.instrument_lags)
 
     def _checked(self) -> dict[str, object]:
         impulse = self._impulse()
@@ -142,7 +146,7 @@ class PanelQLP(Estimator[PanelProblem, PanelSolution, PanelQLPPosterior]):
         if not isinstance(self.lags, str):
             self._warn_if_given(LAGS_ARE_GIVEN, "max_lags")
         impulse = self._impulse()
-        options = regression_options(self)
+        options = regression_options(self, impulse)
         panel = PanelOptions(
             two_way=self.effects == "two_way",
             partial_pooling=self.pooling == "partial",

@@ -38,8 +38,8 @@ def _working(problem: PanelProblem, solution: PanelSolution, response: int, whit
     """
     own = solution.responses[response]
     panel = own.panel
-    scales = own.scales[0][panel.groups.units]
-    effect_means = Absorber(panel.groups, scales**-2).effects(panel.x)  # (effect, slope)
+    scales = own.likelihood_scales[panel.groups.units]
+    effect_means = Absorber(panel.groups, panel.projection.row_weights * scales**-2).effects(panel.x)  # (effect, slope)
     centred = np.column_stack([np.ones(len(scales)), panel.x - panel.groups.dummies @ effect_means])
     projection = replace(panel.projection, x=centred)
     fit = minimiser(panel) if is_smoothed(panel.regression) else own.plain
@@ -60,7 +60,11 @@ def _working(problem: PanelProblem, solution: PanelSolution, response: int, whit
     labels = problem.units.tolist(), [label(date) for date in dates_of(problem.inputs.frame)]
     deviations = PRIOR_WIDTH * outcome_deviations(projection)
     return [
-        replace(posterior, y=panel.y[q], panel=PanelRows(panel.groups, own.scales[0], effects[q], deviations, *labels))
+        replace(
+            posterior,
+            y=panel.y[q],
+            panel=PanelRows(panel.groups, own.likelihood_scales, effects[q], deviations, *labels),
+        )
         for q, posterior in enumerate(posteriors)
     ]
 
@@ -115,7 +119,7 @@ def _errors(
     shares = np.empty(priors.shape)
     cells: list[list[CellErrors]] = []
     for h, used in enumerate(panel.projection.used):
-        sample = sample_at(panel, h, fit.halves, 1 / (own.scales[h] * own.scales[0]))
+        sample = sample_at(panel, h, fit.halves, 1 / (own.scales[h] * own.likelihood_scales))
         densities = row_densities(sample, at_fit[:, h, used], panel.taus, own.scales[h])
         formula = Sandwich(sample, persistence, panel.projection.shock_columns)
         cells.append([])
@@ -125,7 +129,8 @@ def _errors(
                 [blurred_scores(sample.groups, part, posterior.tau, blur) for part in fit.residuals[:, q, h, used]]
             )
             sigma = posterior.scale[h]
-            cell = influence(sample, scores, densities[q], 1 / posterior.row_scales[used], sigma * priors[q, h])
+            unit_weights = 1 / own.likelihood_scales[sample.groups.units]
+            cell = influence(sample, scores, densities[q], unit_weights, sigma * priors[q, h])
             shares[q, h] = sigma**2 * cell.inverse_hessian @ priors[q, h] @ cell.inverse_hessian.T
             cells[-1].append(formula.robust(cell))
     errors = collected(cells)

@@ -66,6 +66,8 @@ class PanelProblem:
 def _check_combinations(impulse: Impulse, options: RegressionOptions, panel: PanelOptions) -> None:
     if panel.two_way and "cv" in options.criteria:
         raise SpecificationError("With effects='two_way', 'cv' has no effects for the dates it leaves out. Use 'bic'.")
+    if panel.partial_pooling and impulse.weights is not None:
+        raise SpecificationError("pooling='partial' takes no weights: the units lie around their unweighted mean.")
     if not impulse.instruments:
         return
     if panel.partial_pooling:
@@ -84,6 +86,7 @@ def _against_horseshoe(impulse: Impulse, panel: PanelOptions) -> dict[str, bool]
         "pooling='partial'": panel.partial_pooling,
         "interactions": bool(panel.interactions),
         "an instrument": bool(impulse.instruments),
+        "weights": impulse.weights is not None,
     }
 
 

@@ -52,7 +52,8 @@ def textbook_errors(
         own_bandwidth = sample.horizon if bandwidth is None else bandwidth
         cells.append([])
         for q, densities in enumerate(powell_weights(residuals[0], panel.taus)):
-            weighted = replace(sample, precisions=densities + _LEAST_DENSITY * densities.max())
+            precisions = sample.precisions * (densities + _LEAST_DENSITY * densities.max())
+            weighted = replace(sample, precisions=precisions)
             formula = Sandwich(weighted, np.ones(1), panel.projection.shock_columns)
             own = influence(weighted, scores[:, q], densities)
             chosen = None if covariance == "iid" else own_bandwidth

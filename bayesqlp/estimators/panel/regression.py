@@ -62,7 +62,7 @@ def panel_regression(problem: PanelProblem, regression: Regression, weights: Arr
     if not projection.z.size:
         y = np.broadcast_to(projection.y, (len(regression.taus), *projection.y.shape))
         return PanelRegression(regression, groups, x, y, regimes)
-    weights = np.ones(len(x)) if weights is None else weights
+    weights = projection.row_weights * (1.0 if weights is None else weights)
     columns = [regressor - 1 for regressor in endogenous(projection, problem.impulse.shock, problem.panel.interactions)]
     fitted = fitted_regressors(x, projection.z, columns, groups, weights)
     y = instrumented_outcomes(projection, fitted, columns, groups, weights, regression.taus)
@@ -87,7 +87,7 @@ def is_smoothed(regression: Regression) -> bool:
 
 def minimiser(panel: PanelRegression, weights: Array | None = None) -> PanelFit:
     """(tau, horizon, ...), with ``weights`` (row) or (horizon, row)."""
-    row_weights = panel.projection.used * (1.0 if weights is None else weights)
+    row_weights = panel.projection.loss_weights * (1.0 if weights is None else weights)
     if is_smoothed(panel.regression):
         return _stacked([_smoothed(panel, q, row_weights) for q in range(len(panel.taus))], axis=0)
     by_horizon = enumerate(row_weights)
@@ -123,11 +123,14 @@ def jackknifed(
 def effects_given(panel: PanelRegression, explained: Array) -> Array:
     """The effects (tau, horizon, effect) that go with these values (tau, horizon, row) of everything else."""
     rest = panel.y - explained
-    by_horizon = enumerate(panel.projection.used)
-    if not panel.groups.two_way:
+    if not panel.groups.two_way and panel.projection.weights is None:
+        by_horizon = enumerate(panel.projection.used)
         return np.stack([unit_quantiles(rest[:, h], panel.groups, used, panel.taus) for h, used in by_horizon], axis=1)
     no_slopes = panel.x[:, :0]
-    fits = [panel_regressions(no_slopes, rest[:, h], panel.groups, used * 1.0, panel.taus) for h, used in by_horizon]
+    fits = [
+        panel_regressions(no_slopes, rest[:, h], panel.groups, weights, panel.taus)
+        for h, weights in enumerate(panel.projection.loss_weights)
+    ]
     return _stacked(fits, axis=1).effects
 
 

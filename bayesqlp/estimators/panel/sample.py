@@ -125,7 +125,8 @@ def _jumps(
 def _sentences(problem: PanelProblem, solution: PanelSolution, settings: Settings) -> list[str]:
     smooth = problem.options.smooth
     priors = prior_sentence(problem.inputs.priors, smooth, DEFAULT_PRIORS)
-    lines = [f"Quasi-likelihood: asymmetric Laplace, with a scale for each unit. {priors}"]
+    scales = ", with a scale for each unit" if problem.impulse.weights is None else ""
+    lines = [f"Quasi-likelihood: asymmetric Laplace{scales}. {priors}"]
     is_smoothed = learns_penalty(smooth) or any(each.penalty > 0 for each in solution.selection.regressions)
     if is_smoothed and settings.calibrated:
         lines.append(lighter_prior_sentence(undersmoothing(smooth)))
@@ -138,7 +139,7 @@ def _predictive_fits(
     for each, own, shock in zip(solution.responses, reported, drawn.responses.reported, strict=True):
         means, effects = with_intercept(each.panel, own.fit)
         groups = each.panel.groups
-        yield Fitted(each.panel.projection, means, shock, groups.on_rows(effects), each.scales[0][groups.units])
+        yield Fitted(each.panel.projection, means, shock, groups.on_rows(effects), each.likelihood_scales[groups.units])
 
 
 def _posterior(

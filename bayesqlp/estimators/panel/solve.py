@@ -26,6 +26,11 @@ class ResponseSolution:
     scales: Array  # (horizon, unit): the spread of each unit's residuals, relative to that of all
 
     @property
+    def likelihood_scales(self) -> Array:
+        """(unit): the factor on its sigma. Where the user has given weights, they alone say how much a unit counts."""
+        return self.scales[0] if self.panel.projection.weights is None else np.ones(self.scales.shape[1])
+
+    @property
     def unsmoothed(self) -> PanelRegression:
         return self.panel.under(replace(self.panel.regression, penalty=0.0))
 

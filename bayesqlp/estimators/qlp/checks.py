@@ -73,7 +73,8 @@ def _held_out_losses(
         if count == 0:
             continue
         residuals = projection.residuals(_trained(problem, solution, response, fold, settings, number))[..., fold.test]
-        losses.append(check_loss(residuals, taus[:, None, None]).sum(axis=(1, 2)) * projection.response_scale / count)
+        weighted = check_loss(residuals, taus[:, None, None]) * projection.row_weights[fold.test]
+        losses.append(weighted.sum(axis=(1, 2)) * projection.response_scale / count)
         counts.append(count)
     axes: Axes = {"response": [projection.response], "tau": taus, "fold": np.arange(len(counts)) + 1}
     return tidy(axes, loss=np.transpose(losses), observations=np.tile(counts, (len(taus), 1)))

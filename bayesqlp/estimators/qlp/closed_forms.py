@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesqlp._arrays import where_true
+from bayesqlp._arrays import weighted_grams, where_true
 from bayesqlp._types import Array
 from bayesqlp.bayes.sampling_errors import sampling_errors
 from bayesqlp.data.design import Combination
@@ -99,12 +99,13 @@ def _with_sandwich(regression: Regression, center: Array, to_natural: Array, opt
         rows = where_true(used)
         x = projection.x[rows]
         own_residuals = residuals[:, h, rows]
-        psi = scores(own_residuals, taus)
+        weights = projection.row_weights[rows]
+        psi = scores(own_residuals, taus) * weights
         if options.covariance == "iid":
-            meat = (taus * (1 - taus))[:, None, None] * (x.T @ x)
+            meat = (taus * (1 - taus))[:, None, None] * weighted_grams(x, weights[None] ** 2)
         else:
             meat = long_run_grams(x, psi, projection.times[rows], bandwidth)
-        inverses = inverse_hessians(x, powell_weights(own_residuals, taus))
+        inverses = inverse_hessians(x, powell_weights(own_residuals, taus) * weights)
         for number, matrix in enumerate(to_natural):
             bread = matrix @ inverses  # (tau, reported coefficient, regressor)
             variances = np.sum(bread @ meat * bread, axis=2)

@@ -16,7 +16,7 @@ from bayesqlp.solvers.regressions import quantile_regressions
 def _root(projection: Projection, tau: float) -> Array:
     """(horizon from 0, component, term), in the data's units."""
     taus = np.array([tau])
-    fit = quantile_regressions(projection.x, projection.y, taus, projection.used * 1.0)
+    fit = quantile_regressions(projection.x, projection.y, taus, projection.loss_weights)
     to_natural = projection.natural_map().matrix
     likelihoods = quasi_posteriors(projection, taus, fit, ())
     (covariances,) = sampling_errors(likelihoods, fit, timing_of(projection), to_natural, at_fit=True).unsmoothed

@@ -15,7 +15,8 @@ from bayesqlp.estimators.common.backtest import Forecaster, backtest
 from bayesqlp.estimators.common.controls import Controls
 from bayesqlp.estimators.common.dummies import Dummies
 from bayesqlp.estimators.common.estimator import LAGS_ARE_GIVEN, Estimator
-from bayesqlp.estimators.common.impulse import checked_impulse, impulse_arguments
+from bayesqlp.estimators.common.impulse import impulse_arguments, projection_impulse
+from bayesqlp.estimators.common.lags import Lags
 from bayesqlp.estimators.common.prior_checks import ImproperPriorError
 from bayesqlp.estimators.common.regression_options import regression_arguments, regression_options
 from bayesqlp.estimators.common.smooth import SmoothOption
@@ -58,7 +59,12 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
         Further columns, at t; or a mapping such as ``{"oil": [0, 1]}`` from columns to their lags. A
         ``pd.Categorical`` enters as dummies, and `Factors` as their principal components.
     lags, max_lags
-        P, or ``"bic"``, ``"aic"`` or ``"cv"`` to select it from 1 to ``max_lags``.
+        A number; one by variable, as in ``{"growth": 4, "spread": 1}``, where those not named have 4; or ``"bic"``,
+        ``"aic"`` or ``"cv"`` to select one number from 1 to ``max_lags``.
+    trend, seasonal
+        A ``"linear"`` or ``"quadratic"`` trend; and dummies for the quarters or months, or for a cycle of so many rows.
+    weights
+        The column by which the loss of each date t is multiplied. Rows with a weight of zero or none are left out.
     horizon
         H. Horizon 0 is impact.
     quantiles
@@ -102,7 +108,10 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
     variables: Sequence[str] | None = None
     controls: Controls = None
     dummies: Dummies = None
-    lags: int | str = 4
+    trend: str | int | None = None
+    seasonal: bool | int = False
+    weights: str | None = None
+    lags: Lags = 4
     horizon: int = 20
     shock_size: float | str = 1.0
     outcome: str | Mapping[str, str] = "level"
@@ -120,7 +129,7 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
     _takes_horseshoe: ClassVar[bool] = True
 
     def _checked(self) -> dict[str, object]:
-        impulse = checked_impulse(self, self.response, self.outcome)
+        impulse = projection_impulse(self, self.response)
         basis = checked_basis(self.knots, self.quantile_grid, self.region)
         return {
             **super()._checked(),
@@ -139,8 +148,8 @@ class QLP(Estimator[QLPProblem, QLPSolution, QLPPosterior]):
             self._warn_if_given("without noncrossing=True", "knots", "quantile_grid", "region")
         if not isinstance(self.lags, str):
             self._warn_if_given(LAGS_ARE_GIVEN, "max_lags")
-        impulse = checked_impulse(self, self.response, self.outcome)
-        options = regression_options(self)
+        impulse = projection_impulse(self, self.response)
+        options = regression_options(self, impulse)
         basis = checked_basis(self.knots, self.quantile_grid, self.region) if self.noncrossing else None
         inputs = self._inputs([*impulse.columns, *impulse.in_data(state_columns(options.state))], impulse.categories)
         return pose(inputs, impulse, options, basis)

@@ -80,11 +80,15 @@ def pose(inputs: Inputs, impulse: Impulse, options: RegressionOptions, noncrossi
     check_options(options, inputs.priors, impulse.horizon)
     if noncrossing is not None and learns_penalty(options.smooth):
         raise SpecificationError("noncrossing cannot learn its penalty. Give a number, or a criterion such as 'bic'.")
+    if noncrossing is not None and impulse.weights is not None:
+        raise SpecificationError("noncrossing takes no weights. Fit the quantiles separately; forecasts sort them.")
     impulse = impulse.on_calendar_of(inputs)
     inputs = with_made_columns(inputs, impulse)
     check_feasible(inputs, impulse, options.lags[-1])
     if has_horseshoe(inputs.priors):
-        check_horseshoe_options(options, inputs.priors, {"noncrossing": noncrossing is not None})
+        check_horseshoe_options(
+            options, inputs.priors, {"noncrossing": noncrossing is not None, "weights": impulse.weights is not None}
+        )
         return _with_many_controls(inputs, impulse, options)
     # The longest first: if the data are too short, its error says by how much.
     designs = {lags: _design(inputs.frame, impulse, lags, options.state) for lags in reversed(options.lags)}

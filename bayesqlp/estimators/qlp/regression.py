@@ -29,7 +29,7 @@ def _smoothed(regression: Regression, sizes: Array, weights: Array) -> Array:
 def minimisers(regression: Regression, sizes: Array, weights: Array | None = None) -> Array:
     """Coefficients (size, tau, horizon, regressor) under several sizes of the penalty, with weights on the rows."""
     projection = regression.projection
-    row_weights = projection.used * (1.0 if weights is None else weights)
+    row_weights = projection.loss_weights * (1.0 if weights is None else weights)
     coefficients = np.empty((len(sizes), len(regression.taus), len(projection.horizons), projection.regressors))
     penalised = (sizes > 0) & bool(penalised_paths(regression))
     if not penalised.all():

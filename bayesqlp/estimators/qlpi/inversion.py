@@ -13,10 +13,11 @@ from bayesqlp._arrays import unexplained
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
 from bayesqlp.estimators.common.instruments import instrument_persistence
-from bayesqlp.inference import corrected, factored
+from bayesqlp.inference import factored, weighting
+from bayesqlp.inference.density import powell_weights
 from bayesqlp.inference.factored import sharp_signs, snapped
 from bayesqlp.inference.longrun import bartlett_root
-from bayesqlp.inference.sandwich import powell_rows, scores, weighted_rows
+from bayesqlp.inference.sandwich import scores, weighted_rows
 from bayesqlp.solvers.regressions import quantile_regressions
 
 # Trial responses far beyond any grid, in units of `natural_scale`. The outermost stand for infinity.
@@ -54,19 +55,24 @@ def net_outcomes(projection: Projection, h: int, alphas: Array) -> Array:
     return projection.y[h, used] - alphas[:, None] * projection.x[used, -1]
 
 
+def regressions_at(projection: Projection, h: int, alphas: Array, taus: Array, weights: Array | float = 1.0) -> Array:
+    """Coefficients (tau, alpha, regressor) of the `net_outcomes`, perhaps under a bootstrap's ``weights`` too."""
+    y = net_outcomes(projection, h, alphas)
+    row_weights = np.broadcast_to((weights * projection.row_weights)[projection.used[h]], y.shape)
+    return quantile_regressions(exogenous_regressors(projection, h), y, taus, row_weights, chained=True)
+
+
 def weighted_gammas(inversion: Inversion, h: int, alphas: Array, weights: Array) -> Array:
     """(tau, alpha, instrument), under a bootstrap's ``weights`` on the rows."""
-    projection = inversion.projection
-    y = net_outcomes(projection, h, alphas)
-    row_weights = np.broadcast_to(weights[projection.used[h]], y.shape)
-    fitted = quantile_regressions(exogenous_regressors(projection, h), y, inversion.taus, row_weights, chained=True)
-    return fitted[..., -inversion.instruments :]
+    return regressions_at(inversion.projection, h, alphas, inversion.taus, weights)[..., -inversion.instruments :]
 
 
 def _newey_west_variances(inversion: Inversion, h: int, x: Array, residuals: Array, taus: Array) -> Array:
     """The paper's, of the gammas: (regression, instrument, instrument), for ``residuals`` (regression, row)."""
     projection = inversion.projection
-    influence = powell_rows(x, residuals, taus)[..., -inversion.instruments :] * scores(residuals, taus)[..., None]
+    weights = projection.row_weights[projection.used[h]]
+    rows = weighted_rows(x, powell_weights(residuals, taus) * weights, inversion.instruments)
+    influence = rows * (scores(residuals, taus) * weights)[..., None]
     bandwidth = int(projection.horizons[h]) if inversion.bandwidth is None else inversion.bandwidth
     on_calendar = projection.on_calendar(influence.swapaxes(0, 1), projection.used[h])
     root = bartlett_root(on_calendar, bandwidth).swapaxes(0, 1)
@@ -78,7 +84,8 @@ def _factored_variances(
 ) -> Array:
     """The same, factored into a part of the regressors and one of the signs."""
     projection = inversion.projection
-    rows = weighted_rows(x, corrected.densities_at_fit(residuals, taus, x), inversion.instruments)
+    curvatures = weighting.curvatures(residuals, taus, x, projection.weights_at(h), at_fit=True)
+    rows = weighted_rows(x, curvatures, inversion.instruments) * projection.row_weights[projection.used[h], None]
     signs = projection.on_calendar(sharp_signs(residuals, taus).T, projection.used[h])
     of_signs = np.sum(signs * factored.smeared(signs, persistence), axis=0)
     return rows.swapaxes(1, 2) @ rows * of_signs[:, None, None]
@@ -88,7 +95,7 @@ def _wald_at(inversion: Inversion, h: int, alphas: Array, persistence: Array) ->
     """At one horizon, and so without that axis."""
     x = exogenous_regressors(inversion.projection, h)
     y = net_outcomes(inversion.projection, h, alphas)
-    coefficients = quantile_regressions(x, y, inversion.taus, chained=True)  # (tau, alpha, regressor)
+    coefficients = regressions_at(inversion.projection, h, alphas, inversion.taus)
     residuals = snapped((y - coefficients @ x.T).reshape(-1, len(x)))
     taus = np.repeat(inversion.taus, len(alphas))
     if inversion.covariance == "hac":

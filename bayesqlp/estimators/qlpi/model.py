@@ -12,8 +12,9 @@ from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.controls import Controls
 from bayesqlp.estimators.common.dummies import Dummies
 from bayesqlp.estimators.common.estimator import Estimator
-from bayesqlp.estimators.common.impulse import Impulse, checked_impulse, impulse_arguments
+from bayesqlp.estimators.common.impulse import Impulse, impulse_arguments, projection_impulse
 from bayesqlp.estimators.common.instruments import instrument_arguments, with_instruments
+from bayesqlp.estimators.common.lags import Lags
 from bayesqlp.estimators.common.path_draws import QUASI_LIKELIHOODS
 from bayesqlp.estimators.common.smooth import SmoothOption
 from bayesqlp.estimators.common.state import StateOption, state_columns
@@ -60,7 +61,7 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
         Of the Wald statistic (21): ``"factored"``, which keeps its level in the tails, or the paper's ``"hac"``, with
         Newey-West bandwidth h at horizon h unless ``bandwidth`` is given.
     lags, max_lags
-        P, or ``"bic"`` or ``"aic"`` to select it for the VAR in ``variables`` from 1 to ``max_lags``.
+        As in `QLP`, but ``"bic"`` and ``"aic"`` select for the VAR in ``variables``.
     state
         A `State` with a threshold, or its column. Each state has its own coefficients, grid and penalty.
     criterion
@@ -81,7 +82,10 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     variables: Sequence[str] | None = None
     controls: Controls = None
     dummies: Dummies = None
-    lags: int | str = 4
+    trend: str | int | None = None
+    seasonal: bool | int = False
+    weights: str | None = None
+    lags: Lags = 4
     horizon: int = 20
     shock_size: float | str = 1.0
     outcome: str | Mapping[str, str] = "level"
@@ -100,9 +104,7 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     def _impulse(self) -> Impulse:
         if self.instrument is None or not _options.listed(self.instrument):
             raise SpecificationError("QLPI needs an instrument: name at least one column.")
-        return with_instruments(
-            checked_impulse(self, self.response, self.outcome), self.instrument, self.instrument_lags
-        )
+        return with_instruments(projection_impulse(self, self.response), self.instrument, self.instrument_lags)
 
     def _checked(self) -> dict[str, object]:
         impulse = self._impulse()
@@ -122,7 +124,7 @@ class QLPI(Estimator[QLPIProblem, QLPISolution, QLPIPosterior]):
     def _pose(self) -> QLPIProblem:
         impulse = self._impulse()
         grids = grids_by_response(self.grid, impulse.responses)
-        options = QLPIOptions(projection_options(self), grids, self.covariance, self.bandwidth, self.criterion)
+        options = QLPIOptions(projection_options(self, impulse), grids, self.covariance, self.bandwidth, self.criterion)
         inputs = self._inputs([*impulse.columns, *state_columns(threshold_state(self))], impulse.categories)
         return pose(inputs, impulse, options)
 

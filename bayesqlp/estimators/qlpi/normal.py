@@ -7,13 +7,12 @@ import numpy as np
 from bayesqlp._types import Array
 from bayesqlp.data.projection import Projection
 from bayesqlp.estimators.common.instruments import Factors, joint_covariance
-from bayesqlp.estimators.qlpi.inversion import exogenous_regressors, net_outcomes
-from bayesqlp.inference import corrected
+from bayesqlp.estimators.qlpi.inversion import exogenous_regressors, net_outcomes, regressions_at
+from bayesqlp.inference import weighting
 from bayesqlp.inference.factored import sharp_signs, snapped
 from bayesqlp.inference.instruments import instrumented_rows
 from bayesqlp.inference.longrun import correlations, long_run_variance
 from bayesqlp.inference.sandwich import scores
-from bayesqlp.solvers.regressions import quantile_regressions
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ def _fit_at(projection: Projection, h: int, taus: Array, responses: Array) -> tu
     """The controls' coefficients (tau, control) and the residuals (tau, used row), given each quantile's response."""
     x = exogenous_regressors(projection, h)
     y = net_outcomes(projection, h, responses)
-    fitted = np.array([quantile_regressions(x, y[[q]], taus[[q]])[0, 0] for q in range(len(taus))])
+    fitted = np.array([regressions_at(projection, h, responses[[q]], taus[[q]])[0, 0] for q in range(len(taus))])
     return fitted[:, : projection.regressors - 1], snapped(y - fitted @ x.T)
 
 
@@ -44,14 +43,16 @@ def approximate(projection: Projection, taus: Array, paths: Array) -> NormalAppr
     for h, used in enumerate(projection.used):
         controls, residuals = _fit_at(projection, h, taus, paths[:, h])
         coefficients[:, h] = np.column_stack([controls, paths[:, h]])
-        densities = corrected.densities_at_fit(residuals, taus, exogenous_regressors(projection, h))
+        exogenous = exogenous_regressors(projection, h)
+        densities = weighting.curvatures(residuals, taus, exogenous, projection.weights_at(h), at_fit=True)
         rows = instrumented_rows(projection.x[used], instrument[used], densities) @ to_natural.T
+        rows *= projection.row_weights[used, None]
         terms = (rows * scores(residuals, taus)[..., None]).swapaxes(0, 1)  # (row, tau, regressor)
         serial = long_run_variance(projection.on_calendar(terms, used), int(projection.horizons[h]))
         independent = (taus * (1 - taus))[:, None] * np.sum(rows**2, axis=1)
         errors[:, h] = np.sqrt(np.maximum(serial, independent))
         influence[used, :, h] = terms[..., -1]
         signs[used, :, h] = sharp_signs(residuals, taus).T
-    moments = Factors(np.broadcast_to((instrument * projection.used).T[:, None, :], signs.shape), signs)
+    moments = Factors(np.broadcast_to((instrument * projection.loss_weights).T[:, None, :], signs.shape), signs)
     correlation = correlations(joint_covariance(projection, [moments]))
     return NormalApproximation(coefficients, errors, influence, correlation, moments)

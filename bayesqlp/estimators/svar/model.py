@@ -49,6 +49,8 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
         p, or ``"bic"`` or ``"aic"`` to select it for the mean VAR from 1 to ``max_lags``.
     controls
         Exogenous regressors, dated like the most recent lag; or a mapping from columns to further lags.
+    trend, seasonal
+        As in `QLP`, in the mean VAR and in every quantile equation.
     shock_size
         Any sign, in the shock variable's units; or ``"std"`` for one standard deviation of the structural shock.
     kind
@@ -75,6 +77,8 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
     variables: Sequence[str] | None = None
     controls: Controls = None
     dummies: Dummies = None
+    trend: str | int | None = None
+    seasonal: bool | int = False
     lags: int | str = 4
     horizon: int = 20
     shock_size: float | str = 1.0
@@ -135,7 +139,8 @@ class QuantileSVAR(Estimator[SVARProblem, SVARSolution, QuantileSVARPosterior]):
             kind=self.kind,
             density=self.density if self.criterion == "gmm" else None,
         )
-        return pose(self._inputs(impulse.columns, impulse.categories), impulse, options)
+        inputs = self._inputs(impulse.columns, impulse.categories)
+        return pose(inputs, impulse.on_calendar_of(inputs), options)
 
     def _solve(self, workers: Workers) -> SVARSolution:
         return solve(self.problem)

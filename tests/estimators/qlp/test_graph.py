@@ -29,9 +29,11 @@ OWN = {
         {"smooth": bq.Smooth("hyperprior", scheme="all", difference=1), "response": "x"},
         {"smooth": bq.Smooth(4), "priors": OWN, "state": "y", "lags": 1},
         {"smooth": bq.Smooth("hyperprior"), "state": "sign"},
+        {"weights": "w", "trend": True},
     ],
 )
 def test_the_kernels_log_density_is_pymcs(interpreted, data, options):
+    data["w"] = np.arange(len(data)) % 7
     data.iloc[50, 0] = np.nan
     model = qlp(data + 3, quantiles=0.2, **options)
     density = model.to_pymc().compile_logp(jacobian=False)

@@ -1,0 +1,35 @@
+"""The forms that ``lags=`` takes in a projection: a number, a number for each variable, or a criterion's name."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+from bayesqlp import _options
+
+Lags: TypeAlias = int | str | Mapping[str, int]
+_DEFAULT = 4  # for a variable that a mapping does not name
+
+
+def _counts(given: Mapping[str, int]) -> dict[str, int]:
+    return {str(name): _options.integer(f"lags of {name!r}", count) for name, count in given.items()}
+
+
+def kept_lags(given: Lags, criteria: Sequence[str]) -> int | str | dict[str, int]:
+    if isinstance(given, Mapping):
+        return _counts(given)
+    return _options.integer_or_choice("lags", given, criteria)
+
+
+def lags_by_variable(given: Lags, variables: Sequence[str]) -> dict[str, int]:
+    """Empty unless they are ``given`` by variable."""
+    if not isinstance(given, Mapping):
+        return {}
+    counts = _counts(given)
+    for name in counts:
+        _options.choice("variable in lags", name, variables, "for another column's, controls={name: [1, 2]}")
+    return dict.fromkeys(variables, _DEFAULT) | counts
+
+
+def longest_lag(given: Lags, most_selected: int, by_variable: Mapping[str, int]) -> int:
+    if isinstance(given, Mapping):
+        return max(by_variable.values())
+    return most_selected if isinstance(given, str) else given
