@@ -58,6 +58,7 @@ if TYPE_CHECKING:
     from bayesqlp.results.rolling import ResponseRolling, Rolling
     from bayesqlp.results.stress import StressTest
     from bayesqlp.results.summary import Summary
+    from bayesqlp.tables.table import Table
     from bayesqlp.tools.comparing import compare
     from bayesqlp.tools.loading import load
     from bayesqlp.tools.robustness import Robustness, robustness
@@ -115,6 +116,7 @@ __all__ = [
     "State",
     "StressTest",
     "Summary",
+    "Table",
     "compare",
     "datasets",
     "export",
@@ -161,6 +163,7 @@ _EXPORTS = {
     "estimators.sqvar.rolling": ["SQVARRolling"],
     "results.stress": ["StressTest"],
     "results.summary": ["Summary"],
+    "tables.table": ["Table"],
     "tools.comparing": ["compare"],
     "tools.loading": ["load"],
     "tools.robustness": ["Robustness", "robustness"],

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 # Shapes and dtypes are stated in docstrings; NumPy's own scalar types make annotations noisy and prove little.
 Array: TypeAlias = np.ndarray
+Colours: TypeAlias = str | Sequence[str | tuple[float, float, float]] | None  # as Matplotlib takes them
 Json: TypeAlias = Union[str, int, float, bool, Sequence["Json"], Mapping[str, "Json"], None]  # noqa: UP007
 Labels: TypeAlias = dict[str, Collection[object]]  # along each dimension of an array
 Names: TypeAlias = str | Sequence[str]

@@ -1,55 +1,92 @@
 """An estimate with its band, as most figures draw it."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from numpy.typing import ArrayLike
 
 from bayesqlp._types import Array
 from bayesqlp.plots import style
+from bayesqlp.plots.wording import Series, inner_bounds
+
+_OPACITY = 0.2
+_OVERLAID = 0.14  # the opacity of bands that overlap
+_MOST_SHADED = 3
+_UNLISTED = "_"  # a label that the legend leaves out
 
 
-def draw_band(axis: Axes, x: pd.Series, rows: pd.DataFrame, index: int, line: str, band: str, *, filled: bool) -> None:
-    """An estimate with a shaded or outlined band. Unbounded ends run off the axes.
+class _Look(NamedTuple):
+    pen: style.Pen
+    label: str
+    opacity: float | None  # None for an outline
+    depth: int  # 1 for the widest band
 
-    ``rows`` has an ``estimate`` for each ``x``, and ``lower`` and ``upper`` if there is a band. ``index`` picks the
-    pen, and ``line`` and ``band`` are the legend's words.
+
+def draw_band(axis: Axes, x: pd.Series, series: Series, index: int, *, filled: bool, opacity: float = _OPACITY) -> None:
+    """An estimate with its shaded bands, or the outline of the widest. Unbounded ends run off the axes.
+
+    The frame has an ``estimate`` for each ``x``, and ``lower`` and ``upper`` for any band. ``index`` picks the pen.
     """
+    rows = series.frame
     pen = style.pen(index)
     positions = np.asarray(x)
     has_gaps = rows["estimate"].isna().any()  # a point between two gaps has no line
     marker = "o" if len(positions) < 8 or has_gaps else ""
+    line = style.plain(series.line)
     axis.plot(positions, rows["estimate"], linewidth=1.7, marker=marker, markersize=3.5, label=line, **pen)
-    if "lower" not in rows:
-        return
-    bounds = rows[["lower", "upper"]].to_numpy(float).T  # (lower or upper, x)
-    if len(positions) == 1:
-        _draw_interval(axis, positions, bounds, pen, band, filled=filled)
+    if "lower" in rows:
+        inner = [(inner_bounds(number), label) for number, label in enumerate(series.inner) if filled]
+        for depth, (ends, label) in enumerate([(("lower", "upper"), series.band), *inner], 1):
+            look = _Look(pen, style.plain(label), opacity if filled else None, depth)
+            _draw_one_band(axis, positions, rows["estimate"], rows[list(ends)].to_numpy(float).T, look)
+    if series.beside and rows["beside"].notna().any():
+        _draw_points(axis, positions, rows["beside"], pen["color"], series.beside)
+
+
+def _draw_points(axis: Axes, x: ArrayLike, y: ArrayLike, colour: str, label: str) -> None:
+    axis.plot(x, y, "o", color=colour, markerfacecolor="white", markersize=4.5, label=style.plain(label))
+
+
+def _draw_one_band(axis: Axes, x: Array, estimate: pd.Series, bounds: Array, look: _Look) -> None:
+    """``bounds`` are (lower or upper, x)."""
+    if len(x) == 1:
+        _draw_interval(axis, x, bounds, look)
     elif np.isinf(bounds).any():
-        _draw_unbounded(axis, positions, rows["estimate"], bounds, pen, band, filled=filled)
+        _draw_unbounded(axis, x, estimate, bounds, look)
     else:
-        _draw_bounds(axis, positions, bounds, pen, band, filled=filled)
+        _draw_bounds(axis, x, bounds, look)
 
 
-def _draw_interval(axis: Axes, x: Array, bounds: Array, pen: style.Pen, label: str, *, filled: bool) -> None:
+def band_swatch(axis: Axes, colour: str, opacity: float, label: str) -> None:
+    """An entry in the legend, with nothing drawn."""
+    axis.add_collection(PolyCollection([], color=colour, alpha=opacity, linewidth=0, label=label), autolim=False)
+
+
+def _draw_interval(axis: Axes, x: Array, bounds: Array, look: _Look) -> None:
     """The band at a single point, as a vertical bar."""
     lower, upper = bounds
-    width = 6 if filled else 1
-    opacity = 0.3 if filled else 1
-    axis.vlines(x, lower, upper, linewidth=width, alpha=opacity, label=label, **pen)
+    width = 1 if look.opacity is None else 6 * look.depth
+    opacity = 1 if look.opacity is None else 0.3
+    axis.vlines(x, lower, upper, linewidth=width, alpha=opacity, label=look.label, **look.pen)
 
 
-def _draw_bounds(axis: Axes, x: Array, bounds: Array, pen: style.Pen, label: str, *, filled: bool) -> None:
+def _draw_bounds(axis: Axes, x: Array, bounds: Array, look: _Look) -> None:
     lower, upper = bounds
-    if filled:
-        axis.fill_between(x, lower, upper, color=pen["color"], alpha=0.2, linewidth=0, label=label)
-    else:
-        axis.plot(x, lower, linewidth=0.8, label=label, **pen)
-        axis.plot(x, upper, linewidth=0.8, **pen)
+    if look.opacity is None:
+        axis.plot(x, lower, linewidth=0.8, label=look.label, **look.pen)
+        axis.plot(x, upper, linewidth=0.8, **look.pen)
+        return
+    axis.fill_between(x, lower, upper, color=look.pen["color"], alpha=look.opacity, linewidth=0)
+    # An inner band lies on the wider ones, and the legend shows the shade that they make together.
+    band_swatch(axis, look.pen["color"], 1 - (1 - look.opacity) ** look.depth, look.label)
 
 
-def _draw_unbounded(
-    axis: Axes, x: Array, estimate: pd.Series, bounds: Array, pen: style.Pen, label: str, *, filled: bool
-) -> None:
+def _draw_unbounded(axis: Axes, x: Array, estimate: pd.Series, bounds: Array, look: _Look) -> None:
     """Draw infinite bounds far away, and let only the finite values set the view."""
     values = np.append(bounds, estimate)
     finite = values[np.isfinite(values)]
@@ -59,6 +96,23 @@ def _draw_unbounded(
     finite_limits = axis.dataLim.frozen()
     far_away = 1e3 * (np.abs(finite).max() + 1e-300)
     drawable = np.where(np.isinf(bounds), np.sign(bounds) * far_away, bounds)
-    _draw_bounds(axis, x, drawable, pen, label, filled=filled)
+    _draw_bounds(axis, x, drawable, look)
     axis.dataLim.set(finite_limits)
     axis.autoscale_view()
+
+
+def draw_overlaid(axis: Axes, series: Series, by: str, across: str, name: Callable[[float], str]) -> None:
+    """A line for each value of the column ``by``. Of more than three, only the outermost have bands."""
+    groups = list(series.frame.groupby(by, sort=False))
+    for index, (value, rows) in enumerate(groups):
+        has_band = len(groups) <= _MOST_SHADED or index in (0, len(groups) - 1)
+        shown = rows if has_band else rows.drop(columns="lower", errors="ignore")
+        own = replace(series, frame=shown, line=name(value), band="", inner=[""] * len(series.inner))
+        draw_band(
+            axis, rows[across], replace(own, beside=series.beside and _UNLISTED), index, filled=True, opacity=_OVERLAID
+        )
+    if "lower" in series.frame:
+        for depth, label in enumerate([series.band, *series.inner], 1):
+            band_swatch(axis, style.GREY, 1 - (1 - _OVERLAID) ** depth, style.plain(label))
+    if series.beside and series.frame["beside"].notna().any():
+        _draw_points(axis, [], [], style.GREY, series.beside)

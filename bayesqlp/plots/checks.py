@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from bayesqlp._types import Array, Panels
 from bayesqlp.plots import style
@@ -25,6 +26,7 @@ _MOST_PRIOR_PATHS = 8
 _MARKERS = "osD^vP"
 _METHOD_SPACING = 0.14  # of the distance between two quantiles
 _MOST_TICKS = 9
+_MOST_CHAINS = 6
 
 
 def plot_coverage(table: pd.DataFrame, level: float, replications: int, ax: Panels) -> Figure:
@@ -80,6 +82,8 @@ def plot_hit_rates(table: pd.DataFrame, level: float, labels: Mapping[str, str],
     ``table`` has ``response``, ``tau``, ``horizon``, ``group``, the distance ``z`` and its ``critical`` value.
     """
     range_label = f"{100 * level:g}% range if the model is right"
+    if table["horizon"].nunique() == 1:
+        return _plot_hit_rates_by_quantile(table, range_label, labels, ax)
     figure, axes, panels = style.by_response_and_quantile(table, ax)
     for panel in panels:
         critical = panel.rows["critical"].iloc[0]
@@ -94,9 +98,40 @@ def plot_hit_rates(table: pd.DataFrame, level: float, labels: Mapping[str, str],
     return figure
 
 
+def _plot_hit_rates_by_quantile(table: pd.DataFrame, range_label: str, labels: Mapping[str, str], ax: Panels) -> Figure:
+    responses = list(table["response"].unique())
+    critical = table["critical"].iloc[0]
+    figure, axes = style.wrapped(len(responses), ax)
+    for response, axis in zip(responses, axes.flat, strict=False):
+        axis.axhspan(-critical, critical, color=_EXPECTED_RANGE_COLOUR, label=range_label)
+        for index, (group, rows) in enumerate(table[table["response"] == response].groupby("group", sort=False)):
+            label = "All dates" if group == "all" else str(group).capitalize()
+            axis.plot(rows["tau"], rows["z"], marker=_MARKERS[index], markersize=3.5, label=label, **style.pen(index))
+        axis.set_title(style.plain(labels.get(response, response)), fontsize=style.TITLE_SIZE)
+    style.label_grid(axes, "", ["Hit rate less τ (s.e.)"] * len(axes))
+    style.label_bottom(axes, "Quantile τ")
+    style.legend(figure, axes, own=ax is None)
+    return figure
+
+
+def plot_chains(traces: Mapping[str, Array], title: str, ax: Panels) -> Figure:
+    """A panel for each of the ``traces`` (chain, draw), which are named by their titles."""
+    figure, axes = style.wrapped(len(traces), ax)
+    for (name, chains), axis in zip(traces.items(), axes.flat, strict=False):
+        for number, draws in enumerate(chains[:_MOST_CHAINS]):
+            axis.plot(draws, color=style.colour(number), linewidth=0.4, alpha=0.7, label=f"Chain {number + 1}")
+        axis.set_title(style.plain(name), fontsize=style.SMALL_SIZE)
+        axis.margins(x=0.01)
+    style.label_grid(axes, "Draw", ["Value"] * len(axes))
+    style.figure_title(figure, title, own=ax is None)
+    keys = [(Line2D([], [], color=line.get_color()), line.get_label()) for line in axes.flat[0].lines]
+    style.legend(figure, axes, own=ax is None, extra=keys)  # thicker than the traces, to be seen
+    return figure
+
+
 def plot_prior(draws: Array, estimate: pd.DataFrame, level: float, wording: Wording, ax: Panels) -> Figure:
     """Prior ``draws`` (draw, response, tau, horizon) behind the frequentist ``estimate``, an ``irf`` frame."""
-    colour = style.COLOURS[0]
+    colour = style.colour(0)
     band_label = f"{100 * level:g}% prior band"
     stride = len(draws) // _MOST_PRIOR_PATHS + 1
     figure, axes, panels = style.by_response_and_quantile(estimate, ax)

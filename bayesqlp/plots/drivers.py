@@ -105,14 +105,14 @@ def plot_side_by_side(bars: Bars, change: pd.DataFrame | None, title: str, inter
     rows = bars.drivers.sort_values("estimate", key=np.abs, ascending=False)
     names = [bars.names[driver] for driver in rows["driver"]]
     is_adjustment = rows["driver"].isin(bars.adjustments).tolist()
-    colours = [_GREYS[0] if grey else style.COLOURS[5] for grey in is_adjustment]
+    colours = [_GREYS[0] if grey else style.tint(0, 0.5) for grey in is_adjustment]
     if change is None:
         title += f"\nBaseline {bars.baseline['estimate'].sum():.3g}, and with them all "
         title += f"{bars.baseline['estimate'].sum() + rows['estimate'].sum():.3g}"
     else:
         rows = pd.concat([rows, change])
         names.append("Total")
-        colours.append(style.COLOURS[0])
+        colours.append(style.colour(0))
     figure, axes, axis = _rows(names, f"Contribution to {bars.axis}", ax)
     places = np.arange(len(rows))
     axis.barh(places, rows["estimate"], _BAR, color=colours, linewidth=0)

@@ -17,7 +17,7 @@ from bayesqlp.plots.bands import draw_band
 from bayesqlp.plots.wording import Series
 
 FAN = (0.05, 0.15, 0.25, 0.5, 0.75, 0.85, 0.95)
-_SHADES = ("#D1E5F0", "#92C5DE", "#4393C3")  # from the widest interval inwards
+_TINTS = (0.2, 0.42, 0.68)  # from the widest interval inwards
 
 
 def plot_fan_chart(
@@ -47,11 +47,15 @@ def plot_fan_chart(
         style.whole_ticks(axis)
         if dates is not None:
             date_ticks(axis, dates, most=6 if len(labels) == 1 else 4)
-            axis.axvline(0, color=style.GREY, linewidth=0.7, linestyle=":")
+            _mark_origin(axis)
     style.label_bottom(axes, f"Horizon ({period}s)" if dates is None else "")
     style.figure_title(figure, title, own=ax is None)
     style.legend(figure, axes, own=ax is None)
     return figure
+
+
+def _mark_origin(axis: Axes) -> None:
+    axis.axvline(0, color=style.GREY, linewidth=0.7, linestyle=":", label="Origin of the forecast")
 
 
 def _draw_past(axis: Axes, past: pd.DataFrame, response: str) -> None:
@@ -72,12 +76,15 @@ def plot_stress(
     table: pd.DataFrame, past: pd.DataFrame, title: str, labels: Mapping[str, str], dates: pd.Series, ax: Panels
 ) -> Figure:
     """As `plot_fan_chart`, for a ``table`` with a ``scenario``: the fan of "stress", and lines for "baseline"."""
+    stressed = table[table["scenario"] == "stress"]
+    has_no_spread = stressed.groupby(["response", "horizon"])["estimate"].transform(np.ptp) == 0
+    imposed = stressed[has_no_spread & (stressed["tau"] == 0.5)]
     figure, axes = style.wrapped(len(labels), ax)
     for response, axis in zip(labels, axes.flat, strict=False):
         _draw_past(axis, past, response)
-        draw_fan(axis, _fan(table[table["scenario"] == "stress"], past, response), " under stress")
+        draw_fan(axis, _fan(stressed, past, response), " under stress")
         baseline = _fan(table[table["scenario"] == "baseline"], past, response)
-        colour = style.COLOURS[1]
+        colour = style.colour(1)
         axis.plot(baseline[0.5], color=colour, linewidth=1.5, label="Baseline median")
         axis.plot(
             baseline[FAN[0]], color=colour, linewidth=1.1, linestyle=style.DASHES[3], label="Baseline central 90%"
@@ -86,7 +93,10 @@ def plot_stress(
         axis.set_ylabel(style.plain(labels[response]), fontsize=style.LABEL_SIZE)
         shown = dates if response in past else dates.loc[0:]
         date_ticks(axis, shown, most=6 if len(labels) == 1 else 4)
-        axis.axvline(0, color=style.GREY, linewidth=0.7, linestyle=":")
+        _mark_origin(axis)
+        fixed = imposed[imposed["response"] == response]
+        if len(fixed):
+            axis.plot(fixed["horizon"], fixed["estimate"], "D", color="black", markersize=3.5, label="Imposed value")
     style.figure_title(figure, title, own=ax is None)
     style.legend(figure, axes, own=ax is None)
     return figure
@@ -101,10 +111,11 @@ def date_ticks(axis: Axes, dates: pd.Series, most: int, through: int = 0) -> Non
 
 def draw_fan(axis: Axes, fan: pd.DataFrame, whose: str = "") -> None:
     """The central intervals and the median of the quantiles in ``fan`` (horizon, tau); ``whose`` ends their labels."""
-    for lower_tau, upper_tau, shade in zip(FAN, reversed(FAN), _SHADES, strict=False):
+    for lower_tau, upper_tau, strength in zip(FAN, reversed(FAN), _TINTS, strict=False):
+        shade = style.tint(0, strength)
         label = f"Central {100 * (upper_tau - lower_tau):.0f}%{whose}"
         axis.fill_between(fan.index, fan[lower_tau], fan[upper_tau], color=shade, linewidth=0, label=label)
-    axis.plot(fan[0.5], color="#053061", linewidth=1.5, linestyle=style.DASHES[1], label=f"Median{whose}")
+    axis.plot(fan[0.5], color="#111111", linewidth=1.5, linestyle=style.DASHES[1], label=f"Median{whose}")
 
 
 def plot_densities(table: pd.DataFrame, title: str, labels: Mapping[str, str], period: str, ax: Panels) -> Figure:
@@ -133,7 +144,7 @@ def plot_history(series: Series, outcomes: pd.DataFrame, title: str, labels: Map
     figure, axes = _timelines(len(labels), ax)
     for response, axis in zip(labels, axes.flat, strict=True):
         rows = with_gaps(series.frame[series.frame["response"] == response])
-        draw_band(axis, origin_times(rows), rows, 0, series.line, series.band, filled=True)
+        draw_band(axis, origin_times(rows), series.of(rows), 0, filled=True)
         observed = outcomes[outcomes["response"] == response]
         if len(observed):
             axis.plot(origin_times(observed), observed["outcome"], ".", color="black", markersize=3, label="Outcome")
@@ -224,4 +235,4 @@ def _draw_uniform_band(axis: Axes, level: float, observations: int) -> None:
     upper = diagonal + critical
     label = f"{100 * level:g}% band of a correct model"
     axis.fill_between(diagonal, lower, upper, color="black", alpha=0.08, linewidth=0, label=label)
-    axis.plot(diagonal, diagonal, color=style.GREY, linewidth=0.8, linestyle=":")
+    axis.plot(diagonal, diagonal, color=style.GREY, linewidth=0.8, linestyle=":", label="A correct model")

@@ -80,7 +80,7 @@ def plot_unit_responses(
     """One response at one quantile. The frames are those of ``unit_irf`` and of ``irf``."""
     multiples = _Multiples(series.frame, units, ax, one_scale=True)
     for axis, rows in multiples:
-        draw_band(axis, rows["horizon"], rows, 0, series.line, series.band, filled=True)
+        draw_band(axis, rows["horizon"], series.of(rows), 0, filled=True)
         axis.plot(common["horizon"], common["estimate"], linewidth=1.2, label="Common response", **style.pen(1))
         style.zero_line(axis)
         style.whole_ticks(axis, most=4)

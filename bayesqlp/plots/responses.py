@@ -1,5 +1,6 @@
 """Impulse responses with their bands, by horizon or by quantile."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import cast
@@ -13,8 +14,8 @@ from bayesqlp import _options
 from bayesqlp._types import Panels
 from bayesqlp.errors import SpecificationError
 from bayesqlp.plots import style
-from bayesqlp.plots.bands import draw_band
-from bayesqlp.plots.wording import Series, Wording
+from bayesqlp.plots.bands import draw_band, draw_overlaid
+from bayesqlp.plots.wording import Choices, Series, Wording
 
 _MOST_BANDS = 3  # with more results, only the first one's band is drawn
 
@@ -53,21 +54,18 @@ def chosen(name: str, wanted: object, present: Sequence[float]) -> list[float]:
     return [value for value in present if np.isclose(value, numbers).any()]
 
 
-def plot_responses(
-    series: Sequence[Series],
-    wording: Wording,
-    by: str,
-    mean: pd.DataFrame | None,
-    quantiles: object,
-    horizons: object,
-    ax: Panels,
-) -> Figure:
-    """A row of panels for each response; on a single axes, the panels are overlaid.
+def plot_responses(series: Sequence[Series], wording: Wording, choices: Choices, ax: Panels) -> Figure:
+    """The frames of the ``series`` have ``response``, ``tau``, ``horizon``, ``estimate``, ``lower`` and ``upper``."""
+    view = _view(series[0].frame, wording, choices.by, choices.quantiles, choices.horizons)
+    draw = _overlaid if _options.flag("overlay", choices.overlay) else _in_panels
+    with style.palette(choices.colors):
+        return draw(series, wording, view, choices.mean, ax)
 
-    The frames of the ``series`` have ``response``, ``tau``, ``horizon``, ``estimate``, ``lower`` and ``upper``.
-    ``mean`` has ``response``, ``horizon`` and ``estimate``.
-    """
-    view = _view(series[0].frame, wording, by, quantiles, horizons)
+
+def _in_panels(
+    series: Sequence[Series], wording: Wording, view: _View, mean: pd.DataFrame | None, ax: Panels
+) -> Figure:
+    """A row of panels for each response; on a single axes, the panels are overlaid."""
     responses = list(dict.fromkeys(series[0].frame["response"]))
     figure, axes = style.panels(len(responses), len(view.panel_values), ax)
     overlaid = axes.size > 1 and axes.flat[0] is axes.flat[-1]
@@ -76,7 +74,7 @@ def plot_responses(
         response = responses[row]
         value = view.panel_values[column]
         title = view.title(value)
-        results = [replace(result, frame=view.rows(result.frame, response, value)) for result in series]
+        results = [result.of(view.rows(result.frame, response, value)) for result in series]
         first_pen = 0
         if overlaid:  # only the pens and the legend tell the panels apart
             panel_name = f"{response}, {title}" if len(responses) > 1 else title
@@ -98,6 +96,34 @@ def plot_responses(
     style.label_grid(axes, view.across_label, row_labels)
     style.figure_title(figure, wording.title, own=ax is None)
     style.legend(figure, axes, own=ax is None)
+    return figure
+
+
+def _overlaid(series: Sequence[Series], wording: Wording, view: _View, mean: pd.DataFrame | None, ax: Panels) -> Figure:
+    """What would be a row of panels is one, and several results stand side by side."""
+    if mean is not None and view.across != "horizon":
+        raise SpecificationError("With overlay, the mean's response can only be drawn by horizon.")
+    responses = list(dict.fromkeys(series[0].frame["response"]))
+    is_alone = len(series) == 1
+    figure, axes = style.wrapped(len(responses), ax) if is_alone else style.panels(len(responses), len(series), ax)
+    if ax is None and axes.size == 1:
+        figure.set_size_inches(7, 4.6)
+    panels = itertools.product(responses, _with_distinct_bands(series))
+    for number, ((response, result), axis) in enumerate(zip(panels, axes.flat, strict=False)):
+        rows = pd.concat([view.rows(result.frame, response, value) for value in view.panel_values])
+        draw_overlaid(axis, result.of(rows), view.panel, view.across, view.title)
+        if mean is not None:
+            _draw_mean(axis, mean[mean["response"] == response], view, 0)
+        style.zero_line(axis)
+        if view.across == "horizon":
+            style.whole_ticks(axis)
+        if number % len(series) == 0:
+            axis.set_ylabel(style.plain(wording.responses[response]), fontsize=style.LABEL_SIZE)
+        if not is_alone and number < len(series):
+            axis.set_title(style.plain(result.line), fontsize=style.TITLE_SIZE)
+    style.label_bottom(axes, view.across_label)
+    style.figure_title(figure, wording.title, own=ax is None)
+    style.legend(figure, axes, own=ax is None, title=style.plain(series[0].line) if is_alone else None)
     return figure
 
 
@@ -130,7 +156,8 @@ def _with_distinct_bands(series: Sequence[Series]) -> list[Series]:
     distinct = []
     for result, name in zip(series, _short_names(series), strict=True):
         if bands.count(result.band) > 1:
-            distinct.append(replace(result, band=f"{name}: {result.band}"))
+            inner = [f"{name}: {label}" for label in result.inner]
+            distinct.append(replace(result, band=f"{name}: {result.band}", inner=inner))
         else:
             distinct.append(result)
     return distinct
@@ -147,12 +174,13 @@ def _short_names(series: Sequence[Series]) -> list[str]:
 def _draw_results(axis: Axes, results: Sequence[Series], across: str, first_pen: int) -> None:
     for index, result in enumerate(results):
         rows = result.frame
-        line = style.plain(result.line)
         pen_index = first_pen + index
         if index == 0 or len(results) <= _MOST_BANDS:
-            draw_band(axis, rows[across], rows, pen_index, line, style.plain(result.band), filled=index == 0)
+            draw_band(axis, rows[across], result, pen_index, filled=index == 0)
         else:
-            axis.plot(rows[across], rows["estimate"], linewidth=1.3, label=line, **style.pen(pen_index))
+            axis.plot(
+                rows[across], rows["estimate"], linewidth=1.3, label=style.plain(result.line), **style.pen(pen_index)
+            )
 
 
 def _draw_mean(axis: Axes, mean: pd.DataFrame, view: _View, panel_value: float | str) -> None:

@@ -40,7 +40,7 @@ def plot_timelines(series: Series, timeline: Timeline, ax: Panels) -> Figure:
             own = own[own["tau"] == taus[column]]
             axis.set_title(f"τ = {taus[column]:g}" if row == 0 else "", fontsize=style.TITLE_SIZE)
         with_gaps = own.set_index("date").reindex(dates)
-        draw_band(axis, times.to_series(), with_gaps, 0, series.line, series.band, filled=True)
+        draw_band(axis, times.to_series(), series.of(with_gaps), 0, filled=True)
         style.zero_line(axis)
         _time_axis(axis, times)
     if timeline.from_zero:

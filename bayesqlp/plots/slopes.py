@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from bayesqlp._types import Panels
+from bayesqlp._types import Colours, Panels
 from bayesqlp.plots import style
 from bayesqlp.plots.bands import draw_band
 from bayesqlp.plots.wording import Series
@@ -17,7 +17,9 @@ _SIGNIFICANCE_LEVELS = (0.01, 0.05, 0.1)
 _SHADES = ("#08519C", "#6BAED6", "#DEEBF7", "#FFFFFF")  # below each level, and above them all
 
 
-def plot_slopes(series: Sequence[Series], labels: Mapping[str, str], units: Mapping[str, str], ax: Panels) -> Figure:
+def plot_slopes(
+    series: Sequence[Series], labels: Mapping[str, str], units: Mapping[str, str], colors: Colours, ax: Panels
+) -> Figure:
     """A panel for each predictor.
 
     The frames of the ``series`` have one ``response``, and ``term``, ``tau``, ``estimate``, ``lower`` and ``upper``.
@@ -28,9 +30,8 @@ def plot_slopes(series: Sequence[Series], labels: Mapping[str, str], units: Mapp
     for predictor, axis in zip(predictors, axes.flat, strict=False):
         for index, result in enumerate(series):
             rows = result.frame[result.frame["term"] == predictor]
-            line = style.plain(result.line)
-            band = style.plain(result.band)
-            draw_band(axis, rows["tau"], rows, index, line, band, filled=index == 0)
+            with style.palette(colors):
+                draw_band(axis, rows["tau"], result.of(rows), index, filled=index == 0)
         style.zero_line(axis)
         title = labels.get(predictor, predictor)
         if predictor in units:

@@ -19,7 +19,6 @@ from bayesqlp.plots.wording import Series
 _MOST_NUMBERED_VARIABLES = 16  # with more, the cells have no room for their numbers
 _MOST_NUMBERED_NODES = 6
 _MOST_ARROWS = 30
-_GIVES = style.COLOURS[1]
 _RECEIVES = "#FFFFFF"
 _CLEAR = "#222222"
 _UNCLEAR = "#A0A0A0"
@@ -63,7 +62,7 @@ def plot_total(series: Series, title: str, ax: Panels) -> Figure:
     """The frame of the ``series`` has ``tau``, ``estimate`` and perhaps ``lower`` and ``upper``."""
     figure, axes = style.panels(1, 1, ax)
     axis = axes[0, 0]
-    draw_band(axis, series.frame["tau"], series.frame, 0, series.line, series.band, filled=True)
+    draw_band(axis, series.frame["tau"], series, 0, filled=True)
     axis.set_ylim(bottom=0)
     style.label_grid(axes, "Quantile τ", ["Variance from other series (%)"])
     style.figure_title(figure, title, own=ax is None)
@@ -99,7 +98,7 @@ def plot_networks(
 def _draw_nodes(axis: Axes, table: pd.DataFrame, places: Mapping[str, Array], labels: Mapping[str, str]) -> None:
     for name, net in table.groupby("source")["estimate"].sum().items():
         x, y = places[str(name)]
-        colour = _GIVES if net > 0 else _RECEIVES
+        colour = style.colour(1) if net > 0 else _RECEIVES
         axis.plot(x, y, "o", markersize=_NODE_POINTS, markerfacecolor=colour, markeredgecolor=_CLEAR, zorder=3)
         ink = "white" if net > 0 else "black"
         axis.text(x, y, f"{net:+.1f}".replace("-", "\N{MINUS SIGN}"), ha="center", va="center", fontsize=8, color=ink)
@@ -149,7 +148,7 @@ def _network_key(table: pd.DataFrame, interval: str, largest: float) -> list[tup
     def arrow(colour: str) -> Artist:
         return Line2D([], [], color=colour, linewidth=2)
 
-    key = [(node(_GIVES), "Net transmitter"), (node(_RECEIVES), "Net receiver")]
+    key = [(node(style.colour(1)), "Net transmitter"), (node(_RECEIVES), "Net receiver")]
     shown = f" (largest {_MOST_ARROWS})" if len(table) > 2 * _MOST_ARROWS else ""
     shown += f"; the widest is {largest:.1f}"
     if "lower" not in table:

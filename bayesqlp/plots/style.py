@@ -5,7 +5,8 @@ axes, and ``axis`` is one of them.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple, TypedDict, TypeVar
 
 import matplotlib.pyplot as plt
@@ -13,16 +14,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bayesqlp._types import Array, Panels
+from bayesqlp._types import Array, Colours, Panels
 from bayesqlp.errors import SpecificationError
+from bayesqlp.plots.colours import checked_colours
 
 T = TypeVar("T")
 Dashes = str | tuple[float, tuple[float, ...]]
 
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 DASHES: tuple[Dashes, ...] = (
     "-",
     (0, (5, 2)),
@@ -61,10 +64,11 @@ class QuantilePanel(NamedTuple):
 class _LegendLook(TypedDict):
     frameon: bool
     fontsize: float
+    title_fontsize: float
     handlelength: float
 
 
-_LEGEND_LOOK = _LegendLook(frameon=False, fontsize=SMALL_SIZE, handlelength=2.6)
+_LEGEND_LOOK = _LegendLook(frameon=False, fontsize=SMALL_SIZE, title_fontsize=SMALL_SIZE, handlelength=2.6)
 
 
 def plain(text: str) -> str:
@@ -72,8 +76,34 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def colour(index: int) -> str:
+    """From Matplotlib's cycle if the user has set one, as a house style does."""
+    cycle = plt.rcParams["axes.prop_cycle"]
+    is_own = cycle != plt.rcParamsDefault["axes.prop_cycle"] and "color" in cycle.keys
+    colours = cycle.by_key()["color"] if is_own else _OKABE_ITO
+    return to_hex(colours[index % len(colours)])
+
+
+def tint(index: int, strength: float) -> str:
+    """That colour mixed with white."""
+    return to_hex(tuple(1 - strength * (1 - np.array(to_rgb(colour(index))))))
+
+
+@contextmanager
+def palette(colors: Colours) -> Iterator[None]:
+    """Draw with any ``colors`` that the user has passed."""
+    usual = plt.rcParams["axes.prop_cycle"]
+    given = checked_colours(colors)
+    if given is not None:
+        plt.rcParams["axes.prop_cycle"] = plt.cycler(color=list(map(to_rgba, given)))
+    try:
+        yield
+    finally:
+        plt.rcParams["axes.prop_cycle"] = usual
+
+
 def pen(index: int) -> Pen:
-    return Pen(color=COLOURS[index % len(COLOURS)], linestyle=DASHES[index % len(DASHES)])
+    return Pen(color=colour(index), linestyle=DASHES[index % len(DASHES)])
 
 
 def few(values: Sequence[T], most: int) -> list[T]:
@@ -184,7 +214,9 @@ def figure_title(figure: Figure, title: str, *, own: bool) -> None:
         figure.suptitle(plain(title), fontsize=FIGURE_TITLE_SIZE)
 
 
-def legend(figure: Figure, axes: Array, *, own: bool, extra: Iterable[tuple[Artist, str]] = ()) -> None:
+def legend(
+    figure: Figure, axes: Array, *, own: bool, extra: Iterable[tuple[Artist, str]] = (), title: str | None = None
+) -> None:
     """Each label once: below a figure of our own, and inside the axes of the user's."""
     handles: dict[str, Artist] = {}
     for axis in axes.flat:
@@ -196,14 +228,15 @@ def legend(figure: Figure, axes: Array, *, own: bool, extra: Iterable[tuple[Arti
     texts = [f" {label}" if label.startswith("_") else label for label in handles]
     if own:
         columns = _legend_columns(texts, figure.get_figwidth())
-        figure.legend(handles.values(), texts, loc="outside lower center", ncols=columns, **_LEGEND_LOOK)
+        figure.legend(handles.values(), texts, loc="outside lower center", ncols=columns, title=title, **_LEGEND_LOOK)
     else:
-        axes.flat[0].legend(handles.values(), texts, **_LEGEND_LOOK)
+        axes.flat[0].legend(handles.values(), texts, title=title, **_LEGEND_LOOK)
 
 
 def _legend_columns(texts: Sequence[str], figure_inches: float) -> int:
-    """Enough columns for one row of up to three entries or else for two rows, as far as they fit the figure."""
-    columns = len(texts) if len(texts) <= 3 else math.ceil(len(texts) / 2)
+    """Enough columns for one row of few or short entries, or else for two rows, as far as they fit the figure."""
+    is_short = len(texts) <= 3 or _legend_inches(texts, len(texts)) < 0.8 * figure_inches
+    columns = len(texts) if is_short else math.ceil(len(texts) / 2)
     while columns > 1 and _legend_inches(texts, columns) > figure_inches:
         columns -= 1
     return columns

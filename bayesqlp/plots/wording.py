@@ -1,9 +1,11 @@
 """The words that figures take. Results build them without importing Matplotlib."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
+
+from bayesqlp._types import Colours
 
 
 @dataclass(frozen=True)
@@ -13,6 +15,16 @@ class Series:
     frame: pd.DataFrame
     line: str
     band: str
+    inner: Sequence[str] = ()  # narrower bands, the widest first, whose ends are in the columns `inner_bounds`
+    beside: str = ""  # single points, which are in a column of that name
+
+    def of(self, frame: pd.DataFrame) -> "Series":
+        """The same words for another frame."""
+        return replace(self, frame=frame)
+
+
+def inner_bounds(number: int) -> tuple[str, str]:
+    return f"inner_lower_{number}", f"inner_upper_{number}"
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,18 @@ class Wording:
     responses: Mapping[str, str]  # the vertical axis of each response's row
     period: str
     horizons: Sequence[int]  # those that stand for all, when each needs a panel
+
+
+@dataclass(frozen=True)
+class Choices:
+    """How the user has asked for responses to be drawn; the options of ``plot()``."""
+
+    by: str = "horizon"
+    overlay: bool = False
+    mean: pd.DataFrame | None = None  # with ``response``, ``horizon`` and ``estimate``
+    quantiles: object = None
+    horizons: object = None
+    colors: Colours = None
 
 
 @dataclass(frozen=True)

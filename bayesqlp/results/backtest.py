@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,12 @@ from bayesqlp.inference.splines import midpoints
 from bayesqlp.results import verdicts
 from bayesqlp.results.base import Result
 from bayesqlp.results.captions import Captions
-from bayesqlp.results.frames import Axes, landmarks, tidy
+from bayesqlp.results.frames import Axes, landmarks, stacked, tidy
+from bayesqlp.results.notes import method_name
 from bayesqlp.results.stored import Stored
+from bayesqlp.results.tabulation import About, TableOptions, tabulated, with_labels
 from bayesqlp.solvers.basics import check_loss
+from bayesqlp.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -110,12 +113,36 @@ class Backtest(Result):
             raise SpecificationError("A whole distribution needs three quantiles or more, or noncrossing=True.")
         return self.stored.values("distribution").swapaxes(0, 1)
 
-    def table(self) -> pd.DataFrame:
-        """Each ``forecast`` quantile whose ``outcome`` is known, with the ``benchmark``'s."""
+    @overload
+    def table(self) -> pd.DataFrame: ...  # type: ignore[overload-overlap]
+    @overload
+    def table(self, uncertainty: str | None = None, **options: Unpack[TableOptions]) -> Table: ...
+    def table(self, uncertainty: str | None = None, **options: Unpack[TableOptions]) -> pd.DataFrame | Table:
+        """Each ``forecast`` quantile whose ``outcome`` is known, with the ``benchmark``'s.
+
+        With any argument of `Estimate.table`, as in ``table(digits=2)``, the `scores` as a `Table` for a paper.
+        """
+        if uncertainty is not None or options:
+            return self._score_table(uncertainty, options)
         forecast, benchmark = self.stored.values("quantiles").swapaxes(0, 1)
         outcome = np.broadcast_to(self._outcomes(), forecast.shape)
         table = tidy(self._axes() | self.stored.axes("tau"), forecast=forecast, benchmark=benchmark, outcome=outcome)
         return table.dropna().reset_index(drop=True)
+
+    def _score_table(self, uncertainty: str | None, options: TableOptions) -> Table:
+        record = with_labels(self.stored.record, options)
+        scores = self.scores()
+        measures = {"Loss, relative to the benchmark's": "ratio", "Hit rate": "hit_rate"}
+        frames = {
+            name: scores[["response", "horizon", "tau"]].assign(estimate=scores[own]) for name, own in measures.items()
+        }
+        entries = (
+            "The loss is the mean pinball loss out of sample, and the benchmark the unconditional quantile. The "
+            "hit rate is the share of outcomes below the forecast, which should be near τ."
+        )
+        method = [f"{method_name(record)}.", *record.description]
+        about = About("Accuracy of the forecast quantiles", entries, "", "", method, record.labels, record.period)
+        return tabulated(stacked(frames, "measure"), about, uncertainty, options)
 
     def scores(self) -> pd.DataFrame:
         """The mean pinball ``loss`` and the benchmark's, and the ``hit_rate``, which should be near tau."""

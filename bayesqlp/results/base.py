@@ -12,7 +12,8 @@ from bayesqlp._files import PathLike, write_whole
 from bayesqlp._types import Json
 from bayesqlp.results import storage
 from bayesqlp.results.captions import Captions
-from bayesqlp.results.record import Record
+from bayesqlp.results.record import SHOWS_SMOOTH_PATH, Record
+from bayesqlp.results.smoothing import is_smoothed
 from bayesqlp.results.stored import Stored
 from bayesqlp.results.summary import Summary, summarise
 
@@ -35,11 +36,12 @@ class Result:
         """What summaries, comparisons and the report call this result."""
         record = self.stored.record
         if self.stored.groups:
-            return Captions(
-                f"{record.estimator} posterior", f"{record.estimator} posterior mean", "posterior", record.band
-            )
+            title = f"{record.estimator} posterior"
+            line = f"{title}: smooth path (full penalty)" if record.options.get(SHOWS_SMOOTH_PATH) else f"{title} mean"
+            return Captions(title, line, "posterior", record.band)
         name = f"{record.estimator} estimate"
-        return Captions(name, name, "frequentist", record.band, formula=str(record.options.get("formula", "")))
+        line = f"{name}, smoothed" if is_smoothed(self.stored) else name
+        return Captions(name, line, "frequentist", record.band, formula=str(record.options.get("formula", "")))
 
     @property
     def specification(self) -> dict[str, Json]:

@@ -1,12 +1,18 @@
 """What tables, legends and figures call a result."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from bayesqlp.plots.wording import Wording
 from bayesqlp.results.frames import landmarks
 from bayesqlp.results.record import Record
 from bayesqlp.results.states import row_name, selected_state, state_names
 from bayesqlp.results.stored import Stored
+
+
+class Shock(NamedTuple):
+    name: str
+    size: float
 
 
 @dataclass(frozen=True)
@@ -17,23 +23,40 @@ class Captions:
     origin: str  # how its bands were made, in a few words
     noun: str = "band"
     formula: str = ""  # whose closed form it is, where the origin does not say
+    error_origin: str = ""  # how its standard errors were made, if not as its bands
+
+    @property
+    def std_errors(self) -> str:
+        kind = "posterior standard deviations" if self.method == "posterior" else "standard errors"
+        return f"{kind} ({self.error_origin or self._full_origin})"
+
+    @property
+    def _full_origin(self) -> str:
+        return f"{self.formula} {self.origin}".strip()
 
     def band(self, level: float, kind: str = "pointwise") -> str:
         """Such as "90% credible band (calibrated)"."""
         simultaneous = " simultaneous" if kind == "simultaneous" else ""
         meaning = "credible" if self.method == "posterior" else "confidence"
-        origin = f"{self.formula} {self.origin}".strip()
-        return f"{100 * level:g}%{simultaneous} {meaning} {self.noun} ({origin})"
+        return f"{100 * level:g}%{simultaneous} {meaning} {self.noun} ({self._full_origin})"
+
+
+def _size_unit(record: Record, shock: str, size: float) -> str:
+    unit = record.units.get(shock, "units")
+    return unit.removesuffix("s") if abs(size) == 1 else unit
 
 
 def shock_title(record: Record, shock: str, size: float) -> str:
-    unit = record.units.get(shock, "units")
-    if abs(size) == 1:
-        unit = unit.removesuffix("s")
-    return f"Shock: {record.label(shock)}, {size:+.3g} {unit}"
+    return f"Shock: {record.label(shock)}, {size:+.3g} {_size_unit(record, shock, size)}"
 
 
-def _state_titles(stored: Stored, decided_by: str | None = None) -> dict[str, str]:
+def shock_phrase(record: Record, shock: str, size: float) -> str:
+    """Such as "a rise of 0.2 percentage points in Credit spread"."""
+    direction = "rise" if size > 0 else "fall"
+    return f"a {direction} of {abs(size):.3g} {_size_unit(record, shock, size)} in {record.label(shock)}"
+
+
+def state_titles(stored: Stored, decided_by: str | None = None) -> dict[str, str]:
     """Such as "Low unemployment", by state."""
     first, second, difference = state_names(stored.record)
     decided_by = decided_by or _decided_by(stored)
@@ -51,7 +74,7 @@ def _decided_by(stored: Stored) -> str:
 def selected_title(stored: Stored) -> str | None:
     """That of the state which a result shows alone; None for any other result."""
     state = selected_state(stored)
-    return None if state is None else _state_titles(stored)[state]
+    return None if state is None else state_titles(stored)[state]
 
 
 def response_wording(stored: Stored, *others: Stored) -> Wording:
@@ -61,7 +84,7 @@ def response_wording(stored: Stored, *others: Stored) -> Wording:
     """
     axes = {name: stored.record.axis_label(name, outcome=True) for name in stored.responses}
     same_split = all(_decided_by(other) == _decided_by(stored) for other in others)
-    titles = _state_titles(stored, None if same_split else "state")
+    titles = state_titles(stored, None if same_split else "state")
     selected = selected_title(stored)
     if stored.states:
         axes = {
@@ -77,7 +100,7 @@ def response_wording(stored: Stored, *others: Stored) -> Wording:
 def ratio_wording(stored: Stored, numerator: str, denominator: str) -> Wording:
     """That of a figure whose rows, named after the ``numerator``, show its ratio to the ``denominator``."""
     axis = f"{stored.record.label(numerator)} /\n{stored.record.label(denominator)}"
-    axes = {row_name(numerator, state): f"{title}:\n{axis}" for state, title in _state_titles(stored).items()}
+    axes = {row_name(numerator, state): f"{title}:\n{axis}" for state, title in state_titles(stored).items()}
     selected = selected_title(stored)
     axes[numerator] = axis if selected is None else f"{selected}:\n{axis}"
     return replace(response_wording(stored), responses=axes)

@@ -1,5 +1,6 @@
 """What results with Markov chains store, and the questions that all of them answer."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias, Union
 
@@ -7,7 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesqlp._types import Array
+from bayesqlp import _options
+from bayesqlp._types import Array, Panels
+from bayesqlp._words import term_label
 from bayesqlp.bayes import compat
 from bayesqlp.bayes.run import Statistics, combined_statistics
 from bayesqlp.results.base import Result
@@ -17,9 +20,12 @@ from bayesqlp.results.stored import Stored
 
 if TYPE_CHECKING:
     import arviz as az
+    from matplotlib.figure import Figure
 
 InferenceData: TypeAlias = Union["az.InferenceData", xr.DataTree]
 Variable: TypeAlias = tuple[Sequence[str], Array]  # the dimensions after chain and draw, and the draws
+_REPORTED = ("irf", "slope", "theta")  # a posterior's bands are about one of these
+_TITLE_WIDTH = 46
 
 
 def posterior_groups(
@@ -60,4 +66,47 @@ def diagnostics(self: Result) -> pd.DataFrame:
     r_hat = stored.required("r_hat", "Convergence was not checked, because check=False was passed to sample().")
     axes = {name.removeprefix("sampled_"): stored.values(name) for name in r_hat.dims}
     frame = tidy(axes, **{name: stored.values(name) for name in ("r_hat", "ess_bulk", "ess_tail")})
-    return frame.dropna().reset_index(drop=True)  # coefficients known in advance have no chain
+    frame = frame.dropna().reset_index(drop=True)  # coefficients known in advance have no chain
+    return _with_common_keys(stored, frame)
+
+
+def _with_common_keys(stored: Stored, frame: pd.DataFrame) -> pd.DataFrame:
+    """A slope is named by its ``response`` and its ``term``, as in ``coefficients()``."""
+    if "coefficient" in frame:
+        equations = frame["coefficient"].str.rpartition(" ~ ")
+        return frame.assign(response=equations[0], term=equations[2])
+    if "predictor" in frame:
+        return frame.assign(response=stored.record.text("response"), term=frame["predictor"])
+    return frame
+
+
+def _trace_title(stored: Stored, place: Mapping[str, object]) -> str:
+    forms = {"tau": "τ = {:g}", "horizon": "h = {}"}
+    labels = stored.record.labels
+    names = [
+        " on ".join(term_label(part, labels) for part in str(value).split(" ~ "))
+        for key, value in place.items()
+        if key not in forms
+    ]
+    numbers = [form.format(place[key]) for key, form in forms.items() if key in place]
+    return f"{textwrap.shorten(', '.join(names), _TITLE_WIDTH, placeholder='…')}\n{', '.join(numbers)}"
+
+
+@_options.spell_checked
+def plot_chains(self: Result, count: int = 3, *, ax: Panels = None) -> "Figure":
+    """Draw the chains of the ``count`` reported quantities that mix worst. They should look like noise."""
+    from bayesqlp.plots import checks
+
+    stored = self.stored
+    sizes = stored.required("ess_bulk", "Convergence was not checked, because check=False was passed to sample().")
+    posterior = stored.groups["posterior"]
+    draws = next(posterior[name] for name in _REPORTED if name in posterior)
+    keys = [name.removeprefix("sampled_") for name in sizes.dims]
+    flat = sizes.to_numpy().ravel()
+    worst = np.argsort(flat)[: min(_options.count("count", count, 1, most=12), np.isfinite(flat).sum())]
+    traces = {}
+    for cell in zip(*np.unravel_index(worst, sizes.shape), strict=True):
+        own = draws.isel(dict(zip(keys, cell, strict=True)))
+        title = _trace_title(stored, {key: own[key].item() for key in keys})
+        traces[f"{title}: R-hat {stored.values('r_hat')[cell]:.3f}, ESS {sizes.to_numpy()[cell]:,.0f}"] = own.to_numpy()
+    return checks.plot_chains(traces, "The chains with the fewest effective draws", ax)

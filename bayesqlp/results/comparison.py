@@ -1,22 +1,26 @@
 """Several results side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Unpack, overload
 
 import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Numbers, Panels, WholeNumbers
+from bayesqlp._types import Colours, Names, Numbers, Panels, WholeNumbers
 from bayesqlp.errors import SpecificationError
-from bayesqlp.plots.wording import Series
+from bayesqlp.plots.wording import Choices, Series
 from bayesqlp.results.base import Result
 from bayesqlp.results.captions import response_wording, selected_title
 from bayesqlp.results.frames import BANDS, at_landmarks, stacked
-from bayesqlp.results.responses import Responses
+from bayesqlp.results.responses import Responses, response_series
 from bayesqlp.results.states import figure_rows
+from bayesqlp.results.stored import Stored
 from bayesqlp.results.summary import Summary, summarise
+from bayesqlp.results.table_words import about_responses, about_several
+from bayesqlp.results.tabulation import About, TableOptions, relabelled, tabulated
+from bayesqlp.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,9 +96,12 @@ class Comparison:
                     f"another: these are {listed}."
                 )
 
-    def _rows(self, result: Result) -> pd.DataFrame:
-        """The columns that name a row, then ``estimate``, ``lower`` and ``upper``."""
-        return _as_responses(result).irf(self._level, self._band)
+    def _rows(self, result: Result, *, std_error: bool = False) -> pd.DataFrame:
+        """The columns that name a row, then ``estimate``, any ``std_error``, ``lower`` and ``upper``."""
+        return _as_responses(result).irf(self._level, self._band, std_error=std_error)
+
+    def _about(self, stored: Stored, result: Result) -> About:
+        return about_responses(stored, result.captions, self._level, self._band)
 
     def _short_table(self) -> pd.DataFrame:
         return at_landmarks(self.table().drop(columns="shock"))
@@ -103,12 +110,24 @@ class Comparison:
         """All results' `irf` frames below one another, told apart by ``method``."""
         return stacked(self._frames, "method")
 
-    def table(self) -> pd.DataFrame:
-        """Estimates and bounds in columns, where all results have them, with the first band's relative width.
+    @overload
+    def table(self) -> pd.DataFrame: ...  # type: ignore[overload-overlap]
+    @overload
+    def table(self, uncertainty: str | None = None, **options: Unpack[TableOptions]) -> Table: ...
+    def table(self, uncertainty: str | None = None, **options: Unpack[TableOptions]) -> pd.DataFrame | Table:
+        """With any argument of a result's ``table``, as in ``table("interval")``, a `Table` for a paper.
 
-        ``width_ratio`` divides the first result's width by the second's; with more results there is a
-        ``width_ratio_NAME`` for each of the others. Two bands of zero width have a ratio of one.
+        Without, a frame of estimates and bounds in columns, where all results have them. Its ``width_ratio`` divides
+        the first result's width by the second's; with more results there is a ``width_ratio_NAME`` for each of the
+        others. Two bands of zero width have a ratio of one.
         """
+        if uncertainty is None and not options:
+            return self._side_by_side()
+        frames = {name: self._rows(result, std_error=True) for name, result in self._results.items()}
+        abouts = {name: self._about(relabelled(each.stored, options), each) for name, each in self._results.items()}
+        return tabulated(stacked(frames, "method"), about_several(abouts), uncertainty, options)
+
+    def _side_by_side(self) -> pd.DataFrame:
         first, *others = self._frames
         keys = [column for column in self._frames[first] if column not in _VALUES]
         frames = [frame.set_index(keys).add_suffix(f"_{name}") for name, frame in self._frames.items()]
@@ -128,17 +147,18 @@ class Comparison:
         warnings = dict.fromkeys(warning for result in self._results.values() for warning in result.warnings)
         return summarise("Comparison", lines, {"Estimates": self._short_table()}, list(warnings))
 
-    def _series(self, frames: Mapping[str, pd.DataFrame]) -> list[Series]:
-        """Each result's frame with its words in the legend."""
+    def _series(self, series_of: Callable[[Result], Series]) -> list[Series]:
+        """What is drawn of each result, with words in the legend that tell them apart."""
         several_states = len({selected_title(result.stored) for result in self._results.values()}) > 1
         series = []
         for name, result in self._results.items():
-            line = result.captions.line
+            own = series_of(result)
+            line = own.line
             if several_states and selected_title(result.stored):
                 line = f"{selected_title(result.stored)}: {line}"
             if name in self._named:
                 line = name
-            series.append(Series(figure_rows(frames[name]), line, result.captions.band(self._level, self._band)))
+            series.append(replace(own, line=line))
         # A legend shows each label once, and the first band is drawn unlike the others.
         if any(other.band == series[0].band for other in series[1:]):
             series[0] = replace(series[0], band=f"{series[0].band}: {series[0].line}")
@@ -149,14 +169,28 @@ class Comparison:
         self,
         *,
         by: str = "horizon",
+        level: Numbers | None = None,
+        overlay: bool = False,
         mean: bool = False,
+        smooth: bool = True,
+        responses: Names | None = None,
         quantiles: Numbers | None = None,
         horizons: WholeNumbers | None = None,
+        colors: Colours = None,
         ax: Panels = None,
     ) -> "Figure":
-        """All bands on the same axes; the options are those of a single result's ``plot``."""
+        """All bands on the same axes; the options are those of a single result's ``plot``.
+
+        Of several levels, the results after the first show the widest. With ``overlay``, each result has a panel.
+        """
         from bayesqlp.plots.responses import plot_responses
 
         wording = response_wording(*(result.stored for result in self._results.values()))
         mean_line = figure_rows(_as_responses(self._first).mean_irf()) if mean else None
-        return plot_responses(self._series(self._frames), wording, by, mean_line, quantiles, horizons, ax)
+        levels = self._level if level is None else level
+        series = self._series(
+            lambda result: response_series(_as_responses(result), levels, self._band, responses, smooth=smooth)
+        )
+        return plot_responses(series, wording, Choices(by, overlay, mean_line, quantiles, horizons, colors), ax)
+
+    plot_irf = plot

@@ -13,6 +13,7 @@ from bayesqlp.results.backtest import Backtest, has_distributions
 from bayesqlp.results.base import Result
 from bayesqlp.results.comparison import Comparison
 from bayesqlp.results.estimate import Estimate
+from bayesqlp.results.findings import response_finding
 from bayesqlp.results.forecast import Forecast
 from bayesqlp.results.frames import at_landmarks, stacked
 from bayesqlp.results.panel_backtest import PanelBacktest
@@ -21,6 +22,7 @@ from bayesqlp.results.placebo import Placebo
 from bayesqlp.results.posterior import Posterior
 from bayesqlp.results.predictions import interval_name
 from bayesqlp.results.rolling import ResponseRolling, Rolling
+from bayesqlp.results.smoothing import why_no_smooth_path
 from bayesqlp.results.stress import StressTest
 
 if TYPE_CHECKING:
@@ -41,6 +43,8 @@ class StudyResults(Generic[EstimateT_co, PosteriorT_co]):
     level: float
     band: str
     mean: bool  # whether figures show the mean's response
+    levels: Sequence[float]  # those of the main figure, of which ``level`` is the widest
+    overlay: bool  # whether that has all quantiles in one panel
     requests: Mapping[str, Mapping[str, object]]  # the optional tables that the file has, such as [forecast]
 
 
@@ -55,20 +59,39 @@ class Exhibits:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # files, by name
     figures: Sequence[Exhibit] = ()
     shown: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # further tables of the report, by caption
+    finding: Sequence[str] = ()  # the sentences that a report opens on, above the first figure
 
     def __add__(self, other: "Exhibits") -> "Exhibits":
-        return Exhibits({**self.tables, **other.tables}, [*self.figures, *other.figures], {**self.shown, **other.shown})
+        return Exhibits(
+            {**self.tables, **other.tables},
+            [*self.figures, *other.figures],
+            {**self.shown, **other.shown},
+            self.finding or other.finding,
+        )
+
+
+def _main_figure(results: StudyResults[Estimate, Posterior]) -> Exhibit:
+    posterior = results.posterior
+    figure = posterior.plot(level=results.levels, band=results.band, overlay=results.overlay, mean=results.mean)
+    caption = "The posterior's responses."
+    if why_no_smooth_path(posterior.stored) is None:
+        caption += (
+            " Lines are smooth paths, under the full penalty. The bands, the finding and the table use a lighter "
+            "one, which keeps smoothing's bias out."
+        )
+    return Exhibit("irf_posterior", caption, figure)
 
 
 def response_exhibits(results: StudyResults[Estimate, Posterior], *own: Exhibit) -> Exhibits:
     """Those of any estimator of responses, with its ``own`` figures among them."""
     comparison = results.comparison
     tables = {"irf": comparison.irf()}
-    caption = "Responses by horizon, with credible and confidence bands."
-    figures = [Exhibit("irf", caption, comparison.plot(mean=results.mean))]
+    finding = response_finding(results.posterior, results.level)
+    caption = "The posterior beside the frequentist estimate, with credible and confidence bands."
+    figures = [_main_figure(results), Exhibit("irf", caption, comparison.plot(mean=results.mean))]
     stored = results.estimate.stored
     if stored.states:
-        return Exhibits(tables, figures) + _ratio_exhibits(results)
+        return Exhibits(tables, figures, finding=finding) + _ratio_exhibits(results)
     if len(stored.taus) > 1:
         caption = "Responses by quantile, at selected horizons."
         figures.append(Exhibit("irf_by_quantile", caption, comparison.plot(by="quantile", mean=results.mean)))
@@ -80,7 +103,7 @@ def response_exhibits(results: StudyResults[Estimate, Posterior], *own: Exhibit)
     if "criterion" in stored.arrays:
         caption = "The criterion by which the specification was selected."
         figures.append(Exhibit("criterion", caption, results.estimate.plot_criterion()))
-    return Exhibits(tables, figures) + _ratio_exhibits(results)
+    return Exhibits(tables, figures, finding=finding) + _ratio_exhibits(results)
 
 
 def _ratio_exhibits(results: StudyResults[Estimate, Posterior]) -> Exhibits:

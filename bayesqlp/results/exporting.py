@@ -12,21 +12,12 @@ from bayesqlp import _options
 from bayesqlp._files import PathLike, write_whole
 from bayesqlp.errors import SpecificationError
 from bayesqlp.results.summary import formatted
+from bayesqlp.tables.escaping import excel_text, latex_text
+from bayesqlp.tables.table import Table
 
 FORMATS = ("csv", "xlsx", "tex")
 _EXCEL_ROWS = 2**20
 _SHEET_NAME_LENGTH = 31
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-}
 
 
 def _words(table: pd.DataFrame) -> list[str]:
@@ -41,11 +32,6 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     return safe.to_csv(index=False, lineterminator="\n").encode()
 
 
-def _excel_text(value: object) -> str:
-    """A workbook cannot hold control characters, so they become their pictures."""
-    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda match: chr(0x2400 + ord(match[0])), str(value))
-
-
 def excel_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
     buffer = io.BytesIO()
     with pd.ExcelWriter(buffer, engine="openpyxl") as writer:
@@ -53,17 +39,13 @@ def excel_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
             if len(table) >= _EXCEL_ROWS:
                 raise SpecificationError(f"{len(table):,} rows are too many for Excel. Export to CSV.")
             sheet = name[:_SHEET_NAME_LENGTH]
-            as_text = table.assign(**{name: table[name].map(_excel_text) for name in _words(table)})
-            as_text = as_text.rename(columns=_excel_text)
+            as_text = table.assign(**{name: table[name].map(excel_text) for name in _words(table)})
+            as_text = as_text.rename(columns=excel_text)
             as_text.to_excel(writer, sheet_name=sheet, index=False, freeze_panes=(1, 0))
             for cell in chain.from_iterable(writer.sheets[sheet].iter_rows()):
                 if cell.data_type in ("f", "e"):  # a formula, or an error such as #N/A
                     cell.data_type = "s"
     return buffer.getvalue()
-
-
-def _latex_text(text: object) -> str:
-    return "".join(_LATEX.get(mark, mark) for mark in str(text))
 
 
 def _latex_number(text: object) -> str:
@@ -76,8 +58,8 @@ def _latex_number(text: object) -> str:
 def latex_bytes(table: pd.DataFrame) -> bytes:
     """A ``tabular`` for the booktabs package."""
     numeric = [table[name].dtype.kind in "iuf" for name in table]
-    writers = [_latex_number if is_number else _latex_text for is_number in numeric]
-    rows = [[r"$\tau$" if name == "tau" else _latex_text(name) for name in table]]
+    writers = [_latex_number if is_number else latex_text for is_number in numeric]
+    rows = [[r"$\tau$" if name == "tau" else latex_text(name) for name in table]]
     for row in formatted(table).itertuples(index=False):
         rows.append([write(cell) for write, cell in zip(writers, row, strict=True)])
     head, *body = (" & ".join(row) + r" \\" for row in rows)
@@ -95,8 +77,10 @@ def latex_bytes(table: pd.DataFrame) -> bytes:
     return "\n".join(lines).encode()
 
 
-def export(table: pd.DataFrame, path: PathLike) -> None:
+def export(table: pd.DataFrame | Table, path: PathLike) -> None:
     """Write any of a result's frames as ``.csv``, ``.xlsx`` or ``.tex``, by the suffix of ``path``.
+
+    A `Table` goes to its own ``save``.
 
     Examples
     --------
@@ -104,6 +88,9 @@ def export(table: pd.DataFrame, path: PathLike) -> None:
     >>> estimate = bq.QLP(bq.datasets.load("us_macro"), response="gdp_growth", shock="bill_rate", horizon=4).fit()
     >>> bq.export(estimate.contrast(), tempfile.mkdtemp() + "/spread.tex")
     """
+    if isinstance(table, Table):
+        table.save(path)
+        return
     if not isinstance(table, pd.DataFrame):
         raise SpecificationError("export takes a frame, such as result.irf().")
     kind = _options.choice("suffix", Path(path).suffix.lower().lstrip("."), FORMATS)

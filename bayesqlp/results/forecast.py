@@ -1,25 +1,29 @@
 """Forecasts of a whole distribution, and the measures of risk that follow from them."""
 
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Numbers, Panels, WholeNumbers
+from bayesqlp._types import Colours, Numbers, Panels, WholeNumbers
 from bayesqlp.data.calendars import continued
 from bayesqlp.data.dates import label
 from bayesqlp.errors import SpecificationError
 from bayesqlp.inference.bands import equal_tails
 from bayesqlp.inference.splines import midpoints
-from bayesqlp.plots.wording import Series
 from bayesqlp.results import measures
 from bayesqlp.results.driver_figures import drivers_figure
 from bayesqlp.results.drivers import PREVIOUS, Groups, change_table, driver_table
 from bayesqlp.results.frames import tidy
+from bayesqlp.results.levels import at_levels
 from bayesqlp.results.measures import MEASURES, Measure, measured_at
 from bayesqlp.results.predictions import Predictions
 from bayesqlp.results.summary import Summary, summarise
+from bayesqlp.results.table_words import about_forecasts
+from bayesqlp.results.tabulation import TableOptions, tabulated
+from bayesqlp.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -142,21 +146,31 @@ class Forecast:
         title = f"{self._record.estimator} forecast from {self._last_origin}"
         return summarise(title, self._predictions.notes, {f"Quantiles{interval}": table}, self._record.warnings)
 
+    def table(self, uncertainty: str | None = None, *, level: float = 0.9, **options: Unpack[TableOptions]) -> Table:
+        """The forecast from the last origin as a `Table` for a paper; the options are `Estimate.table`'s."""
+        frame = self._latest().quantiles(options.pop("quantiles", None), level=level)
+        title = f"Forecast from {self._last_origin}{self._predictions.caveat}"
+        return tabulated(frame, about_forecasts(self._predictions, title, level, options), uncertainty, options)
+
     def _axis_labels(self) -> dict[str, str]:
         return {name: self._record.axis_label(name, outcome=True) for name in self._predictions.responses}
 
     @_options.spell_checked
-    def plot(self, *, dated: bool = False, ax: Panels = None) -> "Figure":
-        """The fan chart from the last origin, by horizon or ``dated``."""
+    def plot(self, *, dated: bool = True, colors: Colours = None, ax: Panels = None) -> "Figure":
+        """The fan chart from the last origin. Its axis has the dates if the data do, unless ``dated`` is false."""
         from bayesqlp.plots.forecast import FAN, plot_fan_chart
+        from bayesqlp.plots.style import palette
 
+        dated = _options.flag("dated", dated) and self._predictions.has_dates
         latest = self._latest()
         periods_shown = max(_DATED_PAST if dated else _PAST, len(self._predictions.horizons))
         past = self._predictions.past.loc[: self._predictions.origins[-1]].iloc[-periods_shown:]
-        dates = horizon_dates(self._predictions, len(past)) if _options.flag("dated", dated) else None
+        dates = horizon_dates(self._predictions, len(past)) if dated else None
         title = f"Forecast from {self._last_origin}{self._predictions.caveat}"
         fan = latest.quantiles(FAN)
-        return plot_fan_chart(fan, past, latest.outcomes(), title, self._axis_labels(), self._record.period, dates, ax)
+        labels = self._axis_labels()
+        with palette(colors):
+            return plot_fan_chart(fan, past, latest.outcomes(), title, labels, self._record.period, dates, ax)
 
     @_options.spell_checked
     def plot_drivers(
@@ -194,7 +208,7 @@ class Forecast:
         at: float | None = None,
         *,
         horizon: int | None = None,
-        level: float = 0.9,
+        level: Numbers = 0.9,
         ax: Panels = None,
     ) -> "Figure":
         """Draw a ``measure`` through the origins: ``growth_at_risk``, ``expected_shortfall`` or ``probability_below``.
@@ -214,6 +228,8 @@ class Forecast:
         else:
             labels = self._axis_labels()
             outcomes = history.outcomes()
-        values = getattr(history, measure)(at, level=level)
-        series = Series(values, MEASURES[measure].format(at), self._predictions.interval(level))
+        values = partial(getattr(history, measure), at)
+        series = at_levels(
+            lambda each: values(level=each), MEASURES[measure].format(at), self._predictions.interval, level
+        )
         return plot_history(series, outcomes, f"{self._predictions.sample}, {self._record.ahead(horizon)}", labels, ax)

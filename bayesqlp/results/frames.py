@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Array, Labels, Names, Numbers
+from bayesqlp._types import Array, Labels, Names, Numbers, WholeNumbers
 from bayesqlp.errors import SpecificationError
 
 Axes = Labels
@@ -69,6 +69,25 @@ def at_quantiles(frame: pd.DataFrame, quantiles: Numbers | None) -> pd.DataFrame
     taus = frame["tau"].unique().tolist()
     chosen = [taus[position("quantile", tau, taus)] for tau in _options.quantiles(quantiles)]
     return frame[frame["tau"].isin(chosen)].reset_index(drop=True)
+
+
+def at_horizons(frame: pd.DataFrame, horizons: WholeNumbers | None) -> pd.DataFrame:
+    """Its rows at these ``horizons``, which it must have; all its rows for None."""
+    if horizons is None:
+        return frame
+    if "horizon" not in frame:
+        raise SpecificationError("These estimates have no horizons to pick from.")
+    present = frame["horizon"].unique().tolist()
+    chosen = [present[position("horizon", horizon, present)] for horizon in _options.listed(horizons)]
+    return frame[frame["horizon"].isin(chosen)].reset_index(drop=True)
+
+
+def only_terms(frame: pd.DataFrame, terms: Names | None) -> pd.DataFrame:
+    """Its rows of these ``terms``; all its rows for None."""
+    if terms is None:
+        return frame
+    names = [_options.choice("term", name, frame["term"].unique()) for name in _options.names("terms", terms)]
+    return frame[frame["term"].isin(names)].reset_index(drop=True)
 
 
 def only_responses(frame: pd.DataFrame, responses: Names | None) -> pd.DataFrame:

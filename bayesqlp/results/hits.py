@@ -1,18 +1,25 @@
 """In-sample hit rates: how often the outcome fell below its fitted quantile."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import bdtr, bdtrc
 
-from bayesqlp._types import Array
+from bayesqlp import _options
+from bayesqlp._arrays import spread_over_time
+from bayesqlp._types import Array, Panels
 from bayesqlp.data.projection import Projection, unchecked_projection
 from bayesqlp.inference.bands import normal_critical_value
 from bayesqlp.inference.longrun import long_run_variance
 from bayesqlp.results.frames import Axes, places, tidy
+from bayesqlp.results.record import Record
 from bayesqlp.results.stored import Stored
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 GROUPS = ("all", "low shock", "middle shock", "high shock", "first half", "second half")
 _MOST_TIED = 0.2  # of a shock's values; beyond, its innovation sorts the rows by their controls
@@ -123,3 +130,22 @@ def hit_rates(stored: Stored, level: float) -> pd.DataFrame:
         )
         tables.append(rate_table(projection.response, rows, stored.values("tau"), level))
     return pd.concat(tables, ignore_index=True)
+
+
+def one_step_rates(response: str, residuals: Array, times: Array, taus: Array, level: float) -> pd.DataFrame:
+    """Those of a model without a shock, from its ``residuals`` (tau, row) at these ``times`` on the calendar."""
+    by_date = partial(spread_over_time, times=times - times[0])
+    rows = Rows(residuals[:, None], np.ones((1, len(times)), bool), np.array([1]), np.zeros(len(times)), by_date)
+    table = rate_table(response, rows, taus, _options.probability("level", level))
+    return table[~table["group"].str.endswith("shock")]
+
+
+def figure(table: pd.DataFrame, level: float, record: Record, ax: Panels) -> "Figure":
+    """Of a ``hit_rates`` frame."""
+    from bayesqlp.plots.checks import plot_hit_rates
+
+    if "term" in table:  # separate regressions have a panel each
+        table = table.assign(response=table["term"])
+    distances = (table["rate"] - table["tau"]) / table["std_error"]
+    table = table.assign(z=distances, critical=normal_critical_value(level))
+    return plot_hit_rates(table, level, record.labels, record.period, ax)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 
@@ -14,10 +14,13 @@ from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.results.driver_figures import unit_drivers_figure
 from bayesqlp.results.drivers import PREVIOUS, Groups
 from bayesqlp.results.forecast import Forecast, horizon_dates
-from bayesqlp.results.frames import stacked
+from bayesqlp.results.frames import at_horizons, stacked
 from bayesqlp.results.measures import MEASURES, measured_at
 from bayesqlp.results.predictions import Predictions
 from bayesqlp.results.summary import Summary, summarise
+from bayesqlp.results.table_words import about_forecasts
+from bayesqlp.results.tabulation import TableOptions, tabulated
+from bayesqlp.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,6 +126,18 @@ class PanelForecast:
             f"{record.estimator} forecast from {self._last_origins}", self._first.notes, tables, record.warnings
         )
 
+    def table(self, uncertainty: str | None = None, *, level: float = 0.9, **options: Unpack[TableOptions]) -> Table:
+        """Each unit's forecast from its last origin as a `Table`, by default at the last horizon."""
+        latest = {self._dated_if_older(unit): own.latest() for unit, own in self._predictions.items()}
+        taus = options.pop("quantiles", None)
+        frame = _by_unit(latest, lambda own: own.quantiles(taus, level=level)).drop(columns="origin")
+        title = f"Forecast from {self._last_origins}{self._first.caveat}"
+        frame = at_horizons(frame, options.pop("horizons", self._first.horizons[-1]))
+        if frame["horizon"].nunique() == 1:
+            title += f", {self._first.record.ahead(frame['horizon'].iloc[0])}"
+        options.setdefault("rows", "unit")
+        return tabulated(frame, about_forecasts(self._first, title, level, options), uncertainty, options)
+
     def _dated_if_older(self, unit: str | int) -> str | int:
         """Its name, with its last origin if other units have a later one."""
         origin = self._points[unit].origins[-1]
@@ -130,8 +145,8 @@ class PanelForecast:
         return f"{unit} ({label(origin)})" if is_older else unit
 
     @_options.spell_checked
-    def plot(self, *, response: str | None = None, dated: bool = False, ax: Panels = None) -> "Figure":
-        """Small multiples of the fan chart from each unit's last origin, for up to 30 units, perhaps ``dated``."""
+    def plot(self, *, response: str | None = None, dated: bool = True, ax: Panels = None) -> "Figure":
+        """Small multiples of the fan chart from each unit's last origin, for up to 30 units; see `Forecast.plot`."""
         from bayesqlp.plots.forecast import FAN
         from bayesqlp.plots.panel import plot_unit_fans
 
@@ -142,7 +157,7 @@ class PanelForecast:
         title = f"Forecast from {self._last_origins}{max(own.caveat for own in latest.values())}"
         table = table[table["response"] == response]
         dates = None
-        if _options.flag("dated", dated):  # horizons then count from the latest origin of all
+        if _options.flag("dated", dated) and self._first.has_dates:  # horizons then count from the latest origin
             newest = max(latest.values(), key=lambda own: own.origins[-1])
             behind = newest.dates.get_loc(newest.origins[-1]) - newest.dates.get_indexer(table["origin"])
             table = table.assign(horizon=table["horizon"] - behind)

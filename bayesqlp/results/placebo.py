@@ -1,7 +1,7 @@
 """The outcome of a placebo study."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ from bayesqlp import _options
 from bayesqlp._types import Panels
 from bayesqlp.results.frames import position
 from bayesqlp.results.summary import Summary, summarise
+from bayesqlp.results.tabulation import About, TableOptions, tabulated
+from bayesqlp.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,8 +44,23 @@ class Placebo:
     def _repr_html_(self) -> str:
         return self.summary().html
 
-    def table(self) -> pd.DataFrame:
-        """For each method, level and cell, the ``miss_rate`` and the bands' median ``width``, which a test lacks."""
+    @overload
+    def table(self) -> pd.DataFrame: ...  # type: ignore[overload-overlap]
+    @overload
+    def table(self, uncertainty: str | None = None, **options: Unpack[TableOptions]) -> Table: ...
+    def table(self, uncertainty: str | None = None, **options: Unpack[TableOptions]) -> pd.DataFrame | Table:
+        """For each method, level and cell, the ``miss_rate`` and the bands' median ``width``, which a test lacks.
+
+        With any argument of `Estimate.table`, as in ``table("std_error")``, the `rates` as a `Table` for a paper.
+        """
+        if uncertainty is not None or options:
+            rates = self.rates().rename(columns={"miss_rate": "estimate"})
+            nominal = " or ".join(f"{rate:g}" for rate in rates["nominal"].unique())
+            entries = f"Entries are the share of bands that miss a true effect of zero, which should be {nominal}."
+            errors = "Monte Carlo standard errors"
+            about = About("Placebo study", entries, "", errors, self.description, self._labels)
+            options.setdefault("rows", "method")
+            return tabulated(rates, about, uncertainty, options)
         cells = self._verdicts.groupby(self._cell, sort=False)
         return cells.agg(miss_rate=("missed", "mean"), width=("width", "median")).reset_index()
 

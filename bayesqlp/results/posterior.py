@@ -1,14 +1,17 @@
 """The result of ``sample()``."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from bayesqlp.errors import SpecificationError
 from bayesqlp.inference.bands import Uncertainty
 from bayesqlp.results import chains
 from bayesqlp.results.frames import tidy
 from bayesqlp.results.responses import Responses
+from bayesqlp.results.smoothing import why_no_smooth_path, with_smooth_path
 from bayesqlp.results.states import for_each_state
 
 
@@ -27,6 +30,18 @@ class Posterior(Responses):
 
     idata = cached_property(chains.inference_data)
     diagnostics = chains.diagnostics
+    plot_chains = chains.plot_chains
+
+    def smooth_path(self) -> Self:
+        """This result with a smoothed model's mean under the full penalty as its ``estimate``. The bands stay.
+
+        That is the line which `plot` draws. `irf` otherwise reports the mean under the lighter penalty that keeps
+        smoothing's bias out of the bands, which is rougher, and less biased where the response jumps.
+        """
+        reason = why_no_smooth_path(self.stored)
+        if reason is not None:
+            raise SpecificationError(f"This posterior has no smooth path besides its mean, since {reason}.")
+        return type(self)(*with_smooth_path(self.stored))
 
     def _uncertainty(self) -> Uncertainty:
         return Uncertainty(self.stored.values("irf"), chains.response_draws(self.stored))

@@ -70,6 +70,10 @@ class Predictions:
     def dates(self) -> pd.Index:
         return self.past.index
 
+    @property
+    def has_dates(self) -> bool:
+        return isinstance(self.dates, pd.PeriodIndex | pd.DatetimeIndex)
+
     def interval(self, level: float) -> str:
         return interval_name(self.record, level)
 
@@ -95,11 +99,14 @@ class Predictions:
             outcomes=self.outcomes[last:],
         )
 
-    def at_horizon(self, horizon: int) -> "Predictions":
-        h = list(self.horizons).index(horizon)
+    def at_horizons(self, horizons: Sequence[int]) -> "Predictions":
+        places = [list(self.horizons).index(horizon) for horizon in horizons]
         return replace(
             self,
-            quantiles=lambda origin, taus: self.quantiles(origin, taus)[:, :, [h]],
-            horizons=[horizon],
-            outcomes=self.outcomes[..., [h]],
+            quantiles=lambda origin, taus: self.quantiles(origin, taus)[:, :, places],
+            horizons=horizons,
+            outcomes=self.outcomes[..., places],
         )
+
+    def at_horizon(self, horizon: int) -> "Predictions":
+        return self.at_horizons([horizon])

@@ -10,6 +10,8 @@ from bayesqlp._version import __version__
 from bayesqlp._words import counted
 from bayesqlp.data.outcomes import Outcome, outcome_of
 
+SHOWS_SMOOTH_PATH = "smooth_path"  # among the options of a posterior that shows that in place of its mean
+
 
 @cache
 def _versions() -> dict[str, str]:

@@ -1,23 +1,39 @@
 """Results that are impulse responses over quantiles and horizons."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, ClassVar, Unpack
 
 import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Array, Numbers, Panels, WholeNumbers
+from bayesqlp._types import Array, Colours, Names, Numbers, Panels, WholeNumbers
 from bayesqlp.data.preparation import factor_names, preparation_from
 from bayesqlp.errors import SpecificationError, warn
 from bayesqlp.inference.bands import Uncertainty, normal_critical_value
-from bayesqlp.plots.wording import Series
-from bayesqlp.results import hits, questions, ratios
+from bayesqlp.plots.wording import Choices, Series
+from bayesqlp.results import hits, questions, ratios, smoothing
 from bayesqlp.results.base import Result
 from bayesqlp.results.captions import ratio_wording, response_wording
-from bayesqlp.results.frames import BANDS, TERM_DIMS, at_landmarks, position, stacked, tidy
+from bayesqlp.results.frames import (
+    BANDS,
+    TERM_DIMS,
+    at_landmarks,
+    at_quantiles,
+    only_responses,
+    position,
+    stacked,
+    tidy,
+)
+from bayesqlp.results.levels import at_levels, checked_levels
 from bayesqlp.results.states import DIFFERENCE, by_state, figure_rows, for_each_state, for_the_whole_fit, selected_state
 from bayesqlp.results.stored import Stored
+from bayesqlp.results.table_words import about_responses
+from bayesqlp.results.tabulation import TableOptions, relabelled, tabulated
+from bayesqlp.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,19 +96,48 @@ class Responses(Result, ABC):
 
     @_options.spell_checked
     @for_each_state
-    def irf(self, level: float = 0.9, band: str = "pointwise") -> pd.DataFrame:
+    def irf(
+        self, level: float = 0.9, band: str = "pointwise", *, quantiles: Numbers | None = None, std_error: bool = False
+    ) -> pd.DataFrame:
         """The responses: ``response``, ``shock``, ``tau``, ``horizon``, ``estimate``, ``lower``, ``upper``.
 
         Parameters
         ----------
-        level
-            The band's probability.
-        band
-            ``"pointwise"``, or ``"simultaneous"`` for a sup-t band that holds each quantile's whole path.
+        level, band
+            The band's probability; and ``"pointwise"``, or ``"simultaneous"`` to hold each quantile's whole path.
+        quantiles
+            Some of the model's or, if it is non-crossing, any others.
+        std_error
+            Add a column of that name: the standard error, or a posterior's standard deviation.
         """
         lower, upper = self._bounds(*checked_band(level, band))
+        errors = {"std_error": self._uncertainty().deviation} if _options.flag("std_error", std_error) else {}
         axes = self.stored.response_axes("tau", "horizon")
-        return tidy(axes, estimate=self.stored.values("irf"), lower=lower, upper=upper)
+        return at_quantiles(
+            tidy(axes, estimate=self.stored.values("irf"), **errors, lower=lower, upper=upper), quantiles
+        )
+
+    def table(
+        self,
+        uncertainty: str | None = None,
+        *,
+        level: float = 0.9,
+        band: str = "pointwise",
+        **options: Unpack[TableOptions],
+    ) -> Table:
+        """The responses as a `Table` for a paper: horizons by quantiles, with a note on the method.
+
+        Parameters
+        ----------
+        uncertainty
+            What stands below each estimate: by default its ``"interval"``, or ``"std_error"`` or ``"none"``.
+        options
+            ``responses``, ``quantiles`` and ``horizons`` pick entries. The others are those of `Table`, such as
+            ``digits``, ``labels``, ``title``, ``note`` and ``stars``.
+        """
+        frame = self.irf(level, band, quantiles=options.pop("quantiles", None), std_error=True)
+        about = about_responses(relabelled(self.stored, options), self.captions, level, band)
+        return tabulated(frame, about, uncertainty, options)
 
     @_options.spell_checked
     @for_each_state
@@ -104,7 +149,7 @@ class Responses(Result, ABC):
 
     @_options.spell_checked
     @for_the_whole_fit
-    def coefficients(self, level: float = 0.9) -> pd.DataFrame:
+    def coefficients(self, level: float = 0.9, *, quantiles: Numbers | None = None) -> pd.DataFrame:
         """Every regressor's coefficient, in the data's units and so for a unit shock.
 
         In a projection, the shock's interval is that of `irf`; the others are normal approximations. With states they
@@ -119,7 +164,8 @@ class Responses(Result, ABC):
             per_unit_shock = np.array(self._bounds(level, "pointwise")) / stored.shock_size
             lower[..., -1], upper[..., -1] = np.sort(per_unit_shock, axis=0)
         estimate = stored.values("coefficient")
-        return tidy(stored.axes(*TERM_DIMS), estimate=estimate, std_error=error, lower=lower, upper=upper)
+        frame = tidy(stored.axes(*TERM_DIMS), estimate=estimate, std_error=error, lower=lower, upper=upper)
+        return at_quantiles(frame, quantiles)
 
     def loadings(self) -> pd.DataFrame:
         """Each ``column``'s ``loading`` on each ``factor`` of its ``group``, which is their correlation."""
@@ -237,11 +283,15 @@ class Responses(Result, ABC):
         self,
         *,
         by: str = "horizon",
-        level: float = 0.9,
+        level: Numbers = 0.9,
         band: str = "pointwise",
+        overlay: bool = False,
         mean: bool = False,
+        smooth: bool = True,
+        responses: Names | None = None,
         quantiles: Numbers | None = None,
         horizons: WholeNumbers | None = None,
+        colors: Colours = None,
         ax: Panels = None,
     ) -> "Figure":
         """Draw the responses, with a row for each state if there are any, and return the figure.
@@ -250,18 +300,29 @@ class Responses(Result, ABC):
         ----------
         by
             The horizontal axis: ``"horizon"``, with a panel per quantile, or ``"quantile"``, with one per horizon.
+        level
+            The band's probability, or several, as in ``[0.68, 0.9]``.
+        overlay
+            Draw what would be a row of panels in one, with a line for each.
         mean
             Add the least-squares projection as a reference line.
-        quantiles, horizons
-            Which to show; by default at most five panels.
+        smooth
+            Whether a smoothed posterior's line is its `smooth_path`, or else the mean that `irf` reports.
+        responses, quantiles, horizons
+            Which to show; by default at most five panels in a row.
+        colors
+            For the lines in turn; by default those of any Matplotlib style in force.
         ax
             One Matplotlib axes for everything, or one per panel.
         """
         from bayesqlp.plots.responses import plot_responses
 
-        series = Series(figure_rows(self.irf(level, band)), self.captions.line, self.captions.band(level, band))
+        series = response_series(self, level, band, responses, smooth=smooth)
         mean_line = figure_rows(self.mean_irf()) if mean else None
-        return plot_responses([series], response_wording(self.stored), by, mean_line, quantiles, horizons, ax)
+        choices = Choices(by, overlay, mean_line, quantiles, horizons, colors)
+        return plot_responses([series], response_wording(self.stored), choices, ax)
+
+    plot_irf = plot
 
     @_options.spell_checked
     def plot_contrast(
@@ -270,18 +331,22 @@ class Responses(Result, ABC):
         lower: float | None = None,
         *,
         kind: str = "spread",
-        level: float = 0.9,
+        level: Numbers = 0.9,
         band: str = "pointwise",
+        smooth: bool = True,
+        colors: Colours = None,
         ax: Panels = None,
     ) -> "Figure":
-        """Draw `contrast` with its band."""
+        """Draw `contrast` with its band; the options are those of `plot`."""
         from bayesqlp.plots.responses import plot_responses
 
-        frame = figure_rows(self.contrast(upper, lower, kind=kind, level=level, band=band))
-        # The contrast takes a quantile's place, and so names the panel.
-        frame = frame.assign(tau=f"{kind.capitalize()}: " + frame["contrast"])
-        series = Series(frame, self.captions.line, self._contrast_caption(level, band))
-        return plot_responses([series], response_wording(self.stored), "horizon", None, None, None, ax)
+        def frame_at(result: Responses, each: float) -> pd.DataFrame:
+            frame = figure_rows(result.contrast(upper, lower, kind=kind, level=each, band=band))
+            # The contrast takes a quantile's place, and so names the panel.
+            return frame.assign(tau=f"{kind.capitalize()}: " + frame["contrast"])
+
+        series = _series(self, frame_at, lambda each: self._contrast_caption(each, band), level, smooth=smooth)
+        return plot_responses([series], response_wording(self.stored), Choices(colors=colors), ax)
 
     @_options.spell_checked
     def plot_ratio(self, numerator: str, denominator: str, *, level: float = 0.9, ax: Panels = None) -> "Figure":
@@ -292,18 +357,12 @@ class Responses(Result, ABC):
         frame = figure_rows(ratios.within_view(table).assign(response=numerator))
         series = Series(frame, f"{self.captions.line}, ratio", self._contrast_caption(level, "pointwise"))
         wording = ratio_wording(self.stored, numerator, denominator)
-        return plot_responses([series], wording, "horizon", None, None, None, ax)
+        return plot_responses([series], wording, Choices(), ax)
 
     @_options.spell_checked
     def plot_hit_rates(self, level: float = 0.9, *, ax: Panels = None) -> "Figure":
         """Draw `hit_rates` as distances from tau in standard errors."""
-        from bayesqlp.plots.checks import plot_hit_rates
-
-        table = self.hit_rates(level)
-        table = table.assign(
-            z=(table["rate"] - table["tau"]) / table["std_error"], critical=normal_critical_value(level)
-        )
-        return plot_hit_rates(table, level, self.stored.record.labels, self.stored.record.period, ax)
+        return hits.figure(self.hit_rates(level), level, self.stored.record, ax)
 
     @_options.spell_checked
     def plot_criterion(self, *, ax: Panels = None) -> "Figure":
@@ -312,3 +371,33 @@ class Responses(Result, ABC):
 
         table = self.criterion()
         return plot_criterion(table, self.stored.arrays["criterion"].attrs["name"], self.stored.record.labels, ax)
+
+
+def _series(
+    result: Responses,
+    frame_at: Callable[[Responses, float], pd.DataFrame],
+    band_at: Callable[[float], str],
+    level: object,
+    *,
+    smooth: bool,
+) -> Series:
+    """Where a smooth path leaves its band, a point shows what the band surrounds."""
+    paths = smoothing.path_and_center(result.stored) if _options.flag("smooth", smooth) else None
+    if paths is None:
+        return at_levels(partial(frame_at, result), result.captions.line, band_at, level)
+    shown, center = (type(result)(*stored) for stored in paths)
+    series = at_levels(partial(frame_at, shown), shown.captions.line, band_at, level)
+    frame = series.frame
+    centers = frame_at(center, max(checked_levels(level)))["estimate"]
+    is_outside = (frame["estimate"] < frame["lower"]) | (frame["estimate"] > frame["upper"])
+    beside = centers.where(is_outside & (frame["lower"] < frame["upper"]) & (centers != frame["estimate"]))
+    return replace(series.of(frame.assign(beside=beside)), beside="The band's centre, where the smooth path leaves it")
+
+
+def response_series(result: Responses, level: object, band: str, responses: Names | None, *, smooth: bool) -> Series:
+    """What a figure draws of a result's responses."""
+
+    def frame_at(own: Responses, each: float) -> pd.DataFrame:
+        return figure_rows(only_responses(own.irf(each, band), responses))
+
+    return _series(result, frame_at, lambda each: result.captions.band(each, band), level, smooth=smooth)

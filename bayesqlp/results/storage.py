@@ -15,7 +15,7 @@ from bayesqlp.results import integrity
 from bayesqlp.results.record import Record
 from bayesqlp.results.stored import Stored
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 _FIRST_WITH_CHECKSUM = 6
 _ARRAYS = "bayesqlp"
 _DATA = "bayesqlp_data"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,9 @@ from bayesqlp.results.frames import Axes, at_landmarks, only_responses, tidy
 from bayesqlp.results.measures import MEASURES, Measure, measured_at
 from bayesqlp.results.predictions import Predictions
 from bayesqlp.results.summary import Summary, summarise
+from bayesqlp.results.table_words import about_forecasts
+from bayesqlp.results.tabulation import TableOptions, tabulated
+from bayesqlp.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -121,6 +124,14 @@ class StressTest:
         title = f"{self._record.estimator} stress test from {self._origin}"
         return summarise(title, [*self.notes, *outcomes], tables, self._record.warnings)
 
+    def table(self, uncertainty: str | None = None, *, level: float = 0.9, **options: Unpack[TableOptions]) -> Table:
+        """The scenarios' quantiles side by side as a `Table` for a paper, by default the 5% one."""
+        taus = options.pop("quantiles", None)
+        frame = self.quantiles(0.05 if taus is None else taus, level=level)
+        title = f"Stress test from {self._origin}, at τ = {', '.join(f'{tau:g}' for tau in frame['tau'].unique())}"
+        options.setdefault("columns", "scenario")
+        return tabulated(frame, about_forecasts(self._predictions, title, level, options), uncertainty, options)
+
     def _axis_labels(self, frame: pd.DataFrame) -> dict[str, str]:
         return {name: self._record.axis_label(name, outcome=True) for name in frame["response"].unique()}
 
@@ -163,7 +174,8 @@ class StressTest:
         if measure == "probability_below":
             labels = {name: text.partition("\n")[0] + "\n(probability)" for name, text in labels.items()}
         title = f"{MEASURES[measure].format(at)}, from {self._origin}"
-        return plot_paths(series, labels, title, self._record.period, ax)
+        dates = horizon_dates(self._predictions).loc[1:] if self._predictions.has_dates else None
+        return plot_paths(series, labels, title, self._record.period, ax, dates)
 
 
 def _at_landmarks_and_peak(frame: pd.DataFrame) -> pd.DataFrame:

@@ -7,20 +7,30 @@ import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._files import shipped
+from bayesqlp._types import Colours
 from bayesqlp.data.panel import dates_of
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.methods import FITS, chosen_methods
 from bayesqlp.estimators.common.specification import option_fields
 from bayesqlp.estimators.registry import REGISTRY, Registration, registrations
+from bayesqlp.plots.colours import checked_colours
+from bayesqlp.results.base import Result
 from bayesqlp.results.exporting import FORMATS
+from bayesqlp.results.frames import landmarks
+from bayesqlp.results.levels import checked_levels
 from bayesqlp.results.placebo import Placebo
+from bayesqlp.results.responses import Responses
 from bayesqlp.results.rolling import Rolling
 from bayesqlp.study.sources import DATA_KEYS, assemble
 from bayesqlp.study.toml_file import Layout, TomlFile, locate, read_toml
+from bayesqlp.tables.table import Table
 
 _TEXTS = ("title", "description", "estimator")
 _OF_THE_POSTERIOR = ("priors", "calibration")  # the entries of [sample] that change what is sampled
+_OF_THE_REPORT = ("level", "band", "mean", "overlay", "colors", "export")
+_INNER_LEVEL = 0.68  # of the main figure, unless the study lists its levels
+_MOST_TABLED = 12  # regressors of a table, unless the study chooses them
 _OF_ONE_RUN = ("seed", "n_jobs", "progress")
 
 
@@ -30,8 +40,8 @@ def _request_tables() -> list[str]:
 
 
 def _layout() -> Layout:
-    unchecked = ("transform", "labels", "units", "model", "fit", "sample", "placebo", *_request_tables())
-    return {"data": DATA_KEYS, **dict.fromkeys(unchecked), "report": ("level", "band", "mean", "export")}
+    unchecked = ("transform", "labels", "units", "model", "fit", "sample", "placebo", "table", *_request_tables())
+    return {"data": DATA_KEYS, **dict.fromkeys(unchecked), "report": _OF_THE_REPORT}
 
 
 def registration_of(file: TomlFile) -> Registration:
@@ -65,10 +75,17 @@ def build_model(file: TomlFile, data: pd.DataFrame) -> Estimator:
 
 @dataclass(frozen=True)
 class ReportOptions:
-    level: float
+    levels: list[float]  # the widest first
     band: str
     mean: bool
+    overlay: bool
+    colors: Colours
     exports: list[str]
+
+    @property
+    def level(self) -> float:
+        """That of all tables, and of all figures but the main one."""
+        return self.levels[0]
 
 
 @dataclass(frozen=True)
@@ -78,7 +95,7 @@ class Study:
     @classmethod
     def open(cls, name: str) -> "Study":
         file = read_toml(locate(name, shipped("models")), _TEXTS, _layout())
-        for table in ("model", "fit", "sample"):
+        for table in ("model", "fit", "sample", "table"):
             for entry in ("level", "band"):
                 if entry in file.tables[table]:
                     raise SpecificationError(f"{entry} belongs under [report], not [{table}].")
@@ -95,12 +112,30 @@ class Study:
 
     def report_options(self) -> ReportOptions:
         table = self.file.tables["report"]
+        level = table.get("level", 0.9)
+        levels = checked_levels(level)
+        if not isinstance(level, list) and levels[0] >= 0.8:
+            levels.append(_INNER_LEVEL)
         return ReportOptions(
-            level=_options.probability("level", table.get("level", 0.9)),
+            levels=levels,
             band=_options.choice("band", table.get("band", "pointwise"), registration_of(self.file).comparison.bands),
             mean=_options.flag("mean", table.get("mean", False)),
+            overlay=_options.flag("overlay", table.get("overlay", False)),
+            colors=checked_colours(table.get("colors")),
             exports=[_options.choice("export", kind, FORMATS) for kind in _options.listed(table.get("export", []))],
         )
+
+    def paper_table(self, result: Result) -> Table:
+        """With the entries of [table], and by default at a few horizons or of the first regressors."""
+        options = self.report_options()
+        defaults: dict[str, object] = {"level": options.level, "band": options.band}
+        given = self.file.tables["table"]
+        if isinstance(result, Responses):
+            defaults["horizons"] = landmarks(result.stored.horizons, 7)
+        elif "shock" not in given:
+            terms = getattr(result, "coefficients")()["term"].unique()  # noqa: B009
+            defaults["terms"] = terms[:_MOST_TABLED].tolist()
+        return _options.call(getattr(result, "table"), {**defaults, **given})  # noqa: B009
 
     def _fit_options(self) -> dict[str, object]:
         return {name: value for name, value in self.file.tables["fit"].items() if name not in _OF_ONE_RUN}

@@ -18,7 +18,7 @@ _SUFFIXES = (".csv", ".png", ".pdf", ".tex", ".nc")
 _STEMS = {
     "irf", "spread", "minus", "fan", "quantile", "wald", "criterion", "slopes", "p", "tests", "persistence",
     "coefficients", "girf", "scenario", "connectedness", "forecast", "backtest", "state", "ratio", "placebo",
-    "unit", "interaction", "monitor", "rolling", "stress", "network", "net", "variance",
+    "unit", "interaction", "monitor", "rolling", "stress", "network", "net", "variance", "chains", "hit", "table",
 }  # fmt: skip
 
 

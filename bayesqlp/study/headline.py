@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._words import counted
+from bayesqlp._words import between, counted, number, p_value
 from bayesqlp.data.dates import label
 from bayesqlp.errors import BayesQLPWarning
 from bayesqlp.results import verdicts
 from bayesqlp.results.drivers import ADJUSTMENTS, RECALIBRATION
+from bayesqlp.results.findings import subject_of
 from bayesqlp.results.record import Record
 
 NO_BACKTEST = "This study has no [backtest], which would say how such forecasts did before the fit ends."
@@ -31,27 +32,18 @@ class Reading:
     change_drivers: pd.DataFrame
 
 
-def _number(value: float, sign: str = "-") -> str:
-    text = f"{value:{sign}.2f}" if 0.1 <= abs(value) < 1e5 else f"{value:{sign}.2g}"
-    return text.replace("-", "\N{MINUS SIGN}")
-
-
 def _between(row: pd.Series) -> str:
-    return f"{_number(row['lower'])} to {_number(row['upper'])}"
-
-
-def _p_value(value: float) -> str:
-    return "p < 0.01" if value < 0.01 else f"p = {value:.2f}"
+    return between(row["lower"], row["upper"])
 
 
 def _subject(reading: Reading) -> str:
     record = reading.record
     response, horizon, tau = reading.figure.iloc[0][["response", "horizon", "tau"]]
-    outcome = record.outcome(response).words.on_axes.removeprefix(", ")
-    name = f"{record.label(response)} ({outcome})" if outcome else record.label(response)
     assumed = "under the scenario, " if reading.assumed else ""
     corrected = "recalibrated " if (reading.drivers["driver"] == RECALIBRATION).any() else ""
-    return f"{assumed}the {corrected}{100 * tau:g}% quantile of {name}, {record.ahead(horizon)},"
+    return (
+        f"{assumed}the {corrected}{100 * tau:g}% quantile of {subject_of(record, response)}, {record.ahead(horizon)},"
+    )
 
 
 def _largest(drivers: pd.DataFrame, most: int) -> pd.DataFrame:
@@ -60,7 +52,7 @@ def _largest(drivers: pd.DataFrame, most: int) -> pd.DataFrame:
 
 
 def _contribution(record: Record, row: pd.Series) -> str:
-    return f"{record.label(row['driver'])} {_number(row['estimate'], '+')}"
+    return f"{record.label(row['driver'])} {number(row['estimate'], '+')}"
 
 
 def of_series(reading: Reading, unit: object) -> list[str]:
@@ -68,19 +60,19 @@ def of_series(reading: Reading, unit: object) -> list[str]:
     figure = reading.figure.iloc[0]
     change = reading.change.iloc[0]
     where = "" if unit is None else f" in {unit}"
+    corrections = reading.drivers.loc[reading.drivers["driver"] == RECALIBRATION, "estimate"]
+    corrected = f", to which recalibration contributes {number(corrections.iloc[0], '+')}" if len(corrections) else ""
     lines = [
-        f"From {label(figure['origin'])}{where}, {_subject(reading)} is {_number(figure['estimate'])} "
-        f"({reading.interval} {_between(figure)})."
+        f"From {label(figure['origin'])}{where}, {_subject(reading)} is {number(figure['estimate'])} "
+        f"({reading.interval} {_between(figure)}){corrected}."
     ]
-    for correction in reading.drivers.loc[reading.drivers["driver"] == RECALIBRATION, "estimate"]:
-        lines.append(f"Recalibration contributes {_number(correction, '+')} to it.")
     direction = "lower" if change["estimate"] < 0 else "higher"
     before = f"{label(change['since'])} without the scenario" if reading.assumed else label(change["since"])
     is_clear = change["lower"] > 0 or change["upper"] < 0
     if change["estimate"] == 0:
         return [*lines, f"The figure is the same as from {before}."]
     lines.append(
-        f"The figure is {_number(abs(change['estimate']))} {direction} than from {before}"
+        f"The figure is {number(abs(change['estimate']))} {direction} than from {before}"
         f"{'' if is_clear else ', which is too little to tell from no change'} ({_between(change)})."
     )
     parts = []
@@ -111,7 +103,7 @@ def _of_units_changes(reading: Reading, table: pd.DataFrame) -> str:
     if moved["change"] == 0:
         return fallen
     return (
-        f"{fallen} It moved most in {moved['unit']}, by {_number(moved['change'], '+')}, where the largest "
+        f"{fallen} It moved most in {moved['unit']}, by {number(moved['change'], '+')}, where the largest "
         f"contribution is {moved['largest_driver']}."
     )
 
@@ -126,8 +118,8 @@ def of_panel(reading: Reading) -> list[str]:
     lowest = table.iloc[0]
     highest = table.iloc[-1]
     lines = [
-        f"From {origin}, {_subject(reading)} is {_number(table['estimate'].median())} in the median unit. It "
-        f"ranges from {_number(lowest['estimate'])} in {lowest['unit']} to {_number(highest['estimate'])} in "
+        f"From {origin}, {_subject(reading)} is {number(table['estimate'].median())} in the median unit. It "
+        f"ranges from {number(lowest['estimate'])} in {lowest['unit']} to {number(highest['estimate'])} in "
         f"{highest['unit']}.",
         _of_units_changes(reading, table),
     ]
@@ -139,9 +131,9 @@ def of_panel(reading: Reading) -> list[str]:
 
 def _of_hits(scored: pd.DataFrame, dates: pd.Index) -> str:
     (test,) = verdicts.coverage_table(scored, dates).itertuples()
-    verdict = f"The test does not reject a rate of {100 * test.tau:g}% ({_p_value(test.p_value)})."
+    verdict = f"The test does not reject a rate of {100 * test.tau:g}% ({p_value(test.p_value)})."
     if test.p_value < _SIGNIFICANT:
-        verdict = f"The test rejects a rate of {100 * test.tau:g}% ({_p_value(test.p_value)})."
+        verdict = f"The test rejects a rate of {100 * test.tau:g}% ({p_value(test.p_value)})."
     elif test.effective < verdicts.FEWEST_SEPARATE:
         verdict = "They are too few for a verdict."
     first, last = map(label, scored["origin"].agg(["min", "max"]))
@@ -161,7 +153,7 @@ def of_backtest(scored: pd.DataFrame, dates: pd.Index) -> list[str]:
     direction = "lower" if losses.ratio < 1 else "higher"
     return [
         f"In the backtest, {_of_hits(scored, dates)} The loss was {abs(losses.ratio - 1):.0%} {direction} than that of "
-        f"the unconditional quantile, which uses no predictor ({_p_value(losses.p_value)})."
+        f"the unconditional quantile, which uses no predictor ({p_value(losses.p_value)})."
     ]
 
 

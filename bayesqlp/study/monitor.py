@@ -33,12 +33,12 @@ class Findings:
 
     origin: str
     horizon: int
-    headline: Sequence[str]
+    track_record: Sequence[str]
     notes: Sequence[str]
-    exhibits: Exhibits
+    exhibits: Exhibits  # whose finding is the headline
 
     def summary(self, title: str) -> Summary:
-        return summarise(title, [*self.headline, "", *self.notes], self.exhibits.shown, [])
+        return summarise(title, [*self.exhibits.finding, *self.track_record, "", *self.notes], self.exhibits.shown, [])
 
 
 @dataclass(frozen=True)
@@ -168,5 +168,5 @@ class Monitor:
             path = path.loc[path["response"] == self._response, ["horizon", "estimate", "lower", "upper", "change"]]
             shown = {f"The quantile by horizon, with its {interval}": path}
         origin = label(tables["monitor"]["origin"].max())
-        exhibits = Exhibits(tables, self._figures(), shown)
-        return Findings(origin, self._horizon, [*lines, *self._track_record()], self._today.notes, exhibits)
+        exhibits = Exhibits(tables, self._figures(), shown, lines)
+        return Findings(origin, self._horizon, self._track_record(), self._today.notes, exhibits)

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import matplotlib.pyplot as plt
@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from bayesqlp.errors import BayesQLPWarning
 from bayesqlp.results.exhibits import Exhibits
 from bayesqlp.results.exporting import csv_bytes, excel_bytes, latex_bytes
-from bayesqlp.study.monitor import Findings
-from bayesqlp.study.report import Opening, Picture
+from bayesqlp.study.report import Picture, Section
+from bayesqlp.tables.table import Table
 
 _DPI = 170
 
@@ -67,7 +67,12 @@ def figure_files(exhibits: Exhibits) -> tuple[dict[str, bytes], list[Picture]]:
     return files, pictures
 
 
-def opening_of(findings: Findings) -> tuple[dict[str, bytes], Opening]:
-    """A monitor's figures by name, and its part of the report."""
-    figures, pictures = figure_files(findings.exhibits)
-    return figures, Opening(findings.headline, findings.notes, pictures, findings.exhibits.shown)
+def section_of(exhibits: Exhibits, notes: Sequence[str] = ()) -> tuple[dict[str, bytes], Section]:
+    """Their figures by name, and their part of the report."""
+    figures, pictures = figure_files(exhibits)
+    return figures, Section(exhibits.finding, pictures, exhibits.shown, notes)
+
+
+def paper_table_files(table: Table, exports: list[str]) -> dict[str, bytes]:
+    files = {"table.tex": table.to_latex().encode(), "table.md": table.to_markdown().encode()}
+    return files | ({"table.xlsx": table.to_excel()} if "xlsx" in exports else {})

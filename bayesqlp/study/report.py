@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jinja2
 import pandas as pd
@@ -12,6 +12,7 @@ from bayesqlp.results.base import Result
 from bayesqlp.results.exhibits import StudyResults
 from bayesqlp.results.summary import formatted
 from bayesqlp.study.definition import Study
+from bayesqlp.tables.table import Table
 
 # The columns that say what a row of a table is about.
 _HEADINGS = {
@@ -20,7 +21,6 @@ _HEADINGS = {
     "tau": "τ",
     "horizon": "Horizon",
     "term": "Regressor",
-    "predictor": "Predictor",
 }
 
 
@@ -40,21 +40,29 @@ def _worst_diagnostics(posterior: Result) -> pd.DataFrame | None:
     if "r_hat" not in posterior.stored.arrays:
         return None
     checks = chains.diagnostics(posterior)
-    if "coefficient" in checks:
-        checks["response"] = checks["coefficient"].str.rpartition(" ~ ")[0]
-    groups = checks.groupby(["response", "tau"] if "response" in checks else ["predictor"], sort=False)
+    groups = checks.groupby(["term"] if "predictor" in checks else ["response", "tau"], sort=False)
     worst = groups.agg({"r_hat": "max", "ess_bulk": "min", "ess_tail": "min"}).reset_index()
     return formatted(worst.astype({"ess_bulk": int, "ess_tail": int}))
 
 
 @dataclass(frozen=True)
-class Opening:
-    """The monitor's part of a report."""
+class Section:
+    """Sentences, with the figures and the tables that bear them out."""
 
-    headline: Sequence[str]
-    notes: Sequence[str]
-    pictures: Sequence[Picture]
-    tables: Mapping[str, pd.DataFrame]
+    sentences: Sequence[str] = ()
+    pictures: Sequence[Picture] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a report shows before its details, in that order."""
+
+    opening: Section  # the finding, and the main figure first
+    table: Table | None = None
+    further: Section = field(default_factory=Section)
+    checks: Section = field(default_factory=Section)
 
 
 def _page(study: Study, source: str, posterior: Result, warnings: Sequence[str], **parts: object) -> bytes:
@@ -80,38 +88,31 @@ def render(
     study: Study,
     source: str,
     results: StudyResults[Result, Result],
-    pictures: Sequence[Picture],
-    tables: Mapping[str, pd.DataFrame],
+    contents: Contents,
     warnings: Sequence[str],
-    opening: Opening | None,
 ) -> bytes:
     sampled = results.posterior.stored.record
     fitted = results.estimate.stored.record
     shared = [line for line in sampled.description if line in fitted.description]
     estimates = formatted(results.comparison.table().drop(columns="shock", errors="ignore"))
-    main_rows = results.comparison.summary().tables["Estimates"].index
     return _page(
         study,
         source,
         results.posterior,
         [*fitted.warnings, *warnings],
-        opening=opening,
+        contents=contents,
         shared=shared,
         methods={
             "Posterior": [line for line in sampled.description if line not in shared],
             "Frequentist estimate": [line for line in fitted.description if line not in shared],
         },
-        pictures=pictures,
         legends=[each.captions.band(results.level, results.band) for each in (results.posterior, results.estimate)],
-        short=estimates.loc[main_rows],
         full=estimates,
         keys=sum(column in _HEADINGS for column in estimates),
-        tables=tables,
     )
 
 
-def render_update(study: Study, source: str, posterior: Result, opening: Opening, warnings: Sequence[str]) -> bytes:
+def render_update(study: Study, source: str, posterior: Result, contents: Contents, warnings: Sequence[str]) -> bytes:
     """The monitor alone, with the specification of the fit behind it."""
     shared = posterior.stored.record.description
-    parts = {"opening": opening, "shared": shared, "methods": {}, "pictures": [], "full": None, "tables": {}}
-    return _page(study, source, posterior, warnings, **parts)
+    return _page(study, source, posterior, warnings, contents=contents, shared=shared, methods={}, full=None)

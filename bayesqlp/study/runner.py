@@ -1,6 +1,8 @@
 """Running a study, and writing its folder."""
 
+import textwrap
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, cast
 
@@ -10,17 +12,19 @@ from bayesqlp.data.panel import is_panel
 from bayesqlp.errors import warn
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.monitor_request import monitor_request
+from bayesqlp.plots.style import palette
 from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.base import file_bytes
-from bayesqlp.results.exhibits import StudyResults, backtest_exhibits, placebo_exhibits
+from bayesqlp.results.exhibits import Exhibits, StudyResults, backtest_exhibits, placebo_exhibits
 from bayesqlp.results.placebo import Placebo
 from bayesqlp.results.rolling import Rolling
 from bayesqlp.results.summary import Summary
+from bayesqlp.study.checks import check_exhibits
 from bayesqlp.study.definition import Study, registration_of
 from bayesqlp.study.folders import REPORT, write_run
 from bayesqlp.study.monitor import Findings, Forecasting, Monitor
-from bayesqlp.study.outputs import figure_files, noting_warnings, opening_of, table_files
-from bayesqlp.study.report import render
+from bayesqlp.study.outputs import figure_files, noting_warnings, paper_table_files, section_of, table_files
+from bayesqlp.study.report import Contents, render
 from bayesqlp.study.updating import FITTED_STUDY
 from bayesqlp.tools.comparing import compare
 
@@ -39,6 +43,7 @@ def _compute(study: Study, model: Estimator, overrides: Mapping[str, object]) ->
     placebo = study.placebo(model, overrides) if "placebo" in study.file.given else None
     rolling = study.rolling(model, overrides) if "rolling" in study.requests else None
     estimate = _options.call(model.fit, {**tables["fit"], **overrides})
+    study.paper_table(estimate)  # it finds the mistakes in [table] before any time is spent on sampling
     if "monitor" in study.requests:
         monitor = Monitor(
             cast(Forecasting, estimate), None, monitor_request(study.requests["monitor"]), study.report_options().level
@@ -50,7 +55,17 @@ def _compute(study: Study, model: Estimator, overrides: Mapping[str, object]) ->
     posterior = _options.call(model.sample, {**tables["sample"], **overrides})
     options = study.report_options()
     comparison = compare(posterior, estimate, level=options.level, band=options.band)
-    results = StudyResults(estimate, posterior, comparison, options.level, options.band, options.mean, study.requests)
+    results = StudyResults(
+        estimate=estimate,
+        posterior=posterior,
+        comparison=comparison,
+        level=options.level,
+        band=options.band,
+        mean=options.mean,
+        levels=options.levels,
+        overlay=options.overlay,
+        requests=study.requests,
+    )
     return _Computed(results, backtest, placebo, rolling)
 
 
@@ -60,39 +75,60 @@ def _findings(study: Study, results: StudyResults, backtest: Backtest | None) ->
     return Monitor(results.posterior, backtest, monitor_request(study.requests["monitor"]), results.level).findings()
 
 
-def _files(study: Study, source: str, computed: _Computed) -> tuple[dict[str, bytes], str]:
-    """By name; and what the command prints, which is a monitor's headline or else the posterior's summary."""
+def _exhibits(study: Study, computed: _Computed, findings: Findings | None) -> Exhibits:
     results, backtest, placebo, rolling = computed
-    files = {"posterior.nc": file_bytes(results.posterior), "estimate.nc": file_bytes(results.estimate)}
+    registration = registration_of(study.file)
+    exhibits = registration.exhibits(results)
+    if backtest is not None:
+        horizon = 1 if findings is None else min(findings.horizon, backtest.stored.horizons[-1])
+        exhibits += backtest_exhibits(backtest, horizon)
+    if rolling is not None:
+        exhibits += registration.rolling_exhibits(rolling, results)
+    return exhibits if placebo is None else exhibits + placebo_exhibits(placebo)
+
+
+def _saved(study: Study, computed: _Computed) -> dict[str, bytes]:
+    """The results' own files, by name."""
+    results = {
+        "posterior": computed.results.posterior,
+        "estimate": computed.results.estimate,
+        "backtest": computed.backtest,
+    }
+    files = {f"{name}.nc": file_bytes(result) for name, result in results.items() if result is not None}
     if "monitor" in registration_of(study.file).requests:  # a [monitor] may be added later, and needs no new fit
         files[FITTED_STUDY] = study.file.source.encode()
-    noted: list[str] = []
-    with noting_warnings(noted):
-        findings = _findings(study, results, backtest)
-        exhibits = registration_of(study.file).exhibits(results)
-        if backtest is not None:
-            exhibits += backtest_exhibits(
-                backtest, 1 if findings is None else min(findings.horizon, backtest.stored.horizons[-1])
-            )
-            files["backtest.nc"] = file_bytes(backtest)
-        if rolling is not None:
-            exhibits += registration_of(study.file).rolling_exhibits(rolling, results)
-            noted += rolling.warnings
-    if placebo is not None:
-        exhibits += placebo_exhibits(placebo)
-        noted += placebo.warnings
+    return files
 
-    tables = dict(exhibits.tables)
-    opening = None
-    printed: str = results.posterior.summary(results.level)
-    if findings is not None:
-        monitor_figures, opening = opening_of(findings)
-        files |= monitor_figures
-        tables |= findings.exhibits.tables
+
+def _files(study: Study, source: str, computed: _Computed) -> tuple[dict[str, bytes], str]:
+    """By name; and what the command prints, which is a monitor's headline, or the posterior's summary and finding."""
+    results = computed.results
+    options = study.report_options()
+    noted = [warning for each in (computed.placebo, computed.rolling) if each is not None for warning in each.warnings]
+    with noting_warnings(noted), palette(options.colors):
+        findings = _findings(study, results, computed.backtest)
+        exhibits = _exhibits(study, computed, findings)
+        checks = check_exhibits(results.posterior, results.level)
+        table = study.paper_table(results.posterior)
+
+    if findings is None:
+        opening = Exhibits(figures=exhibits.figures[:1], finding=exhibits.finding)
+        exhibits = replace(exhibits, figures=exhibits.figures[1:])
+        printed = "\n\n".join([results.posterior.summary(results.level), textwrap.fill(" ".join(opening.finding), 100)])
+    else:
+        opening = findings.exhibits
+        checks = replace(checks, finding=[*findings.track_record, *checks.finding])
         printed = findings.summary(study.title)
-    figures, pictures = figure_files(exhibits)
-    files |= table_files(tables, study.report_options().exports) | figures
-    files[REPORT] = render(study, source, results, pictures, exhibits.shown, noted, opening)
+
+    files = _saved(study, computed) | paper_table_files(table, options.exports)
+    files |= table_files((exhibits + opening + checks).tables, options.exports)
+    sections = []
+    for own, notes in ((opening, [] if findings is None else findings.notes), (exhibits, []), (checks, [])):
+        figures, section = section_of(own, notes)
+        files |= figures
+        sections.append(section)
+    first, further, last = sections
+    files[REPORT] = render(study, source, results, Contents(first, table, further, last), noted)
     return files, printed
 
 

@@ -9,12 +9,13 @@ from bayesqlp.errors import FileError, SpecificationError
 from bayesqlp.estimators.common.monitor_request import monitor_request
 from bayesqlp.estimators.panel.results import PanelQLPPosterior
 from bayesqlp.estimators.qlp.results import QLPPosterior
+from bayesqlp.plots.style import palette
 from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.summary import Summary
 from bayesqlp.study.definition import Study
 from bayesqlp.study.monitor import Monitor
-from bayesqlp.study.outputs import noting_warnings, opening_of, table_files
-from bayesqlp.study.report import render_update
+from bayesqlp.study.outputs import noting_warnings, section_of, table_files
+from bayesqlp.study.report import Contents, Section, render_update
 from bayesqlp.tools.loading import load
 
 FITTED_STUDY = "fitted_study.toml"  # the study file as it was when its folder was written
@@ -68,13 +69,14 @@ def update(
     posterior, backtest = _saved(study, fit)
     options = study.report_options()
     noted: list[str] = []
-    with noting_warnings(noted):
+    with noting_warnings(noted), palette(options.colors):
         frame, source = study.newer_data(data, end)
         findings = Monitor(posterior, backtest, request, options.level, frame).findings()
-    figures, opening = opening_of(findings)
+    figures, opening = section_of(findings.exhibits, findings.notes)
+    contents = Contents(opening, checks=Section(findings.track_record))
     files = table_files(findings.exhibits.tables, options.exports) | figures
     files["report.html"] = render_update(
-        study, f"{source} They are read by this earlier fit:", posterior, opening, noted
+        study, f"{source} They are read by this earlier fit:", posterior, contents, noted
     )
     folder = writable_folder(out or _own_folder(fit, findings.origin, files["report.html"]))
     write_whole({folder / name: content for name, content in files.items()})

@@ -1,7 +1,7 @@
 """Rerunning models over lag lengths and orderings."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import TypeAlias, Unpack, cast, overload
 
 import pandas as pd
 
@@ -11,23 +11,22 @@ from bayesqlp._types import Numbers, WholeNumbers
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.impulse import ResponseProblem
-from bayesqlp.results.frames import landmarks, position
+from bayesqlp.results.frames import at_horizons, at_quantiles, landmarks
+from bayesqlp.results.notes import method_name
+from bayesqlp.results.table_words import about_responses, about_several
+from bayesqlp.results.tabulation import About, TableOptions, tabulated
+from bayesqlp.tables.table import Table
 
 Orderings: TypeAlias = Sequence[Sequence[str]] | Mapping[str, Sequence[str]] | None
 _METHODS = {"frequentist": "fit", "posterior": "sample", "fit": "fit", "sample": "sample"}
 
 
-def _rows_at(frame: pd.DataFrame, column: str, wanted: object) -> pd.DataFrame:
-    labels = frame[column].unique().tolist()
-    chosen = [labels[position(column, value, labels)] for value in _options.listed(wanted)]
-    return frame[frame[column].isin(chosen)]
-
-
 class Robustness:
     """What `robustness` returns."""
 
-    def __init__(self, frame: pd.DataFrame) -> None:
+    def __init__(self, frame: pd.DataFrame, about: About) -> None:
         self._frame = frame
+        self._about = about
 
     def __repr__(self) -> str:
         return self.table().to_string(float_format="{:.3g}".format)
@@ -37,17 +36,35 @@ class Robustness:
 
     def irf(self) -> pd.DataFrame:
         """Every run's ``irf`` frame, with its ``model``, ``ordering`` and ``lags``."""
-        return self._frame.copy()
+        return self._frame.drop(columns="std_error")
 
-    @_options.spell_checked
-    def table(self, *, quantiles: Numbers | None = None, horizons: WholeNumbers | None = None) -> pd.DataFrame:
-        """Estimates with a row per quantile, horizon and lag length, and a column per model and ordering."""
-        rows = self._frame
+    @overload
+    def table(  # type: ignore[overload-overlap]
+        self, *, quantiles: Numbers | None = None, horizons: WholeNumbers | None = None
+    ) -> pd.DataFrame: ...
+    @overload
+    def table(self, uncertainty: str | None = None, **options: Unpack[TableOptions]) -> Table: ...
+    def table(  # type: ignore[misc]
+        self,
+        uncertainty: str | None = None,
+        *,
+        quantiles: Numbers | None = None,
+        horizons: WholeNumbers | None = None,
+        **options: object,
+    ) -> pd.DataFrame | Table:
+        """Estimates with a row per quantile, horizon and lag length, and a column per model and ordering.
+
+        With any other argument of `Estimate.table`, as in ``table("interval")``, it is a `Table` for a paper.
+        """
         if horizons is None:
-            horizons = landmarks(sorted(set(rows["horizon"])), 5)[-4:]
-        if quantiles is not None:
-            rows = _rows_at(rows, "tau", quantiles)
-        rows = _rows_at(rows, "horizon", horizons)
+            horizons = landmarks(sorted(set(self._frame["horizon"])), 5)[-4:]
+        rows = at_horizons(at_quantiles(self._frame, quantiles), horizons)
+        if uncertainty is not None or options:
+            layout = cast(TableOptions, {"rows": ["horizon", "lags"], **options})
+            return tabulated(rows, self._about, uncertainty, layout)
+        return self._pivoted(rows)
+
+    def _pivoted(self, rows: pd.DataFrame) -> pd.DataFrame:
         several_orderings = rows.groupby("model")["ordering"].nunique().max() > 1
         columns = ["model", "ordering"] if several_orderings else ["model"]
         index = ["response", "tau", "horizon", "lags"]
@@ -128,6 +145,7 @@ def robustness(
         raise SpecificationError("lags is empty.")
     options["seed"] = resolve_seed(options.get("seed"))
     frames = {}
+    abouts = {}
     for name, model in named_models.items():
         own_orderings = named_orderings or _named_orderings([model.problem.impulse.ordering])
         own_lags = _lag_candidates(model.problem.inputs.arguments["lags"] if lags is None else lags)
@@ -135,6 +153,9 @@ def robustness(
             for length in own_lags:
                 variant = model.replace(variables=ordering, **_lag_options(model, length))
                 result = _options.call(getattr(variant, _METHODS[method]), options)
-                frames[name, label, _lag_name(length)] = result.irf(level)
+                frames[name, label, _lag_name(length)] = result.irf(level, std_error=True)
+                abouts[name] = about_responses(result.stored, result.captions, level, "pointwise")._replace(
+                    method=[f"{method_name(result.stored.record)}."]
+                )
     keys = ["model", "ordering", "lags"]
-    return Robustness(pd.concat(frames, names=keys).reset_index(keys).reset_index(drop=True))
+    return Robustness(pd.concat(frames, names=keys).reset_index(keys).reset_index(drop=True), about_several(abouts))

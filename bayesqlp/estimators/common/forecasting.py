@@ -55,6 +55,15 @@ def rearranged(quantiles: Array, fitted: Array, taus: Array) -> Array:
     return skewed_t_quantiles(fitted, ordered, taus)
 
 
+def wanted_horizons(horizon: int | None, horizons: WholeNumbers | None) -> WholeNumbers | None:
+    """From the arguments of ``forecast()``: the last one, or those that are wanted."""
+    if horizon is None:
+        return horizons
+    if horizons is not None:
+        raise SpecificationError("Give horizon, which is the last one, or horizons, but not both.")
+    return range(1, _options.integer("horizon", horizon, 1) + 1)
+
+
 def chosen_horizons(stored: Stored, horizons: WholeNumbers | None) -> list[int]:
     chosen = stored.horizons[1:]
     if horizons is not None:

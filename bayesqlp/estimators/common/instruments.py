@@ -50,10 +50,18 @@ def record_first_stage(draft: Draft, f_statistic: float, partial_r2: float, when
         draft.warn([f"The instrument is weak ({strength}), so {when_weak}."])
 
 
-def first_stage(result: Result) -> dict[str, float]:
+class FirstStage(dict[str, float]):
+    """It is read as ``result.first_stage``, or called like a result's other questions."""
+
+    def __call__(self) -> "FirstStage":
+        return self
+
+
+def first_stage(result: Result) -> FirstStage:
+    """The instruments' robust ``f_statistic`` and their ``partial_r2``."""
     stored = one_regime(result.stored, "first_stage")
     f_statistic = stored.required("first_stage_f", "This model has no instrument, and so no first stage.")
-    return {"f_statistic": float(f_statistic), "partial_r2": float(stored.values("first_stage_r2"))}
+    return FirstStage(f_statistic=float(f_statistic), partial_r2=float(stored.values("first_stage_r2")))
 
 
 def instrument_persistence(projection: Projection) -> Array:

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesqlp import _options
-from bayesqlp._types import Json, Panels
+from bayesqlp._types import Json, Numbers, Panels
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common import state_views
 from bayesqlp.results.frames import stacked
@@ -124,9 +124,9 @@ def states(self: Responses) -> list[str]:
 
 @_options.spell_checked
 @for_each_state
-def coefficients(self: Responses, level: float = 0.9) -> pd.DataFrame:
+def coefficients(self: Responses, level: float = 0.9, *, quantiles: Numbers | None = None) -> pd.DataFrame:
     """Every regressor's coefficient, in the data's units and so for a unit shock; the shock's interval is `irf`'s."""
-    return Responses.coefficients(self, level)
+    return Responses.coefficients(self, level, quantiles=quantiles)
 
 
 @_options.spell_checked

@@ -20,7 +20,9 @@ def _factors(cell: Cell) -> tuple[Array, Array]:
     rows = cell.rows
     count, controls = rows.controls.shape
     degrees_of_freedom = count * (1 - controls / rows.count)
-    return rows.weights * (cell.instruments @ cell.to_slopes[-1]), cell.surprises / np.sqrt(degrees_of_freedom)
+    # Heavy rows may have more than their share of the hits, so the scores' variance is a weighted one too.
+    scores = cell.surprises * rows.weights / np.sqrt(np.mean(rows.weights**2))
+    return rows.weights * (cell.instruments @ cell.to_slopes[-1]), scores / np.sqrt(degrees_of_freedom)
 
 
 def _slope_error(cell: Cell, persistence: Array) -> float:

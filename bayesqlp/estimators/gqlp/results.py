@@ -13,6 +13,7 @@ from bayesqlp.inference.bands import equal_tails
 from bayesqlp.results.captions import response_wording
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.frames import position, tidy
+from bayesqlp.results.levels import at_levels
 from bayesqlp.results.posterior import Posterior
 from bayesqlp.results.responses import Responses
 from bayesqlp.results.stored import Stored
@@ -51,18 +52,18 @@ def quantile_function(self: Responses, values: Numbers | None = None, *, level: 
 
 
 @_options.spell_checked
-def plot_quantile_function(self: Responses, horizon: int = 1, *, level: float = 0.9, ax: Panels = None) -> "Figure":
+def plot_quantile_function(self: Responses, horizon: int = 1, *, level: Numbers = 0.9, ax: Panels = None) -> "Figure":
     """Draw `quantile_function` at one horizon."""
     from bayesqlp.plots import quantile_function as figures
 
     stored = regimes.one_regime(self.stored, "plot_quantile_function()")
     horizon = position("horizon", horizon, stored.horizons)
-    table = quantile_function(self, level=level)
+    series = at_levels(lambda each: quantile_function(self, level=each), self.captions.line, self.captions.band, level)
     shock_axis = stored.record.label(stored.shock)
     if stored.shock in stored.record.units:
         shock_axis += f" ({stored.record.units[stored.shock]})"
-    rows = table[table["horizon"] == horizon]
-    return figures.plot_quantile_function(rows, response_wording(stored), shock_axis, self.captions.band(level), ax)
+    shown = series.of(series.frame[series.frame["horizon"] == horizon])
+    return figures.plot_quantile_function(shown, response_wording(stored), shock_axis, ax)
 
 
 class GQLPEstimate(Estimate):
@@ -72,6 +73,7 @@ class GQLPEstimate(Estimate):
 
     quantile_function = quantile_function
     plot_quantile_function = plot_quantile_function
+    first_stage = property(first_stage)
     select = regimes.select
     states = property(regimes.states)
     coefficients = regimes.coefficients
@@ -80,11 +82,6 @@ class GQLPEstimate(Estimate):
     plot_hit_rates = regimes.plot_hit_rates
     plot_criterion = regimes.plot_criterion
     _by_response = regimes.selected_smoothing
-
-    @property
-    def first_stage(self) -> dict[str, float]:
-        """The instruments' heteroskedasticity-robust ``f_statistic`` and their ``partial_r2``."""
-        return first_stage(self)
 
 
 class GQLPPosterior(Posterior):
@@ -94,6 +91,7 @@ class GQLPPosterior(Posterior):
 
     quantile_function = quantile_function
     plot_quantile_function = plot_quantile_function
+    first_stage = property(first_stage)
     select = regimes.select
     states = property(regimes.states)
     coefficients = regimes.coefficients
@@ -102,8 +100,3 @@ class GQLPPosterior(Posterior):
     plot_hit_rates = regimes.plot_hit_rates
     plot_criterion = regimes.plot_criterion
     _by_response = regimes.selected_smoothing
-
-    @property
-    def first_stage(self) -> dict[str, float]:
-        """The instruments' heteroskedasticity-robust ``f_statistic`` and their ``partial_r2``."""
-        return first_stage(self)

@@ -121,7 +121,7 @@ class IVXQR(Estimator[IVXQRProblem, IVXQRSolution, IVXQRPosterior]):
         from bayesqlp.plots.slopes import plot_slopes
 
         series = prior_and_estimate(draws.transpose("draw", "predictor", "tau"), self.fit().coefficients(level), level)
-        return plot_slopes(series, self.problem.inputs.labels, self.problem.inputs.units, ax)
+        return plot_slopes(series, self.problem.inputs.labels, self.problem.inputs.units, None, ax)
 
     def _placebo_design(self, columns: Names | None) -> PlaceboDesign:
         """A predictor that is the response's own past stays real."""

@@ -10,16 +10,19 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Array, Names, Numbers, Panels
+from bayesqlp._types import Array, Colours, Names, Numbers, Panels
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.ivxqr.hypotheses import corrected, hypotheses, wald_test
 from bayesqlp.inference.bands import Uncertainty
+from bayesqlp.inference.corrected import recentred
 from bayesqlp.plots.wording import Series
-from bayesqlp.results import chains
+from bayesqlp.results import chains, hits
 from bayesqlp.results.base import Result
 from bayesqlp.results.captions import Captions
-from bayesqlp.results.comparison import Comparison
-from bayesqlp.results.frames import tidy
+from bayesqlp.results.frames import at_quantiles, only_terms, stacked, tidy
+from bayesqlp.results.levels import at_levels, checked_levels
+from bayesqlp.results.slopes import SlopeComparison
+from bayesqlp.results.slopes import table as slope_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,12 +65,39 @@ class IVXQRResult(Result, ABC):
         return Uncertainty(slopes, deviations[None], normal=True)
 
     @_options.spell_checked
-    def coefficients(self, level: float = 0.9, *, ordinary: bool = False) -> pd.DataFrame:
+    def coefficients(
+        self, level: float = 0.9, *, band: str = "pointwise", quantiles: Numbers | None = None, ordinary: bool = False
+    ) -> pd.DataFrame:
         """Each predictor's slope by quantile. ``ordinary`` gives plain quantile regression's instead."""
+        _options.choice("band of IVXQR", band, IVXQRComparison.bands)
         slopes = self._normal("ordinary") if ordinary else self._uncertainty()
         lower, upper = slopes.pointwise(_options.probability("level", level))
         axes = {"response": [self.stored.record.text("response")], "term": self._predictors, **self.stored.axes("tau")}
-        return tidy(axes, estimate=slopes.center.T, std_error=slopes.deviation.T, lower=lower.T, upper=upper.T)
+        frame = tidy(axes, estimate=slopes.center.T, std_error=slopes.deviation.T, lower=lower.T, upper=upper.T)
+        return at_quantiles(frame, quantiles)
+
+    table = slope_table
+
+    @_options.spell_checked
+    def hit_rates(self, level: float = 0.9) -> pd.DataFrame:
+        """How often the response fell below its fitted quantile, and the range expected of a correct model.
+
+        The ``group`` "all" is tau by construction, and a miss in either half of the sample points to a break. Separate
+        regressions have a column ``term``.
+        """
+        if not self._separately:
+            return self._hit_rates(self._predictors, level)
+        return stacked({name: self._hit_rates([name], level) for name in self._predictors}, "term")
+
+    def _hit_rates(self, predictors: list[str], level: float) -> pd.DataFrame:
+        stored = self.stored
+        response = stored.record.text("response")
+        taus = stored.values("tau")
+        slopes = self._uncertainty().center[:, [self._predictors.index(name) for name in predictors]]
+        rest = stored.data[response].to_numpy() - slopes @ stored.data[predictors].shift().to_numpy().T  # (tau, date)
+        times = np.flatnonzero(np.isfinite(rest[0]))
+        residuals = recentred(rest[:, times], taus)
+        return hits.one_step_rates(response, residuals, times, taus, level).reset_index(drop=True)
 
     def _default_kind(self, restrictions: int, *, general: bool = False) -> str:
         """The score and quick tests need all of a regression's slopes to be near zero, not only the tested ones."""
@@ -135,7 +165,7 @@ class IVXQRResult(Result, ABC):
             c=stored.values("observations").T * (root - 1),
             endogeneity=stored.values("endogeneity").T,
             delta=stored.values("delta").T,
-        )
+        ).assign(term=lambda frame: frame["predictor"])
 
     def _tables(self, level: float) -> dict[str, pd.DataFrame]:
         slopes = self.coefficients(level).drop(columns=["response", "std_error"])
@@ -145,16 +175,31 @@ class IVXQRResult(Result, ABC):
         }
 
     @_options.spell_checked
-    def plot(self, *, level: float = 0.9, ordinary: bool = False, ax: Panels = None) -> "Figure":
-        """The slopes across quantiles, with a panel per predictor; ``ordinary`` adds plain quantile regression."""
+    def plot(
+        self,
+        *,
+        terms: Names | None = None,
+        level: Numbers = 0.9,
+        ordinary: bool = False,
+        colors: Colours = None,
+        ax: Panels = None,
+    ) -> "Figure":
+        """The slopes across quantiles, with a panel for each of the ``terms``, and perhaps the ``ordinary`` ones."""
         from bayesqlp.plots.slopes import plot_slopes
 
-        series = [Series(self.coefficients(level), self.captions.line, self.captions.band(level))]
+        series = [_series(self, terms, level)]
         if ordinary:
-            series.append(
-                Series(self.coefficients(level, ordinary=True), "Ordinary QR", f"Its {100 * level:g}% interval")
-            )
-        return plot_slopes(series, self.stored.record.labels, self.stored.record.units, ax)
+            widest = max(checked_levels(level))
+            frame = self.coefficients(widest, ordinary=True)
+            series.append(Series(frame, "Ordinary QR", f"Its {100 * widest:g}% interval"))
+        return plot_slopes(series, self.stored.record.labels, self.stored.record.units, colors, ax)
+
+    plot_coefficients = plot
+
+    @_options.spell_checked
+    def plot_hit_rates(self, level: float = 0.9, *, ax: Panels = None) -> "Figure":
+        """Draw `hit_rates` as distances from tau in standard errors."""
+        return hits.figure(self.hit_rates(level), level, self.stored.record, ax)
 
     @_options.spell_checked
     def plot_p_values(self, *, kind: str | None = None, correction: str | None = None, ax: Panels = None) -> "Figure":
@@ -189,6 +234,7 @@ class IVXQRPosterior(IVXQRResult):
 
     idata = cached_property(chains.inference_data)
     diagnostics = chains.diagnostics
+    plot_chains = chains.plot_chains
 
     @property
     def _default_test(self) -> str:
@@ -206,26 +252,30 @@ class IVXQRPosterior(IVXQRResult):
         return posterior.center, np.einsum("sqk,sql->qkl", centred, centred) / (len(centred) - 1)
 
 
-class IVXQRComparison(Comparison):
+class IVXQRComparison(SlopeComparison):
     """What `compare` returns for results of `IVXQR`: its rows are slopes."""
 
     bands = ("pointwise",)
 
-    def _check_alike(self) -> None:
-        """Any slopes can be compared."""
-
-    def _rows(self, result: Result) -> pd.DataFrame:
-        return cast(IVXQRResult, result).coefficients(self._level).drop(columns="std_error")
-
     def _short_table(self) -> pd.DataFrame:
         return self.table()
 
-    def plot(self, *, ax: Panels = None) -> "Figure":  # type: ignore[override]
-        """All intervals across quantiles, with a panel per predictor."""
+    @_options.spell_checked
+    def plot(  # type: ignore[override]
+        self, *, terms: Names | None = None, level: Numbers | None = None, colors: Colours = None, ax: Panels = None
+    ) -> "Figure":
+        """All intervals across quantiles; the options are those of a single result's ``plot``."""
         from bayesqlp.plots.slopes import plot_slopes
 
         record = self._first.stored.record
-        return plot_slopes(self._series(self._frames), record.labels, record.units, ax)
+        levels = self._level if level is None else level
+        series = self._series(lambda result: _series(cast(IVXQRResult, result), terms, levels))
+        return plot_slopes(series, record.labels, record.units, colors, ax)
+
+
+def _series(result: IVXQRResult, terms: Names | None, level: Numbers) -> Series:
+    captions = result.captions
+    return at_levels(lambda each: only_terms(result.coefficients(each), terms), captions.line, captions.band, level)
 
 
 def placebo_slopes(replaced: Sequence[str], result: Result, level: float) -> pd.DataFrame:

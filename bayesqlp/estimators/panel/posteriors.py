@@ -14,7 +14,13 @@ from bayesqlp.bayes.expectation_propagation import approximate, over_horizons
 from bayesqlp.data.dates import label
 from bayesqlp.data.panel import dates_of
 from bayesqlp.estimators.common.laplace import PRIOR_WIDTH, linear_priors, outcome_deviations, quasi_posteriors
-from bayesqlp.estimators.common.laplace_responses import calibrated_responses, with_response_prior, working_priors
+from bayesqlp.estimators.common.laplace_responses import (
+    calibrated_responses,
+    with_response_prior,
+    working_model,
+    working_priors,
+)
+from bayesqlp.estimators.common.regression import roughness_terms
 from bayesqlp.estimators.common.roughness_prior import lighter_model, roughness_prior
 from bayesqlp.estimators.panel.influence import influence, sample_at
 from bayesqlp.estimators.panel.jackknife import Half, JackknifeFit, SlopesAndResiduals, corrected
@@ -107,6 +113,17 @@ def _jackknifed(model: WorkingModel, halves: Sequence[Half]) -> JackknifeFit:
     pairs = zip(model.posteriors, model.approximations, strict=True)
     residuals = np.array([posterior.y - normal.fitted for posterior, normal in pairs])
     return corrected(SlopesAndResiduals(model.means[..., 1:], residuals), halves, regress)
+
+
+def full_penalty_bias(own: ResponseSolution, posteriors: Sequence[CheckLossPosterior], halves: Sequence[Half]) -> Array:
+    """(tau, shock column, horizon): what the jackknife takes off the smooth path. Unlike the bands', it is smooth."""
+    regression = own.panel.regression
+    projection = regression.projection
+    paths = roughness_terms(regression)
+    of_shock = {regressor: paths[regressor] for regressor in projection.shock_regressors}
+    penalties = np.full(len(posteriors), regression.penalty or 1.0)
+    fit = _jackknifed(working_model(projection.response, posteriors, of_shock, penalties), halves)
+    return (fit.whole.slopes - fit.slopes)[..., -projection.shock_columns :].swapaxes(1, 2)
 
 
 def _errors(

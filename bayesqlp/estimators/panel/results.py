@@ -11,16 +11,17 @@ from bayesqlp._types import Array, Numbers, Panels, WholeNumbers
 from bayesqlp.data.panel import dates_of, unit_position, units_of
 from bayesqlp.errors import CoverageWarning, warn
 from bayesqlp.estimators.common import instruments, state_views
+from bayesqlp.estimators.common.forecasting import wanted_horizons
 from bayesqlp.estimators.common.outlook import ForecastRequest
 from bayesqlp.estimators.panel import hits, limits
 from bayesqlp.estimators.panel.forecasting import panel_forecast
 from bayesqlp.inference.bands import equal_tails, normal_critical_value
-from bayesqlp.plots.wording import Series
 from bayesqlp.results import chains
 from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.captions import response_wording
 from bayesqlp.results.estimate import Estimate
-from bayesqlp.results.frames import RESPONSE_DIMS, at_quantiles, position, tidy
+from bayesqlp.results.frames import RESPONSE_DIMS, position, tidy
+from bayesqlp.results.levels import at_levels
 from bayesqlp.results.panel_forecast import PanelForecast
 from bayesqlp.results.posterior import Posterior
 from bayesqlp.results.responses import Responses
@@ -50,23 +51,6 @@ def _common_for_all(result: Responses, level: float) -> pd.DataFrame:
     return _unit_frame(
         result.stored, *(frame[name].to_numpy().reshape(shape) for name in ("estimate", "lower", "upper"))
     )
-
-
-@_options.spell_checked
-@for_each_state
-def irf(
-    self: Responses, level: float = 0.9, band: str = "pointwise", *, quantiles: Numbers | None = None
-) -> pd.DataFrame:
-    """The common responses: ``response``, ``shock``, ``tau``, ``horizon``, ``estimate``, ``lower``, ``upper``.
-
-    Parameters
-    ----------
-    level, band
-        The band's probability; and ``"pointwise"``, or ``"simultaneous"`` to hold each quantile's whole path.
-    quantiles
-        Some of the model's.
-    """
-    return at_quantiles(Responses.irf(self, level, band), quantiles)
 
 
 def units(self: Responses) -> list[str | int]:
@@ -121,6 +105,7 @@ def forecast(
     data: object = None,
     scenario: Mapping[str, object] | None = None,
     shock: float | None = None,
+    horizon: int | None = None,
     horizons: WholeNumbers | None = None,
     ragged: str = "complete",
     recalibrate: Backtest | None = None,
@@ -132,9 +117,9 @@ def forecast(
     ----------
     origin
         The date t: by default each unit's last with all regressors; ``"all"`` gives a history through the sample.
-    units, horizons
-        By default all units, and all horizons from 1.
-    data, ragged, recalibrate
+    units
+        By default all.
+    horizon, horizons, data, ragged, recalibrate
         As in `QLPEstimate.forecast`. Newer data are a long table in the data's own units.
     scenario, shock
         Likewise. A scenario's value is in the data's own units too, and may be a mapping from units to theirs. If the
@@ -143,13 +128,8 @@ def forecast(
         Whether a posterior adds credible intervals, which take most of a long history's time.
     """
     request = ForecastRequest(origin, data, scenario, shock, ragged)
-    return panel_forecast(self.stored, request, units, horizons, recalibrate, _options.flag("intervals", intervals))
-
-
-@for_the_whole_fit
-def first_stage(self: Responses) -> dict[str, float]:
-    """The instrument's ``f_statistic``, robust to common shocks, and its ``partial_r2``."""
-    return instruments.first_stage(self)
+    wanted = wanted_horizons(horizon, horizons)
+    return panel_forecast(self.stored, request, units, wanted, recalibrate, _options.flag("intervals", intervals))
 
 
 @_options.spell_checked
@@ -159,7 +139,7 @@ def plot_units(
     *,
     response: str | None = None,
     units: object = None,
-    level: float = 0.9,
+    level: Numbers = 0.9,
     ax: Panels = None,
 ) -> "Figure":
     """Small multiples of `unit_irf` around the common response: by default the first, at the lowest quantile.
@@ -172,15 +152,15 @@ def plot_units(
     state_views.refuse_states(stored, "plot_units")
     response = stored.responses[0] if response is None else _options.choice("response", response, stored.responses)
     tau = stored.taus[0 if tau is None else position("quantile", tau, stored.taus)]
-    own, common = (
-        frame[(frame["response"] == response) & (frame["tau"] == tau)]
-        for frame in (self.unit_irf(level), self.irf(level))
-    )
+
+    def shown_rows(frame: pd.DataFrame) -> pd.DataFrame:
+        return frame[(frame["response"] == response) & (frame["tau"] == tau)]
+
     shown = None if units is None else [self.units[unit_position(self.units, each)] for each in _options.listed(units)]
     units_differ = "departure" in stored.arrays or "interaction" in stored.arrays
     line = "The unit's own response" if units_differ else "The unit's response, fully pooled"
-    series = Series(own, line, self.captions.band(level))
-    return plot_unit_responses(series, common, shown, response_wording(stored), ax)
+    series = at_levels(lambda each: shown_rows(self.unit_irf(each)), line, self.captions.band, level)
+    return plot_unit_responses(series, shown_rows(self.irf()), shown, response_wording(stored), ax)
 
 
 class PanelQLPEstimate(Estimate):
@@ -188,14 +168,13 @@ class PanelQLPEstimate(Estimate):
 
     saved_as = "panel_estimate"
 
-    irf = irf
     units = property(units)
     states = property(state_views.states)
     select = state_views.select
     interaction_irf = interaction_irf
     effects = effects
     hit_rates = hit_rates
-    first_stage = first_stage
+    first_stage = property(for_the_whole_fit(instruments.first_stage))
     forecast = forecast
     plot_units = plot_units
 
@@ -239,14 +218,13 @@ class PanelQLPPosterior(Posterior):
 
     saved_as = "panel_posterior"
 
-    irf = irf
     units = property(units)
     states = property(state_views.states)
     select = state_views.select
     interaction_irf = interaction_irf
     effects = effects
     hit_rates = hit_rates
-    first_stage = first_stage
+    first_stage = property(for_the_whole_fit(instruments.first_stage))
     forecast = forecast
     plot_units = plot_units
 

@@ -23,6 +23,7 @@ from bayesqlp.estimators.panel.draft import add_coefficients, start_draft
 from bayesqlp.estimators.panel.posteriors import (
     CalibratedPanel,
     calibrated_panel,
+    full_penalty_bias,
     raw_posteriors,
     working_posteriors,
 )
@@ -53,6 +54,7 @@ class _Drawn:
     slopes: Sequence[Array]  # (tau, horizon, slope): all their means, standardised
     spreads: Sequence[Array]  # (chain, draw, tau, horizon), standardised; none unless the pooling is partial
     departures: Sequence[Array]  # (chain, draw, tau, horizon, unit), likewise
+    smooth_biases: Sequence[Array] = ()  # those of `full_penalty_bias`, if there are draws under that penalty
 
 
 def _slopes(calibrated: CalibratedPanel, shocks: Sequence[Array]) -> list[Array]:
@@ -170,6 +172,9 @@ def _posterior(
             table[..., -1] = path.std(axis=(0, 1)) * projection.unit
         add_coefficients(draft, problem, solution, shared, combination, reported, errors)
         _add_forecast_roots(draft, combination, reported)
+        if drawn.smooth_biases:
+            biases = draft.units.responses(list(map(combination.path, drawn.smooth_biases)), deviations=True)
+            draft.arrays["smooth_bias"] = RESPONSE_DIMS, biases
         if problem.panel.units_differ:
             hierarchies = shared.hierarchies if settings.calibrated else []  # raw draws take the units as given
             offsets = unit_offsets(problem, solution, combination, reported, hierarchies)
@@ -198,6 +203,8 @@ def sample(problem: PanelProblem, solution: PanelSolution, jackknife: bool, sett
         for hierarchy, name in zip(shared.hierarchies, problem.impulse.responses, strict=False)
     ]
     drawn = _Drawn(draws, _slopes(calibrated, draws.reported), [own[0] for own in pooled], [own[1] for own in pooled])
+    if problem.options.smooth is not None and settings.calibrated:
+        drawn = replace(drawn, smooth_biases=list(map(full_penalty_bias, solution.responses, working, halves)))
     return _posterior(problem, solution, shared, calibrated, drawn, settings)
 
 

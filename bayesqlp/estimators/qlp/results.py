@@ -9,6 +9,7 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._types import Numbers, WholeNumbers
 from bayesqlp.estimators.common import state_views
+from bayesqlp.estimators.common.forecasting import wanted_horizons
 from bayesqlp.estimators.common.outlook import ForecastRequest
 from bayesqlp.estimators.qlp.forecasting import predictions, splines_of
 from bayesqlp.inference.bands import Uncertainty
@@ -16,7 +17,7 @@ from bayesqlp.results.backtest import Backtest
 from bayesqlp.results.captions import Captions
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.forecast import Forecast
-from bayesqlp.results.frames import at_quantiles, tidy
+from bayesqlp.results.frames import tidy
 from bayesqlp.results.posterior import Posterior
 from bayesqlp.results.responses import Responses, checked_band
 from bayesqlp.results.states import for_each_state, for_the_whole_fit
@@ -25,28 +26,27 @@ from bayesqlp.results.states import for_each_state, for_the_whole_fit
 @_options.spell_checked
 @for_each_state
 def irf(
-    self: Responses, level: float = 0.9, band: str = "pointwise", *, quantiles: Numbers | None = None
+    self: Responses,
+    level: float = 0.9,
+    band: str = "pointwise",
+    *,
+    quantiles: Numbers | None = None,
+    std_error: bool = False,
 ) -> pd.DataFrame:
-    """The responses: ``response``, ``shock``, ``tau``, ``horizon``, ``estimate``, ``lower``, ``upper``.
-
-    Parameters
-    ----------
-    level, band
-        The band's probability; and ``"pointwise"``, or ``"simultaneous"`` to hold each quantile's whole path.
-    quantiles
-        Some of the model's or, if it is non-crossing, any others.
-    """
+    """The responses, as `Estimate.irf` gives them. A non-crossing model has them at any ``quantiles``."""
     stored = self.stored
     splines = splines_of(stored)
     if quantiles is None or splines is None:
-        return at_quantiles(Responses.irf(self, level, band), quantiles)
+        return Responses.irf(self, level, band, quantiles=quantiles, std_error=std_error)
     taus = _options.quantiles(quantiles)
     basis = splines(np.array(taus))
     center = basis @ stored.values("irf_center")
     spread = basis @ stored.values("irf_spread")
-    lower, upper = Uncertainty(center, spread, normal="root" in stored.arrays).band(*checked_band(level, band))
+    uncertainty = Uncertainty(center, spread, normal="root" in stored.arrays)
+    lower, upper = uncertainty.band(*checked_band(level, band))
+    errors = {"std_error": uncertainty.deviation} if _options.flag("std_error", std_error) else {}
     axes = {**stored.response_axes(), "tau": taus, "horizon": stored.horizons}
-    return tidy(axes, estimate=basis @ stored.values("irf_weights"), lower=lower, upper=upper)
+    return tidy(axes, estimate=basis @ stored.values("irf_weights"), **errors, lower=lower, upper=upper)
 
 
 @_options.spell_checked
@@ -58,6 +58,7 @@ def forecast(
     data: object = None,
     scenario: Mapping[str, object] | None = None,
     shock: float | None = None,
+    horizon: int | None = None,
     horizons: WholeNumbers | None = None,
     ragged: str = "complete",
     recalibrate: Backtest | None = None,
@@ -74,8 +75,8 @@ def forecast(
     scenario, shock
         What if these regressors took these values at t, all else as it was? Names are the data's columns or factors
         with their lags, as in ``{"spread": 3, "growth(t-1)": -1}``. ``shock`` is short for the shock's.
-    horizons
-        By default all from 1.
+    horizon, horizons
+        The last one, or those that are wanted; by default all from 1.
     ragged
         If some series end before others, ``"complete"`` starts from the last date that has them all, and ``"carry"``
         keeps each one's last value for up to a year. A ``scenario`` fills a gap too.
@@ -83,7 +84,7 @@ def forecast(
         The model's backtest. Each quantile then moves by what its errors up to the origin call for.
     """
     request = ForecastRequest(origin, data, scenario, shock, ragged)
-    return Forecast(predictions(self.stored, request, horizons, recalibrate))
+    return Forecast(predictions(self.stored, request, wanted_horizons(horizon, horizons), recalibrate))
 
 
 class QLPEstimate(Estimate):

@@ -13,7 +13,7 @@ from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.estimators.common.instruments import first_stage
 from bayesqlp.estimators.qlpi import confidence
 from bayesqlp.inference.inversion import shape
-from bayesqlp.results.captions import response_wording
+from bayesqlp.results.captions import Captions, response_wording
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.frames import tidy
 from bayesqlp.results.posterior import Posterior
@@ -82,6 +82,7 @@ class QLPIEstimate(Estimate):
 
     confidence_set = confidence_set
     plot_wald = plot_wald
+    first_stage = property(first_stage)
     select = regimes.select
     states = property(regimes.states)
     coefficients = regimes.coefficients
@@ -97,9 +98,10 @@ class QLPIEstimate(Estimate):
         return wald(self)
 
     @property
-    def first_stage(self) -> dict[str, float]:
-        """The instruments' heteroskedasticity-robust ``f_statistic`` and their ``partial_r2``."""
-        return first_stage(self)
+    def captions(self) -> Captions:
+        if "bootstrap" in self.stored.arrays:
+            return super().captions
+        return replace(super().captions, error_origin="normal approximation, which needs a strong instrument")
 
     def _contrast_caption(self, level: float, band: str) -> str:
         if "bootstrap" in self.stored.arrays:
@@ -131,6 +133,7 @@ class QLPIPosterior(Posterior):
 
     confidence_set = confidence_set
     plot_wald = plot_wald
+    first_stage = property(first_stage)
     select = regimes.select
     states = property(regimes.states)
     coefficients = regimes.coefficients
@@ -144,8 +147,3 @@ class QLPIPosterior(Posterior):
     def wald(self) -> pd.DataFrame:
         """The Wald ``statistic`` (21) at each ``value`` of the response on the grid, in the units of `irf`."""
         return wald(self)
-
-    @property
-    def first_stage(self) -> dict[str, float]:
-        """The instruments' heteroskedasticity-robust ``f_statistic`` and their ``partial_r2``."""
-        return first_stage(self)

@@ -4,12 +4,18 @@ from typing import TypeAlias, cast
 
 from bayesqlp import _options
 from bayesqlp._types import Names
-from bayesqlp.estimators.sqvar.figures import irf_figure
+from bayesqlp.estimators.sqvar import findings
 from bayesqlp.estimators.sqvar.requests import STRESS_ENTRIES, Table, scenario_tables, stress_tables
+from bayesqlp.estimators.sqvar.responses import shift_size
 from bayesqlp.estimators.sqvar.results import SQVAREstimate, SQVARPosterior
 from bayesqlp.estimators.sqvar.rolling import SQVARRolling
+from bayesqlp.estimators.sqvar.simulation import with_outcome
+from bayesqlp.estimators.sqvar.system import fitted_var
+from bayesqlp.results.captions import Shock
 from bayesqlp.results.exhibits import Exhibit, Exhibits, StudyResults, forecast_exhibits, risk_measures, risk_table
-from bayesqlp.results.frames import only_responses
+from bayesqlp.results.findings import ResponseFinding
+from bayesqlp.results.frames import BANDS, only_responses
+from bayesqlp.results.record import Record
 from bayesqlp.results.rolling import Rolling
 
 _Results: TypeAlias = StudyResults[SQVAREstimate, SQVARPosterior]
@@ -19,15 +25,26 @@ def _with_bands(results: _Results, table: Table) -> dict[str, object]:
     return {**table, "level": results.level, "band": results.band}
 
 
+def _with_outcomes(results: _Results, table: Table) -> Record:
+    return with_outcome(fitted_var(results.posterior.stored), cast(str, table.get("outcome", "level")))
+
+
 def _irf_exhibits(results: _Results) -> Exhibits:
     if "irf" not in results.requests:
         return Exhibits()
     options = _with_bands(results, results.requests["irf"])
     shock = str(options.pop("shock"))
     responses = cast(Names | None, options.pop("responses", None))
-    frame = _options.call(results.posterior.irf, options, shock)
-    figure = irf_figure(results.posterior, shock, only_responses(frame, responses), options)
-    return Exhibits({"irf": frame}, [Exhibit("irf", "Each quantile after the shock, less that without it.", figure)])
+    posterior = results.posterior
+    frames = {band: _options.call(posterior.irf, {**options, "band": band}, shock) for band in BANDS}
+    drawn = {**options, "responses": responses, "level": results.levels, "overlay": results.overlay}
+    caption = "Each quantile after the shock, less that without it."
+    figure = Exhibit("irf", caption, _options.call(posterior.plot_irf, drawn, shock))
+    var = fitted_var(posterior.stored)
+    size = shift_size(var, shock, cast(float, options.get("shock_size", 1.0)))
+    shown = [only_responses(frames[band], responses) for band in ("pointwise", "simultaneous")]
+    finding = ResponseFinding(_with_outcomes(results, options), Shock(shock, size), results.level, *shown)
+    return Exhibits({"irf": frames[results.band]}, [figure], finding=finding.of_the_tails())
 
 
 def _girf_exhibits(results: _Results) -> Exhibits:
@@ -49,6 +66,12 @@ def _scenario_exhibits(results: _Results, name: str, table: Table) -> Exhibits:
     )
 
 
+def _unstressed(results: _Results, table: Table) -> list[str] | None:
+    """The series that a stress test does not fix; None if it fixes all."""
+    fixed = [name for entry in ("values", "ranks") for name in cast(Table, table.get(entry, {}))]
+    return [name for name in results.posterior.stored.responses if name not in fixed] or None
+
+
 def _stress_exhibits(results: _Results, name: str, table: Table) -> Exhibits:
     test = _options.call(results.posterior.stress, {key: table[key] for key in table if key not in STRESS_ENTRIES})
     measures = risk_measures(table)
@@ -64,7 +87,11 @@ def _stress_exhibits(results: _Results, name: str, table: Table) -> Exhibits:
         Exhibit(f"stress_{name}_risk", f"What the stress test {name} does to the tail.", change),
     ]
     summaries = test.summary(tau, responses=responses, level=results.level).tables
-    return Exhibits(tables, figures, {f"Stress test {name}. {caption}": each for caption, each in summaries.items()})
+    shown = {f"Stress test {name}. {caption}": each for caption, each in summaries.items()}
+    risks = only_responses(test.growth_at_risk(tau, level=results.level), responses or _unstressed(results, table))
+    return Exhibits(
+        tables, figures, shown, findings.of_stress(_with_outcomes(results, table), name, risks, results.level)
+    )
 
 
 def _spillover_options(results: StudyResults) -> dict[str, object]:
@@ -80,6 +107,7 @@ def _connectedness_exhibits(results: _Results) -> Exhibits:
         {"connectedness": table},
         [Exhibit("connectedness", "The variance decomposition.", figure)],
         {f"Connectedness (%), with {100 * results.level:g}% credible intervals": table},
+        findings.of_connectedness(posterior.stored.record, table, cast(int, options.get("horizon", 10)), results.level),
     )
 
 
@@ -102,15 +130,16 @@ def _network_exhibits(results: _Results) -> Exhibits:
 
 
 def exhibits(results: _Results) -> Exhibits:
+    """What the study has asked for comes first, and the first of them gives the finding."""
     found = Exhibits()
     for name, table in stress_tables(results.requests.get("stress", {})).items():
         found += _stress_exhibits(results, name, table)
-    coefficients = Exhibit("coefficients", "The first lags' coefficients across quantiles.", results.comparison.plot())
-    found += Exhibits({"coefficients": results.comparison.irf()}, [coefficients])
-    found += _irf_exhibits(results) + _girf_exhibits(results)
+    found += _irf_exhibits(results) + _connectedness_exhibits(results) + _network_exhibits(results)
+    found += _girf_exhibits(results)
     for name, table in scenario_tables(results.requests.get("scenarios", {})).items():
         found += _scenario_exhibits(results, name, table)
-    found += _connectedness_exhibits(results) + _network_exhibits(results)
+    coefficients = Exhibit("coefficients", "The first lags' coefficients across quantiles.", results.comparison.plot())
+    found += Exhibits({"coefficients": results.comparison.irf()}, [coefficients])
     return found + forecast_exhibits(results.posterior.forecast, results)
 
 

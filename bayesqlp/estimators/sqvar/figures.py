@@ -1,12 +1,13 @@
 """The figures of a fitted quantile VAR's simulations and spillovers. Each passes its ``options`` to a frame."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Names, Numbers, Panels
+from bayesqlp._types import Colours, Names, Numbers, Panels
 from bayesqlp.data.dates import label
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.sqvar.responses import girf, irf, shift_size
@@ -14,10 +15,11 @@ from bayesqlp.estimators.sqvar.scenarios import scenario, scenario_words
 from bayesqlp.estimators.sqvar.simulation import with_outcome
 from bayesqlp.estimators.sqvar.spillovers import connectedness, net_spillovers, variance_decomposition
 from bayesqlp.estimators.sqvar.system import fitted_var
-from bayesqlp.plots.wording import Series, Wording
+from bayesqlp.plots.wording import Choices, Series, Wording
 from bayesqlp.results.base import Result
 from bayesqlp.results.captions import shock_title
 from bayesqlp.results.frames import landmarks, only_responses
+from bayesqlp.results.levels import at_levels
 from bayesqlp.results.predictions import interval_name
 
 if TYPE_CHECKING:
@@ -26,9 +28,15 @@ if TYPE_CHECKING:
 _ACROSS_QUANTILES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 
 
-def _series(result: Result, frame: pd.DataFrame, line: str, options: Mapping[str, object]) -> Series:
-    level = _options.probability("level", options.get("level", 0.9))
-    return Series(frame, line, result.captions.band(level, str(options.get("band", "pointwise"))))
+def _series(result: Result, frame_of: Callable[..., pd.DataFrame], line: str, options: Mapping[str, object]) -> Series:
+    """``frame_of`` takes the ``options``, at each of their levels in turn."""
+    band = str(options.get("band", "pointwise"))
+    return at_levels(
+        lambda level: _options.call(frame_of, {**options, "level": level}),
+        line,
+        lambda level: result.captions.band(level, band),
+        options.get("level", 0.9),
+    )
 
 
 def irf_wording(result: Result, shock: str, frame: pd.DataFrame, options: Mapping[str, object]) -> Wording:
@@ -45,34 +53,26 @@ def irf_wording(result: Result, shock: str, frame: pd.DataFrame, options: Mappin
     return Wording(title, axes, record.period, horizons[1:] or horizons)
 
 
-def irf_figure(
-    result: Result,
-    shock: str,
-    frame: pd.DataFrame,
-    options: Mapping[str, object],
-    by: str = "horizon",
-    ax: Panels = None,
-) -> "Figure":
-    from bayesqlp.plots.responses import plot_responses
-
-    series = _series(result, frame, result.captions.line, options)
-    return plot_responses([series], irf_wording(result, shock, frame, options), by, None, None, None, ax)
-
-
 def plot_irf(
     self: Result,
     shock: str,
     *,
     responses: Names | None = None,
     by: str = "horizon",
+    overlay: bool = False,
+    colors: Colours = None,
     ax: Panels = None,
     **options: object,
 ) -> "Figure":
-    """Draw `irf`, which takes the ``options``, for some or all ``responses``, ``by`` horizon or quantile."""
+    """Draw `irf`, which takes the ``options``. The others are those of `Estimate.plot`."""
+    from bayesqlp.plots.responses import plot_responses
+
     if _options.choice("by", by, ("horizon", "quantile")) == "quantile":
         options.setdefault("quantiles", _ACROSS_QUANTILES)
-    frame = only_responses(_options.call(irf, options, self, shock), responses)
-    return irf_figure(self, shock, frame, options, by, ax)
+    series = _series(self, partial(irf, self, shock), self.captions.line, options)
+    series = series.of(only_responses(series.frame, responses))
+    wording = irf_wording(self, shock, series.frame, options)
+    return plot_responses([series], wording, Choices(by, overlay, colors=colors), ax)
 
 
 def _portfolio_label(result: Result) -> str:
@@ -81,34 +81,32 @@ def _portfolio_label(result: Result) -> str:
     return f"Portfolio\n({unit})" if unit and not others else "Portfolio"
 
 
-def _plot_paths(
-    result: Result, frame: pd.DataFrame, line: str, title: str, options: Mapping[str, object], ax: Panels
-) -> "Figure":
+def _plot_paths(result: Result, series: Series, title: str, options: Mapping[str, object], ax: Panels) -> "Figure":
     from bayesqlp.plots.quantile_var import plot_paths
 
     record = result.stored.record
-    labels = {name: record.axis_label(name) for name in frame["response"].unique()}
+    labels = {name: record.axis_label(name) for name in series.frame["response"].unique()}
     if options.get("weights") is not None:
         labels = {"portfolio": _portfolio_label(result)}
-    return plot_paths([_series(result, frame, line, options)], labels, title, record.period, ax)
+    return plot_paths([series], labels, title, record.period, ax)
 
 
 def plot_girf(self: Result, shock: str, rank: float = 0.05, *, ax: Panels = None, **options: object) -> "Figure":
     """Draw `girf`, which takes the ``options``."""
-    frame = _options.call(girf, options, self, shock, rank)
+    series = _series(self, partial(girf, self, shock, rank), "Mean response", options)
     title = f"Shock: {self.stored.record.label(shock)} at rank {rank:g}"
     if options.get("kind") == "shift":
         title += ", as a shift"
-    return _plot_paths(self, frame, "Mean response", title, options, ax)
+    return _plot_paths(self, series, title, options, ax)
 
 
 def plot_scenario(
     self: Result, ranks: object, baseline: object = None, *, ax: Panels = None, **options: object
 ) -> "Figure":
     """Draw `scenario`, which takes the ``options``."""
-    frame = _options.call(scenario, options, self, ranks, baseline)
+    series = _series(self, partial(scenario, self, ranks, baseline), "Scenario less baseline", options)
     title = f"Scenario: {scenario_words(ranks)}, against {scenario_words(baseline)}"
-    return _plot_paths(self, frame, "Scenario less baseline", title, options, ax)
+    return _plot_paths(self, series, title, options, ax)
 
 
 def spillover_line(result: Result) -> str:
@@ -148,8 +146,8 @@ def plot_connectedness(
     words = spillover_words(self, horizon, options)
     if _options.choice("by", by, ("series", "quantile")) == "quantile":
         options["tau"] = _ACROSS_QUANTILES if tau is None else tau
-        table = _options.call(connectedness, options, self, horizon)
-        total = _series(self, table[table["measure"] == "total"], spillover_line(self), options)
+        every = _series(self, partial(connectedness, self, horizon), spillover_line(self), options)
+        total = every.of(every.frame[every.frame["measure"] == "total"])
         return plot_total(total, f"Total connectedness, {words}", ax)
     names = [self.stored.record.label(name) for name in self.stored.responses]
     shares = _options.call(variance_decomposition, {**options, "tau": tau}, self, horizon)

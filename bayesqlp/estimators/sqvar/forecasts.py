@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Array
+from bayesqlp._types import Array, WholeNumbers
 from bayesqlp.data.outcomes import Outcome
 from bayesqlp.errors import DataError
 from bayesqlp.estimators.common.inputs import give_warnings
@@ -149,14 +149,23 @@ def forecast(
     origin: object = None,
     *,
     horizon: int = 12,
+    horizons: WholeNumbers | None = None,
     outcome: str | Mapping[str, str] = "level",
     paths: int | None = None,
     draws: int = 200,
     seed: int = 0,
 ) -> Forecast:
-    """The distribution of each series, or an ``outcome`` of it, 1 to ``horizon`` periods after ``origin``."""
-    outlook = _outlook(fitted_var(self.stored), origin, horizon, outcome, Simulation(paths, draws, seed))
-    return Forecast(outlook.free_arm().predictions)
+    """The distribution of each series, or an ``outcome`` of it, 1 to ``horizon`` periods after ``origin``.
+
+    ``horizons`` names the ones that are wanted instead.
+    """
+    chosen = (
+        None if horizons is None else sorted({_options.integer("A horizon", h, 1) for h in _options.listed(horizons)})
+    )
+    last = chosen[-1] if chosen else horizon
+    outlook = _outlook(fitted_var(self.stored), origin, last, outcome, Simulation(paths, draws, seed))
+    predictions = outlook.free_arm().predictions
+    return Forecast(predictions.at_horizons(chosen) if chosen else predictions)
 
 
 @_options.spell_checked

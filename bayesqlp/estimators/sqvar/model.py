@@ -219,7 +219,7 @@ class SQVAR(Estimator[SQVARProblem, SQVARSolution, SQVARPosterior]):
         prior, estimate = prior_and_estimate(draws, self.fit().coefficients(level), level)
         shown = prior.frame["term"].str.endswith("(t-1)")  # all lags have the same prior, and intercepts a flat one
         series = [replace(each, frame=each.frame[shown]) for each in (prior, estimate)]
-        return plot_functions(series, self.problem.inputs.labels, ax)
+        return plot_functions(series, self.problem.inputs.labels, None, ax)
 
     def _other_priors(self) -> Mapping[str, "SQVAR"]:
         if not self.problem.options.shrinkage:

@@ -115,6 +115,7 @@ def irf(
     outcome: str | Mapping[str, str] = "level",
     level: float = 0.9,
     band: str = "pointwise",
+    std_error: bool = False,
     paths: int | None = None,
     draws: int = 400,
     seed: int = 0,
@@ -144,9 +145,8 @@ def irf(
     record = with_outcome(var, outcome)
     accumulate = Accumulation([record.outcome(name) for name in var.names], horizons)
     responses = _shift_responses(var, shift, start, accumulate, taus, Simulation(paths, draws, seed))
-    return summarised(
-        {"response": var.names, "shock": [shock], "tau": taus, "horizon": horizons}, responses, level, band
-    )
+    axes: Axes = {"response": var.names, "shock": [shock], "tau": taus, "horizon": horizons}
+    return summarised(axes, responses, level, band, std_error=_options.flag("std_error", std_error))
 
 
 def _generalized_responses(

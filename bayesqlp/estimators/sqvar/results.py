@@ -1,24 +1,31 @@
 """The results of `SQVAR`: coefficient functions, conditional quantiles, and what the system implies over time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, TypedDict, cast
+from typing import TYPE_CHECKING, TypedDict, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Array, Names, Numbers, Panels
+from bayesqlp._types import Array, Colours, Names, Numbers, Panels
 from bayesqlp.data.table import as_frame, numbers
 from bayesqlp.errors import DataError
 from bayesqlp.estimators.common.dummies import dummy_periods
 from bayesqlp.estimators.sqvar import figures, forecasts, responses, scenarios, spillovers
+from bayesqlp.estimators.sqvar.simulation import with_outcome
 from bayesqlp.estimators.sqvar.system import FINE, FittedVAR, drawn_functions, fitted_var, flags_by_lag, functions
 from bayesqlp.plots.wording import Series
-from bayesqlp.results import chains
+from bayesqlp.results import chains, hits
 from bayesqlp.results.base import Result
-from bayesqlp.results.comparison import Comparison
+from bayesqlp.results.captions import Shock
 from bayesqlp.results.frames import Axes, tidy
+from bayesqlp.results.levels import at_levels
+from bayesqlp.results.slopes import SlopeComparison
+from bayesqlp.results.slopes import table as slope_table
+from bayesqlp.results.table_words import about_responses
+from bayesqlp.results.tabulation import TableOptions, relabelled, tabulated
+from bayesqlp.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,15 +70,74 @@ class SQVARResult(Result):
         """
         return functions(self._var, self._var.coefficients, self._var.taus(quantiles), level, band)
 
-    @_options.spell_checked
-    def conditional_quantiles(self, taus: Numbers | None = None, *, at: object = None) -> pd.DataFrame:
-        """Each series' one-step quantiles at every ``date``, or for each ``row`` of lagged values in ``at``.
+    def table(
+        self,
+        uncertainty: str | None = None,
+        *,
+        level: float = 0.9,
+        band: str = "pointwise",
+        terms: Names | None = None,
+        shock: str | None = None,
+        shock_size: float | str = 1.0,
+        outcome: str | Mapping[str, str] = "level",
+        **options: Unpack[TableOptions],
+    ) -> Table:
+        """The `coefficients` of some or all ``terms`` as a `Table` for a paper; the options are `Estimate.table`'s.
 
+        Given a ``shock``, it has a recursive model's `irf` to that instead, from typical conditions.
+        """
+        if shock is None:
+            _options.without_effect(SQVARResult.table, "without a shock", shock_size=shock_size, outcome=outcome)
+            return slope_table(self, uncertainty, level=level, band=band, terms=terms, **options)
+        _options.without_effect(SQVARResult.table, "on a table of responses", terms=terms)
+        asked: dict[str, object] = {"shock_size": shock_size, "outcome": outcome, "level": level, "band": band}
+        asked |= {"quantiles": options.pop("quantiles", None), "std_error": bool(self.stored.groups)}
+        horizons = options.get("horizons")
+        if horizons is not None:
+            asked["horizon"] = max((_options.integer("A horizon", h) for h in _options.listed(horizons)), default=0)
+        frame = _options.call(self.irf, asked, shock)
+        stored = relabelled(self.stored._replace(record=with_outcome(self._var, outcome)), options)
+        size = responses.shift_size(self._var, shock, shock_size)
+        about = about_responses(stored, self.captions, level, band, Shock(shock, size))
+        return tabulated(frame, about, uncertainty, options)
+
+    @property
+    def lags(self) -> int:
+        """The lag length."""
+        return self.stored.record.whole_number("lags")
+
+    @_options.spell_checked
+    def hit_rates(self, level: float = 0.9) -> pd.DataFrame:
+        """How often each series fell below its fitted one-step quantile, and the range expected of a correct model.
+
+        A miss in the ``group`` "all" points to too few knots, and one in either half of the sample to a break.
+        """
+        ranks = self.stored.values("ranks")
+        taus = self.stored.values("tau")
+        times = np.flatnonzero(np.isfinite(ranks).all(axis=1))
+        tables = [
+            hits.one_step_rates(name, own - taus[:, None], times, taus, level)
+            for name, own in zip(self._var.names, ranks[times].T, strict=True)
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    @_options.spell_checked
+    def plot_hit_rates(self, level: float = 0.9, *, ax: Panels = None) -> "Figure":
+        """Draw `hit_rates` as distances from tau in standard errors."""
+        return hits.figure(self.hit_rates(level), level, self.stored.record, ax)
+
+    @_options.spell_checked
+    def conditional_quantiles(
+        self, taus: Numbers | None = None, *, quantiles: Numbers | None = None, at: object = None
+    ) -> pd.DataFrame:
+        """Each series' one-step ``quantiles`` at every ``date``, or for each ``row`` of lagged values in ``at``.
+
+        ``taus`` is another name for them.
         ``at`` is a table with a column such as ``y(t-1)`` for each regressor; dummies are zero unless it has them.
         Quantiles do not cross there either.
         """
         var = self._var
-        wanted = self._var.taus(taus)
+        wanted = var.taus(taus if quantiles is None else quantiles)
         x = var.lagged.x
         rows: Axes = {"date": self.stored.data.index[var.lagged.rows]}
         if at is not None:
@@ -79,8 +145,8 @@ class SQVARResult(Result):
             absent = {name: 0.0 for name in dummy_periods(self.stored) if name not in table}
             x = _lagged_values(table.assign(**absent), var.regressor_names)
             rows = {"row": table.index}
-        quantiles = var.system.curves(x) @ var.system.at_quantiles(wanted).swapaxes(1, 2)
-        return tidy({"response": var.names, **rows, "tau": wanted}, estimate=quantiles)
+        values = var.system.curves(x) @ var.system.at_quantiles(wanted).swapaxes(1, 2)
+        return tidy({"response": var.names, **rows, "tau": wanted}, estimate=values)
 
     def ranks(self) -> pd.DataFrame:
         """The quantile at which each observation fell; 0 or 1 if that is too far out to tell from them."""
@@ -142,16 +208,27 @@ class SQVARResult(Result):
         *,
         responses: Names | None = None,
         terms: Names | None = None,
-        level: float = 0.9,
+        level: Numbers = 0.9,
         band: str = "pointwise",
+        colors: Colours = None,
         ax: Panels = None,
     ) -> "Figure":
         """Draw coefficient functions: by default the first lags, of up to six series."""
         from bayesqlp.plots.quantile_var import plot_functions
 
-        frame = drawn_functions(self._var, responses, terms, level, band)
-        series = Series(frame, self.captions.line, self.captions.band(level, band))
-        return plot_functions([series], self.stored.record.labels, ax)
+        return plot_functions([_series(self, responses, terms, level, band)], self.stored.record.labels, colors, ax)
+
+    plot_coefficients = plot
+
+
+def _series(result: Result, responses: Names | None, terms: Names | None, level: Numbers, band: str) -> Series:
+    var = fitted_var(result.stored)
+    return at_levels(
+        lambda each: drawn_functions(var, responses, terms, each, band),
+        result.captions.line,
+        lambda each: result.captions.band(each, band),
+        level,
+    )
 
 
 class SQVAREstimate(SQVARResult):
@@ -185,6 +262,7 @@ class SQVARPosterior(SQVARResult):
 
     idata = cached_property(chains.inference_data)
     diagnostics = chains.diagnostics
+    plot_chains = chains.plot_chains
 
     @property
     def active(self) -> pd.DataFrame:
@@ -194,30 +272,29 @@ class SQVARPosterior(SQVARResult):
         return flags_by_lag(self._var, excludes_zero.any(axis=1))
 
 
-class SQVARComparison(Comparison):
+class SQVARComparison(SlopeComparison):
     """What `compare` returns for results of `SQVAR`: its rows are coefficient functions."""
-
-    def _check_alike(self) -> None:
-        """Any coefficient functions can be compared."""
-
-    def _rows(self, result: Result) -> pd.DataFrame:
-        return cast(SQVARResult, result).coefficients(self._level, self._band).drop(columns="std_error")
 
     def _short_table(self) -> pd.DataFrame:
         table = self.table()
         return table[table["term"].str.endswith(("intercept", "(t-1)"))].iloc[:_MOST_COMPARED]
 
+    @_options.spell_checked
     def plot(  # type: ignore[override]
-        self, *, responses: Names | None = None, terms: Names | None = None, ax: Panels = None
+        self,
+        *,
+        responses: Names | None = None,
+        terms: Names | None = None,
+        level: Numbers | None = None,
+        colors: Colours = None,
+        ax: Panels = None,
     ) -> "Figure":
         """All bands on the same axes; the options are those of a single result's ``plot``."""
         from bayesqlp.plots.quantile_var import plot_functions
 
-        frames = {
-            name: drawn_functions(fitted_var(result.stored), responses, terms, self._level, self._band)
-            for name, result in self._results.items()
-        }
-        return plot_functions(self._series(frames), self._first.stored.record.labels, ax)
+        levels = self._level if level is None else level
+        series = self._series(lambda result: _series(result, responses, terms, levels, self._band))
+        return plot_functions(series, self._first.stored.record.labels, colors, ax)
 
 
 def placebo_slopes(replaced: Sequence[str], terms: Sequence[str], result: Result, level: float) -> pd.DataFrame:

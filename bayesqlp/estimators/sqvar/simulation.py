@@ -108,17 +108,23 @@ def over_draws(
     return np.array(run_tasks(function, tasks, Workers(-1), "Simulating"))
 
 
-def summarised(axes: Axes, values: Array, level: float, band: str = "pointwise") -> pd.DataFrame:
+def summarised(
+    axes: Axes, values: Array, level: float, band: str = "pointwise", *, std_error: bool = False
+) -> pd.DataFrame:
     """The mean of ``values`` (draw, *axes) and, if there are several, their band."""
     level, band = checked_band(level, band)
     if len(values) == 1:
+        if std_error:
+            raise SpecificationError("An estimate's simulations have no standard errors. Use sample().")
         return tidy(axes, estimate=values[0])
     draws_outside = len(values) * (1 - level)
     if draws_outside < 1.99:
         warn(f"{len(values)} draws are too few for a {100 * level:g}% band. Raise draws.", CoverageWarning)
     mean = values.mean(axis=0)
-    lower, upper = Uncertainty(mean, values).band(level, band)
-    return tidy(axes, estimate=mean, lower=lower, upper=upper)
+    uncertainty = Uncertainty(mean, values)
+    lower, upper = uncertainty.band(level, band)
+    errors = {"std_error": uncertainty.deviation} if std_error else {}
+    return tidy(axes, estimate=mean, **errors, lower=lower, upper=upper)
 
 
 def with_outcome(var: FittedVAR, outcome: str | Mapping[str, str]) -> Record:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesqlp import _options
-from bayesqlp._types import Panels
+from bayesqlp._types import Numbers, Panels
 from bayesqlp.data.outcomes import LEVEL
 from bayesqlp.errors import CoverageWarning, SpecificationError, warn
 from bayesqlp.estimators.common import instruments
@@ -76,11 +76,18 @@ def select(self: ResultT, kind: str | None = None, *, minus_mean: bool = False) 
 
 @_options.spell_checked
 def irf(
-    self: Responses, level: float = 0.9, band: str = "pointwise", *, kind: str | None = None, minus_mean: bool = False
+    self: Responses,
+    level: float = 0.9,
+    band: str = "pointwise",
+    *,
+    quantiles: Numbers | None = None,
+    std_error: bool = False,
+    kind: str | None = None,
+    minus_mean: bool = False,
 ) -> pd.DataFrame:
     """The responses, as for every result. ``kind`` is ``"qirf1"``, ``"qirf2"`` or ``"mean"``; see `select`."""
     shown = select(self, kind, minus_mean=minus_mean) if kind or minus_mean else self
-    return Responses.irf(shown, level, band)
+    return Responses.irf(shown, level, band, quantiles=quantiles, std_error=std_error)
 
 
 @_options.spell_checked
@@ -96,11 +103,6 @@ def plot_fan(self: Responses, *, ax: Panels = None) -> "Figure":
         raise SpecificationError("The fan starts from the one-step quantiles, so it cannot show cumulative responses.")
     deviations = stored.arrays["error_deviation"].to_series().to_dict()
     return fan.plot_fan(self.irf(), deviations, stored.shock_size, self.captions.line, response_wording(stored), ax)
-
-
-def first_stage(self: Responses) -> dict[str, float]:
-    """The instrument's heteroskedasticity-robust ``f_statistic`` and ``partial_r2``, for the shock's one-step error."""
-    return instruments.first_stage(self)
 
 
 def _shown(record: Record) -> object:
@@ -125,7 +127,7 @@ class QuantileSVAREstimate(Estimate):
 
     select = select
     irf = irf
-    first_stage = first_stage
+    first_stage = property(instruments.first_stage)
     plot_fan = plot_fan
 
     @property
@@ -141,7 +143,7 @@ class QuantileSVARPosterior(Posterior):
 
     select = select
     irf = irf
-    first_stage = first_stage
+    first_stage = property(instruments.first_stage)
     plot_fan = plot_fan
 
     @property
