@@ -20,6 +20,7 @@ def main() -> None:
     warnings.simplefilter("ignore", bq.CoverageWarning)
     study = Study.open("monetary_policy_iv")
     model = study.model(study.data()[0])
+    model = model.replace(grid={name: grid[::5] for name, grid in model.grid.items()})  # the paper's 61 points
     results = {
         "paper's method": model.replace(covariance="hac").fit(),
         "fit": model.fit(),

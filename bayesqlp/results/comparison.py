@@ -158,7 +158,7 @@ class Comparison:
                 line = f"{selected_title(result.stored)}: {line}"
             if name in self._named:
                 line = name
-            series.append(replace(own, line=line))
+            series.append(replace(own, line=line, beside=own.beside and f"{own.beside} ({name})"))
         # A legend shows each label once, and the first band is drawn unlike the others.
         if any(other.band == series[0].band for other in series[1:]):
             series[0] = replace(series[0], band=f"{series[0].band}: {series[0].line}")

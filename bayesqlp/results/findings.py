@@ -80,11 +80,11 @@ class ResponseFinding:
         largest = evidence.loc[evidence["estimate"].abs().idxmax()]
         verb = "raise" if largest["estimate"] > 0 else "lower"
         size = self._value(largest, signed=False)  # the verb has the sign
-        if clear.empty:
-            return f"may {verb} {quantile} by {size}, but over so many horizons that could be chance."
-        if clear["estimate"].min() < 0 < clear["estimate"].max():
-            return f"moves {quantile} down at some horizons and up at others, by as much as {self._value(largest)}."
-        return f"{verb}s {quantile} by {size}."
+        effect = f"{verb}{'' if clear.empty else 's'} {quantile} by {size}"
+        if evidence["estimate"].min() < 0 < evidence["estimate"].max():
+            verb = "move" if clear.empty else "moves"
+            effect = f"{verb} {quantile} down at some horizons and up at others, by as much as {self._value(largest)}"
+        return f"may {effect}, but over so many horizons that could be chance." if clear.empty else f"{effect}."
 
     def _opening(self, state: str | None = None) -> str:
         quantile = f"the {percent(self.taus[0])} quantile of {subject_of(self.record, self.response)}"

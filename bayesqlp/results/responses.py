@@ -391,7 +391,7 @@ def _series(
     centers = frame_at(center, max(checked_levels(level)))["estimate"]
     is_outside = (frame["estimate"] < frame["lower"]) | (frame["estimate"] > frame["upper"])
     beside = centers.where(is_outside & (frame["lower"] < frame["upper"]) & (centers != frame["estimate"]))
-    return replace(series.of(frame.assign(beside=beside)), beside="The band's centre, where the smooth path leaves it")
+    return replace(series.of(frame.assign(beside=beside)), beside="Band's centre, where the path leaves it")
 
 
 def response_series(result: Responses, level: object, band: str, responses: Names | None, *, smooth: bool) -> Series:
