@@ -62,9 +62,10 @@ def _draw_one_band(axis: Axes, x: Array, estimate: pd.Series, bounds: Array, loo
         _draw_bounds(axis, x, bounds, look)
 
 
-def band_swatch(axis: Axes, colour: str, opacity: float, label: str) -> None:
-    """An entry in the legend, with nothing drawn."""
-    axis.add_collection(PolyCollection([], color=colour, alpha=opacity, linewidth=0, label=label), autolim=False)
+def _band_swatch(axis: Axes, colour: str, opacity: float, depth: int, label: str) -> None:
+    """An entry in the legend, with nothing drawn. It has the shade that ``depth`` bands make on top of each other."""
+    shade = 1 - (1 - opacity) ** depth
+    axis.add_collection(PolyCollection([], color=colour, alpha=shade, linewidth=0, label=label), autolim=False)
 
 
 def _draw_interval(axis: Axes, x: Array, bounds: Array, look: _Look) -> None:
@@ -81,9 +82,11 @@ def _draw_bounds(axis: Axes, x: Array, bounds: Array, look: _Look) -> None:
         axis.plot(x, lower, linewidth=0.8, label=look.label, **look.pen)
         axis.plot(x, upper, linewidth=0.8, **look.pen)
         return
-    axis.fill_between(x, lower, upper, color=look.pen["color"], alpha=look.opacity, linewidth=0)
-    # An inner band lies on the wider ones, and the legend shows the shade that they make together.
-    band_swatch(axis, look.pen["color"], 1 - (1 - look.opacity) ** look.depth, look.label)
+    band = axis.fill_between(x, lower, upper, color=look.pen["color"], alpha=look.opacity, linewidth=0)
+    if look.depth == 1:
+        band.set_label(look.label)
+    else:
+        _band_swatch(axis, look.pen["color"], look.opacity, look.depth, look.label)
 
 
 def _draw_unbounded(axis: Axes, x: Array, estimate: pd.Series, bounds: Array, look: _Look) -> None:
@@ -113,6 +116,6 @@ def draw_overlaid(axis: Axes, series: Series, by: str, across: str, name: Callab
         )
     if "lower" in series.frame:
         for depth, label in enumerate([series.band, *series.inner], 1):
-            band_swatch(axis, style.GREY, 1 - (1 - _OVERLAID) ** depth, style.plain(label))
+            _band_swatch(axis, style.GREY, _OVERLAID, depth, style.plain(label))
     if series.beside and series.frame["beside"].notna().any():
         _draw_points(axis, [], [], style.GREY, series.beside)

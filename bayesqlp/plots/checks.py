@@ -79,10 +79,11 @@ def plot_placebo(rates: pd.DataFrame, title: str, labels: Mapping[str, str], ax:
 def plot_hit_rates(table: pd.DataFrame, level: float, labels: Mapping[str, str], period: str, ax: Panels) -> Figure:
     """Each group's distance from tau in standard errors, so that all groups share one band.
 
-    ``table`` has ``response``, ``tau``, ``horizon``, ``group``, the distance ``z`` and its ``critical`` value.
+    ``table`` has ``response``, ``tau``, ``group``, the distance ``z`` and its ``critical`` value. Without a
+    ``horizon``, the quantiles go across.
     """
     range_label = f"{100 * level:g}% range if the model is right"
-    if table["horizon"].nunique() == 1:
+    if "horizon" not in table:
         return _plot_hit_rates_by_quantile(table, range_label, labels, ax)
     figure, axes, panels = style.by_response_and_quantile(table, ax)
     for panel in panels:
@@ -91,7 +92,8 @@ def plot_hit_rates(table: pd.DataFrame, level: float, labels: Mapping[str, str],
         subgroups = panel.rows[panel.rows["group"] != "all"]
         for index, (group, rows) in enumerate(subgroups.groupby("group", sort=False)):
             label = str(group).capitalize()
-            panel.axis.plot(rows["horizon"], rows["z"], linewidth=1.2, label=label, **style.pen(index))
+            marker = _MARKERS[index] if len(rows) == 1 else ""
+            panel.axis.plot(rows["horizon"], rows["z"], linewidth=1.2, marker=marker, label=label, **style.pen(index))
     row_labels = [f"{labels.get(name, name)}\nhit rate less τ (s.e.)" for name in table["response"].unique()]
     style.label_grid(axes, f"Horizon ({period}s)", row_labels)
     style.legend(figure, axes, own=ax is None)

@@ -95,7 +95,8 @@ def _html_row(line: Line, width: int) -> str:
 def html(table: Printed) -> str:
     rows = ['<table style="border-collapse: collapse; white-space: nowrap">']
     if table.title:
-        rows.append(f'<caption style="caption-side: top; text-align: left"><b>{escape(table.title)}</b></caption>')
+        title_look = "caption-side: top; text-align: left; font-weight: bold"
+        rows.append(f'<caption style="{title_look}">{escape(table.title)}</caption>')
     rows += [_html_row(line, table.width) for line in table.lines]
     note_look = f"{_RULE}; text-align: left; white-space: normal; font-size: 85%; max-width: 48em"
     rows += [f'<tr><td colspan="{table.width}" style="{note_look}">{escape(table.note)}</td></tr>', "</table>"]

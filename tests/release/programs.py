@@ -381,6 +381,7 @@ def simulations():
 
 def _without_later_arguments(text):
     text = text.replace(", posterior_region='data'", "").replace(", covariance='iid'", "")
+    text = text.replace(", seasonal=False", "")
     text = text.replace(", recursive=False", "").replace("density='residual', outcome='level'", "density='residual'")
     return text.replace(", criterion='gmm', max_lags=8", "") if text.startswith(("QLPI", "GQLP")) else text
 

@@ -97,7 +97,7 @@ def test_a_panels_headline_counts_current_units_and_dates_their_changes():
     newer = data[((back > 0) | (data["unit"] == first)) & ((back > 8) | (data["unit"] != stale))]
     newer = newer.assign(y=newer["y"].mask((newer["unit"] == gapped) & back.between(3, 6)))
     findings = Monitor(result, None, MonitorRequest(), 0.9, newer).findings()
-    figure, change, left_out = findings.headline[:3]
+    figure, change, left_out = findings.exhibits.finding[:3]
     assert figure.startswith(f"From {data['date'].max() - 1} or later")
     assert change.startswith("Against each unit's previous forecast") and "of 4 units" in change
     assert left_out.endswith(f"{stale} ({data['date'].max() - 9}).")

@@ -199,7 +199,7 @@ class IVXQRResult(Result, ABC):
     @_options.spell_checked
     def plot_hit_rates(self, level: float = 0.9, *, ax: Panels = None) -> "Figure":
         """Draw `hit_rates` as distances from tau in standard errors."""
-        return hits.figure(self.hit_rates(level), level, self.stored.record, ax)
+        return hits.figure(self.hit_rates(level).drop(columns="horizon"), level, self.stored.record, ax)
 
     @_options.spell_checked
     def plot_p_values(self, *, kind: str | None = None, correction: str | None = None, ax: Panels = None) -> "Figure":

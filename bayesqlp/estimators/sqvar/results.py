@@ -124,7 +124,7 @@ class SQVARResult(Result):
     @_options.spell_checked
     def plot_hit_rates(self, level: float = 0.9, *, ax: Panels = None) -> "Figure":
         """Draw `hit_rates` as distances from tau in standard errors."""
-        return hits.figure(self.hit_rates(level), level, self.stored.record, ax)
+        return hits.figure(self.hit_rates(level).drop(columns="horizon"), level, self.stored.record, ax)
 
     @_options.spell_checked
     def conditional_quantiles(

@@ -82,4 +82,4 @@ def test_the_command_and_the_report_give_the_same_study(data, command, tmp_path)
     assert command("run", "study.toml", "--jobs", 1)[0] == 0
     alone, reported = (tmp_path / "results" / name for name in ("study_placebo", "study"))
     assert (alone / "placebo.csv").read_text() == (reported / "placebo.csv").read_text()
-    assert (alone / "placebo.png").is_file() and "<h2>Placebos</h2>" in (reported / "report.html").read_text()
+    assert (alone / "placebo.png").is_file() and ">Placebos</h" in (reported / "report.html").read_text()

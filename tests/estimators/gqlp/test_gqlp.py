@@ -103,7 +103,8 @@ def test_a_quadratic_quantile_function_under_confounding(model):
         truth = 1 + 0.5 * rows["value"] - 0.3 * rows["value"] ** 2 + np.sqrt(2) * stats.norm.ppf(rows["tau"])
         np.testing.assert_allclose(rows["estimate"], truth, atol=0.2)
         assert truth.between(rows["lower"], rows["upper"]).mean() > 0.85 and (rows["upper"] - rows["lower"]).max() < 0.9
-    assert len(result.plot_quantile_function(0).axes[0].collections) == 3
+    bands = [each for each in result.plot_quantile_function(0).axes[0].collections if each.get_paths()]
+    assert len(bands) == 3
 
 
 @pytest.mark.parametrize("instrument", ["z", ["z", "cube"]])
