@@ -1,4 +1,4 @@
-"""Ruzicka's (2024) monetary application: the figures in docs/qlpi.md, and the time that one response takes."""
+"""Ruzicka's (2024) monetary application: the manual's figures, and the time that one response takes."""
 
 import warnings
 

@@ -16,7 +16,7 @@ class SharedMethods(griffe.Extension):
         for name in assigned:
             value = namespace.get(name)
             if inspect.isfunction(value):
-                function = loader.modules_collection[f"{value.__module__}.{value.__name__}"]
+                function = loader.modules_collection[f"{value.__module__}.{value.__qualname__}"]
                 method = griffe.Function(
                     name, parameters=function.parameters, returns=function.returns, docstring=function.docstring
                 )

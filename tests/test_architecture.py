@@ -1,4 +1,4 @@
-"""The source has the shape that docs/architecture.md describes."""
+"""The source has the shape that docs/reference/architecture.md describes."""
 
 import ast
 import graphlib
@@ -13,7 +13,7 @@ import bayesqlp as bq
 from bayesqlp.estimators.registry import REGISTRY
 
 SOURCE = ROOT / "bayesqlp"
-PAGE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/reference/architecture.md").read_text(encoding="utf-8")
 ESTIMATORS = {registration.model.__module__.split(".")[2] for registration in REGISTRY}
 
 

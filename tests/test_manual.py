@@ -8,7 +8,7 @@ from helpers import ROOT, blocks
 import bayesqlp as bq
 from bayesqlp.study.definition import Study
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
@@ -21,7 +21,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_the_example_study_file_is_valid(tmp_path):
-    (tmp_path / "study.toml").write_text(blocks(ROOT / "docs" / "studies.md", "toml")[0])
+    (tmp_path / "study.toml").write_text(blocks(ROOT / "docs/reference/study-file.md", "toml")[0])
     study = Study.open(str(tmp_path / "study.toml"))
     assert study.model(study.data()[0]).fit().specification["priors"]["irf"]["sigma"] == 5
 
@@ -43,6 +43,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_api_page_and_the_citation_are_current():
-    listed = set(re.findall(r"^::: bayesqlp\.(\w+)$", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), re.M))
+    page = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"^::: bayesqlp\.(\w+)$", page, re.M))
     assert {name for name in bq.__all__ if not name.endswith(("Error", "Warning"))} <= listed
     assert f"\nversion: {bq.__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -30,6 +30,8 @@ TYPES = {
     "qlp.backtest()": "Backtest",
     "qlp.fit().summary()": "Summary",
     "qlp.fit().plot()": "Figure",
+    "qlp.fit().table(digits=2)": "Table",
+    "bq.compare(qlp.sample(), qlp.fit()).table('interval')": "Table",
     "qlpi.fit()": "QLPIEstimate",
     "qlpi.sample()": "QLPIPosterior",
     "gqlp.fit()": "GQLPEstimate",

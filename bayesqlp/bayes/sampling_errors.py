@@ -1,6 +1,6 @@
 """The sampling covariance of a check-loss posterior's mean, to which its draws are calibrated, or of its mode.
 
-It is a sandwich with four corrections, which docs/coverage.md explains and measures: factored scores, corrected
+It is a sandwich with four corrections, which docs/explanation/posterior.md explains: factored scores, corrected
 densities, absorbed variance and attenuation. Their formulas are in `inference.factored` and `inference.corrected`.
 """
 

@@ -2,7 +2,7 @@
 
 A sandwich of Powell's Hessian and Newey-West scores rests, at tau = 0.1, on a dozen residuals, and is too small. Here
 the scores' covariance is factored into one of regressors and one of signs, and the Hessian has the densities of
-`inference.corrected`. docs/coverage.md gives the formulas and what they achieve.
+`inference.corrected`. docs/explanation/posterior.md gives the formulas.
 """
 
 import numpy as np

@@ -1,7 +1,7 @@
 """Covariances of sums over a panel's rows, where common shocks tie the units of a date together.
 
 An estimate's error is the sum of ``rows * scores``, perhaps over several parts. Both are tables (..., unit, date), with
-zeros where a unit has no row. docs/panel.md gives the reasons for these formulas, and what they achieve.
+zeros where a unit has no row. docs/explanation/panel.md gives the reasons for these formulas.
 """
 
 from dataclasses import dataclass

@@ -16,6 +16,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb, to_rgba
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import MaxNLocator
 
 from bayesqlp._types import Array, Colours, Panels
@@ -243,7 +245,8 @@ def _legend_columns(texts: Sequence[str], figure_inches: float) -> int:
 
 
 def _legend_inches(texts: Sequence[str], columns: int) -> float:
-    inches_per_letter = 0.066
-    inches_per_handle = 0.6
-    longest_texts = [max(map(len, column)) for column in np.array_split(np.array(texts), columns)]
-    return sum(inches_per_letter * letters + inches_per_handle for letters in longest_texts)
+    font = FontProperties(size=SMALL_SIZE)
+    widths = [text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] for text in texts]
+    handle_and_gaps = 5.4 * SMALL_SIZE
+    points = sum(column.max() + handle_and_gaps for column in np.array_split(np.array(widths), columns))
+    return points / 72

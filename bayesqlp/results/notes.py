@@ -77,8 +77,8 @@ def _sample(stored: Stored) -> str:
     if "observations" not in stored.arrays:
         return f"{sentence}."
     fewest, most = np.quantile(stored.values("observations"), [0, 1]).astype(int)
-    counts = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
-    return f"{sentence}; a regression has {counts} observations."
+    counts = f"{most:,}" if fewest == most else f"at least {fewest:,}"
+    return f"{sentence}; each regression has {counts} observations."
 
 
 def restricting_priors(record: Record) -> list[str]:

@@ -1,4 +1,4 @@
-"""The result file: one netCDF tree that ArviZ opens too. docs/results.md describes the layout."""
+"""The result file: one netCDF tree that ArviZ opens too. docs/reference/results.md describes the layout."""
 
 import json
 from dataclasses import asdict

@@ -14,7 +14,7 @@ from bayesqlp.results.record import Record
 
 
 class Stored(NamedTuple):
-    """In the order in which a result's class takes them. docs/architecture.md lists the arrays of responses."""
+    """In the order in which a result's class takes them. docs/reference/architecture.md lists the arrays."""
 
     record: Record
     arrays: xr.Dataset

@@ -1,4 +1,4 @@
-"""One registration is all that a new estimator needs, as docs/architecture.md promises."""
+"""One registration is all that a new estimator needs, as docs/reference/architecture.md promises."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""A seventh estimator, written as docs/architecture.md says: quantile projections on the shock alone."""
+"""A seventh estimator, written as docs/reference/architecture.md says: quantile projections on the shock alone."""
 
 from dataclasses import dataclass
 

@@ -14,7 +14,7 @@ import bayesqlp as bq
 from bayesqlp.study import cli
 
 UNKNOWN = "no_such_word"
-BETWEEN_STAGES = ("problem", "stored", "captions", "saved_as")  # not public, as docs/architecture.md says
+BETWEEN_STAGES = ("problem", "stored", "captions", "saved_as")  # not public, as docs/reference/architecture.md says
 
 
 def arguments(function, variadic=True):

@@ -293,6 +293,13 @@ def structural(path):
     }
 
 
+def smoothed_panel(path):
+    """What a file of format 7 or later says of a panel's smooth path, and of a trend."""
+    result = bq.load(path)
+    forecast = result.forecast(intervals=False).quantiles([0.25, 0.5, 0.75])
+    return {"irf": result.irf(), "smooth": result.smooth_path().irf(), "forecast": forecast}
+
+
 def fitted(name):
     build, options, _ = MODELS[name]
     return build().fit(**options)
@@ -485,5 +492,6 @@ PROGRAMS = {
     **{f"monitor-v4-{path.stem}": partial(monitored, path) for path in sorted(FILES.glob("v4/*.nc"))},
     **{f"structural-v5-{path.stem}": partial(structural, path) for path in sorted(FILES.glob("v5/*.nc"))},
     **{f"structural-v6-{path.stem}": partial(structural, path) for path in sorted(FILES.glob("v6/*.nc"))},
+    **{f"smoothed-v7-{path.stem}": partial(smoothed_panel, path) for path in sorted(FILES.glob("v7/*.nc"))},
     **{each.__name__: each for each in _OTHERS},
 }

@@ -137,7 +137,7 @@ def unnamed_lines(figure):
     return [line for line in lines if look(line) not in named]
 
 
-def test_legends_name_every_line(model, posterior):
+def test_legends_name_every_line_and_fit_their_figure(model, posterior):
     comparison = bq.compare(posterior, model.fit(covariance="factored"))
     backtest = model.replace(smooth=None, horizon=1).backtest(step=10, n_jobs=1)
     forecast = posterior.forecast()
@@ -155,6 +155,7 @@ def test_legends_name_every_line(model, posterior):
         backtest.plot_pit(),
     ]
     assert [unnamed_lines(figure) for figure in figures] == [[]] * len(figures)
+    assert all(figure.legends[0].get_window_extent().width <= figure.bbox.width for figure in figures if figure.legends)
 
 
 @pytest.mark.parametrize(

@@ -181,10 +181,10 @@ def test_the_manuals_commands_and_study_fragments_run(command, publisher, tmp_pa
     for entry in download.publishers().values():
         monkeypatch.setitem(entry, "address", download.publishers()["fred"]["address"])
     for page in ("studies.md", "data.md"):
-        for line in blocks(ROOT / "docs" / page, "sh")[0].splitlines():
+        for line in blocks(ROOT / "docs/how-to" / page, "sh")[0].splitlines():
             status, printed = command(*shlex.split(line, comments=True)[1:])
             assert status == 0, printed
     assert command("data", "fred:UNRATE")[0] == 0
-    (tmp_path / "merged.toml").write_text("".join(blocks(ROOT / "docs" / "studies.md", "toml")[1:]) + QUICK)
+    (tmp_path / "merged.toml").write_text("".join(blocks(ROOT / "docs/reference/study-file.md", "toml")[1:]) + QUICK)
     frame = Study.open("merged.toml").data()[0]
     assert len(frame[["growth", "spread", "oil", "UNRATE"]].dropna()) == 199

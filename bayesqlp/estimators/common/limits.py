@@ -1,4 +1,4 @@
-"""Warnings of the situations in which docs/coverage.md finds the bands too narrow. Functions yield messages."""
+"""Warnings of the situations in which the manual finds the bands too narrow. Functions yield messages."""
 
 from collections.abc import Iterator, Sequence
 

@@ -1,4 +1,4 @@
-"""Warnings of the situations in which docs/panel.md finds a panel's bands wanting. Functions yield messages."""
+"""Warnings of the situations in which the manual finds a panel's bands wanting. Functions yield messages."""
 
 from collections.abc import Iterator, Sequence
 

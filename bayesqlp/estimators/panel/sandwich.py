@@ -1,6 +1,6 @@
 """The sampling covariance of a panel's coefficients, which holds under common shocks and unequal slopes.
 
-The formulas are in `inference.panel`, and docs/panel.md explains and measures them.
+The formulas are in `inference.panel`, and docs/explanation/panel.md explains them.
 """
 
 from collections.abc import Sequence
