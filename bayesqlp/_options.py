@@ -23,7 +23,8 @@ def unknown(kind: str, given: object, valid: Iterable[object], *, numbered: bool
     """The message for a name that does not exist, with the nearest ones that do."""
     spelled = [str(name) for name in valid]
     folded = {name.casefold(): name for name in spelled}
-    close = difflib.get_close_matches(str(given).casefold(), folded, n=3, cutoff=0.6)
+    is_number = isinstance(given, int | float)  # which is not misspelt
+    close = [] if is_number else difflib.get_close_matches(str(given).casefold(), folded, n=3, cutoff=0.6)
     hint = f" Did you mean {' or '.join(repr(folded[name]) for name in close)}?" if close else ""
     if numbered:
         spelled = [f"{number}: {name}" for number, name in enumerate(spelled, 1)]
@@ -141,6 +142,11 @@ def names(option: str, values: object) -> tuple[str, ...]:
         if found.count(name) > 1:
             raise SpecificationError(f"{option} lists {name!r} twice.")
     return found
+
+
+def any_listed(value: object) -> list[object]:
+    """As `listed`, but None is no item."""
+    return [] if value is None else listed(value)
 
 
 def known_keys(kind: str, given: Mapping[str, object], valid: Iterable[str]) -> None:

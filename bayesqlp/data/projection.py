@@ -16,6 +16,7 @@ from bayesqlp.data.series import shifted, standardise
 from bayesqlp.errors import DataError
 
 _MANY_LOST = 0.25  # of the periods
+DEFAULT_LAGS = 4  # of a variable that lags by variable do not name
 
 
 class Term(NamedTuple):

@@ -24,6 +24,8 @@ class Captions:
     noun: str = "band"
     formula: str = ""  # whose closed form it is, where the origin does not say
     error_origin: str = ""  # how its standard errors were made, if not as its bands
+    estimand: str = "the conditional τ-quantile"  # of a variable: what responds
+    adds_steps: bool = False  # whether a cumulative response only adds up one-step responses
 
     @property
     def std_errors(self) -> str:
@@ -73,8 +75,8 @@ def _decided_by(stored: Stored) -> str:
 
 def selected_title(stored: Stored) -> str | None:
     """That of the state which a result shows alone; None for any other result."""
-    state = selected_state(stored)
-    return None if state is None else state_titles(stored)[state]
+    state = selected_state(stored) or stored.record.part("state", "only")
+    return None if state is None or stored.states else state_titles(stored)[str(state)]
 
 
 def response_wording(stored: Stored, *others: Stored) -> Wording:

@@ -16,10 +16,9 @@ from bayesqlp.results.captions import response_wording, selected_title
 from bayesqlp.results.frames import BANDS, at_landmarks, stacked
 from bayesqlp.results.responses import Responses, response_series
 from bayesqlp.results.states import figure_rows
-from bayesqlp.results.stored import Stored
 from bayesqlp.results.summary import Summary, summarise
 from bayesqlp.results.table_words import about_responses, about_several
-from bayesqlp.results.tabulation import About, TableOptions, relabelled, tabulated
+from bayesqlp.results.tabulation import About, TableOptions, tabulated
 from bayesqlp.tables.table import Table
 
 if TYPE_CHECKING:
@@ -100,8 +99,8 @@ class Comparison:
         """The columns that name a row, then ``estimate``, any ``std_error``, ``lower`` and ``upper``."""
         return _as_responses(result).irf(self._level, self._band, std_error=std_error)
 
-    def _about(self, stored: Stored, result: Result) -> About:
-        return about_responses(stored, result.captions, self._level, self._band)
+    def _about(self, result: Result, options: TableOptions) -> About:
+        return about_responses(result.stored, result.captions, self._level, self._band, options)
 
     def _short_table(self) -> pd.DataFrame:
         return at_landmarks(self.table().drop(columns="shock"))
@@ -124,7 +123,7 @@ class Comparison:
         if uncertainty is None and not options:
             return self._side_by_side()
         frames = {name: self._rows(result, std_error=True) for name, result in self._results.items()}
-        abouts = {name: self._about(relabelled(each.stored, options), each) for name, each in self._results.items()}
+        abouts = {name: self._about(each, options) for name, each in self._results.items()}
         return tabulated(stacked(frames, "method"), about_several(abouts), uncertainty, options)
 
     def _side_by_side(self) -> pd.DataFrame:

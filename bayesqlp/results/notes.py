@@ -3,12 +3,15 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 
 from bayesqlp import _options
 from bayesqlp._words import counted, enumerated
 from bayesqlp.data.dates import label
 from bayesqlp.data.panel import dates_of, is_panel, units_of
+from bayesqlp.data.projection import DEFAULT_LAGS
 from bayesqlp.results.record import Record
+from bayesqlp.results.states import BY_SIGN
 from bayesqlp.results.stored import Stored
 
 _METHODS = {
@@ -21,16 +24,25 @@ _METHODS = {
     "PanelQLP": "Panel quantile local projections with fixed effects",
 }
 _MOST_NAMED = 6
+_ROLES = ("response", "shock", "variables", "predictors", "instrument")
 
 
 def _named(record: Record, names: object) -> str:
     return _options.abridged([record.label(name) for name in _options.names("names", names)], _MOST_NAMED)
 
 
+def _ordering(record: Record) -> list[object]:
+    specification = record.specification
+    by_default = [specification.get("shock"), *_options.any_listed(specification.get("response"))]
+    return _options.any_listed(specification.get("variables")) or list(dict.fromkeys(by_default))
+
+
 def _lags(stored: Stored) -> Iterator[str]:
     given = stored.record.specification.get("lags")
     if isinstance(given, Mapping):
         by_variable = [f"{count} of {stored.record.label(name)}" for name, count in given.items()]
+        if any(name not in given for name in _ordering(stored.record)):
+            by_variable.append(f"{DEFAULT_LAGS} of any other")
         yield f"lags by variable ({', '.join(by_variable)})"
     elif isinstance(given, str) and "lags" in stored.arrays:
         yield f"{counted(int(stored.values('lags').flat[0]), 'lag')} (by {given.upper()})"
@@ -61,24 +73,37 @@ def _identification(record: Record) -> Iterator[str]:
     if specification.get("instrument"):
         yield f"The shock is instrumented by {_named(record, specification['instrument'])}."
     elif "shock" in specification or specification.get("recursive"):
-        by_default = [specification.get("shock"), *_options.listed(specification.get("response"))]
-        ordering = specification.get("variables") or list(dict.fromkeys(by_default))
-        yield f"The recursive ordering is: {_named(record, ordering)}."
+        yield f"The recursive ordering is: {_named(record, _ordering(record))}."
 
 
-def _sample(stored: Stored) -> str:
+def _state(record: Record) -> Iterator[str]:
+    """The summary's sentence has the threshold that was used."""
+    yield from (line for line in record.description if line.startswith("State:"))
+    if record.specification.get("state") in BY_SIGN:
+        yield "So the response to a fall is minus that to a rise in the negative state."
+
+
+def _dates(stored: Stored) -> pd.Index:
+    """Those at which the model's own series are all observed. Columns that are made of them start later."""
     data = stored.data
-    used = data.index[data.notna().all(axis=1)]
-    dates = dates_of(data) if is_panel(data) or used.empty else used
+    specification = stored.record.specification
+    named = [name for role in _ROLES for name in _options.any_listed(specification.get(role))]
+    used = data.index[data[[name for name in data if name in named]].notna().all(axis=1)]
+    return dates_of(data) if is_panel(data) or used.empty else used
+
+
+def _sample(stored: Stored) -> Iterator[str]:
+    data = stored.data
+    specification = stored.record.specification
+    dates = _dates(stored)
     units = f" for {counted(len(units_of(data)), 'unit')}" if is_panel(data) else ""
-    sentence = f"The data run from {label(dates[0])} to {label(dates[-1])}{units}"
-    if stored.record.specification.get("exclude"):
-        sentence += f", without {_named(stored.record, stored.record.specification['exclude'])}"
-    if "observations" not in stored.arrays:
-        return f"{sentence}."
-    fewest, most = np.quantile(stored.values("observations"), [0, 1]).astype(int)
-    counts = f"{most:,}" if fewest == most else f"at least {fewest:,}"
-    return f"{sentence}; each regression has {counts} observations."
+    without = f", without {_named(stored.record, specification['exclude'])}" if specification.get("exclude") else ""
+    yield f"The data run from {label(dates[0])} to {label(dates[-1])}{units}{without}."
+    if specification.get("weights") and not (data[specification["weights"]] > 0).all():
+        yield "Shocks at dates without weight are left out."
+    if "observations" in stored.arrays:
+        fewest, most = np.quantile(stored.values("observations"), [0, 1]).astype(int)
+        yield f"Each regression has {'' if fewest == most else 'at least '}{fewest:,} observations."
 
 
 def restricting_priors(record: Record) -> list[str]:
@@ -106,7 +131,7 @@ def method_sentences(stored: Stored) -> list[str]:
     method = method_name(record)
     if features:
         method += f", with {enumerated(features)}"
-    return [f"{method}.", *_identification(record), *_priors(record), _sample(stored)]
+    return [f"{method}.", *_identification(record), *_state(record), *_priors(record), *_sample(stored)]
 
 
 def with_unit(record: Record, response: str) -> str:

@@ -32,7 +32,7 @@ from bayesqlp.results.levels import at_levels, checked_levels
 from bayesqlp.results.states import DIFFERENCE, by_state, figure_rows, for_each_state, for_the_whole_fit, selected_state
 from bayesqlp.results.stored import Stored
 from bayesqlp.results.table_words import about_responses
-from bayesqlp.results.tabulation import TableOptions, relabelled, tabulated
+from bayesqlp.results.tabulation import TableOptions, tabulated
 from bayesqlp.tables.table import Table
 
 if TYPE_CHECKING:
@@ -136,7 +136,7 @@ class Responses(Result, ABC):
             ``digits``, ``labels``, ``title``, ``note`` and ``stars``.
         """
         frame = self.irf(level, band, quantiles=options.pop("quantiles", None), std_error=True)
-        about = about_responses(relabelled(self.stored, options), self.captions, level, band)
+        about = about_responses(self.stored, self.captions, level, band, options)
         return tabulated(frame, about, uncertainty, options)
 
     @_options.spell_checked

@@ -51,8 +51,8 @@ class SlopeComparison(Comparison):
         frame = cast(Slopes, result).coefficients(self._level, band=self._band)
         return frame if std_error else frame.drop(columns="std_error")
 
-    def _about(self, stored: Stored, result: Result) -> About:
-        return about_slopes(stored, result.captions, self._level, self._band)
+    def _about(self, result: Result, options: TableOptions) -> About:
+        return about_slopes(relabelled(result.stored, options), result.captions, self._level, self._band)
 
     def coefficients(self) -> pd.DataFrame:
         """All results' ``coefficients()`` below one another, told apart by ``method``. `irf` gives the same."""

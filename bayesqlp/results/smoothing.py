@@ -69,9 +69,9 @@ def smoothing_sentences(stored: Stored) -> list[str]:
     if not is_smoothed(stored):
         return []
     penalties = ", ".join(dict.fromkeys(f"{penalty:.3g}" for penalty in stored.values("penalty").flat))
-    smoothed = f"Responses are smoothed across horizons, with a penalty of {penalties}."
+    smoothed = ["Responses are smoothed across horizons.", f"The penalty is {penalties}."]
     if stored.record.options.get("calibration") == "none":
-        return [smoothed]
+        return smoothed
     if stored.groups and not stored.record.options.get(SHOWS_SMOOTH_PATH):
-        return [smoothed, "To keep its bias out, these means and their uncertainty are under a lighter one."]
-    return [smoothed, "To keep its bias out, the uncertainty is that under less smoothing, around another centre."]
+        return [*smoothed, "To keep its bias out, these means and their uncertainty are under less smoothing."]
+    return [*smoothed, "To keep its bias out, the uncertainty is that under less smoothing, around another centre."]

@@ -1,16 +1,18 @@
 """The titles and notes of the tables of responses, of slopes and of forecasts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+from bayesqlp import _options
 from bayesqlp._words import enumerated
+from bayesqlp.results.base import Result
 from bayesqlp.results.captions import Captions, Shock, selected_title, shock_phrase, state_titles
 from bayesqlp.results.notes import method_name, method_sentences, with_unit
 from bayesqlp.results.predictions import Predictions
 from bayesqlp.results.record import SHOWS_SMOOTH_PATH, Record
 from bayesqlp.results.smoothing import smoothing_sentences
 from bayesqlp.results.stored import Stored
-from bayesqlp.results.tabulation import About, TableOptions, with_labels
+from bayesqlp.results.tabulation import About, TableOptions, relabelled, with_labels
 
 
 def _interval(captions: Captions, level: float, band: str) -> str:
@@ -25,20 +27,38 @@ def _with_units(record: Record, responses: list[str]) -> dict[str, str]:
 
 def _of_posterior(record: Record) -> list[str]:
     if record.options.get(SHOWS_SMOOTH_PATH):
-        return ["Estimates are posterior means under the full penalty."]
-    return ["Estimates are posterior means."] if record.is_sampled else []
+        return ["Posterior means under the full penalty are shown."]
+    return ["Posterior means are shown."] if record.is_sampled else []
 
 
-def about_responses(stored: Stored, captions: Captions, level: float, band: str, shock: Shock | None = None) -> About:
+def _picked(responses: Sequence[str], options: TableOptions) -> list[str]:
+    """Those that the table has. Picking its rows refuses an unknown one."""
+    return [name for name in responses if name in _options.any_listed(options.get("responses"))] or list(responses)
+
+
+def _subject(record: Record, responses: Sequence[str]) -> str:
+    return with_unit(record, responses[0]) if len(responses) == 1 else "each variable"
+
+
+def _entries(stored: Stored, captions: Captions, responses: Sequence[str], shock: str) -> str:
+    """``shock`` is a phrase, such as "a rise of 1 unit in x"."""
+    entries = f"Entries are the response of {captions.estimand} of {_subject(stored.record, responses)} to {shock}"
+    if selected_title(stored) is not None:
+        entries += f", in the state “{selected_title(stored)}”"
+    if captions.adds_steps:
+        entries += ". Cumulative ones add up one-step responses, and are no quantiles of a sum"
+    return f"{entries}."
+
+
+def about_responses(
+    stored: Stored, captions: Captions, level: float, band: str, options: TableOptions, shock: Shock | None = None
+) -> About:
     """``shock`` is for a model that has none of its own."""
+    stored = relabelled(stored, options)
     record = stored.record
-    responses = stored.responses
+    responses = _picked(stored.responses, options)
     name, size = shock or (stored.shock, stored.shock_size)
-    subject = with_unit(record, responses[0]) if len(responses) == 1 else "each variable"
-    kind = "unconditional" if record.estimator == "GQLP" else "conditional"
-    entries = f"Entries are the response of the {kind} τ-quantile of {subject} to {shock_phrase(record, name, size)}."
-    if "kind" in record.specification:  # an SVAR has several kinds of response
-        entries += f" They are {captions.line.rpartition(',')[0]}."
+    entries = _entries(stored, captions, responses, shock_phrase(record, name, size))
     names = enumerated([record.label(each) for each in responses]) if len(responses) <= 2 else "each variable"
     title = f"Quantile responses of {names} to {record.label(name)}"
     if selected_title(stored) is not None:
@@ -46,6 +66,23 @@ def about_responses(stored: Stored, captions: Captions, level: float, band: str,
     method = [*_of_posterior(record), *method_sentences(stored), *smoothing_sentences(stored)]
     labels = _with_units(record, responses) | (state_titles(stored) if stored.states else {})
     return About(title, entries, _interval(captions, level, band), captions.std_errors, method, labels, record.period)
+
+
+def about_reruns(reruns: Sequence[Result], level: float, options: TableOptions) -> About:
+    """What holds for all reruns of one model. The table itself has their lags."""
+    abouts = []
+    for rerun in reruns:
+        record = rerun.stored.record
+        without_lags = replace(record, specification={**record.specification, "lags": None})
+        stored = rerun.stored._replace(record=without_lags)
+        abouts.append(about_responses(stored, rerun.captions, level, "pointwise", options))
+    first = abouts[0]
+    shared = first._replace(method=[line for line in first.method if all(line in each.method for each in abouts)])
+    if all(each.entries == first.entries for each in abouts):
+        return shared
+    stored = relabelled(reruns[0].stored, options)
+    shock = f"a rise of one standard deviation in the innovation of {stored.record.label(stored.shock)}"
+    return shared._replace(entries=_entries(stored, reruns[0].captions, _picked(stored.responses, options), shock))
 
 
 def about_slopes(stored: Stored, captions: Captions, level: float, band: str) -> About:
@@ -69,12 +106,19 @@ def about_slopes(stored: Stored, captions: Captions, level: float, band: str) ->
 
 def about_forecasts(predictions: Predictions, title: str, level: float, options: TableOptions) -> About:
     record = with_labels(predictions.record, options)
-    responses = list(predictions.responses)
-    subject = with_unit(record, responses[0]) if len(responses) == 1 else "each variable"
-    entries = f"Entries are forecasts of the τ-quantile of {subject}."
+    responses = _picked(predictions.responses, options)
+    entries = f"Entries are forecasts of the τ-quantile of {_subject(record, responses)}."
     method = [f"{method_name(record)}.", *_of_posterior(record), *predictions.notes]
     interval = f"the quantile's {predictions.interval(level)}"
     return About(title, entries, interval, "", method, _with_units(record, responses), record.period)
+
+
+def _shared_title(abouts: Sequence[About]) -> str:
+    """Without the state that each result shows, if those differ."""
+    for titles in ({about.title for about in abouts}, {about.title.rsplit(": ", 1)[0] for about in abouts}):
+        if len(titles) == 1:
+            return titles.pop()
+    return "Estimates compared"
 
 
 def about_several(abouts: Mapping[str, About]) -> About:
@@ -95,10 +139,12 @@ def about_several(abouts: Mapping[str, About]) -> About:
         if particular:
             method.append(f"{names[name]}: {' '.join(particular)}")
     entries = first.entries if first.entries in shared else ""
+    labels = {name: words for about in reversed(list(abouts.values())) for name, words in about.labels.items()}
     return first._replace(
+        title=_shared_title(list(abouts.values())),
         entries=entries,
         interval=for_each(lambda own: own.interval),
         std_error=for_each(lambda own: own.std_error),
         method=method,
-        labels={**first.labels, **names},
+        labels={**labels, **names},
     )

@@ -73,8 +73,8 @@ def _how_to_read(frame: pd.DataFrame, uncertainty: str, about: About, *, stars: 
     if uncertainty != "none" and is_fixed(frame).any():
         sentences.append("An entry with nothing below it is fixed by the model, not estimated.")
     if stars:
-        interval = "interval" if uncertainty == "interval" else about.interval
-        sentences.append(f"A star marks where zero lies outside the {interval}.")
+        interval = "the interval" if uncertainty == "interval" else about.interval
+        sentences.append(f"A star marks where zero lies outside {interval}.")
     return sentences
 
 

@@ -32,7 +32,7 @@ def _of_hit_rates(posterior: Result, level: float) -> Exhibits:
     if isinstance(posterior, Responses) and "coefficient" not in posterior.stored.arrays:
         return Exhibits()
     rates = cast(_HasHitRates, posterior).hit_rates(level)
-    in_parts = rates[rates["group"] != "all"]
+    in_parts = rates[rates["group"] != "all"].dropna(subset="rate")  # a group may be empty
     outside = ~in_parts["rate"].between(in_parts["lower"], in_parts["upper"])
     verdict = (
         f"In parts of the sample, {outside.sum()} of {len(outside)} hit rates ({outside.mean():.0%}) lie outside their "

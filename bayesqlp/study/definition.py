@@ -17,14 +17,15 @@ from bayesqlp.estimators.registry import REGISTRY, Registration, registrations
 from bayesqlp.plots.colours import checked_colours
 from bayesqlp.results.base import Result
 from bayesqlp.results.exporting import FORMATS
-from bayesqlp.results.frames import landmarks
+from bayesqlp.results.frames import landmarks, position
 from bayesqlp.results.levels import checked_levels
 from bayesqlp.results.placebo import Placebo
 from bayesqlp.results.responses import Responses
 from bayesqlp.results.rolling import Rolling
+from bayesqlp.results.tabulation import TableOptions
 from bayesqlp.study.sources import DATA_KEYS, assemble
 from bayesqlp.study.toml_file import Layout, TomlFile, locate, read_toml
-from bayesqlp.tables.table import Table
+from bayesqlp.tables.table import UNCERTAINTIES, Table
 
 _TEXTS = ("title", "description", "estimator")
 _OF_THE_POSTERIOR = ("priors", "calibration")  # the entries of [sample] that change what is sampled
@@ -73,6 +74,21 @@ def build_model(file: TomlFile, data: pd.DataFrame) -> Estimator:
     return _options.call(estimator, arguments, data)
 
 
+def _check_paper_table(model: Estimator, table: Mapping[str, object]) -> None:
+    """The names of its entries, and those values that can be judged without a result."""
+    has_one_shock = hasattr(model, "shock")
+    of_slopes = [] if has_one_shock else ["terms", "shock", "shock_size", "outcome"]
+    _options.known_keys("entry in [table]", table, ["uncertainty", *TableOptions.__annotations__, *of_slopes])
+    _options.choice("uncertainty in [table]", table.get("uncertainty", "none"), UNCERTAINTIES)
+    _options.integer("digits in [table]", table.get("digits", 0))
+    if has_one_shock:
+        for horizon in _options.any_listed(table.get("horizons")):
+            position("horizon", horizon, range(getattr(model, "horizon") + 1))  # noqa: B009
+    if has_one_shock and not getattr(model, "noncrossing", False):
+        for tau in _options.any_listed(table.get("quantiles")):
+            position("quantile", tau, model.problem.inputs.quantiles)
+
+
 @dataclass(frozen=True)
 class ReportOptions:
     levels: list[float]  # the widest first
@@ -114,13 +130,14 @@ class Study:
         table = self.file.tables["report"]
         level = table.get("level", 0.9)
         levels = checked_levels(level)
-        if not isinstance(level, list) and levels[0] >= 0.8:
+        overlay = _options.flag("overlay", table.get("overlay", False))
+        if not isinstance(level, list) and levels[0] >= 0.8 and not overlay:
             levels.append(_INNER_LEVEL)
         return ReportOptions(
             levels=levels,
             band=_options.choice("band", table.get("band", "pointwise"), registration_of(self.file).comparison.bands),
             mean=_options.flag("mean", table.get("mean", False)),
-            overlay=_options.flag("overlay", table.get("overlay", False)),
+            overlay=overlay,
             colors=checked_colours(table.get("colors")),
             exports=[_options.choice("export", kind, FORMATS) for kind in _options.listed(table.get("export", []))],
         )
@@ -192,6 +209,7 @@ class Study:
         _options.check_table("fit", self.file.tables["fit"], type(model).fit)
         _options.check_table("sample", self.file.tables["sample"], type(model).sample)
         _options.check_table("placebo", self.file.tables["placebo"], type(model).placebo)
+        _check_paper_table(model, self.file.tables["table"])
         chosen_methods(self.file.tables["placebo"].get("methods", "posterior"), ["posterior", *FITS, "test"])
         checks = {"rolling": _check_rolling, **registration_of(self.file).requests}
         for name, table in self.requests.items():

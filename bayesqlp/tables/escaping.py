@@ -12,6 +12,7 @@ _LATEX = {
     "[": "{[}",
     "*": "{*}",
     "\N{MINUS SIGN}": "$-$",
+    "†": r"$\dagger$",
     "∞": r"$\infty$",
     "Δ": r"$\Delta$",
     "δ": r"$\delta$",

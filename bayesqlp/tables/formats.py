@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from bayesqlp._words import MINUS
 from bayesqlp.tables.escaping import excel_text, latex_text, markdown_text
-from bayesqlp.tables.layout import BELOW, ESTIMATES, HEADINGS, PANEL, Cell, Line, column_widths
+from bayesqlp.tables.layout import BELOW, DAGGER, ESTIMATES, HEADINGS, PANEL, STAR, Cell, Line, column_widths
 
 if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet
@@ -107,8 +107,10 @@ def html(table: Printed) -> str:
 def _latex_cell(cell: Cell) -> str:
     if not cell.text or cell.text[0].isalpha():
         return cell.text
-    number = cell.text.removesuffix("*").replace(MINUS, "-").replace("∞", r"\infty").replace(", ", r",\,")
-    return f"${number}$" + (r"\rlap{$^{*}$}" if cell.text.endswith("*") else "")
+    unmarked = cell.text.rstrip(STAR + DAGGER)
+    number = unmarked.replace(MINUS, "-").replace("∞", r"\infty").replace(", ", r",\,")
+    mark = cell.text.removeprefix(unmarked).replace(DAGGER, r"\dagger")
+    return f"${number}$" + (rf"\rlap{{$^{{{mark}}}$}}" if mark else "")
 
 
 def _latex_row(line: Line, width: int) -> str:
@@ -132,31 +134,36 @@ def _latex_body(table: Printed) -> Iterator[str]:
             yield r"\midrule"
 
 
-def latex(table: Printed, label: str | None) -> str:
-    """A float, or if that would not fit a page a longtable."""
+def _latex_environment(name: str, table: Printed, heads: Sequence[str]) -> list[str]:
     columns = "l" * table.stub + "c" * (table.width - table.stub)
-    head = [r"\toprule", _latex_row(table.lines[0], table.width), r"\midrule"]
+    return [rf"\begin{{{name}}}{{{columns}}}", *heads, *_latex_body(table), r"\bottomrule", rf"\end{{{name}}}"]
+
+
+def _latex_head(table: Printed) -> list[str]:
+    return [r"\toprule", _latex_row(table.lines[0], table.width), r"\midrule"]
+
+
+def _longtables(table: Printed, caption: str) -> Iterator[str]:
+    """One for each block, so that every page has the right headings. Together they count as one table."""
+    for number, block in enumerate(table.blocks):
+        own = table._replace(blocks=[block])
+        continued = [rf"\multicolumn{{{own.width}}}{{l}}{{\textit{{Continued}}}} \\", *_latex_head(own)]
+        first = continued if number else [caption + r" \\", *_latex_head(own)]
+        if number:
+            yield r"\addtocounter{table}{-1}"
+        yield from _latex_environment("longtable", own, [*first, r"\endfirsthead", *continued, r"\endhead"])
+
+
+def latex(table: Printed, label: str | None) -> str:
+    """A float, or if that would not fit a page longtables."""
     caption = rf"\caption{{{latex_text(table.title)}}}" + ("" if label is None else rf"\label{{{label}}}")
     note = rf"\begin{{minipage}}{{\linewidth}}\footnotesize {latex_text(table.note)}\end{{minipage}}"
-    body = [*_latex_body(table), r"\bottomrule"]
-    if len(table.lines) <= _LINES_ON_A_PAGE:
-        opening = [
-            r"% Needs \usepackage{booktabs}",
-            r"\begin{table}[htbp]",
-            r"\centering" + _SMALL,
-            caption,
-            r"\smallskip",
-        ]
-        rows = [*opening, rf"\begin{{tabular}}{{{columns}}}", *head, *body, r"\end{tabular}", r"\par\medskip", note]
-        return "\n".join([*rows, r"\end{table}", ""])
-    opening = [
-        r"% Needs \usepackage{booktabs,longtable}",
-        r"\begingroup" + _SMALL,
-        rf"\begin{{longtable}}{{{columns}}}",
-    ]
-    repeated = head if len(table.blocks) == 1 else []  # other blocks have other headings
-    heads = [caption + r" \\", *head, r"\endfirsthead", *repeated, r"\endhead"]
-    return "\n".join([*opening, *heads, *body, r"\end{longtable}", r"\noindent" + note, r"\endgroup", ""])
+    if len(table.lines) > _LINES_ON_A_PAGE:
+        opening = [r"% Needs \usepackage{booktabs,longtable}", r"\begingroup" + _SMALL]
+        return "\n".join([*opening, *_longtables(table, caption), r"\noindent" + note, r"\endgroup", ""])
+    opening = [r"% Needs \usepackage{booktabs}", r"\begin{table}[htbp]", r"\centering" + _SMALL, caption, r"\smallskip"]
+    tabular = _latex_environment("tabular", table, _latex_head(table))
+    return "\n".join([*opening, *tabular, r"\par\medskip", note, r"\end{table}", ""])
 
 
 def _put(sheet: "Worksheet", row: int, column: int, content: Cell, digits: int) -> None:

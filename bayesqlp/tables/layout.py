@@ -14,6 +14,12 @@ HEADINGS = "headings"
 PANEL = "panel"
 ESTIMATES = "estimates"
 BELOW = "below"  # their intervals or standard errors
+STAR = "*"
+DAGGER = "†"
+VALUES = ("estimate", "std_error", "lower", "upper")
+_MISSING = "n/a"
+_MARK = "(mark)"  # columns that no key is named like
+_FIXED = "(fixed)"
 _PAGE_WIDTH = 110  # characters of small type between margins of an inch
 _PADDING = 3  # characters between two columns
 _KEY_NAMES = {"tau": "τ", "term": "Regressor", "method": ""}
@@ -51,10 +57,17 @@ def keys_of(frame: pd.DataFrame) -> list[str]:
 
 
 def is_fixed(frame: pd.DataFrame) -> pd.Series:
-    """The entries that were not estimated, as an impact that the ordering rules out."""
+    """The entries that were not estimated, as an impact that the ordering rules out. Simulated ones have rounding."""
     if "lower" in frame:
-        return frame["lower"] == frame["upper"]
+        return pd.Series(np.isclose(frame["lower"], frame["upper"], rtol=1e-9, atol=0), frame.index)
     return frame.get("std_error", pd.Series(1.0, frame.index)) == 0
+
+
+def is_outside(frame: pd.DataFrame) -> pd.Series:
+    """The estimates that lie outside their own interval, as a smoothed one can."""
+    if "lower" not in frame:
+        return pd.Series(data=False, index=frame.index)
+    return ((frame["estimate"] < frame["lower"]) | (frame["estimate"] > frame["upper"])) & ~is_fixed(frame)
 
 
 def suitable_digits(frame: pd.DataFrame) -> int:
@@ -64,11 +77,25 @@ def suitable_digits(frame: pd.DataFrame) -> int:
         sizes = (frame["upper"] - frame["lower"]) / 2
     elif "std_error" in frame:
         sizes = frame["std_error"]
-    usable = sizes[np.isfinite(sizes) & (sizes > 0)]
+    usable = sizes[np.isfinite(sizes) & (sizes > 0) & ~is_fixed(frame)]
     return max(0, 1 - math.floor(math.log10(usable.median()))) if len(usable) else 2
 
 
+def _marked(frame: pd.DataFrame, design: Design) -> pd.DataFrame:
+    """With the mark that follows each estimate, and whether it is fixed."""
+    fixed = is_fixed(frame)
+    marks = pd.Series("", frame.index)
+    if design.stars:
+        marks[((frame["lower"] > 0) | (frame["upper"] < 0)) & ~fixed] = STAR
+    marks[is_outside(frame)] = DAGGER
+    keys = keys_of(frame)
+    values = [name for name in VALUES if name in frame]
+    return frame[[*keys, *values]].assign(**{_MARK: marks, _FIXED: fixed})
+
+
 def _written(value: float, digits: int) -> str:
+    if math.isnan(value):
+        return _MISSING
     if math.isinf(value):
         return "∞" if value > 0 else f"{MINUS}∞"
     return f"{round(value, digits) + 0.0:.{digits}f}".replace("-", MINUS)  # adding zero drops a zero's sign
@@ -76,21 +103,21 @@ def _written(value: float, digits: int) -> str:
 
 def _estimate(entry: pd.Series, design: Design) -> Cell:
     if math.isnan(entry["estimate"]):
-        return Cell("n/a")
-    is_clear = design.stars and entry["lower"] < entry["upper"] and not entry["lower"] <= 0 <= entry["upper"]
-    star = "*" if is_clear else ""
-    return Cell(_written(entry["estimate"], design.digits) + star, entry["estimate"], ("", star))
+        return Cell(_MISSING)
+    return Cell(_written(entry["estimate"], design.digits) + entry[_MARK], entry["estimate"], ("", entry[_MARK]))
 
 
 def _below(entry: pd.Series, design: Design) -> Cell:
+    if entry[_FIXED]:
+        return Cell()
     if design.uncertainty == "std_error":
         error = entry["std_error"]
-        return Cell(f"({_written(error, design.digits)})", error, ("(", ")")) if error > 0 else Cell()
+        return Cell(_MISSING) if math.isnan(error) else Cell(f"({_written(error, design.digits)})", error, ("(", ")"))
     lower = entry["lower"]
     upper = entry["upper"]
-    if math.isnan(lower):
+    if math.isnan(lower) and math.isnan(upper):  # a confidence set can be
         return Cell("empty")
-    return Cell(f"[{_written(lower, design.digits)}, {_written(upper, design.digits)}]") if lower < upper else Cell()
+    return Cell(f"[{_written(lower, design.digits)}, {_written(upper, design.digits)}]")
 
 
 def _key_name(key: str, labels: Mapping[str, str]) -> str:
@@ -159,6 +186,7 @@ def column_widths(lines: Sequence[Line]) -> list[int]:
 
 def blocks(frame: pd.DataFrame, design: Design) -> list[list[Line]]:
     """One, or several with as many of the columns as fit a page."""
+    frame = _marked(frame, design)
     columns = [None] if design.column is None else list(frame[design.column].unique())
     whole = _block(frame, columns, design)
     widths = np.array(column_widths(whole)) + _PADDING

@@ -11,19 +11,22 @@ from bayesqlp._files import PathLike, write_whole
 from bayesqlp._types import Names
 from bayesqlp.errors import SpecificationError
 from bayesqlp.tables import formats
-from bayesqlp.tables.layout import Design, blocks, keys_of, suitable_digits
+from bayesqlp.tables.layout import DAGGER, VALUES, Design, blocks, is_outside, keys_of, suitable_digits
 
-_NEEDED = {"interval": "lower", "std_error": "std_error", "none": "estimate"}  # for each kind of uncertainty
+UNCERTAINTIES = {"interval": "lower", "std_error": "std_error", "none": "estimate"}  # and the column that each needs
 _ROW_KEYS = ("horizon", "term", "driver", "series", "date", "origin")  # the first that a frame has makes its rows
 _MOST_ENTRIES = 20_000
+_OF_THE_DAGGER = (
+    f"{DAGGER} marks an estimate outside its own interval, as smoothing's bias can cause; go by the interval."
+)
 
 
 def chosen_uncertainty(frame: pd.DataFrame, given: str | None) -> str:
     """By default the first kind that the frame has."""
     if given is None:
-        return next(kind for kind, column in _NEEDED.items() if column in frame)
-    if _NEEDED[_options.choice("uncertainty", given, _NEEDED)] not in frame:
-        offered = " or ".join(repr(kind) for kind, column in _NEEDED.items() if column in frame)
+        return next(kind for kind, column in UNCERTAINTIES.items() if column in frame)
+    if UNCERTAINTIES[_options.choice("uncertainty", given, UNCERTAINTIES)] not in frame:
+        offered = " or ".join(repr(kind) for kind, column in UNCERTAINTIES.items() if column in frame)
         raise SpecificationError(f"These estimates have no {given}. Ask for {offered}.")
     return given
 
@@ -58,6 +61,8 @@ def _checked_frame(frame: object) -> pd.DataFrame:
     if not isinstance(frame, pd.DataFrame) or "estimate" not in frame or frame.empty:
         raise SpecificationError("A Table needs a frame with rows and a column estimate. bq.export writes any other.")
     _options.within_reason("The number of entries in a table", len(frame), _MOST_ENTRIES)
+    if ("lower" in frame) != ("upper" in frame) or set(VALUES) & set(keys_of(frame)):
+        raise SpecificationError("After estimate, a table's frame may have std_error, and both lower and upper.")
     if not keys_of(frame) or frame.duplicated(keys_of(frame)).any():
         raise SpecificationError("The columns before estimate must tell all rows of a table's frame apart.")
     return frame.reset_index(drop=True)
@@ -120,7 +125,10 @@ class Table:
             stars=stars,
             labels={str(name): str(words) for name, words in (labels or {}).items()},
         )
-        self._printed = formats.Printed(str(title), blocks(frame, design), str(note), design.digits)
+        note = str(note)
+        if is_outside(frame).any() and DAGGER not in note:
+            note = f"{note} {_OF_THE_DAGGER}".strip()
+        self._printed = formats.Printed(str(title), blocks(frame, design), note, design.digits)
 
     def __repr__(self) -> str:
         return formats.text(self._printed)

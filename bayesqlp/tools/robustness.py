@@ -11,10 +11,10 @@ from bayesqlp._types import Numbers, WholeNumbers
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.impulse import ResponseProblem
+from bayesqlp.results.base import Result
 from bayesqlp.results.frames import at_horizons, at_quantiles, landmarks
-from bayesqlp.results.notes import method_name
-from bayesqlp.results.table_words import about_responses, about_several
-from bayesqlp.results.tabulation import About, TableOptions, tabulated
+from bayesqlp.results.table_words import about_reruns, about_several
+from bayesqlp.results.tabulation import TableOptions, tabulated
 from bayesqlp.tables.table import Table
 
 Orderings: TypeAlias = Sequence[Sequence[str]] | Mapping[str, Sequence[str]] | None
@@ -24,9 +24,10 @@ _METHODS = {"frequentist": "fit", "posterior": "sample", "fit": "fit", "sample":
 class Robustness:
     """What `robustness` returns."""
 
-    def __init__(self, frame: pd.DataFrame, about: About) -> None:
+    def __init__(self, frame: pd.DataFrame, reruns: Mapping[str, Sequence[Result]], level: float) -> None:
         self._frame = frame
-        self._about = about
+        self._reruns = reruns
+        self._level = level
 
     def __repr__(self) -> str:
         return self.table().to_string(float_format="{:.3g}".format)
@@ -61,7 +62,8 @@ class Robustness:
         rows = at_horizons(at_quantiles(self._frame, quantiles), horizons)
         if uncertainty is not None or options:
             layout = cast(TableOptions, {"rows": ["horizon", "lags"], **options})
-            return tabulated(rows, self._about, uncertainty, layout)
+            abouts = {name: about_reruns(own, self._level, layout) for name, own in self._reruns.items()}
+            return tabulated(_with_states_as_keys(rows), about_several(abouts), uncertainty, layout)
         return self._pivoted(rows)
 
     def _pivoted(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -72,6 +74,13 @@ class Robustness:
             rows = rows.fillna({"state": ""})  # or the models without states would be dropped
             index.insert(0, "state")
         return rows.pivot_table("estimate", index, columns, sort=False).sort_index()
+
+
+def _with_states_as_keys(rows: pd.DataFrame) -> pd.DataFrame:
+    """Where only some models have states."""
+    if "state" not in rows:
+        return rows
+    return rows.fillna({"state": "All dates"})[["state", *rows.columns.drop("state")]]
 
 
 def _named_models(models: object) -> dict[str, Estimator]:
@@ -145,7 +154,7 @@ def robustness(
         raise SpecificationError("lags is empty.")
     options["seed"] = resolve_seed(options.get("seed"))
     frames = {}
-    abouts = {}
+    reruns: dict[str, list[Result]] = {name: [] for name in named_models}
     for name, model in named_models.items():
         own_orderings = named_orderings or _named_orderings([model.problem.impulse.ordering])
         own_lags = _lag_candidates(model.problem.inputs.arguments["lags"] if lags is None else lags)
@@ -154,8 +163,6 @@ def robustness(
                 variant = model.replace(variables=ordering, **_lag_options(model, length))
                 result = _options.call(getattr(variant, _METHODS[method]), options)
                 frames[name, label, _lag_name(length)] = result.irf(level, std_error=True)
-                abouts[name] = about_responses(result.stored, result.captions, level, "pointwise")._replace(
-                    method=[f"{method_name(result.stored.record)}."]
-                )
+                reruns[name].append(result)
     keys = ["model", "ordering", "lags"]
-    return Robustness(pd.concat(frames, names=keys).reset_index(keys).reset_index(drop=True), about_several(abouts))
+    return Robustness(pd.concat(frames, names=keys).reset_index(keys).reset_index(drop=True), reruns, level)

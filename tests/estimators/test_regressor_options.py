@@ -213,3 +213,13 @@ def test_seasons_need_a_calendar_or_a_number(series):
 def test_warnings_of_a_thin_tail_count_the_effective_rows(series):
     with pytest.warns(bq.CoverageWarning, match="Few observations"):
         qlp(series.assign(w=0.95 ** np.arange(169)), weights="w")
+
+
+@pytest.mark.parametrize("little", [0.0, 1e-4])
+def test_rows_without_weight_do_not_select_the_lags(little):
+    x, errors = np.random.default_rng(1).standard_normal((2, 600))
+    is_early = np.arange(600) < 300
+    data = pd.DataFrame({"x": x, "y": errors + 2 * np.roll(x, 3) * is_early, "w": np.where(is_early, little, 1)})
+    model = bq.GQLP(data, response="y", shock="x", lags="bic", max_lags=4, horizon=1, quantiles=0.5)
+    assert model.fit(covariance="factored").lags == 3
+    assert model.replace(weights="w").fit(covariance="factored").lags == 1

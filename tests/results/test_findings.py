@@ -73,3 +73,21 @@ def test_states_and_restrictions_are_named(data):
     assert by_state[0].startswith("In the state “Low y”") and "states differ" in by_state[2]
     restricted = qlp(data, horizon=2, priors={"irf": bq.Sign("negative")}).sample(**QUICK)
     assert response_finding(restricted, 0.9)[0].startswith("Under the study's priors")
+
+
+def test_one_state_alone_and_summed_quantiles_are_named(data):
+    options = {"response": "y", "shock": "x", "variables": ["y", "x"], "lags": 1, "horizon": 2}
+    alone = bq.GQLP(data, **options, state=bq.State("y", only="high")).sample(**QUICK)
+    assert response_finding(alone, 0.9)[0].startswith("In the state “High y”")
+    summed = bq.QuantileSVAR(data, **options, outcome="cumulative").sample(**QUICK)
+    assert all("running sum of the one-step" in line for line in response_finding(summed, 0.9)[:2])
+
+
+@pytest.mark.parametrize("shock_size", [1, -1])
+def test_with_signs_a_fall_and_a_rise_each_have_their_own_effect(shock_size):
+    x, errors = np.random.default_rng(1).standard_normal((2, 600))
+    kinked = pd.DataFrame({"x": x, "y": errors - np.abs(x)})  # both lower y
+    model = bq.QLP(kinked, response="y", shock="x", lags=0, horizon=1, state="own_sign", shock_size=shock_size)
+    fall, rise, verdict = response_finding(model.sample(**QUICK), 0.9)
+    assert fall.startswith("A fall of 1 unit in x lowers") and rise.startswith("A rise of 1 unit in x lowers")
+    assert "clearly not the mirror image" in verdict

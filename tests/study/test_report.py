@@ -72,5 +72,6 @@ def test_the_finding_comes_first_and_the_details_last(command, tmp_path):
 def test_mistakes_are_found_before_sampling(command, tmp_path, monkeypatch, extra, message):
     monkeypatch.delattr(bq.QLP, "_sample")
     (tmp_path / "study.toml").write_text(STUDY + extra)
-    status, printed = command("run", "study.toml", "--jobs", 1)
-    assert status == 1 and message in printed
+    for arguments in (["check", "study.toml"], ["run", "study.toml", "--jobs", 1]):
+        status, printed = command(*arguments)
+        assert status == 1 and message in printed

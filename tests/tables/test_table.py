@@ -119,6 +119,7 @@ def test_latex_compiles_and_fits_the_page(results, tmp_path):
         posterior.table(horizons=[1, 4], stars=True, labels={"gdp_growth": AWKWARD}),
         posterior.table(),  # over a page
         posterior.table(digits=6, horizons=[1, 4]),  # too wide for one block
+        posterior.table(digits=6),  # both
         bq.compare(posterior, estimate).table("interval", horizons=[1, 4]),
         bq.Table(odd, title=AWKWARD),
     ]
@@ -203,3 +204,18 @@ def test_a_frame_without_what_is_asked_for_is_refused():
         bq.Table(frame, "interval")
     with pytest.raises(bq.SpecificationError, match="tell all rows"):
         bq.Table(frame.assign(horizon=1))
+
+
+def test_a_missing_error_is_not_shown_as_a_fixed_entry():
+    frame = pd.DataFrame({"horizon": [0, 1], "estimate": [1.0, 2.0], "std_error": [0.0, np.nan]})
+    assert cells(bq.Table(frame, digits=1))[1:] == [["0", "1.0"], ["1", "2.0"], ["", "n/a"]]
+    for malformed in (frame.assign(lower=0.0), frame[["horizon", "std_error", "estimate"]]):
+        with pytest.raises(bq.SpecificationError, match="After estimate"):
+            bq.Table(malformed)
+
+
+def test_an_estimate_outside_its_interval_has_a_dagger_in_place_of_a_star():
+    frame = pd.DataFrame({"horizon": [1, 2], "estimate": [-0.01, -1.0], "lower": -1.3, "upper": -0.4})
+    table = bq.Table(frame, "none", digits=2, stars=True)
+    assert [row[1][-1] for row in cells(table)[1:]] == ["†", "*"]
+    assert table.note.startswith("†") and r"\rlap{$^{\dagger}$}" in table.to_latex()

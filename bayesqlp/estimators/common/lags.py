@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from bayesqlp import _options
+from bayesqlp.data.projection import DEFAULT_LAGS
 
 Lags: TypeAlias = int | str | Mapping[str, int]
-_DEFAULT = 4  # for a variable that a mapping does not name
 
 
 def _counts(given: Mapping[str, int]) -> dict[str, int]:
@@ -26,7 +26,7 @@ def lags_by_variable(given: Lags, variables: Sequence[str]) -> dict[str, int]:
     counts = _counts(given)
     for name in counts:
         _options.choice("variable in lags", name, variables, "for another column's, controls={name: [1, 2]}")
-    return dict.fromkeys(variables, _DEFAULT) | counts
+    return dict.fromkeys(variables, DEFAULT_LAGS) | counts
 
 
 def longest_lag(given: Lags, most_selected: int, by_variable: Mapping[str, int]) -> int:

@@ -97,6 +97,8 @@ def as_smooth(value: object) -> Smooth | None:
         return Smooth() if value else None
     if isinstance(value, Mapping):
         return _options.call(Smooth, value)
+    if value is Smooth:
+        raise SpecificationError("smooth lacks its parentheses. Write smooth=bq.Smooth().")
     raise SpecificationError(
         f"smooth must be a bq.Smooth, such as bq.Smooth(penalty={value!r}), or None; in a study file, "
         f"smooth = {{ penalty = {value!r} }}."

@@ -24,10 +24,13 @@ def _information(equations: Sequence[Projection], criterion: str) -> float:
     """The log determinant of the residuals' covariance, plus Schwarz's or Akaike's price for the coefficients."""
     x, y = one_step_rows(equations)
     rows, regressors = x.shape
-    residuals = unexplained(y.T, x).T
-    price = 2 * parameter_price(criterion, rows)
-    _, log_determinant = np.linalg.slogdet(residuals @ residuals.T / rows)
-    return float(log_determinant + price * len(y) * regressors / rows)
+    weights = equations[0].weights_at(0)
+    residuals = unexplained(y.T, x, weights).T
+    weighted = residuals if weights is None else residuals * weights / weights.mean()
+    _, log_determinant = np.linalg.slogdet(weighted @ residuals.T / rows)
+    effective_rows = round(rows * equations[0].effective_share)
+    price = 2 * parameter_price(criterion, effective_rows)
+    return float(log_determinant + price * len(y) * regressors / effective_rows)
 
 
 def var_equations(
@@ -47,4 +50,9 @@ def lag_information(frame: pd.DataFrame, impulse: Impulse, most_lags: int, crite
     """The criterion at each lag length, on the rows that all of them have."""
     systems = [var_equations(frame, impulse, lags, 1) for lags in range(1, most_lags + 1)]
     rows = systems[-1][0].rows
-    return np.array([_information([each.restricted(rows) for each in system], criterion) for system in systems])
+    weights = None
+    if impulse.weights is not None:
+        weights = frame[impulse.weights].to_numpy(float)
+        rows = rows[weights[rows] > 0]
+    comparable = [[equation.restricted(rows).weighted(weights) for equation in system] for system in systems]
+    return np.array([_information(system, criterion) for system in comparable])

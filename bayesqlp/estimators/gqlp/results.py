@@ -1,5 +1,6 @@
 """The results of `GQLP`. A method that both classes have is written once, as a function."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,7 @@ from bayesqlp._types import Array, Numbers, Panels
 from bayesqlp.estimators.common import regimes
 from bayesqlp.estimators.common.instruments import first_stage
 from bayesqlp.inference.bands import equal_tails
-from bayesqlp.results.captions import response_wording
+from bayesqlp.results.captions import Captions, response_wording
 from bayesqlp.results.estimate import Estimate
 from bayesqlp.results.frames import position, tidy
 from bayesqlp.results.levels import at_levels
@@ -20,6 +21,8 @@ from bayesqlp.results.stored import Stored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_ESTIMAND = "the unconditional τ-quantile"
 
 
 def _regressors(stored: Stored, values: Array) -> Array:
@@ -83,6 +86,10 @@ class GQLPEstimate(Estimate):
     plot_criterion = regimes.plot_criterion
     _by_response = regimes.selected_smoothing
 
+    @property
+    def captions(self) -> Captions:
+        return replace(super().captions, estimand=_ESTIMAND)
+
 
 class GQLPPosterior(Posterior):
     """What `GQLP.sample` returns: a `Posterior` that also has the structural quantile function."""
@@ -100,3 +107,7 @@ class GQLPPosterior(Posterior):
     plot_hit_rates = regimes.plot_hit_rates
     plot_criterion = regimes.plot_criterion
     _by_response = regimes.selected_smoothing
+
+    @property
+    def captions(self) -> Captions:
+        return replace(super().captions, estimand=_ESTIMAND)

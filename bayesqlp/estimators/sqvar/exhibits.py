@@ -42,8 +42,9 @@ def _irf_exhibits(results: _Results) -> Exhibits:
     figure = Exhibit("irf", caption, _options.call(posterior.plot_irf, drawn, shock))
     var = fitted_var(posterior.stored)
     size = shift_size(var, shock, cast(float, options.get("shock_size", 1.0)))
-    shown = [only_responses(frames[band], responses) for band in ("pointwise", "simultaneous")]
-    finding = ResponseFinding(_with_outcomes(results, options), Shock(shock, size), results.level, *shown)
+    pointwise, simultaneous = (only_responses(frames[band], responses) for band in ("pointwise", "simultaneous"))
+    record = _with_outcomes(results, options)
+    finding = ResponseFinding(record, Shock(shock, size), results.level, pointwise, simultaneous)
     return Exhibits({"irf": frames[results.band]}, [figure], finding=finding.of_the_tails())
 
 

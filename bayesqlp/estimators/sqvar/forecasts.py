@@ -9,7 +9,7 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._types import Array, WholeNumbers
 from bayesqlp.data.outcomes import Outcome
-from bayesqlp.errors import DataError
+from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.estimators.common.inputs import give_warnings
 from bayesqlp.estimators.sqvar.assumptions import Assumptions, Paths, beyond_bounds, checked_assumptions, sentences
 from bayesqlp.estimators.sqvar.exogenous import exogenous_notes, given_values, nothing_fixed
@@ -159,9 +159,11 @@ def forecast(
 
     ``horizons`` names the ones that are wanted instead.
     """
-    chosen = (
-        None if horizons is None else sorted({_options.integer("A horizon", h, 1) for h in _options.listed(horizons)})
-    )
+    chosen = sorted({_options.integer("A horizon", each, 1) for each in _options.any_listed(horizons)})
+    if horizons is not None:
+        _options.without_effect(forecast, "beside horizons", horizon=horizon)
+        if not chosen:
+            raise SpecificationError("horizons is empty.")
     last = chosen[-1] if chosen else horizon
     outlook = _outlook(fitted_var(self.stored), origin, last, outcome, Simulation(paths, draws, seed))
     predictions = outlook.free_arm().predictions

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesqlp import _options
 from bayesqlp._types import Array, Colours, Names, Numbers, Panels
 from bayesqlp.data.table import as_frame, numbers
-from bayesqlp.errors import DataError
+from bayesqlp.errors import DataError, SpecificationError
 from bayesqlp.estimators.common.dummies import dummy_periods
 from bayesqlp.estimators.sqvar import figures, forecasts, responses, scenarios, spillovers
 from bayesqlp.estimators.sqvar.simulation import with_outcome
@@ -24,7 +24,7 @@ from bayesqlp.results.levels import at_levels
 from bayesqlp.results.slopes import SlopeComparison
 from bayesqlp.results.slopes import table as slope_table
 from bayesqlp.results.table_words import about_responses
-from bayesqlp.results.tabulation import TableOptions, relabelled, tabulated
+from bayesqlp.results.tabulation import TableOptions, tabulated
 from bayesqlp.tables.table import Table
 
 if TYPE_CHECKING:
@@ -96,9 +96,9 @@ class SQVARResult(Result):
         if horizons is not None:
             asked["horizon"] = max((_options.integer("A horizon", h) for h in _options.listed(horizons)), default=0)
         frame = _options.call(self.irf, asked, shock)
-        stored = relabelled(self.stored._replace(record=with_outcome(self._var, outcome)), options)
+        stored = self.stored._replace(record=with_outcome(self._var, outcome))
         size = responses.shift_size(self._var, shock, shock_size)
-        about = about_responses(stored, self.captions, level, band, Shock(shock, size))
+        about = about_responses(stored, self.captions, level, band, options, Shock(shock, size))
         return tabulated(frame, about, uncertainty, options)
 
     @property
@@ -137,6 +137,8 @@ class SQVARResult(Result):
         Quantiles do not cross there either.
         """
         var = self._var
+        if taus is not None and quantiles is not None:
+            raise SpecificationError("taus is another name for quantiles. Give one of them.")
         wanted = var.taus(taus if quantiles is None else quantiles)
         x = var.lagged.x
         rows: Axes = {"date": self.stored.data.index[var.lagged.rows]}

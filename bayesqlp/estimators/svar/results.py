@@ -26,6 +26,13 @@ if TYPE_CHECKING:
 
 ResultT = TypeVar("ResultT", bound=Responses)
 _KINDS = {"qirf1": "QIRF1", "qirf2": "QIRF2", "mean": "Mean response"}
+_LESS_THE_MEAN = "QIRF2 less the mean response"
+_ESTIMANDS = {
+    _KINDS["qirf1"]: "the conditional τ-quantile (QIRF1)",
+    _KINDS["qirf2"]: "the one-step-ahead τ-quantile (QIRF2)",
+    _KINDS["mean"]: "the mean, which is repeated under every τ,",
+    _LESS_THE_MEAN: "the one-step-ahead τ-quantile (QIRF2), less the mean,",
+}
 _SHOWN = "Shown here"
 _MOST_PULL = 5.0
 
@@ -70,7 +77,7 @@ def select(self: ResultT, kind: str | None = None, *, minus_mean: bool = False) 
     else:
         spread = "bootstrap" if "bootstrap" in arrays else "root"
         arrays = arrays.assign({spread: _less(arrays[f"{spread}_{kind}"], arrays[f"{spread}_mean"], minus_mean)})
-    name = "QIRF2 less the mean response" if minus_mean else _KINDS[kind]
+    name = _LESS_THE_MEAN if minus_mean else _KINDS[kind]
     return type(self)(_showing(record, name), arrays, data, groups)
 
 
@@ -113,10 +120,12 @@ def is_cumulative(stored: Stored) -> bool:
     return any(stored.record.outcome(name) != LEVEL for name in stored.responses)
 
 
-def _line(stored: Stored) -> str:
-    """What a legend calls the responses."""
+def _captions(stored: Stored, plain: Captions, point: str) -> Captions:
+    """``point`` says what kind of estimate the line is."""
     name = str(_shown(stored.record))
-    return name.replace("QIRF2", "Summed QIRF2") if is_cumulative(stored) else name
+    adds_steps = is_cumulative(stored) and _shown_kind(stored.record) == "qirf2"
+    line = f"Summed {name}" if adds_steps else name
+    return replace(plain, line=f"{line}, {point}", estimand=_ESTIMANDS[name], adds_steps=adds_steps)
 
 
 class QuantileSVAREstimate(Estimate):
@@ -132,7 +141,7 @@ class QuantileSVAREstimate(Estimate):
 
     @property
     def captions(self) -> Captions:
-        return replace(super().captions, line=f"{_line(self.stored)}, estimate")
+        return _captions(self.stored, super().captions, "estimate")
 
 
 class QuantileSVARPosterior(Posterior):
@@ -148,4 +157,4 @@ class QuantileSVARPosterior(Posterior):
 
     @property
     def captions(self) -> Captions:
-        return replace(super().captions, line=f"{_line(self.stored)}, posterior mean")
+        return _captions(self.stored, super().captions, "posterior mean")
