@@ -40,7 +40,10 @@ def table(
     """The `coefficients` of some or all ``terms`` as a `Table` for a paper; the options are `Estimate.table`'s."""
     frame = self.coefficients(level, band=band, quantiles=options.pop("quantiles", None))
     about = about_slopes(relabelled(self.stored, options), self.captions, level, band)
-    return tabulated(only_terms(frame, terms), about, uncertainty, options)
+    shown = only_terms(frame, terms)
+    if len(shown) < len(frame):
+        about = about._replace(entries=f"{about.entries} Other regressors are not shown.")
+    return tabulated(shown, about, uncertainty, options)
 
 
 class SlopeComparison(Comparison):

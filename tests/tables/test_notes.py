@@ -72,3 +72,8 @@ def test_a_simulated_impact_that_is_fixed_has_no_interval_and_no_star():
     model = bq.SQVAR(MACRO, variables=GROWTH["variables"], recursive=True, knots=1, quantile_grid=10)
     table = model.sample(**QUICK).table(shock="credit_spread", responses="credit_spread", horizons=0, stars=True)
     assert "| 0 | 1.00 | 1.00 | 1.00 |\n\n" in table.to_markdown()
+
+
+def test_regressors_that_are_left_out_are_mentioned():
+    result = bq.IVXQR(MACRO, response="gdp_growth", predictors=["credit_spread", "bill_rate"]).fit()
+    assert "not shown" in result.table(terms="bill_rate").note and "not shown" not in result.table().note
