@@ -7,7 +7,7 @@ of the moment, so that its global minimum is found exactly.
 
 import numpy as np
 
-from bayesqlp._jit import kernel, leaf, subroutine
+from bayesqlp._jit import inlined, kernel, leaf, subroutine
 from bayesqlp._types import Array
 from bayesqlp.solvers.basics import dense
 from bayesqlp.solvers.simplex import jittered
@@ -18,6 +18,7 @@ _ON = 0.0
 _ABOVE = 1.0
 
 _NONE = -1  # in place of a line's index
+_MAGNITUDE = 2**63 - 1  # all bits of a float but its sign
 _ALMOST = 1 - 1e-12  # a weight that reaches the share tau but for rounding counts as reaching it
 
 
@@ -167,13 +168,26 @@ def _next_crossing(y: Array, d: Array, sides: Array, current: int, crossings: Ar
     for i in range(y.size):  # apart from the search, so that it vectorises
         closing = d[i] - descent
         crossings[i] = (y[i] - level) / closing if closing * sides[i] > 0 else np.inf
-    other = 0
-    first = np.inf
-    for i in range(y.size):
-        if crossings[i] < first:
-            other = i
-            first = crossings[i]
-    return other, first
+    other = _first_least(crossings.view(np.int64))
+    return other, crossings[other]
+
+
+@inlined
+def _first_least(bits: Array) -> int:
+    """Where the least float is, given the ``bits`` of all. A minimum of integers vectorises; one of floats does not."""
+    least = _MAGNITUDE
+    for i in range(bits.size):
+        least = min(least, _in_order(bits[i]))
+    first = bits.size
+    for i in range(bits.size):
+        first = min(first, i if _in_order(bits[i]) == least else bits.size)
+    return first
+
+
+@inlined
+def _in_order(bits: int) -> int:
+    """Integers that sort as their floats do. The bits of negative floats sort backwards."""
+    return bits ^ _MAGNITUDE if bits < 0 else bits
 
 
 @leaf
