@@ -9,7 +9,7 @@ from bayesqlp import _options
 from bayesqlp._files import shipped
 from bayesqlp._types import Colours
 from bayesqlp.data.panel import dates_of
-from bayesqlp.errors import SpecificationError
+from bayesqlp.errors import SpecificationError, collected_warnings
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.methods import FITS, chosen_methods
 from bayesqlp.estimators.common.specification import option_fields
@@ -142,7 +142,7 @@ class Study:
             exports=[_options.choice("export", kind, FORMATS) for kind in _options.listed(table.get("export", []))],
         )
 
-    def paper_table(self, result: Result) -> Table:
+    def paper_table(self, result: Result, **overrides: object) -> Table:
         """With the entries of [table], and by default at a few horizons or of the first regressors."""
         options = self.report_options()
         defaults: dict[str, object] = {"level": options.level, "band": options.band}
@@ -152,7 +152,12 @@ class Study:
         elif "shock" not in given:
             terms = getattr(result, "coefficients")()["term"].unique()  # noqa: B009
             defaults["terms"] = terms[:_MOST_TABLED].tolist()
-        return _options.call(getattr(result, "table"), {**defaults, **given})  # noqa: B009
+        return _options.call(getattr(result, "table"), {**defaults, **given, **overrides})  # noqa: B009
+
+    def try_paper_table(self, estimate: Result) -> None:
+        """Find the mistakes in [table] before any time is spent on sampling. An estimate may lack intervals."""
+        with collected_warnings():  # they would be about a table that nobody sees
+            self.paper_table(estimate, uncertainty="none", stars=False)
 
     def _fit_options(self) -> dict[str, object]:
         return {name: value for name, value in self.file.tables["fit"].items() if name not in _OF_ONE_RUN}

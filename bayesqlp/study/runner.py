@@ -43,7 +43,7 @@ def _compute(study: Study, model: Estimator, overrides: Mapping[str, object]) ->
     placebo = study.placebo(model, overrides) if "placebo" in study.file.given else None
     rolling = study.rolling(model, overrides) if "rolling" in study.requests else None
     estimate = _options.call(model.fit, {**tables["fit"], **overrides})
-    study.paper_table(estimate)  # it finds the mistakes in [table] before any time is spent on sampling
+    study.try_paper_table(estimate)
     if "monitor" in study.requests:
         monitor = Monitor(
             cast(Forecasting, estimate), None, monitor_request(study.requests["monitor"]), study.report_options().level

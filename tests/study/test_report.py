@@ -75,3 +75,14 @@ def test_mistakes_are_found_before_sampling(command, tmp_path, monkeypatch, extr
     for arguments in (["check", "study.toml"], ["run", "study.toml", "--jobs", 1]):
         status, printed = command(*arguments)
         assert status == 1 and message in printed
+
+
+def test_a_quantile_vars_table_may_star_responses_that_its_estimate_has_no_bands_for(command, tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'estimator = "SQVAR"\n[data]\ndataset = "us_macro"\n[sample]\nseed = 1\n'
+        '[model]\nvariables = ["gdp_growth", "credit_spread"]\nrecursive = true\nknots = 1\nquantile_grid = 10\n'
+        '[table]\nshock = "credit_spread"\nhorizons = 1\nuncertainty = "std_error"\nstars = true\n'
+    )
+    status, printed = command("run", "study.toml", "--out", "out", "--jobs", 1)
+    assert status == 0, printed
+    assert "A star marks" in (tmp_path / "out" / "table.md").read_text(encoding="utf-8")
