@@ -29,6 +29,11 @@ def percent(share: float) -> str:
     return f"{100 * share:g}%"
 
 
+def capitalised(sentence: str) -> str:
+    """Unlike ``str.capitalize``, it leaves the later letters alone."""
+    return sentence[:1].upper() + sentence[1:]
+
+
 def enumerated(items: Sequence[str]) -> str:
     """Such as "a, b and c"."""
     *others, last = items

@@ -21,8 +21,10 @@ _SEASONS = {
 
 def checked_trend(given: object) -> str | None:
     """From its name or its degree; true is a linear one."""
-    if given is None or isinstance(given, str):
-        return None if given is None else _options.choice("trend", given, ("linear", "quadratic"))
+    if given is None:
+        return None
+    if isinstance(given, str):
+        return _options.choice("trend", given, ("linear", "quadratic"))
     if given not in (0, 1, 2):
         raise SpecificationError(f"trend must be 'linear', 'quadratic', or the degree 0, 1 or 2, not {given!r}.")
     return _TRENDS[[0, 1, 2].index(given)]

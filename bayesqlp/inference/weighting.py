@@ -26,14 +26,14 @@ def _equally_weighted(residuals: Array, weights: Array, count: int) -> Array:
 def curvatures(residuals: Array, taus: Array, x: Array, weights: Array | None, *, at_fit: bool) -> Array:
     """(tau, row): each row's corrected density times any weight, for a regression ``at_fit`` or a posterior mean."""
     if weights is None:
-        return (corrected.densities_at_fit if at_fit else corrected.densities)(residuals, taus, x)
+        densities = corrected.densities_at_fit if at_fit else corrected.densities
+        return densities(residuals, taus, x)
     rows, regressors = x.shape
     share = effective_share(weights)
     count = max(round(share * rows), 2 * regressors, 4)
     noisy = (corrected.NOISY_FIT if at_fit else corrected.NOISY_MEAN) / share
-    level = spacing_density(
-        _equally_weighted(corrected.unbent(residuals, taus, x, noisy, weights), weights, count), taus
-    )
+    straightened = corrected.unbent(residuals, taus, x, noisy, weights)
+    level = spacing_density(_equally_weighted(straightened, weights, count), taus)
     if at_fit:
         kernel = corrected.kernel_densities_at_fit(residuals, taus, regressors)
         level *= 1 - regressors / count

@@ -40,10 +40,13 @@ def draw_band(axis: Axes, x: pd.Series, series: Series, index: int, *, filled: b
     line = style.plain(series.line)
     axis.plot(positions, rows["estimate"], linewidth=1.7, marker=marker, markersize=3.5, label=line, **pen)
     if "lower" in rows:
-        inner = [(inner_bounds(number), label) for number, label in enumerate(series.inner) if filled]
-        for depth, (ends, label) in enumerate([(("lower", "upper"), series.band), *inner], 1):
+        bands = [(("lower", "upper"), series.band)]
+        if filled:
+            bands += [(inner_bounds(number), label) for number, label in enumerate(series.inner)]
+        for depth, (ends, label) in enumerate(bands, 1):
+            bounds = rows[list(ends)].to_numpy(float).T
             look = _Look(pen, style.plain(label), opacity if filled else None, depth)
-            _draw_one_band(axis, positions, rows["estimate"], rows[list(ends)].to_numpy(float).T, look)
+            _draw_one_band(axis, positions, rows["estimate"], bounds, look)
     if series.beside and rows["beside"].notna().any():
         _draw_points(axis, positions, rows["beside"], pen["color"], series.beside)
 
@@ -107,13 +110,13 @@ def _draw_unbounded(axis: Axes, x: Array, estimate: pd.Series, bounds: Array, lo
 def draw_overlaid(axis: Axes, series: Series, by: str, across: str, name: Callable[[float], str]) -> None:
     """A line for each value of the column ``by``. Of more than three, only the outermost have bands."""
     groups = list(series.frame.groupby(by, sort=False))
+    # One grey entry in the legend stands for the bands of all lines, and one for their points.
+    unlisted = replace(series, band="", inner=[""] * len(series.inner), beside=_UNLISTED if series.beside else "")
     for index, (value, rows) in enumerate(groups):
         has_band = len(groups) <= _MOST_SHADED or index in (0, len(groups) - 1)
         shown = rows if has_band else rows.drop(columns="lower", errors="ignore")
-        own = replace(series, frame=shown, line=name(value), band="", inner=[""] * len(series.inner))
-        draw_band(
-            axis, rows[across], replace(own, beside=series.beside and _UNLISTED), index, filled=True, opacity=_OVERLAID
-        )
+        own = replace(unlisted, frame=shown, line=name(value))
+        draw_band(axis, rows[across], own, index, filled=True, opacity=_OVERLAID)
     if "lower" in series.frame:
         for depth, label in enumerate([series.band, *series.inner], 1):
             _band_swatch(axis, style.GREY, _OVERLAID, depth, style.plain(label))

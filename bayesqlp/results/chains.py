@@ -12,6 +12,7 @@ from bayesqlp import _options
 from bayesqlp._types import Array, Panels
 from bayesqlp._words import term_label
 from bayesqlp.bayes import compat
+from bayesqlp.bayes.diagnostics import LEAST_ESS, MOST_R_HAT
 from bayesqlp.bayes.run import Statistics, combined_statistics
 from bayesqlp.results.base import Result
 from bayesqlp.results.frames import Axes, tidy
@@ -70,6 +71,15 @@ def diagnostics(self: Result) -> pd.DataFrame:
     return _with_common_keys(stored, frame)
 
 
+def convergence_sentences(result: Result) -> str:
+    """Its worst diagnostics, beside the limits at which ``sample()`` warns."""
+    checks = diagnostics(result)
+    return (
+        f"The chains' largest R-hat is {checks['r_hat'].max():.3f}, and should be at most {MOST_R_HAT}. Their smallest "
+        f"effective sample size is {checks['ess_bulk'].min():,.0f}, and should be at least {LEAST_ESS}."
+    )
+
+
 def _with_common_keys(stored: Stored, frame: pd.DataFrame) -> pd.DataFrame:
     """A slope is named by its ``response`` and its ``term``, as in ``coefficients()``."""
     if "coefficient" in frame:
@@ -102,11 +112,13 @@ def plot_chains(self: Result, count: int = 3, *, ax: Panels = None) -> "Figure":
     posterior = stored.groups["posterior"]
     draws = next(posterior[name] for name in _REPORTED if name in posterior)
     keys = [name.removeprefix("sampled_") for name in sizes.dims]
-    flat = sizes.to_numpy().ravel()
-    worst = np.argsort(flat)[: min(_options.count("count", count, 1, most=12), np.isfinite(flat).sum())]
+    ess = sizes.to_numpy()
+    r_hat = stored.values("r_hat")
+    shown = min(_options.count("count", count, 1, most=12), np.isfinite(ess).sum())
+    worst = np.argsort(ess, axis=None)[:shown]
     traces = {}
     for cell in zip(*np.unravel_index(worst, sizes.shape), strict=True):
         own = draws.isel(dict(zip(keys, cell, strict=True)))
         title = _trace_title(stored, {key: own[key].item() for key in keys})
-        traces[f"{title}: R-hat {stored.values('r_hat')[cell]:.3f}, ESS {sizes.to_numpy()[cell]:,.0f}"] = own.to_numpy()
+        traces[f"{title}: R-hat {r_hat[cell]:.3f}, ESS {ess[cell]:,.0f}"] = own.to_numpy()
     return checks.plot_chains(traces, "The chains with the fewest effective draws", ax)

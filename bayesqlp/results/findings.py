@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from bayesqlp._words import between, counted, number, p_value, percent
+from bayesqlp._words import between, capitalised, counted, number, p_value, percent
 from bayesqlp.data.outcomes import LEVEL
 from bayesqlp.results.captions import Shock, selected_title, shock_phrase, state_titles
 from bayesqlp.results.notes import restricting_priors
@@ -16,19 +16,20 @@ from bayesqlp.results.posterior import Posterior
 from bayesqlp.results.predictions import interval_name
 from bayesqlp.results.record import Record
 from bayesqlp.results.states import BY_SIGN, DIFFERENCE, SIGNS
-from bayesqlp.tables.layout import is_fixed
+from bayesqlp.tables.layout import excludes_zero, is_fixed
 
 
-def excludes_zero(rows: pd.DataFrame) -> pd.Series:
-    return (rows["lower"] > 0) | (rows["upper"] < 0)
+def interval_words(record: Record, level: float, row: pd.Series) -> str:
+    """Such as "90% credible interval 0.4 to 1.2"."""
+    return f"{interval_name(record, level)} {between(row['lower'], row['upper'])}"
+
+
+def _largest(rows: pd.DataFrame) -> pd.Series:
+    return rows.loc[rows["estimate"].abs().idxmax()]
 
 
 def _negated(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(estimate=-rows["estimate"], lower=-rows["upper"], upper=-rows["lower"])
-
-
-def capitalised(sentence: str) -> str:
-    return sentence[:1].upper() + sentence[1:]
 
 
 def under_priors(record: Record, sentence: str) -> str:
@@ -68,14 +69,21 @@ class ResponseFinding:
         rows = rows[(rows["response"] == self.response) & (rows["tau"] == tau) & ~is_fixed(rows)]
         return rows if state is None else rows[rows["state"] == state]
 
-    def _value(self, row: pd.Series, *, signed: bool = True) -> str:
+    def _value(self, row: pd.Series, sign: str = "+") -> str:
         """Such as "-1.7 percentage points after 1 quarter (90% credible interval -2.7 to -0.8)"."""
-        direction = 1 if signed or row["estimate"] > 0 else -1
-        lower, upper = sorted([direction * row["lower"], direction * row["upper"]])
         unit = self.record.units.get(self.response, "")
+        size = f"{number(row['estimate'], sign)} {unit}".strip()
         when = f"after {counted(row['horizon'], self.record.period)}" if row["horizon"] else "on impact"
-        size = f"{number(direction * row['estimate'], '+' if signed else '-')} {unit}".strip()
-        return f"{size} {when} ({interval_name(self.record, self.level)} {between(lower, upper)})"
+        return f"{size} {when} ({interval_words(self.record, self.level, row)})"
+
+    def _movement(self, evidence: pd.DataFrame, quantile: str) -> tuple[str, str]:
+        """A verb for the responses in ``evidence``, and the words that follow it."""
+        if evidence["estimate"].min() < 0 < evidence["estimate"].max():
+            largest = self._value(_largest(evidence))
+            return "move", f"{quantile} down at some horizons and up at others, by as much as {largest}"
+        rises = _largest(evidence)["estimate"] > 0
+        sizes = evidence if rises else _negated(evidence)  # the verb has the sign
+        return "raise" if rises else "lower", f"{quantile} by {self._value(_largest(sizes), '-')}"
 
     def _effect(self, path: pd.DataFrame, quantile: str) -> str:
         """What the shock does to the ``quantile``: a sentence without its subject."""
@@ -84,19 +92,13 @@ class ResponseFinding:
             horizons = "every horizon" if 0 in path["horizon"].tolist() else "every horizon after impact"
             return f"has no clear effect on {quantile}, whose {percent(self.level)} band holds zero at {horizons}."
         clear = apart[apart["clear"]]
-        evidence = apart if clear.empty else clear
-        largest = evidence.loc[evidence["estimate"].abs().idxmax()]
-        verb = "raise" if largest["estimate"] > 0 else "lower"
-        size = self._value(largest, signed=False)  # the verb has the sign
-        effect = f"{verb}{'' if clear.empty else 's'} {quantile} by {size}"
-        if evidence["estimate"].min() < 0 < evidence["estimate"].max():
-            verb = "move" if clear.empty else "moves"
-            effect = f"{verb} {quantile} down at some horizons and up at others, by as much as {self._value(largest)}"
         if not clear.empty:
-            return f"{effect}."
+            verb, rest = self._movement(clear, quantile)
+            return f"{verb}s {rest}."
+        verb, rest = self._movement(apart, quantile)
         if "irf" in restricting_priors(self.record):
-            return f"may {effect}, but that could be chance, or the priors' doing."
-        return f"may {effect}, but over so many horizons that could be chance."
+            return f"may {verb} {rest}, but that could be chance, or the priors' doing."
+        return f"may {verb} {rest}, but over so many horizons that could be chance."
 
     def _quantile(self, tau: float) -> str:
         if self.adds_steps and self.record.outcome(self.response) != LEVEL:
@@ -128,7 +130,7 @@ class ResponseFinding:
         """Between the two states, at the lowest quantile."""
         gaps = self._path(self.taus[0], DIFFERENCE)
         clear = gaps[gaps["clear"]]
-        return None if clear.empty else self._value(clear.loc[clear["estimate"].abs().idxmax()])
+        return None if clear.empty else self._value(_largest(clear))
 
     def of_the_states(self, titles: dict[str, str]) -> list[str]:
         """At the lowest quantile. The ``titles`` are those of the two states and of their difference."""

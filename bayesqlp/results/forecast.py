@@ -149,8 +149,12 @@ class Forecast:
     def table(self, uncertainty: str | None = None, *, level: float = 0.9, **options: Unpack[TableOptions]) -> Table:
         """The forecast from the last origin as a `Table` for a paper; the options are `Estimate.table`'s."""
         frame = self._latest().quantiles(options.pop("quantiles", None), level=level)
-        title = f"Forecast from {self._last_origin}{self._predictions.caveat}"
+        title = self._title
         return tabulated(frame, about_forecasts(self._predictions, title, level, options), uncertainty, options)
+
+    @property
+    def _title(self) -> str:
+        return f"Forecast from {self._last_origin}{self._predictions.caveat}"
 
     def _axis_labels(self) -> dict[str, str]:
         return {name: self._record.axis_label(name, outcome=True) for name in self._predictions.responses}
@@ -166,7 +170,7 @@ class Forecast:
         periods_shown = max(_DATED_PAST if dated else _PAST, len(self._predictions.horizons))
         past = self._predictions.past.loc[: self._predictions.origins[-1]].iloc[-periods_shown:]
         dates = horizon_dates(self._predictions, len(past)) if dated else None
-        title = f"Forecast from {self._last_origin}{self._predictions.caveat}"
+        title = self._title
         fan = latest.quantiles(FAN)
         labels = self._axis_labels()
         with palette(colors):
@@ -199,7 +203,7 @@ class Forecast:
             horizons = [self._predictions.chosen_horizon(None), self._predictions.horizons[-1]]
         shown = [self._predictions.chosen_horizon(horizon) for horizon in _options.listed(horizons)]
         table = self._latest().density()
-        title = f"Forecast from {self._last_origin}{self._predictions.caveat}"
+        title = self._title
         return plot_densities(table[table["horizon"].isin(shown)], title, self._axis_labels(), self._record.period, ax)
 
     def plot_history(

@@ -62,13 +62,18 @@ def places(response: str, taus: Sequence[float] | Array, horizons: Sequence[int]
     return f"{response!r} at tau = {taus[q]:g}, horizon {horizons[h]}{more}"
 
 
+def _rows_at(frame: pd.DataFrame, column: str, name: str, wanted: Sequence[object]) -> pd.DataFrame:
+    """``name`` is what an error calls a value of the ``column``."""
+    present = frame[column].unique().tolist()
+    chosen = [present[position(name, value, present)] for value in wanted]
+    return frame[frame[column].isin(chosen)].reset_index(drop=True)
+
+
 def at_quantiles(frame: pd.DataFrame, quantiles: Numbers | None) -> pd.DataFrame:
     """Its rows at these ``quantiles``, which it must have; all its rows for None."""
     if quantiles is None:
         return frame
-    taus = frame["tau"].unique().tolist()
-    chosen = [taus[position("quantile", tau, taus)] for tau in _options.quantiles(quantiles)]
-    return frame[frame["tau"].isin(chosen)].reset_index(drop=True)
+    return _rows_at(frame, "tau", "quantile", _options.quantiles(quantiles))
 
 
 def at_horizons(frame: pd.DataFrame, horizons: WholeNumbers | None) -> pd.DataFrame:
@@ -77,9 +82,7 @@ def at_horizons(frame: pd.DataFrame, horizons: WholeNumbers | None) -> pd.DataFr
         return frame
     if "horizon" not in frame:
         raise SpecificationError("These estimates have no horizons to pick from.")
-    present = frame["horizon"].unique().tolist()
-    chosen = [present[position("horizon", horizon, present)] for horizon in _options.listed(horizons)]
-    return frame[frame["horizon"].isin(chosen)].reset_index(drop=True)
+    return _rows_at(frame, "horizon", "horizon", _options.listed(horizons))
 
 
 def only_terms(frame: pd.DataFrame, terms: Names | None) -> pd.DataFrame:

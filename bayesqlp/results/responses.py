@@ -1,9 +1,6 @@
 """Results that are impulse responses over quantiles and horizons."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, ClassVar, Unpack
 
 import numpy as np
@@ -15,7 +12,7 @@ from bayesqlp.data.preparation import factor_names, preparation_from
 from bayesqlp.errors import SpecificationError, warn
 from bayesqlp.inference.bands import Uncertainty, normal_critical_value
 from bayesqlp.plots.wording import Choices, Series
-from bayesqlp.results import hits, questions, ratios, smoothing
+from bayesqlp.results import hits, questions, ratios
 from bayesqlp.results.base import Result
 from bayesqlp.results.captions import ratio_wording, response_wording
 from bayesqlp.results.frames import (
@@ -28,7 +25,7 @@ from bayesqlp.results.frames import (
     stacked,
     tidy,
 )
-from bayesqlp.results.levels import at_levels, checked_levels
+from bayesqlp.results.smooth_series import smooth_series
 from bayesqlp.results.states import DIFFERENCE, by_state, figure_rows, for_each_state, for_the_whole_fit, selected_state
 from bayesqlp.results.stored import Stored
 from bayesqlp.results.table_words import about_responses
@@ -113,9 +110,8 @@ class Responses(Result, ABC):
         lower, upper = self._bounds(*checked_band(level, band))
         errors = {"std_error": self._uncertainty().deviation} if _options.flag("std_error", std_error) else {}
         axes = self.stored.response_axes("tau", "horizon")
-        return at_quantiles(
-            tidy(axes, estimate=self.stored.values("irf"), **errors, lower=lower, upper=upper), quantiles
-        )
+        frame = tidy(axes, estimate=self.stored.values("irf"), **errors, lower=lower, upper=upper)
+        return at_quantiles(frame, quantiles)
 
     def table(
         self,
@@ -345,7 +341,7 @@ class Responses(Result, ABC):
             # The contrast takes a quantile's place, and so names the panel.
             return frame.assign(tau=f"{kind.capitalize()}: " + frame["contrast"])
 
-        series = _series(self, frame_at, lambda each: self._contrast_caption(each, band), level, smooth=smooth)
+        series = smooth_series(self, frame_at, lambda each: self._contrast_caption(each, band), level, smooth=smooth)
         return plot_responses([series], response_wording(self.stored), Choices(colors=colors), ax)
 
     @_options.spell_checked
@@ -373,31 +369,10 @@ class Responses(Result, ABC):
         return plot_criterion(table, self.stored.arrays["criterion"].attrs["name"], self.stored.record.labels, ax)
 
 
-def _series(
-    result: Responses,
-    frame_at: Callable[[Responses, float], pd.DataFrame],
-    band_at: Callable[[float], str],
-    level: object,
-    *,
-    smooth: bool,
-) -> Series:
-    """Where a smooth path leaves its band, a point shows what the band surrounds."""
-    paths = smoothing.path_and_center(result.stored) if _options.flag("smooth", smooth) else None
-    if paths is None:
-        return at_levels(partial(frame_at, result), result.captions.line, band_at, level)
-    shown, center = (type(result)(*stored) for stored in paths)
-    series = at_levels(partial(frame_at, shown), shown.captions.line, band_at, level)
-    frame = series.frame
-    centers = frame_at(center, max(checked_levels(level)))["estimate"]
-    is_outside = (frame["estimate"] < frame["lower"]) | (frame["estimate"] > frame["upper"])
-    beside = centers.where(is_outside & (frame["lower"] < frame["upper"]) & (centers != frame["estimate"]))
-    return replace(series.of(frame.assign(beside=beside)), beside="Band's centre, where the path leaves it")
-
-
 def response_series(result: Responses, level: object, band: str, responses: Names | None, *, smooth: bool) -> Series:
     """What a figure draws of a result's responses."""
 
     def frame_at(own: Responses, each: float) -> pd.DataFrame:
         return figure_rows(only_responses(own.irf(each, band), responses))
 
-    return _series(result, frame_at, lambda each: result.captions.band(each, band), level, smooth=smooth)
+    return smooth_series(result, frame_at, lambda each: result.captions.band(each, band), level, smooth=smooth)

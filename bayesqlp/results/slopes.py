@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Protocol, Unpack, cast
 import pandas as pd
 
 from bayesqlp import _options
-from bayesqlp._types import Names, Numbers
+from bayesqlp._types import Names, Numbers, Panels
+from bayesqlp.results import hits
 from bayesqlp.results.base import Result
 from bayesqlp.results.captions import Captions
 from bayesqlp.results.comparison import Comparison
@@ -27,6 +28,8 @@ class Slopes(Protocol):
 
     def coefficients(self, level: float, *, band: str, quantiles: Numbers | None = None) -> pd.DataFrame: ...
 
+    def hit_rates(self, level: float) -> pd.DataFrame: ...
+
 
 def table(
     self: Slopes,
@@ -44,6 +47,12 @@ def table(
     if len(shown) < len(frame):
         about = about._replace(entries=f"{about.entries} Other regressors are not shown.")
     return tabulated(shown, about, uncertainty, options)
+
+
+@_options.spell_checked
+def plot_hit_rates(self: Slopes, level: float = 0.9, *, ax: Panels = None) -> "Figure":
+    """Draw `hit_rates` as distances from tau in standard errors."""
+    return hits.figure(self.hit_rates(level).drop(columns="horizon"), level, self.stored.record, ax)
 
 
 class SlopeComparison(Comparison):

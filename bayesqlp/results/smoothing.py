@@ -72,6 +72,6 @@ def smoothing_sentences(stored: Stored) -> list[str]:
     smoothed = ["Responses are smoothed across horizons.", f"The penalty is {penalties}."]
     if stored.record.options.get("calibration") == "none":
         return smoothed
-    if stored.groups and not stored.record.options.get(SHOWS_SMOOTH_PATH):
+    if stored.record.is_sampled and not stored.record.options.get(SHOWS_SMOOTH_PATH):
         return [*smoothed, "To keep its bias out, these means and their uncertainty are under less smoothing."]
     return [*smoothed, "To keep its bias out, the uncertainty is that under less smoothing, around another centre."]

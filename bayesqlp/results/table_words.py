@@ -1,11 +1,12 @@
 """The titles and notes of the tables of responses, of slopes and of forecasts."""
 
+from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from bayesqlp import _options
-from bayesqlp._words import enumerated
-from bayesqlp.results.base import Result
+from bayesqlp._words import capitalised, enumerated
 from bayesqlp.results.captions import Captions, Shock, selected_title, shock_phrase, state_titles
 from bayesqlp.results.notes import method_name, method_sentences, with_unit
 from bayesqlp.results.predictions import Predictions
@@ -16,8 +17,9 @@ from bayesqlp.results.tabulation import About, TableOptions, relabelled, with_la
 
 
 def _interval(captions: Captions, level: float, band: str) -> str:
-    pointwise = "pointwise " if band == "pointwise" else ""
-    return f"the {pointwise}{replace(captions, noun='interval' if pointwise else 'band').band(level, band)}"
+    if band == "pointwise":
+        return f"the pointwise {replace(captions, noun='interval').band(level, band)}"
+    return f"the {replace(captions, noun='band').band(level, band)}"
 
 
 def _with_units(record: Record, responses: list[str]) -> dict[str, str]:
@@ -68,7 +70,14 @@ def about_responses(
     return About(title, entries, _interval(captions, level, band), captions.std_errors, method, labels, record.period)
 
 
-def about_reruns(reruns: Sequence[Result], level: float, options: TableOptions) -> About:
+class Rerun(NamedTuple):
+    """What a note needs of a result."""
+
+    stored: Stored
+    captions: Captions
+
+
+def about_reruns(reruns: Sequence[Rerun], level: float, options: TableOptions) -> About:
     """What holds for all reruns of one model. The table itself has their lags."""
     abouts = []
     for rerun in reruns:
@@ -115,16 +124,16 @@ def about_forecasts(predictions: Predictions, title: str, level: float, options:
 
 def _shared_title(abouts: Sequence[About]) -> str:
     """Without the state that each result shows, if those differ."""
-    for titles in ({about.title for about in abouts}, {about.title.rsplit(": ", 1)[0] for about in abouts}):
-        if len(titles) == 1:
-            return titles.pop()
-    return "Estimates compared"
+    titles = {about.title for about in abouts}
+    if len(titles) > 1:
+        titles = {title.rsplit(": ", 1)[0] for title in titles}
+    return titles.pop() if len(titles) == 1 else "Estimates compared"
 
 
 def about_several(abouts: Mapping[str, About]) -> About:
     """Of results in one table, by their names. What holds for all of them is said once."""
     first = next(iter(abouts.values()))
-    names = {name: name[:1].upper() + name[1:] for name in abouts}
+    names = {name: capitalised(name) for name in abouts}
 
     def for_each(words: Callable[[About], str]) -> str:
         if len(set(map(words, abouts.values()))) == 1:
@@ -132,19 +141,19 @@ def about_several(abouts: Mapping[str, About]) -> About:
         return "; ".join(f"for {names[name]}, {words(about)}" for name, about in abouts.items())
 
     sentences = {name: [about.entries, *about.method] for name, about in abouts.items()}
-    shared = [line for line in sentences[next(iter(abouts))] if all(line in own for own in sentences.values())]
+    shared = [line for line in [first.entries, *first.method] if all(line in own for own in sentences.values())]
     method = [line for line in shared if line != first.entries]
     for name, own in sentences.items():
         particular = [line for line in own if line not in shared]
         if particular:
             method.append(f"{names[name]}: {' '.join(particular)}")
     entries = first.entries if first.entries in shared else ""
-    labels = {name: words for about in reversed(list(abouts.values())) for name, words in about.labels.items()}
+    labels = ChainMap(names, *(dict(about.labels) for about in abouts.values()))
     return first._replace(
         title=_shared_title(list(abouts.values())),
         entries=entries,
         interval=for_each(lambda own: own.interval),
         std_error=for_each(lambda own: own.std_error),
         method=method,
-        labels={**labels, **names},
+        labels=labels,
     )

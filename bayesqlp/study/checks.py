@@ -19,11 +19,7 @@ class _HasHitRates(Protocol):
 def _of_chains(posterior: Result) -> Exhibits:
     if "r_hat" not in posterior.stored.arrays:
         return Exhibits(finding=["Convergence was not checked."])
-    checks = chains.diagnostics(posterior)
-    verdict = (
-        f"The chains' largest R-hat is {checks['r_hat'].max():.3f}, and should be at most 1.01. Their smallest "
-        f"effective sample size is {checks['ess_bulk'].min():,.0f}, and should be at least 400."
-    )
+    verdict = chains.convergence_sentences(posterior)
     caption = "Chains that have converged look like noise around one level."
     return Exhibits(figures=[Exhibit("chains", caption, chains.plot_chains(posterior))], finding=[verdict])
 

@@ -9,29 +9,24 @@ from bayesqlp import _options
 from bayesqlp._files import shipped
 from bayesqlp._types import Colours
 from bayesqlp.data.panel import dates_of
-from bayesqlp.errors import SpecificationError, collected_warnings
+from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.methods import FITS, chosen_methods
 from bayesqlp.estimators.common.specification import option_fields
 from bayesqlp.estimators.registry import REGISTRY, Registration, registrations
 from bayesqlp.plots.colours import checked_colours
-from bayesqlp.results.base import Result
 from bayesqlp.results.exporting import FORMATS
-from bayesqlp.results.frames import landmarks, position
 from bayesqlp.results.levels import checked_levels
 from bayesqlp.results.placebo import Placebo
-from bayesqlp.results.responses import Responses
 from bayesqlp.results.rolling import Rolling
-from bayesqlp.results.tabulation import TableOptions
+from bayesqlp.study import paper_table
 from bayesqlp.study.sources import DATA_KEYS, assemble
 from bayesqlp.study.toml_file import Layout, TomlFile, locate, read_toml
-from bayesqlp.tables.table import UNCERTAINTIES, Table
 
 _TEXTS = ("title", "description", "estimator")
 _OF_THE_POSTERIOR = ("priors", "calibration")  # the entries of [sample] that change what is sampled
 _OF_THE_REPORT = ("level", "band", "mean", "overlay", "colors", "export")
 _INNER_LEVEL = 0.68  # of the main figure, unless the study lists its levels
-_MOST_TABLED = 12  # regressors of a table, unless the study chooses them
 _OF_ONE_RUN = ("seed", "n_jobs", "progress")
 
 
@@ -72,21 +67,6 @@ def build_model(file: TomlFile, data: pd.DataFrame) -> Estimator:
     if missing:
         raise SpecificationError(f"[model] lacks {' and '.join(missing)}.")
     return _options.call(estimator, arguments, data)
-
-
-def _check_paper_table(model: Estimator, table: Mapping[str, object]) -> None:
-    """The names of its entries, and those values that can be judged without a result."""
-    has_one_shock = hasattr(model, "shock")
-    of_slopes = [] if has_one_shock else ["terms", "shock", "shock_size", "outcome"]
-    _options.known_keys("entry in [table]", table, ["uncertainty", *TableOptions.__annotations__, *of_slopes])
-    _options.choice("uncertainty in [table]", table.get("uncertainty", "none"), UNCERTAINTIES)
-    _options.integer("digits in [table]", table.get("digits", 0))
-    if has_one_shock:
-        for horizon in _options.any_listed(table.get("horizons")):
-            position("horizon", horizon, range(getattr(model, "horizon") + 1))  # noqa: B009
-    if has_one_shock and not getattr(model, "noncrossing", False):
-        for tau in _options.any_listed(table.get("quantiles")):
-            position("quantile", tau, model.problem.inputs.quantiles)
 
 
 @dataclass(frozen=True)
@@ -142,22 +122,10 @@ class Study:
             exports=[_options.choice("export", kind, FORMATS) for kind in _options.listed(table.get("export", []))],
         )
 
-    def paper_table(self, result: Result, **overrides: object) -> Table:
-        """With the entries of [table], and by default at a few horizons or of the first regressors."""
-        options = self.report_options()
-        defaults: dict[str, object] = {"level": options.level, "band": options.band}
-        given = self.file.tables["table"]
-        if isinstance(result, Responses):
-            defaults["horizons"] = landmarks(result.stored.horizons, 7)
-        elif "shock" not in given:
-            terms = getattr(result, "coefficients")()["term"].unique()  # noqa: B009
-            defaults["terms"] = terms[:_MOST_TABLED].tolist()
-        return _options.call(getattr(result, "table"), {**defaults, **given, **overrides})  # noqa: B009
-
-    def try_paper_table(self, estimate: Result) -> None:
-        """Find the mistakes in [table] before any time is spent on sampling. An estimate may lack intervals."""
-        with collected_warnings():  # they would be about a table that nobody sees
-            self.paper_table(estimate, uncertainty="none", stars=False)
+    def table_options(self) -> dict[str, object]:
+        """The entries of [table], with the level and the band of [report]."""
+        report = self.report_options()
+        return {"level": report.level, "band": report.band, **self.file.tables["table"]}
 
     def _fit_options(self) -> dict[str, object]:
         return {name: value for name, value in self.file.tables["fit"].items() if name not in _OF_ONE_RUN}
@@ -214,7 +182,7 @@ class Study:
         _options.check_table("fit", self.file.tables["fit"], type(model).fit)
         _options.check_table("sample", self.file.tables["sample"], type(model).sample)
         _options.check_table("placebo", self.file.tables["placebo"], type(model).placebo)
-        _check_paper_table(model, self.file.tables["table"])
+        paper_table.check_entries(model, self.file.tables["table"])
         chosen_methods(self.file.tables["placebo"].get("methods", "posterior"), ["posterior", *FITS, "test"])
         checks = {"rolling": _check_rolling, **registration_of(self.file).requests}
         for name, table in self.requests.items():

@@ -24,6 +24,7 @@ from bayesqlp.study.definition import Study, registration_of
 from bayesqlp.study.folders import REPORT, write_run
 from bayesqlp.study.monitor import Findings, Forecasting, Monitor
 from bayesqlp.study.outputs import figure_files, noting_warnings, paper_table_files, section_of, table_files
+from bayesqlp.study.paper_table import paper_table, try_paper_table
 from bayesqlp.study.report import Contents, render
 from bayesqlp.study.updating import FITTED_STUDY
 from bayesqlp.tools.comparing import compare
@@ -43,7 +44,7 @@ def _compute(study: Study, model: Estimator, overrides: Mapping[str, object]) ->
     placebo = study.placebo(model, overrides) if "placebo" in study.file.given else None
     rolling = study.rolling(model, overrides) if "rolling" in study.requests else None
     estimate = _options.call(model.fit, {**tables["fit"], **overrides})
-    study.try_paper_table(estimate)
+    try_paper_table(estimate, study.table_options())
     if "monitor" in study.requests:
         monitor = Monitor(
             cast(Forecasting, estimate), None, monitor_request(study.requests["monitor"]), study.report_options().level
@@ -109,7 +110,7 @@ def _files(study: Study, source: str, computed: _Computed) -> tuple[dict[str, by
         findings = _findings(study, results, computed.backtest)
         exhibits = _exhibits(study, computed, findings)
         checks = check_exhibits(results.posterior, results.level)
-        table = study.paper_table(results.posterior)
+        table = paper_table(results.posterior, study.table_options())
 
     if findings is None:
         opening = Exhibits(figures=exhibits.figures[:1], finding=exhibits.finding)
@@ -122,13 +123,12 @@ def _files(study: Study, source: str, computed: _Computed) -> tuple[dict[str, by
 
     files = _saved(study, computed) | paper_table_files(table, options.exports)
     files |= table_files((exhibits + opening + checks).tables, options.exports)
-    sections = []
-    for own, notes in ((opening, [] if findings is None else findings.notes), (exhibits, []), (checks, [])):
-        figures, section = section_of(own, notes)
-        files |= figures
-        sections.append(section)
-    first, further, last = sections
-    files[REPORT] = render(study, source, results, Contents(first, table, further, last), noted)
+    opening_figures, opening_section = section_of(opening, [] if findings is None else findings.notes)
+    further_figures, further_section = section_of(exhibits)
+    check_figures, check_section = section_of(checks)
+    files |= opening_figures | further_figures | check_figures
+    contents = Contents(opening_section, table, further_section, check_section)
+    files[REPORT] = render(study, source, results, contents, noted)
     return files, printed
 
 

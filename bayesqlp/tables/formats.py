@@ -124,9 +124,10 @@ def _latex_body(table: Printed) -> Iterator[str]:
     """All but the first headings. No page ends between an estimate and what stands below it."""
     lines = table.lines
     for before, line, after in zip(lines, lines[1:], [*lines[2:], None], strict=False):
+        opens_a_group = line.kind == PANEL or before.kind == BELOW
         if line.kind == HEADINGS:
             yield r"\midrule"
-        elif before.kind != HEADINGS and line.kind != BELOW and (before.kind == BELOW or line.kind == PANEL):
+        elif opens_a_group and before.kind != HEADINGS:
             yield r"\addlinespace"
         is_joined = line.kind == ESTIMATES and after is not None and after.kind == BELOW
         yield _latex_row(line, table.width) + ("*" if is_joined else "")

@@ -63,6 +63,10 @@ def is_fixed(frame: pd.DataFrame) -> pd.Series:
     return frame.get("std_error", pd.Series(1.0, frame.index)) == 0
 
 
+def excludes_zero(frame: pd.DataFrame) -> pd.Series:
+    return (frame["lower"] > 0) | (frame["upper"] < 0)
+
+
 def is_outside(frame: pd.DataFrame) -> pd.Series:
     """The estimates that lie outside their own interval, as a smoothed one can."""
     if "lower" not in frame:
@@ -86,7 +90,7 @@ def _marked(frame: pd.DataFrame, design: Design) -> pd.DataFrame:
     fixed = is_fixed(frame)
     marks = pd.Series("", frame.index)
     if design.stars:
-        marks[((frame["lower"] > 0) | (frame["upper"] < 0)) & ~fixed] = STAR
+        marks[excludes_zero(frame) & ~fixed] = STAR
     marks[is_outside(frame)] = DAGGER
     keys = keys_of(frame)
     values = [name for name in VALUES if name in frame]
@@ -158,6 +162,15 @@ def _in_order(frame: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[tuple,
             yield (value, *values), rows
 
 
+def _stub(row: tuple, previous: tuple, labels: Mapping[str, str]) -> list[str]:
+    """What a row shares with the one above it is not repeated."""
+    names = []
+    for end, value in enumerate(row, 1):
+        is_repeated = row[:end] == previous[:end]
+        names.append("" if is_repeated else _value_name(value, labels))
+    return names
+
+
 def _block(frame: pd.DataFrame, columns: Sequence[object], design: Design) -> list[Line]:
     labels = design.labels
     names = ["Estimate"] if design.column is None else [_heading(design.column, each, labels) for each in columns]
@@ -166,14 +179,11 @@ def _block(frame: pd.DataFrame, columns: Sequence[object], design: Design) -> li
     panel_keys = [key for key in keys_of(frame) if key not in placed and frame[key].nunique(dropna=False) > 1]
     for panel, entries in _in_order(frame, panel_keys):
         if panel:
-            lines.append(Line(PANEL, ["; ".join(map(_heading, panel_keys, panel, [labels] * len(panel)))]))
+            headings = [_heading(key, value, labels) for key, value in zip(panel_keys, panel, strict=True)]
+            lines.append(Line(PANEL, ["; ".join(headings)]))
         previous: tuple = ()
         for row, own in _in_order(entries, design.rows):
-            # What a row shares with the one above it is not repeated.
-            stub = [
-                "" if row[:end] == previous[:end] else _value_name(value, labels) for end, value in enumerate(row, 1)
-            ]
-            lines += _row_lines(own, stub, columns, design)
+            lines += _row_lines(own, _stub(row, previous, labels), columns, design)
             previous = row
     return lines
 
@@ -194,5 +204,6 @@ def blocks(frame: pd.DataFrame, design: Design) -> list[list[Line]]:
     fitting = max((_PAGE_WIDTH - widths[:stub].sum()) // widths[stub:].max(), 1)
     if fitting >= len(columns):
         return [whole]
-    count = math.ceil(len(columns) / math.ceil(len(columns) / fitting))
-    return [_block(frame, columns[first : first + count], design) for first in range(0, len(columns), count)]
+    block_count = math.ceil(len(columns) / fitting)
+    in_each = math.ceil(len(columns) / block_count)
+    return [_block(frame, columns[first : first + in_each], design) for first in range(0, len(columns), in_each)]

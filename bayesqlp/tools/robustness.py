@@ -11,9 +11,8 @@ from bayesqlp._types import Numbers, WholeNumbers
 from bayesqlp.errors import SpecificationError
 from bayesqlp.estimators.common.estimator import Estimator
 from bayesqlp.estimators.common.impulse import ResponseProblem
-from bayesqlp.results.base import Result
 from bayesqlp.results.frames import at_horizons, at_quantiles, landmarks
-from bayesqlp.results.table_words import about_reruns, about_several
+from bayesqlp.results.table_words import Rerun, about_reruns, about_several
 from bayesqlp.results.tabulation import TableOptions, tabulated
 from bayesqlp.tables.table import Table
 
@@ -24,7 +23,7 @@ _METHODS = {"frequentist": "fit", "posterior": "sample", "fit": "fit", "sample":
 class Robustness:
     """What `robustness` returns."""
 
-    def __init__(self, frame: pd.DataFrame, reruns: Mapping[str, Sequence[Result]], level: float) -> None:
+    def __init__(self, frame: pd.DataFrame, reruns: Mapping[str, Sequence[Rerun]], level: float) -> None:
         self._frame = frame
         self._reruns = reruns
         self._level = level
@@ -154,7 +153,7 @@ def robustness(
         raise SpecificationError("lags is empty.")
     options["seed"] = resolve_seed(options.get("seed"))
     frames = {}
-    reruns: dict[str, list[Result]] = {name: [] for name in named_models}
+    reruns: dict[str, list[Rerun]] = {name: [] for name in named_models}
     for name, model in named_models.items():
         own_orderings = named_orderings or _named_orderings([model.problem.impulse.ordering])
         own_lags = _lag_candidates(model.problem.inputs.arguments["lags"] if lags is None else lags)
@@ -163,6 +162,7 @@ def robustness(
                 variant = model.replace(variables=ordering, **_lag_options(model, length))
                 result = _options.call(getattr(variant, _METHODS[method]), options)
                 frames[name, label, _lag_name(length)] = result.irf(level, std_error=True)
-                reruns[name].append(result)
+                without_draws = result.stored._replace(groups={})
+                reruns[name].append(Rerun(without_draws, result.captions))
     keys = ["model", "ordering", "lags"]
     return Robustness(pd.concat(frames, names=keys).reset_index(keys).reset_index(drop=True), reruns, level)

@@ -54,12 +54,11 @@ def build_projections(
     if impulse.weights is not None:
         weights = checked_weights(frame[impulse.weights])
         dates = weights > 0 if dates is None else dates & (weights > 0)
-    return [
-        build_projection(
-            frame, name, terms, impulse.outcome_of(name), impulse.horizon, impulse.instruments, dates
-        ).weighted(weights)
+    projections = [
+        build_projection(frame, name, terms, impulse.outcome_of(name), impulse.horizon, impulse.instruments, dates)
         for name in impulse.responses
     ]
+    return [projection.weighted(weights) for projection in projections]
 
 
 def shock_size(impulse: Impulse, projection: Projection) -> float:

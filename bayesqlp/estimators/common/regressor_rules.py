@@ -216,8 +216,7 @@ class RegressorRules:
 
     def _only_weighs(self, column: str) -> bool:
         """Whether it holds the rows' weights, of which a forecast needs none, and nothing else."""
-        of_state = [] if self.regime is None else [self.regime.column]
-        in_use = {*self.stored.responses, *of_state, *self._in_factors, *(term.column for term in self.terms)}
+        in_use = {*self.stored.responses, *self._read_directly, *self._in_factors}
         return column == self.stored.record.specification.get("weights") and column not in in_use
 
     @property
@@ -227,14 +226,19 @@ class RegressorRules:
         return {name: own for name, own in self.fitted.items() if name not in made and not self._only_weighs(name)}
 
     @cached_property
+    def _read_directly(self) -> set[str]:
+        """The columns of the regressors and of the state."""
+        of_state = [] if self.regime is None else [self.regime.column]
+        return {*of_state, *(term.column for term in self.terms)}
+
+    @cached_property
     def _in_factors(self) -> set[str]:
         return {name for own in self.preparation.factors.values() for name in own.columns}
 
     @cached_property
     def only_in_factors(self) -> set[str]:
         """The sources that reach the regressors through a factor alone."""
-        of_state = [] if self.regime is None else [self.regime.column]
-        return self._in_factors - {*of_state, *(term.column for term in self.terms)}
+        return self._in_factors - self._read_directly
 
     def driver_of(self, column: str) -> str:
         return self._calendar_groups.get(column) or _driver(self.by_column, column)

@@ -10,6 +10,7 @@ from bayesqlp._arrays import unexplained
 from bayesqlp._types import Array
 from bayesqlp.data.outcomes import LEVEL, Outcome
 from bayesqlp.data.projection import Projection, Term, build_projection
+from bayesqlp.data.series import checked_weights
 from bayesqlp.estimators.common.impulse import Impulse
 from bayesqlp.inference.criteria import parameter_price
 
@@ -52,7 +53,7 @@ def lag_information(frame: pd.DataFrame, impulse: Impulse, most_lags: int, crite
     rows = systems[-1][0].rows
     weights = None
     if impulse.weights is not None:
-        weights = frame[impulse.weights].to_numpy(float)
+        weights = checked_weights(frame[impulse.weights])
         rows = rows[weights[rows] > 0]
     comparable = [[equation.restricted(rows).weighted(weights) for equation in system] for system in systems]
     return np.array([_information(system, criterion) for system in comparable])

@@ -1,10 +1,10 @@
 """What a study of an `IVXQR` writes."""
 
-from bayesqlp._words import between, counted, enumerated, number, percent
+from bayesqlp._words import counted, enumerated, number, percent
 from bayesqlp.estimators.ivxqr.results import IVXQREstimate, IVXQRPosterior
 from bayesqlp.results.exhibits import Exhibit, Exhibits, StudyResults
-from bayesqlp.results.findings import excludes_zero, under_priors
-from bayesqlp.results.predictions import interval_name
+from bayesqlp.results.findings import interval_words, under_priors
+from bayesqlp.tables.layout import excludes_zero
 
 
 def _finding(posterior: IVXQRPosterior, level: float) -> list[str]:
@@ -16,20 +16,21 @@ def _finding(posterior: IVXQRPosterior, level: float) -> list[str]:
     clear = slopes[(chances < 1 - level) & excludes_zero(slopes)]
     tests = counted(len(slopes), "test")
     if clear.empty:
-        strongest = slopes.loc[(slopes["estimate"] / slopes["std_error"]).abs().idxmax()]
         opening = f"allowing for the {tests}, no predictor clearly moves a quantile of {response}."
     else:
-        strongest = clear.loc[(clear["estimate"] / clear["std_error"]).abs().idxmax()]
         by_predictor = [
             f"{record.label(str(name))} at {enumerated(list(map(percent, rows['tau'])))}"
             for name, rows in clear.groupby("term", sort=False)
         ]
         opening = f"allowing for the {tests}, quantiles of {response} are predicted by {'; '.join(by_predictor)}."
+    candidates = slopes if clear.empty else clear
+    t_ratios = candidates["estimate"] / candidates["std_error"]
+    strongest = candidates.loc[t_ratios.abs().idxmax()]
     return [
         under_priors(record, opening),
         f"The strongest evidence is that one unit more of {record.label(strongest['term'])} goes with a change of "
         f"{number(strongest['estimate'], '+')} in the {percent(strongest['tau'])} quantile "
-        f"({interval_name(record, level)} {between(strongest['lower'], strongest['upper'])}).",
+        f"({interval_words(record, level, strongest)}).",
     ]
 
 

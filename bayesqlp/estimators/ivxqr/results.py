@@ -21,7 +21,7 @@ from bayesqlp.results.base import Result
 from bayesqlp.results.captions import Captions
 from bayesqlp.results.frames import at_quantiles, only_terms, stacked, tidy
 from bayesqlp.results.levels import at_levels, checked_levels
-from bayesqlp.results.slopes import SlopeComparison
+from bayesqlp.results.slopes import SlopeComparison, plot_hit_rates
 from bayesqlp.results.slopes import table as slope_table
 
 if TYPE_CHECKING:
@@ -196,10 +196,7 @@ class IVXQRResult(Result, ABC):
 
     plot_coefficients = plot
 
-    @_options.spell_checked
-    def plot_hit_rates(self, level: float = 0.9, *, ax: Panels = None) -> "Figure":
-        """Draw `hit_rates` as distances from tau in standard errors."""
-        return hits.figure(self.hit_rates(level).drop(columns="horizon"), level, self.stored.record, ax)
+    plot_hit_rates = plot_hit_rates
 
     @_options.spell_checked
     def plot_p_values(self, *, kind: str | None = None, correction: str | None = None, ax: Panels = None) -> "Figure":

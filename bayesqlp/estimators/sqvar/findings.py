@@ -2,15 +2,15 @@
 
 import pandas as pd
 
-from bayesqlp._words import between, counted, number, percent
+from bayesqlp._words import counted, number, percent
 from bayesqlp.data.dates import label
-from bayesqlp.results.findings import excludes_zero, subject_of
-from bayesqlp.results.predictions import interval_name
+from bayesqlp.results.findings import interval_words, subject_of
 from bayesqlp.results.record import Record
+from bayesqlp.tables.layout import excludes_zero
 
 
 def _with_interval(record: Record, row: pd.Series, level: float, sign: str = "-") -> str:
-    return f"{number(row['estimate'], sign)} ({interval_name(record, level)} {between(row['lower'], row['upper'])})"
+    return f"{number(row['estimate'], sign)} ({interval_words(record, level, row)})"
 
 
 def of_stress(record: Record, name: str, risks: pd.DataFrame, level: float) -> list[str]:

@@ -21,10 +21,11 @@ from bayesqlp.results.base import Result
 from bayesqlp.results.captions import Shock
 from bayesqlp.results.frames import Axes, tidy
 from bayesqlp.results.levels import at_levels
-from bayesqlp.results.slopes import SlopeComparison
+from bayesqlp.results.slopes import SlopeComparison, plot_hit_rates
 from bayesqlp.results.slopes import table as slope_table
 from bayesqlp.results.table_words import about_responses
 from bayesqlp.results.tabulation import TableOptions, tabulated
+from bayesqlp.tables.layout import excludes_zero
 from bayesqlp.tables.table import Table
 
 if TYPE_CHECKING:
@@ -121,10 +122,7 @@ class SQVARResult(Result):
         ]
         return pd.concat(tables, ignore_index=True)
 
-    @_options.spell_checked
-    def plot_hit_rates(self, level: float = 0.9, *, ax: Panels = None) -> "Figure":
-        """Draw `hit_rates` as distances from tau in standard errors."""
-        return hits.figure(self.hit_rates(level).drop(columns="horizon"), level, self.stored.record, ax)
+    plot_hit_rates = plot_hit_rates
 
     @_options.spell_checked
     def conditional_quantiles(
@@ -270,8 +268,8 @@ class SQVARPosterior(SQVARResult):
     def active(self) -> pd.DataFrame:
         """The lags whose 90% simultaneous band leaves zero somewhere; no draw is exactly zero."""
         bands = functions(self._var, self._var.coefficients, FINE, 0.9, "simultaneous")
-        excludes_zero = ((bands["lower"] > 0) | (bands["upper"] < 0)).to_numpy().reshape(-1, len(FINE))
-        return flags_by_lag(self._var, excludes_zero.any(axis=1))
+        is_apart = excludes_zero(bands).to_numpy().reshape(-1, len(FINE))
+        return flags_by_lag(self._var, is_apart.any(axis=1))
 
 
 class SQVARComparison(SlopeComparison):
